@@ -1,0 +1,45 @@
+"""What a reader is asked for, and what it returns."""
+
+from dataclasses import dataclass
+
+from mlrecon._arrays import Array, Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The user's input options. `None` and `()` leave the choice to the reader."""
+
+    time: str | None = None
+    values: tuple[str, ...] = ()
+    sigmas: tuple[str, ...] = ()  # one for all value columns, or one for each
+    width: str | None = None  # a column, or a number or duration that holds for every sample
+    missing: tuple[str, ...] = ()
+    date_order: str | None = None  # "dmy" or "mdy"
+    decimal: str | None = None  # "." or ","
+    delimiter: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series:
+    """The usable rows of one value column, in the file's order."""
+
+    name: str
+    times: Array  # float64, int64 or datetime64; one shared array where no row was dropped
+    values: Array  # float64 or complex128, all finite
+    sigma: Floats | None = None
+    width: Floats | float | None = None  # in the unit of the times; seconds for dates
+    dropped: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dataset:
+    """One input file, as it was read."""
+
+    source: str  # the name to show: the path as given, or "standard input"
+    time_name: str
+    series: tuple[Series, ...]
+    utc_offset: int | None = None  # seconds east; dates are then held in UTC. None: no zone given
+    layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
+    notes: tuple[str, ...] = ()  # choices made without a flag
