@@ -1,0 +1,39 @@
+"""Reconstruct a signal from irregular, noisy samples, without being told its bandwidth."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from mlrecon._errors import InputError, MlreconError, OptionError
+from mlrecon._version import __version__
+
+if TYPE_CHECKING:
+    from mlrecon._api.signals import reconstruct
+    from mlrecon._log import Level
+    from mlrecon._result import Reconstruction
+
+__all__ = [
+    "InputError",
+    "Level",
+    "MlreconError",
+    "OptionError",
+    "Reconstruction",
+    "__version__",
+    "reconstruct",
+]
+
+# Loaded on first use, so that `mlrecon --help` does not wait for numpy.
+_HOMES = {
+    "Level": "_log",
+    "Reconstruction": "_result",
+    "reconstruct": "_api.signals",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mlrecon' has no attribute {name!r}")
+    return getattr(import_module(f"mlrecon.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,61 @@
+"""The per-level log that every method writes."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+FORMAT_VERSION = 1
+
+
+class StopReason(StrEnum):
+    """Why a level, or the whole climb, ended. The values are part of the stored format."""
+
+    NOISE_REACHED = "noise_reached"  # (2.7) or (3.8): the residual is down to the noise
+    TAIL_REACHED = "tail_reached"  # (2.4) or (3.1): the rest belongs to higher levels
+    SMALL_INCREMENT = "small_increment"  # (3.9)
+    STAGNATED = "stagnated"  # the level's least-squares solution is reached
+    ITERATION_LIMIT = "iteration_limit"
+    TOP_LEVEL = "top_level"  # the levels ran out first
+    FIXED_LEVEL = "fixed_level"  # the user chose the level
+    SIGNAL_ABOVE = "signal_above"  # auto: higher levels would raise the likelihood
+    NO_SIGNAL_ABOVE = "no_signal_above"  # auto: they would not
+    CONSTANT = "constant"  # all values are equal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level:
+    """One row of the log.
+
+    `bandwidth` is in cycles per unit of time (`None` for a moment problem). `residual`,
+    `tail_estimate`, `threshold` and `noise` are in the values' unit.
+    """
+
+    level: int
+    bandwidth: float | None
+    iterations: int
+    residual: float
+    tail_estimate: float
+    threshold: float
+    stop_reason: str
+    noise: float
+    frame_bounds: tuple[float, float] | None = None
+
+
+OnLevel: TypeAlias = Callable[[Level], None]
+
+
+def in_user_units(row: Level, value_scale: float, span: float) -> Level:
+    return replace(
+        row,
+        bandwidth=None if row.bandwidth is None else row.bandwidth / span,
+        residual=row.residual * value_scale,
+        tail_estimate=row.tail_estimate * value_scale,
+        threshold=row.threshold * value_scale,
+        noise=row.noise * value_scale,
+    )
+
+
+def as_json(row: Level) -> dict[str, Any]:
+    bounds = None if row.frame_bounds is None else list(row.frame_bounds)
+    return asdict(row) | {"stop_reason": str(row.stop_reason), "frame_bounds": bounds}

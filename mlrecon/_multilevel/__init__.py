@@ -1,0 +1,1 @@
+"""The paper: iterations, stopping rules, tail estimates and the climb through the levels."""

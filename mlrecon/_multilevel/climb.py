@@ -1,0 +1,55 @@
+"""Algorithms 2.3 and 3.1: one loop over the levels, for either iteration and any space."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._log import Level, StopReason
+from mlrecon._multilevel.iterations import Iteration, Problem
+from mlrecon._multilevel.rules import Rules
+from mlrecon._multilevel.tails import Climbed, TailEstimate
+from mlrecon._spaces.protocol import Space, inner
+
+
+def climb(
+    space: Space,
+    levels: Iterable[int],
+    iteration: Iteration,
+    rules: Rules,
+    estimate_tail: TailEstimate,
+) -> Iterator[tuple[Level, Array, int]]:
+    """Yield each level's log row, last iterate and dimension, until the noise is reached."""
+    history: list[Climbed] = []
+    element = None
+    for level in levels:
+        operator = space.operator(level)
+        tail = 0.0
+        if not rules.final:
+            tail = estimate_tail(history, operator.dimension, rules.data_norm, rules.noise)
+        # The paper goes on from the last iterate but one. With an estimated tail a level often
+        # ends after one step, and that start would never move.
+        start = (
+            np.zeros_like(operator.right_side) if element is None else space.embed(element, level)
+        )
+        for state in iteration(Problem(operator, space.data, rules.data_norm), start):
+            if reason := rules.verdict(state, tail):
+                break
+        assert reason is not None  # an iteration has no end of its own
+        element = state.element
+        history.append(Climbed(operator.dimension, inner(element, element), state.residual))
+        terminated = reason is StopReason.NOISE_REACHED
+        row = Level(
+            level=level,
+            bandwidth=space.bandwidth(level),
+            iterations=state.steps,
+            residual=state.residual,
+            tail_estimate=tail,
+            threshold=rules.termination if terminated else rules.threshold(tail),
+            stop_reason=reason,
+            noise=rules.noise,
+            frame_bounds=operator.frame_bounds,
+        )
+        yield row, element, operator.dimension
+        if terminated:
+            return

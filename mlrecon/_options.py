@@ -1,0 +1,112 @@
+"""The options of a reconstruction, checked once and passed on as one frozen object."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+
+from mlrecon._errors import OptionError
+
+METHODS = ("auto", "cgne", "landweber")
+SPACES = ("sinc", "trig", "sobolev", "wavelet")
+STOPS = ("residual", "squared", "increment")
+TAILS = ("recursive", "exponential", "power")
+
+_CHOICES = {"method": METHODS, "space": SPACES, "stop": STOPS, "tail": TAILS}
+_ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
+_RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
+_AUTO_SPACES = ("sinc", "trig")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`None` means "not given", so that an option that does not apply can be refused."""
+
+    method: str | None = None
+    noise: float | str | None = None
+    level: int | None = None
+    max_level: int | None = None
+    bandwidth: float | None = None
+    space: str = "sinc"
+    period: float | None = None
+    order: float | None = None
+    stop: str | None = None
+    factor: float | None = None
+    eta: float | None = None
+    tau: float | None = None
+    tail: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combinations()
+
+    @property
+    def chosen_method(self) -> str:
+        return self.method or ("auto" if self.space in _AUTO_SPACES else "cgne")
+
+    def resolved(self) -> "Options":
+        """The same options with the method and its defaults filled in."""
+        defaults = {} if self.chosen_method == "auto" else _RULE_DEFAULTS
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        return replace(self, method=self.chosen_method, **unset)  # type: ignore[arg-type]
+
+    def noise_in(self, deviation: float) -> float | None:
+        """The given noise in the values' unit, for values of this standard deviation."""
+        if self.noise is None:
+            return None
+        amount, percent = _parse_noise(self.noise)
+        return amount * deviation / 100 if percent else amount
+
+    def _check_values(self) -> None:
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if value not in choices and (value is not None or name == "space"):
+                raise OptionError(f"{_flag(name)} {value} is unknown. Use {', '.join(choices)}.")
+        for name, bound in _ABOVE.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and bound < value < math.inf):
+                raise OptionError(f"{_flag(name)} must be a number above {bound}, not {value}.")
+        for name in ("level", "max_level"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
+                raise OptionError(f"{_flag(name)} must be a whole number from 1 up, not {value}.")
+        if self.noise is not None:
+            _parse_noise(self.noise)
+
+    def _check_combinations(self) -> None:
+        levels = self._given("level", "bandwidth", "max_level")
+        if len(levels) > 1:
+            raise OptionError(f"{' and '.join(levels)} exclude each other. Give one.")
+        for name, space in (("period", "trig"), ("order", "sobolev")):
+            if self._given(name) and self.space != space:
+                raise OptionError(f"{_flag(name)} applies only with --space {space}.")
+        if self.chosen_method != "auto":
+            return
+        if self.space not in _AUTO_SPACES:
+            raise OptionError(
+                f"--method auto does not work in --space {self.space}. Use --method cgne."
+            )
+        if rules := self._given(*_RULE_DEFAULTS):
+            raise OptionError(
+                f"{rules[0]} does not apply to --method auto. Add --method cgne or landweber."
+            )
+
+    def _given(self, *names: str) -> list[str]:
+        return [_flag(name) for name in names if getattr(self, name) is not None]
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parse_noise(noise: float | str) -> tuple[float, bool]:
+    text = str(noise).strip()
+    try:
+        amount = float(text.removesuffix("%"))
+    except ValueError:
+        amount = math.nan
+    if not 0 <= amount < math.inf:
+        raise OptionError(
+            f"--noise must be a standard deviation such as 0.05, or a share such as 12%, "
+            f"not {noise}."
+        )
+    return amount, text.endswith("%")

@@ -1,0 +1,145 @@
+"""What a reconstruction returns."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._errors import InputError, OptionError
+from mlrecon._log import Level, as_json
+from mlrecon._samples import Samples, join_channels
+
+MAX_DERIVATIVE = 8
+
+
+class Curve(Protocol):
+    """A fitted function of position, in the scaled units of `Samples`."""
+
+    def evaluate(self, positions: Floats, derivative: int) -> Floats:
+        """Values or a derivative, of shape (channels, positions)."""
+
+    def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
+        """The coefficients in the user's units, and the facts that define their basis."""
+
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies from zero up, and the one-sided power density."""
+
+
+class Band(Protocol):
+    """The uncertainty of a curve, in the same units."""
+
+    def variance(self, positions: Floats, derivative: int) -> Floats: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """What a method hands back, still in the scaled units."""
+
+    curve: Curve
+    band: Band | None
+    noise: float
+    noise_estimated: bool
+    level: int
+    bandwidth: float
+    stop_reason: str
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """How a method ended, and its log."""
+
+    method: str
+    noise: float
+    noise_estimated: bool
+    level: int
+    bandwidth: float | None
+    stop_reason: str
+    warnings: tuple[str, ...]
+    levels: tuple[Level, ...] = field(repr=False)
+
+    @property
+    def log(self) -> dict[str, Any]:
+        """This result's entry in the JSON log."""
+        return {
+            "method": self.method,
+            "noise": self.noise,
+            "noise_estimated": self.noise_estimated,
+            "level": self.level,
+            "bandwidth": self.bandwidth,
+            "stop_reason": str(self.stop_reason),
+            "warnings": list(self.warnings),
+            "levels": [as_json(row) for row in self.levels],
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reconstruction(Outcome):
+    """A reconstructed signal. Call it with times to get its values.
+
+    `noise` is one sample's standard deviation in the values' unit. `bandwidth` is in cycles per
+    unit of time, which for dates is the second. `levels` holds one `Level` for each level tried.
+    """
+
+    bandwidth: float
+    space: str
+    _samples: Samples = field(repr=False)
+    _curve: Curve = field(repr=False)
+    _band: Band | None = field(repr=False)
+
+    def __call__(self, t: ArrayLike, *, derivative: int = 0) -> Array:
+        """The signal, or a derivative of it, at the times `t`."""
+        positions = self._positions(t, derivative)
+        channels = self._in_units(self._curve.evaluate(positions.ravel(), derivative), derivative)
+        if derivative == 0:
+            channels += self._samples.offset
+        return join_channels(channels).reshape(positions.shape)
+
+    def std(self, t: ArrayLike, *, derivative: int = 0) -> Floats:
+        """The standard error of `self(t)`. Only the method `auto` has one."""
+        if self._band is None:
+            raise OptionError(f"the method {self.method} gives no error band. Use auto.")
+        positions = self._positions(t, derivative)
+        deviation = np.sqrt(self._band.variance(positions.ravel(), derivative))
+        return self._in_units(deviation, derivative).reshape(positions.shape)
+
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies, and the one-sided power density whose integral is the signal's variance."""
+        frequencies, density = self._curve.spectrum()
+        span, scale = self._samples.clock.span, self._samples.scale
+        return frequencies / span, density * scale * span * scale
+
+    @property
+    def log(self) -> dict[str, Any]:
+        return {"space": self.space, **super().log}
+
+    def _positions(self, t: ArrayLike, derivative: int) -> Floats:
+        if not (isinstance(derivative, Integral) and 0 <= derivative <= MAX_DERIVATIVE):
+            raise OptionError(
+                f"--derivative must be a whole number from 0 to {MAX_DERIVATIVE}, not {derivative}."
+            )
+        positions = self._samples.clock.positions(t)
+        if not np.isfinite(positions).all():
+            raise InputError("a requested time is missing or not finite. Leave it out.")
+        return positions
+
+    def _in_units(self, scaled: Floats, derivative: int) -> Floats:
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            values = scaled * (
+                self._samples.scale / np.float64(self._samples.clock.span) ** derivative
+            )
+        if not np.isfinite(values).all():
+            raise InputError("the result is too large for a float. Rescale the times or values.")
+        return values
+
+
+def expansion_of(result: Reconstruction) -> tuple[Array, dict[str, Any]]:
+    """The coefficients and the description of their basis, as HDF5 output stores them."""
+    return result._curve.expansion(result._samples)
+
+
+def samples_of(result: Reconstruction) -> Samples:
+    return result._samples

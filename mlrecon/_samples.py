@@ -1,0 +1,183 @@
+"""Clean, sorted samples in the units that every method works in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._clock import Clock, as_times
+from mlrecon._errors import InputError
+from mlrecon._limits import MAX_SAMPLES, check_limit
+
+# Random sampling has gaps up to about 8 times its 90th percentile, even at ten million samples.
+_WIDE_GAP_FACTOR = 10
+_GAPS_FOR_PERCENTILE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Times are scaled to [0, 1] and values to mean 0 and standard deviation 1.
+
+    No method sees the user's units, so no result can depend on them. Complex values are held as
+    two real channels, which lets one real code path serve both kinds.
+    """
+
+    clock: Clock
+    positions: Floats
+    values: Floats  # (channels, samples)
+    offset: Floats  # (channels, 1)
+    scale: float  # 0 where the values are constant
+    sigma: Floats | None
+    width: Floats | float | None
+    dropped: int
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        return np.diff(self.positions)
+
+    @cached_property
+    def largest_gap(self) -> float:
+        return float(self.gaps.max())
+
+    @cached_property
+    def distinct(self) -> int:
+        """The number of different times."""
+        return int(np.count_nonzero(self.gaps)) + 1
+
+    @cached_property
+    def typical_sigma(self) -> float:
+        """The one sigma that would give all samples together the same weight; 1 without sigmas."""
+        if self.sigma is None:
+            return 1.0
+        least = self.sigma.min()
+        return float(least / np.sqrt(np.mean((least / self.sigma) ** 2)))
+
+    @cached_property
+    def wide_gap(self) -> float:
+        """A gap above this is a break in the record, and no accident of the sampling."""
+        gaps = self.gaps if self.distinct == len(self) else self.gaps[self.gaps > 0]
+        some = np.sort(gaps[:: len(gaps) // _GAPS_FOR_PERCENTILE + 1])
+        return _WIDE_GAP_FACTOR * float(some[int(0.9 * (len(some) - 1) + 0.5)])
+
+
+def join_channels(channels: Floats) -> Array:
+    """One channel is a real array; two are the parts of a complex one."""
+    joined: Array = channels[0] if len(channels) == 1 else channels[0] + 1j * channels[1]
+    return joined
+
+
+def prepare_samples(
+    t: ArrayLike, y: ArrayLike, sigma: ArrayLike | None = None, width: ArrayLike | None = None
+) -> Samples:
+    """Check, drop the rows that are not finite, sort and scale."""
+    times = as_times(t)
+    if times.ndim != 1:
+        raise InputError(f"the times must be one-dimensional, not of shape {times.shape}.")
+    check_limit(len(times), MAX_SAMPLES, "samples", "Split the record.")
+    columns = {"time": times, "value": _column(y, "value", len(times))}
+    if sigma is not None:
+        columns["sigma"] = _column(sigma, "sigma", len(times))
+        _refuse_first(columns["sigma"] <= 0, "sigma", "Every sigma must be above zero.")
+    if width is not None:
+        columns["width"] = _column(_seconds(width), "width", len(times))
+        _refuse_first(columns["width"] < 0, "width", "A width cannot be negative.")
+    columns = _sorted(_finite(columns))
+    clock = _clock_of(columns["time"], len(times))
+    values, offset, scale = _standardised(columns["value"])
+    return Samples(
+        clock=clock,
+        positions=clock.positions(columns["time"]),
+        values=values,
+        offset=offset,
+        scale=scale,
+        sigma=None if sigma is None else columns["sigma"] / (scale or 1.0),
+        width=None if width is None else _common_width(columns["width"] / clock.span),
+        dropped=len(times) - values.shape[1],
+    )
+
+
+def _seconds(width: ArrayLike) -> ArrayLike:
+    return as_times(width) if np.asarray(width).dtype.kind == "m" else width
+
+
+def _column(given: ArrayLike, name: str, count: int) -> Array:
+    array = np.asarray(given)
+    if array.dtype.kind not in ("biufc" if name == "value" else "iuf"):
+        raise InputError(f"the {name}s have type {array.dtype}. Pass numbers.")
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    if np.ma.is_masked(given):
+        array = np.where(np.ma.getmaskarray(given), np.nan, array)
+    if array.ndim == 0 and name != "value":
+        if not np.isfinite(array):
+            raise InputError(f"the {name} is {array}. Pass a finite number.")
+        return np.broadcast_to(array, count)
+    if array.shape != (count,):
+        raise InputError(
+            f"there are {count} times, but the {name}s have shape {array.shape}. "
+            f"Pass one {name} for each time."
+        )
+    return array
+
+
+def _refuse_first(bad: Array, name: str, rule: str) -> None:
+    if bad.any():
+        raise InputError(f"the {name} in row {bad.argmax() + 1} is impossible. {rule}")
+
+
+def _finite(columns: dict[str, Array]) -> dict[str, Array]:
+    usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
+    return columns if usable.all() else {name: column[usable] for name, column in columns.items()}
+
+
+def _sorted(columns: dict[str, Array]) -> dict[str, Array]:
+    """Ties are broken by the other columns, so the rows' order leaves no trace."""
+    times = columns["time"]
+    if (times[1:] > times[:-1]).all():
+        return columns
+    order = np.argsort(times, kind="stable")
+    same = np.diff(times[order]).astype(np.float64) == 0
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([column[rows] for column in reversed(columns.values())])]
+    return {name: column[order] for name, column in columns.items()}
+
+
+def _clock_of(times: Array, rows: int) -> Clock:
+    if len(times) < 2:
+        found = "only one usable sample" if len(times) else "no usable samples"
+        dropped = f" ({rows - len(times)} rows are missing or not finite)" * (rows > len(times))
+        raise InputError(f"found {found}{dropped}. At least two are needed.")
+    clock = Clock.spanning(times[0], times[-1])
+    if clock.span == 0:
+        raise InputError(
+            f"all {len(times)} samples have the same time, {times[0]}. "
+            "At least two distinct times are needed; check the time column."
+        )
+    if not np.isfinite(clock.span):
+        raise InputError("the times span more than a float can hold. Rescale them.")
+    return clock
+
+
+def _standardised(column: Array) -> tuple[Floats, Floats, float]:
+    parts = np.stack([column.real, column.imag]) if column.dtype.kind == "c" else column[None]
+    low, high = parts.min(axis=1, keepdims=True), parts.max(axis=1, keepdims=True)
+    if (low == high).all():
+        return np.zeros(parts.shape), low, 0.0
+    # Scaled by the range first: squares of 1e-200 or 1e200 would leave the floats.
+    centre, reach = low / 2 + high / 2, float((high / 2 - low / 2).max())
+    values = parts - centre
+    values /= reach
+    mean = values.mean(axis=1, keepdims=True)
+    values -= mean
+    deviation = float(np.sqrt(np.vdot(values, values) / values.shape[1]))
+    values /= deviation
+    return values, centre + reach * mean, reach * deviation
+
+
+def _common_width(widths: Floats) -> Floats | float | None:
+    return widths if np.ptp(widths) else float(widths[0]) or None

@@ -1,0 +1,1 @@
+"""Nested spaces behind one small protocol."""

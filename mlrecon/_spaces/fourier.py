@@ -1,0 +1,88 @@
+"""Band-limited functions (Section 5) and trigonometric polynomials (Section 4.1, ii)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._samples import Samples
+from mlrecon._spaces.frame import weighted_frame
+from mlrecon._spaces.protocol import geometric_levels
+from mlrecon._spaces.sampling import Sampling
+from mlrecon._spaces.series import FourierSeries, multiplicity
+
+# In spans. The spare quarter lets the series return from the last value to the first.
+SINC_PERIOD = 1.25
+
+
+def level_for(bandwidth: float, period: float) -> int:
+    """The lowest level that reaches `bandwidth`, forgiving rounding in its last digits."""
+    return max(1, math.ceil(min(bandwidth * period * (1 - 1e-9), 1e18)))
+
+
+class FourierSpace:
+    """Level N holds the frequencies k / period for k = -N..N.
+
+    With a `period` these are the paper's trigonometric polynomials. Without one, the period is
+    longer than the span: that is a quadrature of the sinc kernel, and the ends need not match.
+    """
+
+    def __init__(self, samples: Samples, period: float | None = None) -> None:
+        self.periodic = period is not None
+        self.period = period or SINC_PERIOD
+        self.frame = weighted_frame(samples, period)
+        self.sampling = Sampling(
+            samples, self.period, self.frame.weights, samples.values - self.frame.mean
+        )
+        self.data = self.frame.data
+        self.measurements = samples.distinct
+        # As many unknowns on the covered time as there are samples.
+        self.top = max(1, int((samples.distinct - 1) / 2 * self.period / self.frame.covered))
+
+    def levels(self, top: int) -> Iterator[int]:
+        return geometric_levels(1, top)
+
+    def operator(self, level: int) -> "FourierOperator":
+        return FourierOperator(self, level)
+
+    def embed(self, element: Array, level: int) -> Array:
+        return np.pad(element, ((0, 0), (0, level + 1 - element.shape[1])))
+
+    def bandwidth(self, level: int) -> float:
+        return level / self.period
+
+    def level_for(self, bandwidth: float) -> int:
+        return level_for(bandwidth, self.period)
+
+    def basis(self, level: int) -> Floats:
+        """The Fourier coefficients of the orthonormal basis, in the norm of the covered time."""
+        return np.sqrt(self.frame.covered / self.period / multiplicity(level))
+
+    def curve(self, element: Array) -> FourierSeries:
+        coefficients = element * self.basis(element.shape[1] - 1)
+        power = (np.abs(coefficients) ** 2).sum(axis=0) * self.period / self.frame.covered
+        return FourierSeries(coefficients, self.frame.mean, self.period, self.periodic, power)
+
+
+class FourierOperator:
+    """The weighted samples of one level, (5.4). `normal` is an FFT product."""
+
+    def __init__(self, space: FourierSpace, level: int) -> None:
+        self._sampling, self._roots, self._level = space.sampling, space.frame.root_weights, level
+        self._basis = space.basis(level)
+        self._dual = self._basis * multiplicity(level)
+        self._product, bound = space.sampling.normal(level)
+        self.right_side = self._dual * space.sampling.right_side(level)
+        self.dimension = math.ceil((2 * level + 1) * space.frame.covered / space.period)
+        self.frame_bounds = space.frame.bounds(space.bandwidth(level))
+        self.norm_bound = math.sqrt(bound * (self._basis * self._dual).max())
+
+    def apply(self, element: Array) -> Array:
+        return self._roots * self._sampling.apply(self._basis * element)
+
+    def adjoint(self, data: Array) -> Array:
+        return self._dual * self._sampling.adjoint(self._roots * data, self._level)
+
+    def normal(self, element: Array) -> Array:
+        return self._dual * self._product(self._basis * element)

@@ -1,0 +1,102 @@
+"""What the multi-level loop needs of a family of nested spaces (Assumption 2.1).
+
+An element is an array of coordinates in an orthonormal basis of its level, so the inner product is
+always `inner`. A space with another inner product changes coordinates on its own side.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._result import Curve
+from mlrecon._spaces.frame import Frame
+
+_GROWTH = 1.03  # below about 33 this is one level at a time, as in the paper
+
+
+def inner(left: Array, right: Array) -> float:
+    return float(np.vdot(left, right).real)
+
+
+def norm(vector: Array) -> float:
+    return math.sqrt(inner(vector, vector))
+
+
+def geometric_levels(first: int, top: int) -> Iterator[int]:
+    """Single steps throughout would cost the square of the final level."""
+    level = first
+    while level < top:
+        yield level
+        level = max(level + 1, int(level * _GROWTH))
+    yield top
+
+
+class Operator(Protocol):
+    """T_N, the measurements of the elements of one level."""
+
+    @property
+    def dimension(self) -> int:
+        """The number of unknowns, counted like `Space.measurements`."""
+
+    @property
+    def norm_bound(self) -> float:
+        """A bound that always holds: T_N / norm_bound has norm at most 1."""
+
+    @property
+    def frame_bounds(self) -> tuple[float, float] | None:
+        """A and B of Definition 4.1, where they are known."""
+
+    @property
+    def right_side(self) -> Array:
+        """T_N* y."""
+
+    def apply(self, element: Array) -> Array: ...
+
+    def adjoint(self, data: Array) -> Array: ...
+
+    def normal(self, element: Array) -> Array:
+        """T_N* T_N x. The iterations call only this, so it is the one to make fast."""
+
+
+class Space(Protocol):
+    """Nested spaces, with the data measured on them."""
+
+    @property
+    def data(self) -> Array:
+        """y, scaled so that the noise has the norm of one measurement's standard deviation."""
+
+    @property
+    def measurements(self) -> int:
+        """The number of independent measurements."""
+
+    @property
+    def top(self) -> int:
+        """The highest level that the measurements can support."""
+
+    def levels(self, top: int) -> Iterator[int]:
+        """The levels to climb, ending with `top`."""
+
+    def operator(self, level: int) -> Operator: ...
+
+    def embed(self, element: Array, level: int) -> Array:
+        """The same element in the coordinates of a level that is no lower."""
+
+    def bandwidth(self, level: int) -> float | None:
+        """In cycles per span of the samples, where the space has a notion of frequency."""
+
+
+class SampleSpace(Space, Protocol):
+    """A space of functions of time, measured by samples."""
+
+    @property
+    def frame(self) -> Frame: ...
+
+    def bandwidth(self, level: int) -> float: ...
+
+    def level_for(self, bandwidth: float) -> int:
+        """The lowest level with at least this bandwidth."""
+
+    def curve(self, element: Array) -> Curve: ...

@@ -1,0 +1,103 @@
+"""The only door to FINUFFT: sums between irregular points and Fourier coefficients.
+
+Points are given in turns (fractions of the period). Each transform runs on one thread over a fixed
+chunk of points, and chunks are added in order. So results are the same on every run and on any
+number of cores, and the working memory does not grow with the number of points.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import finufft
+import numpy as np
+
+from mlrecon._arrays import Array, Complexes, Floats
+from mlrecon._errors import InputError
+
+_Result = TypeVar("_Result")
+_CHUNK = 1 << 18
+_DIRECT_TERMS = 4096  # below this a direct sum is quicker than planning a transform
+TOLERANCE = 1e-12
+
+
+def analyse(turns: Floats, strengths: Sequence[Floats] | Floats, degree: int) -> Complexes:
+    """For each real row s of `strengths`, the sums of s[j] exp(-2 pi i k turns[j]), k = 0..degree."""
+    modes = 2 * degree + 1
+
+    def transform(chunk: slice) -> Complexes:
+        angles, packed = _angles(turns[chunk]), _pack([row[chunk] for row in strengths])
+        if len(angles) * modes < _DIRECT_TERMS:
+            return np.asarray(packed @ _waves(-angles, degree))
+        return np.asarray(finufft.nufft1d1(angles, packed, modes, isign=-1, **_settings(modes)))
+
+    sums = np.zeros(((len(strengths) + 1) // 2, modes), complex)
+    for part in _over_chunks(transform, len(turns), modes):
+        sums += part
+    ahead, mirrored = sums[:, degree:], sums[:, degree::-1].conj()
+    rows = np.stack([(ahead + mirrored) / 2, (ahead - mirrored) / 2j], axis=1)
+    return rows.reshape(-1, degree + 1)[: len(strengths)]
+
+
+def synthesise(turns: Floats, coefficients: Array) -> Floats:
+    """Each row of `coefficients`, as a real polynomial, at the points."""
+    degree = coefficients.shape[1] - 1
+    packed = _pack(np.hstack([coefficients[:, :0:-1].conj(), coefficients]))
+    modes = 2 * degree + 1
+    values = np.empty((len(coefficients), len(turns)))
+
+    def transform(chunk: slice) -> None:
+        angles = _angles(turns[chunk])
+        if len(angles) * modes < _DIRECT_TERMS:
+            sums = packed @ _waves(angles, degree).T
+        else:
+            sums = finufft.nufft1d2(angles, packed, isign=1, **_settings(modes))
+        values[0::2, chunk] = sums.real
+        values[1::2, chunk] = sums.imag[: len(values) // 2]
+
+    list(_over_chunks(transform, len(turns), modes))
+    return values
+
+
+def _pack(rows: Sequence[Array] | Array) -> Complexes:
+    """Two real signals share one complex transform."""
+    packed = np.zeros(((len(rows) + 1) // 2, len(rows[0])), complex)
+    for index, row in enumerate(rows):
+        if index % 2 == 0:
+            packed[index // 2] = row
+        elif np.iscomplexobj(row):
+            packed[index // 2] += 1j * row
+        else:
+            packed[index // 2].imag = row
+    return packed
+
+
+def _angles(turns: Floats) -> Floats:
+    if not np.isfinite(turns).all():  # FINUFFT would corrupt the heap
+        raise InputError("a time is not finite once it is scaled. Rescale the times.")
+    return np.asarray(2 * np.pi * (turns - np.rint(turns)))
+
+
+def _waves(angles: Floats, degree: int) -> Complexes:
+    return np.exp(1j * np.outer(angles, np.arange(-degree, degree + 1)))
+
+
+def _settings(modes: int) -> dict[str, float]:
+    # Rounding grows with the number of modes, and FINUFFT refuses a tolerance below it.
+    return {"eps": max(TOLERANCE, 1e-14 * modes), "nthreads": 1}
+
+
+def _over_chunks(work: Callable[[slice], _Result], count: int, modes: int) -> Iterator[_Result]:
+    # Each chunk pays for one FFT, so a chunk should hold more points than there are modes.
+    pieces = max(1, round(count / max(2 * _CHUNK, 2 * modes)))
+    if pieces == 1:
+        if count:
+            yield work(slice(count))
+        return
+    size = -(-count // pieces)
+    chunks = [slice(start, start + size) for start in range(0, count, size)]
+    workers = min(os.cpu_count() or 1, 4)
+    with ThreadPoolExecutor(workers) as pool:
+        for first in range(0, len(chunks), workers):
+            yield from pool.map(work, chunks[first : first + workers])
