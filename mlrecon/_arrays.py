@@ -7,4 +7,4 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[Any]  # numpy's stubs type many complex products as real

@@ -14,7 +14,7 @@ def as_times(times: ArrayLike) -> Array:
     array = np.asarray(times)
     if np.ma.is_masked(times):
         blank = np.datetime64("NaT") if array.dtype.kind == "M" else np.nan
-        array = np.where(np.ma.getmaskarray(times), blank, array)
+        array = np.where(np.ma.getmask(times), blank, array)
     kind = array.dtype.kind
     if kind == "M":
         coarse = np.datetime_data(array.dtype)[0] in ("Y", "M")  # these have no fixed length

@@ -63,7 +63,7 @@ class Options:
                 raise OptionError(f"{_flag(name)} {value} is unknown. Use {', '.join(choices)}.")
         for name, bound in _ABOVE.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and bound < value < math.inf):
+            if value is not None and not (isinstance(value, Real) and bound < float(value) < math.inf):
                 raise OptionError(f"{_flag(name)} must be a number above {bound}, not {value}.")
         for name in ("level", "max_level"):
             value = getattr(self, name)

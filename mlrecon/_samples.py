@@ -111,7 +111,7 @@ def _column(given: ArrayLike, name: str, count: int) -> Array:
         raise InputError(f"the {name}s have type {array.dtype}. Pass numbers.")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     if np.ma.is_masked(given):
-        array = np.where(np.ma.getmaskarray(given), np.nan, array)
+        array = np.where(np.ma.getmask(given), np.nan, array)
     if array.ndim == 0 and name != "value":
         if not np.isfinite(array):
             raise InputError(f"the {name} is {array}. Pass a finite number.")

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mlrecon._arrays import Complexes, Floats
+from mlrecon._arrays import Array, Complexes, Floats
 from mlrecon._limits import MAX_COEFFICIENTS, check_limit
 from mlrecon._samples import Samples
 from mlrecon._transforms.nufft import analyse, synthesise
@@ -103,7 +103,7 @@ class Sampling:
 
 def _interval_rules(
     turns: Floats, widths: Floats, level: int
-) -> list[tuple[Floats, Floats, Floats, Complexes]]:
+) -> list[tuple[Array, Floats, Floats, Complexes]]:
     """Each interval's mean, less the constant term, from two points.
 
     Gives, for tiny and for other intervals: the rows, the points, their weights, and the factors

@@ -23,7 +23,7 @@ TOLERANCE = 1e-12
 
 
 def analyse(turns: Floats, strengths: Sequence[Floats] | Floats, degree: int) -> Complexes:
-    """For each real row s of `strengths`, the sums of s[j] exp(-2 pi i k turns[j]), k = 0..degree."""
+    """For each real row s, the sums of s[j] exp(-2 pi i k turns[j]) for k = 0..degree."""
     modes = 2 * degree + 1
 
     def transform(chunk: slice) -> Complexes:

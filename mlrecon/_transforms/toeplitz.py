@@ -10,7 +10,7 @@ def smooth_length(least: int) -> int:
 
     `scipy.fft.next_fast_len` does this too, but importing it takes as long as a large solve.
     """
-    odd_parts = (3**threes * 5**fives for threes in range(6) for fives in range(4))
+    odd_parts: list[int] = [3**threes * 5**fives for threes in range(6) for fives in range(4)]
     return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
 
 
