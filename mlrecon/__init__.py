@@ -7,6 +7,7 @@ from mlrecon._errors import InputError, MlreconError, OptionError
 from mlrecon._version import __version__
 
 if TYPE_CHECKING:
+    from mlrecon._api.moments import MomentSolution, solve_moments
     from mlrecon._api.signals import reconstruct
     from mlrecon._log import Level
     from mlrecon._result import Reconstruction
@@ -15,17 +16,21 @@ __all__ = [
     "InputError",
     "Level",
     "MlreconError",
+    "MomentSolution",
     "OptionError",
     "Reconstruction",
     "__version__",
     "reconstruct",
+    "solve_moments",
 ]
 
 # Loaded on first use, so that `mlrecon --help` does not wait for numpy.
 _HOMES = {
     "Level": "_log",
+    "MomentSolution": "_api.moments",
     "Reconstruction": "_result",
     "reconstruct": "_api.signals",
+    "solve_moments": "_api.moments",
 }
 
 

@@ -24,8 +24,8 @@ def climb(
     element = None
     for level in levels:
         operator = space.operator(level)
-        tail = 0.0
-        if not rules.final:
+        tail = None
+        if not (rules.final or space.suffices(level, rules.termination)):
             tail = estimate_tail(history, operator.dimension, rules.data_norm, rules.noise)
         # The paper goes on from the last iterate but one. With an estimated tail a level often
         # ends after one step, and that start would never move.
@@ -44,8 +44,8 @@ def climb(
             bandwidth=space.bandwidth(level),
             iterations=state.steps,
             residual=state.residual,
-            tail_estimate=tail,
-            threshold=rules.termination if terminated else rules.threshold(tail),
+            tail_estimate=tail or 0.0,
+            threshold=rules.termination if terminated else rules.threshold(tail or 0.0),
             stop_reason=reason,
             noise=rules.noise,
             frame_bounds=operator.frame_bounds,

@@ -39,13 +39,13 @@ class Rules:
             self.termination if self.stop == "increment" else self._residual_for(self.noise + tail)
         )
 
-    def verdict(self, state: State, tail: float) -> StopReason | None:
-        """Why the level ends at this state, or None if it goes on."""
+    def verdict(self, state: State, tail: float | None) -> StopReason | None:
+        """Why the level ends at this state, or None if it goes on. The last level has no tail."""
         if state.residual <= self.termination:
             return StopReason.NOISE_REACHED
-        if not self.final and (reason := self._level_rule(state, tail)):
+        if tail is not None and (reason := self._level_rule(state, tail)):
             return reason
-        stagnation = _FINAL_STAGNATION if self.final else _STAGNATION
+        stagnation = _FINAL_STAGNATION if tail is None else _STAGNATION
         if state.gradient <= stagnation * state.residual or state.increment == 0:
             return StopReason.STAGNATED
         return StopReason.ITERATION_LIMIT if state.steps >= MOST_STEPS else None

@@ -52,6 +52,9 @@ class FourierSpace:
     def bandwidth(self, level: int) -> float:
         return level / self.period
 
+    def suffices(self, level: int, residual: float) -> bool:
+        return False
+
     def level_for(self, bandwidth: float) -> int:
         return level_for(bandwidth, self.period)
 

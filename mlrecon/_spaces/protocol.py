@@ -87,6 +87,9 @@ class Space(Protocol):
     def bandwidth(self, level: int) -> float | None:
         """In cycles per span of the samples, where the space has a notion of frequency."""
 
+    def suffices(self, level: int, residual: float) -> bool:
+        """Whether the level is known to hold an element with so small a residual."""
+
 
 class SampleSpace(Space, Protocol):
     """A space of functions of time, measured by samples."""

@@ -1,0 +1,119 @@
+"""`solve_moments`: from a matrix and its moments to coefficients."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._arrays import Array
+from mlrecon._errors import OptionError
+from mlrecon._log import Level, OnLevel, in_user_units
+from mlrecon._multilevel.solve import solve
+from mlrecon._options import Options
+from mlrecon._result import Outcome
+from mlrecon._spaces.matrix import MatrixSpace
+from mlrecon._spaces.moment_noise import estimate_moment_noise
+from mlrecon._spaces.moment_problem import MomentProblem, prepare_moments
+
+# The paper's delta bounds the noise's norm, (2.3). One below the actual norm makes an
+# ill-conditioned problem explode, so it lies this many standard deviations above the expected one.
+_NOISE_MARGIN = 3
+_FEW_SPARE = 4  # an estimate from fewer spare moments is hardly one
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MomentSolution(Outcome):
+    """The solution of a moment problem.
+
+    `level` counts columns. `coefficients` has one entry for each column, zero above that level.
+    `noise` is one moment's standard deviation. `levels` holds one `Level` for each level tried.
+    """
+
+    coefficients: Array = field(repr=False)
+
+
+def solve_moments(
+    matrix: Any,
+    moments: ArrayLike,
+    *,
+    levels: ArrayLike | None = None,
+    gram: Any = None,
+    method: str | None = None,
+    noise: float | str | None = None,
+    stop: str | None = None,
+    factor: float | None = None,
+    eta: float | None = None,
+    tau: float | None = None,
+    tail: str | None = None,
+    level: int | None = None,
+    max_level: int | None = None,
+) -> MomentSolution:
+    """Solve `matrix @ coefficients = moments` with no more columns than the noise calls for.
+
+    `matrix` is an array, a SciPy sparse matrix or a `LinearOperator`, real or complex, with one row
+    for each moment and one column for each basis element, coarse to fine. `levels` lists the column
+    counts to try. `gram` holds the basis elements' inner products, unless they are orthonormal.
+    `method` is "cgne" (the default) or "landweber". The other options are the flags of
+    `mlrecon moments`.
+
+    Raises `InputError` for unusable data, and `OptionError` for an impossible option.
+    """
+    options = Options(
+        method=_paper_method(method), noise=noise, level=level, max_level=max_level,
+        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail,
+    )  # fmt: skip
+    return solve_moment_problem(prepare_moments(matrix, moments, levels, gram), options)
+
+
+def solve_moment_problem(
+    problem: MomentProblem, options: Options, on_level: OnLevel | None = None
+) -> MomentSolution:
+    """Solve a prepared problem. `on_level` sees each row of the log as soon as it is known."""
+    options = replace(options, method=_paper_method(options.method)).resolved()
+    space = MatrixSpace(problem)
+    rows: list[Level] = []
+
+    def record(row: Level) -> None:
+        rows.append(in_user_units(row, space.unit, 1.0))
+        if on_level:
+            on_level(rows[-1])
+
+    given = options.noise_in(float(np.std(problem.moments / space.unit)) * space.unit)
+    noise, doubts = _estimated_noise(space) if given is None else (given, ())
+    margin = math.sqrt(1 + _NOISE_MARGIN * math.sqrt(2 / space.measurements))
+    solution = solve(space, options, margin * noise / space.unit, record)
+    coefficients = space.coefficients(solution.element, solution.row.level)
+    coefficients.flags.writeable = False
+    return MomentSolution(
+        method=options.chosen_method,
+        noise=noise,
+        noise_estimated=given is None,
+        level=solution.row.level,
+        bandwidth=None,
+        stop_reason=solution.stop_reason,
+        warnings=doubts + solution.warnings,
+        levels=tuple(rows),
+        coefficients=coefficients,
+    )
+
+
+def _paper_method(method: str | None) -> str:
+    if method == "auto":
+        raise OptionError("--method auto does not solve moment problems. Use cgne or landweber.")
+    return method or "cgne"
+
+
+def _estimated_noise(space: MatrixSpace) -> tuple[float, tuple[str, ...]]:
+    if (estimate := estimate_moment_noise(space)) is None:
+        raise OptionError(
+            "the noise cannot be estimated, since the columns can fit any moments. Give --noise."
+        )
+    noise = estimate[0] * space.unit
+    if space.measurements - space.rank(space.top) >= _FEW_SPARE:
+        return noise, ()
+    return noise, (
+        "with so few moments for the columns, the noise estimate holds only if the last columns "
+        "carry no signal. Give --noise if you know it.",
+    )
