@@ -1,0 +1,21 @@
+"""Files to columns.
+
+    source -> a reader for the format -> Table -> choose -> assemble -> Dataset
+
+A reader only describes the columns and loads those it is asked for. Which ones hold the times
+and the values is decided in `choose`, in the same way for every format.
+"""
+
+from mlrecon._io.read.durations import parse_duration, parse_time
+from mlrecon._io.read.moments import MomentProblem, read_matrix, read_moment_problem
+from mlrecon._io.read.samples import read_dataset, read_times
+
+__all__ = [
+    "MomentProblem",
+    "parse_duration",
+    "parse_time",
+    "read_dataset",
+    "read_matrix",
+    "read_moment_problem",
+    "read_times",
+]

@@ -1,0 +1,189 @@
+"""Times that are spread over several columns, or packed into the digits of one."""
+
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._errors import InputError
+from mlrecon._io.read import names
+from mlrecon._io.read.dates import ZONE_HOURS
+from mlrecon._io.read.table import Cells, Column, Unparsed
+
+Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
+
+_SECONDS = {"clock": 1, "hour": 3600, "minute": 60, "second": 1}
+_RANGES = {"hour": (0, 24), "minute": (0, 60), "second": (0, 61)}
+_PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
+
+
+def parts_around(column: Column, columns: list[Column]) -> Parts:
+    """`column` with the neighbours that complete it: a date's time of day, and its zone."""
+    position = columns.index(column)
+    near = [other for other in columns[max(position - 1, 0) : position + 3] if other is not column]
+    if column.kind == "clock":
+        dates = [other for other in near if other.kind == "date" and _whole_days(other)]
+        return parts_around(dates[0], columns) | {"clock": column} if dates else {"time": column}
+    if column.kind != "date":
+        return {"time": column}
+    parts = {"date": column}
+    if _whole_days(column):
+        after = [other for other in columns[position + 1 :] + near if other.kind == "clock"]
+        clocks = [other for other in after if other in near or names.is_time(other.name)]
+        parts |= {"clock": clocks[0]} if clocks else _named(columns, _PART_ORDER[3:], parts)
+    for other in near:
+        if other.kind == "text" and {"", *ZONE_HOURS} >= set(other.preview.tolist()) != {""}:
+            parts["zone"] = other
+    return parts
+
+
+def calendar_parts(columns: list[Column]) -> Parts:
+    """Columns named year, month, day and so on, if there are at least two."""
+    parts = _named(columns, _PART_ORDER[:3], {})
+    if len(parts) == 1:
+        parts |= _named(columns, ("day of year",), parts)
+    if len(parts) < 2 or not parts["year"].counts_rows:
+        return {}
+    if "day" in parts or "day of year" in parts:
+        clocks = [column for column in columns if column.kind == "clock"]
+        parts |= {"clock": clocks[0]} if clocks else _named(columns, _PART_ORDER[3:], parts)
+    return parts
+
+
+def listed_parts(columns: list[Column]) -> Parts:
+    """The roles of columns that the user listed, from the coarsest to the finest."""
+    if columns[0].kind == "date":
+        roles = ["date", *_PART_ORDER[3:]]
+    elif names.is_calendar_part(columns[1].name, "day of year"):
+        roles = ["year", "day of year", *_PART_ORDER[3:]]
+    else:
+        roles = list(_PART_ORDER)
+    if len(columns) > len(roles) or any(c.kind not in ("number", "clock") for c in columns[1:]):
+        raise InputError(
+            "--time takes one column, a date and a time of day, or year,month,day,hour,minute."
+        )
+    return {"clock" if c.kind == "clock" else r: c for r, c in zip(roles, columns, strict=False)}
+
+
+def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts:
+    """The columns for `roles`, up to the first role that has none."""
+    found: Parts = {}
+    for role in roles:
+        used = [*taken.values(), *found.values()]
+        fitting = [
+            column
+            for column in columns
+            if column.kind == "number"
+            and column not in used
+            and names.is_calendar_part(column.name, role)
+        ]
+        if not fitting:
+            break
+        if role == "minute" and not fitting[0].counts_rows:  # "min" is also a minimum
+            break
+        found[role] = fitting[0]
+    return found
+
+
+def _whole_days(column: Column) -> bool:
+    dates = column.preview[np.isfinite(column.preview)]
+    return bool((dates == dates.astype("datetime64[D]")).all())
+
+
+def combine(parts: dict[str, Cells]) -> Cells:
+    """One column of times from the loaded parts."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    zone = parts.get("zone")
+    parts = {role: cells for role, cells in parts.items() if role != "zone"}
+    numbers = {role: cells.floats() for role, cells in parts.items() if role != "date"}
+    if "date" in parts:
+        dates, offset = parts["date"].values, parts["date"].utc_offset
+    else:
+        dates, offset = _calendar_dates(numbers), None
+    seconds = np.zeros(len(dates))
+    for role in _SECONDS.keys() & numbers.keys():
+        low, high = _RANGES.get(role, (0, np.inf))
+        valid = (numbers[role] >= low) & (numbers[role] <= high)
+        seconds += np.where(valid, numbers[role], np.nan) * _SECONDS[role]
+    if zone is not None and offset is None:
+        east = np.array([3600.0 * ZONE_HOURS.get(name, np.nan) for name in zone.values.tolist()])
+        seconds -= east
+        offset = next((int(value) for value in east if np.isfinite(value)), None)
+    times = dates + np.rint(1e6 * seconds).astype("timedelta64[us]")
+
+    complete = np.logical_and.reduce([cells.present() for cells in parts.values()])
+    impossible = np.flatnonzero(complete & np.isnat(times))
+    faults = [cells.unparsed for cells in parts.values() if cells.unparsed]
+    if len(impossible):
+        text = " ".join(f"{values[impossible[0]]:g}" for values in numbers.values())
+        faults.append(Unparsed(impossible, text or str(dates[impossible[0]])))
+    return Cells(times, None, merge_unparsed(faults), offset)
+
+
+def merge_unparsed(faults: list[Unparsed]) -> Unparsed | None:
+    if not faults:
+        return None
+    first = min(faults, key=lambda fault: int(fault.rows[0]))
+    return Unparsed(np.unique(np.concatenate([fault.rows for fault in faults])), first.first_text)
+
+
+def _calendar_dates(numbers: dict[str, Array]) -> Array:
+    year = numbers["year"]
+    if not (year >= 100).any():
+        year = year + np.where(year >= 69, 1900, 2000)
+    month = numbers.get("month", np.ones_like(year))
+    day = numbers.get("day", numbers.get("day of year", np.ones_like(year)))
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day < 367)
+    valid &= (year == np.floor(year)) & (month == np.floor(month))
+    year, month, day = (np.where(valid, part, 1) for part in (year, month, day))
+    months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
+    dates = months + np.rint(86400e6 * (day - 1)).astype("timedelta64[us]")
+    period = "datetime64[Y]" if "day of year" in numbers else "datetime64[M]"
+    valid &= dates.astype(period) == months.astype(period)
+    return np.where(valid, dates, np.datetime64("NaT", "us"))
+
+
+def unpack_digits(cells: Cells, name: str) -> Cells | None:
+    """Integers such as 20240131 or 202401311200 as dates, where they can only be dates."""
+    if cells.values.dtype.kind != "i" or not len(cells.values):
+        return None
+    packed = cells.values if cells.absent is None else cells.values[~cells.absent]
+    digits = len(str(packed[0])) if len(packed) else 0
+    if digits not in (6, 8, 10, 12, 14) or not _all_dates(packed[:100], digits):
+        return None
+    # Counters can look like dates for a while, but they do not skip from 12 to 01.
+    skips = len(packed) >= 12 and packed.min() // 100 != packed.max() // 100
+    called_date = any(word in name.lower() for word in ("date", "datum", "yymm", "day", "month"))
+    if not (skips or called_date) or not _all_dates(packed, digits):
+        return None
+    return combine(_digit_parts(cells, digits))
+
+
+def _digit_parts(cells: Cells, digits: int) -> dict[str, Cells]:
+    parts = {}
+    for role, power in zip(_PART_ORDER, range(digits - 4, -1, -2), strict=False):
+        leading = cells.values // 10**power
+        part = leading if role == "year" else leading % 100
+        parts[role] = Cells(part, cells.absent, cells.unparsed)
+    return parts
+
+
+def _all_dates(packed: Array, digits: int) -> bool:
+    parts = _digit_parts(Cells(packed), digits)
+    years = parts["year"].values
+    return bool(years.min() >= 1700 and years.max() <= 2200) and not combine(parts).unparsed
+
+
+def unwrap_midnight(seconds: Array) -> Array | None:
+    """Times of day that run on past midnight, as seconds since the first midnight."""
+    present = np.isfinite(seconds)
+    steps = np.diff(seconds[present], prepend=seconds[present][:1])
+    forward, backward = steps < -43200, steps > 43200
+    if forward.any() and (steps[~forward] >= 0).all():
+        days = np.cumsum(forward)
+    elif backward.any() and (steps[~backward] <= 0).all():
+        days = backward.sum() - np.cumsum(backward)
+    else:
+        return None
+    unwrapped = seconds.copy()
+    unwrapped[present] += 86400.0 * days
+    return unwrapped

@@ -1,0 +1,230 @@
+"""Dates and times of day as text: ISO 8601, and the spellings that spreadsheets write."""
+
+import datetime
+import re
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._errors import InputError
+from mlrecon._io.read.numbers import is_missing
+from mlrecon._io.read.table import Cells, Unparsed
+
+SECOND = 10**9  # nanoseconds
+DAY = 86400 * SECOND
+
+_NOT_A_TIME = -(2**63)
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+# Only abbreviations with one meaning: CST, IST and BST each have several.
+ZONE_HOURS = {
+    **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2},
+    **{"EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8},
+}
+
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
+_WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+DATE_PATTERN = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{8}(?=T| \d\d:)"
+    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)|{_MONTH}[-/ ]{{1,2}}\d\d?,?[-/ ]\d{{4}}"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|{_MONTH}[- ]\d{{4}}|\d{{4}}-\d{{2,3}}|\d\d?/\d{{4}}"
+)
+_STAMP = re.compile(rf"{_WEEKDAY}({DATE_PATTERN})(?:(?:T|,? +|[_:-])(\d.*?)|(Z))?")
+_CTIME = re.compile(rf"{_WEEKDAY}({_MONTH} +\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{{4}})")
+_TIME = re.compile(
+    r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d+))?)?)? ?(?:([AaPp])\.?[Mm]\.?)?"
+    r" ?([A-Z]{1,5})?(?: ?([+-])(\d\d?)(?::?(\d\d))?)?(?: [A-Z]{3,5})?"
+)
+_UNPADDED = re.compile(r"(?<=:)(\d)(?!\d)")
+_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?(?: ?([AaPp])[Mm])?")
+_FIELDS = re.compile(r"\d+|[A-Za-z]+")
+
+
+class Stamp(NamedTuple):
+    days: dict[str, int]  # since 1970, for each order of day, month and year that is possible
+    nanoseconds: int  # since midnight
+    zone: int | str | None  # seconds east, or an abbreviation of unknown meaning
+
+
+def parse_stamp(text: str) -> Stamp | None:
+    if match := _STAMP.fullmatch(text):
+        date, time = match[1], match[2] or "0" + (match[3] or "")
+    elif match := _CTIME.fullmatch(text):
+        date, time = f"{match[1]} {match[3]}", match[2]
+    else:
+        return None
+    days, time_of_day = _possible_days(date), _time_of_day(time)
+    return Stamp(days, *time_of_day) if days and time_of_day else None
+
+
+def parse_clock(text: str) -> float | None:
+    """Seconds for `h:mm`, `h:mm:ss` and the stopwatch's `m:ss.f`."""
+    match = _CLOCK.fullmatch(text)
+    if not match:
+        return None
+    first, second, third, fraction, half = match.groups()
+    part = float(f"0.{fraction or 0}")
+    if fraction and not third:
+        return 60 * int(first) + int(second) + part
+    return 3600 * _hour(int(first), half) + 60 * int(second) + int(third or 0) + part
+
+
+def parse_clocks(texts: Sequence[str], missing: Collection[str]) -> Cells:
+    seconds = [parse_clock(text) for text in texts]
+    return Cells(np.array(seconds, dtype=float), None, _unparsed(texts, seconds, missing))
+
+
+def parse_dates(
+    texts: Sequence[str], order: str | None, missing: Collection[str], what: str
+) -> Cells:
+    """Microseconds, or nanoseconds where the text has such digits. `what` names the column."""
+    stamps = [None if text in missing else parse_stamp(text) for text in texts]
+    order = _settle_order(texts, stamps, order, what)
+    stamps = [stamp if stamp and order in stamp.days else None for stamp in stamps]
+    zones = list(dict.fromkeys(stamp.zone for stamp in stamps if stamp))
+    zoned = all(isinstance(zone, int) for zone in zones)
+    if len(zones) > 1 and not zoned:
+        odd = next(zone for zone in zones if not isinstance(zone, int))
+        example = next(t for t, s in zip(texts, stamps, strict=True) if s and s.zone == odd)
+        raise InputError(
+            f"{what} mixes time zones, and that of {example!r} is not known. "
+            "Write an offset such as +01:00 on every date, or choose another column with --time."
+        )
+    instants = [
+        None
+        if stamp is None
+        else stamp.days[order] * DAY
+        + stamp.nanoseconds
+        - (stamp.zone * SECOND if isinstance(stamp.zone, int) else 0)
+        for stamp in stamps
+    ]
+    known = [instant for instant in instants if instant is not None]
+    fine = any(instant % 1000 for instant in known) and max(map(abs, known)) < 2**63
+    unit, tick = ("ns", 1) if fine else ("us", 1000)
+    ticks = [_NOT_A_TIME if instant is None else instant // tick for instant in instants]
+    values = np.array(ticks, dtype=np.int64).view(f"datetime64[{unit}]")
+    offset = zones[0] if zones and isinstance(zones[0], int) else None
+    return Cells(values, None, _unparsed(texts, instants, missing), offset)
+
+
+def preview_dates(texts: Sequence[str]) -> Array:
+    """Local dates in any order of day and month that fits: enough to choose columns by."""
+    stamps = [parse_stamp(text) for text in texts]
+    known = [stamp.days for stamp in stamps if stamp]
+    order = max(("dmy", "mdy", "ymd"), key=lambda order: sum(order in days for days in known))
+    ticks = [
+        (stamp.days[order] * DAY + stamp.nanoseconds) // 1000
+        if stamp and order in stamp.days
+        else _NOT_A_TIME
+        for stamp in stamps
+    ]
+    return np.array(ticks, dtype=np.int64).view("datetime64[us]")
+
+
+def _unparsed(
+    texts: Sequence[str], parsed: Sequence[object], missing: Collection[str]
+) -> Unparsed | None:
+    rows = [
+        row
+        for row, value in enumerate(parsed)
+        if value is None and not is_missing(texts[row], missing)
+    ]
+    return Unparsed(np.array(rows), texts[rows[0]]) if rows else None
+
+
+def _settle_order(
+    texts: Sequence[str], stamps: Sequence[Stamp | None], given: str | None, what: str
+) -> str:
+    """The one order of day and month that fits every date."""
+    orders = [given] if given else ["dmy", "mdy", "ymd"]
+    dated = [(text, stamp.days) for text, stamp in zip(texts, stamps, strict=True) if stamp]
+    for text, days in dated:
+        orders = [order for order in orders if order in days]
+        if not orders and given:
+            raise InputError(f"{text!r} in {what} is not a date with --date-order {given}.")
+        if not orders:
+            raise InputError(
+                f"{what} mixes orders of day and month, as {text!r} shows. "
+                "Write all dates alike: --date-order holds for the whole file."
+            )
+    for text, days in dated if len(orders) > 1 else ():
+        if len({days[order] for order in orders}) > 1:
+            flags = " or ".join(f"--date-order {order}" for order in orders)
+            raise InputError(
+                f"cannot tell the order of day and month in {what}, as in {text!r}. "
+                f"Say which with {flags}."
+            )
+    return orders[0]
+
+
+@lru_cache(maxsize=4096)
+def _possible_days(date: str) -> dict[str, int]:
+    fields = _FIELDS.findall(date)
+    if len(fields) == 3 and "".join(fields).isdigit() and len(fields[0]) <= 2:
+        if len(set(re.findall(r"\D", date))) > 1:
+            return {}
+        first, second, third = fields
+        readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
+        if len(first) == len(third) == 2:
+            readings["ymd"] = (first, second, third)
+        days = {order: _day_number(*reading) for order, reading in readings.items()}
+        return {order: day for order, day in days.items() if day is not None}
+    day = _unambiguous_day(fields)
+    return {} if day is None else dict.fromkeys(("dmy", "mdy", "ymd"), day)
+
+
+def _unambiguous_day(fields: list[str]) -> int | None:
+    first, last = fields[0], fields[-1]
+    if len(fields) == 1:
+        return _day_number(first[:4], first[4:6], first[6:])
+    if len(fields) == 2 and len(last) == 3:
+        january = _day_number(first, "1", "1")
+        return january + int(last) - 1 if january is not None and 1 <= int(last) <= 366 else None
+    if len(fields) == 2:
+        return _day_number(last, first, "1") if len(last) == 4 else _day_number(first, last, "1")
+    if first.isalpha():
+        return _day_number(last, first, fields[1])
+    return _day_number(*fields) if len(first) == 4 else _day_number(last, fields[1], first)
+
+
+def month_number(name: str) -> int:
+    """1 to 12 for an English month's name or its beginning, and 0 for anything else."""
+    found = (n for n, month in enumerate(_MONTHS, 1) if month.startswith(name.lower()))
+    return next(found, 0) if len(name) >= 3 else 0
+
+
+def _day_number(year: str, month: str, day: str) -> int | None:
+    century = 0 if len(year) > 2 else 1900 if int(year) >= 69 else 2000  # as strptime has it
+    try:
+        number = int(month) if month.isdigit() else month_number(month)
+        return datetime.date(century + int(year), number, int(day)).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=1 << 17)
+def _time_of_day(time: str) -> tuple[int, int | str | None] | None:
+    match = _TIME.fullmatch(_UNPADDED.sub(r"0\1", time))
+    if not match:
+        return None
+    hours, minutes, seconds, fraction, half, name, sign, zone_hours, zone_minutes = match.groups()
+    if int(minutes or 0) > 59 or int(seconds or 0) > 60 or int(zone_hours or 0) > 23:
+        return None
+    whole = 3600 * _hour(int(hours), half) + 60 * int(minutes or 0) + int(seconds or 0)
+    if whole > 86400:
+        return None
+    zone: int | str | None = 3600 * ZONE_HOURS[name] if name in ZONE_HOURS else name
+    if sign:
+        zone = int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
+    return whole * SECOND + int((fraction or "").ljust(9, "0")[:9]), zone
+
+
+def _hour(hour: int, half: str | None) -> int:
+    return hour if half is None else hour % 12 + (12 if half in "Pp" else 0)

@@ -1,0 +1,68 @@
+"""Read a general moment problem: a matrix and its right-hand side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._arrays import Array, Complexes, Floats
+from mlrecon._errors import InputError
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read.assemble import describe_unparsed
+from mlrecon._io.read.calendar import merge_unparsed
+from mlrecon._io.read.formats import open_table
+from mlrecon._io.read.source import Source, open_source
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MomentProblem:
+    matrix: Floats | Complexes
+    moments: Floats | Complexes
+    levels: Array | None = None
+    gram: Floats | Complexes | None = None
+
+
+def read_matrix(source: str) -> Floats | Complexes:
+    """A table of numbers, under an optional header and comments."""
+    return _matrix_of(open_source(source))
+
+
+def read_moment_problem(source: str) -> MomentProblem:
+    opened = open_source(source)
+    if opened.format == "HDF5":
+        from mlrecon._io.read.hdf5 import read_arrays
+
+        arrays = read_arrays(opened, required=("matrix", "moments"), optional=("levels", "gram"))
+        return MomentProblem(
+            matrix=_widened(arrays["matrix"]),
+            moments=_widened(arrays["moments"]),
+            levels=arrays.get("levels"),
+            gram=_widened(arrays["gram"]) if "gram" in arrays else None,
+        )
+    rows = _matrix_of(opened)
+    if rows.shape[1] < 2:
+        raise InputError(f"each row of {opened.name} needs a moment followed by its matrix row.")
+    return MomentProblem(matrix=rows[:, 1:].copy(), moments=rows[:, 0].copy())
+
+
+def _widened(array: Array) -> Array:
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+
+
+def _matrix_of(source: Source) -> Array:
+    with open_table(source, Selection()) as table:
+        columns = list(table.columns)
+        if len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
+            columns.pop()  # a delimiter closes each line
+        for column in columns:
+            if column.kind != "number":
+                raise InputError(f"{column.shown} of {source.name} does not hold numbers.")
+        loaded = table.load(columns, ())
+        if unparsed := merge_unparsed([cells.unparsed for cells in loaded if cells.unparsed]):
+            place = describe_unparsed(table, unparsed)
+            raise InputError(f"a row of {source.name} is short, long or not numeric, at {place}.")
+        matrix = np.column_stack([cells.floats() for cells in loaded])
+        complete = np.isfinite(matrix).all(axis=1)
+        if not complete.all():
+            place = table.locate(int(np.argmin(complete)))
+            raise InputError(f"a number in {source.name} is missing or not finite, at {place}.")
+        return matrix

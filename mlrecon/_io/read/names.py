@@ -1,0 +1,95 @@
+"""What a column's name says about its role."""
+
+import re
+
+_UNIT = re.compile(r"\s*[(\[].*|\s*/.*")
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+
+_TIME_WORDS = frozenset(
+    {"time", "times", "timestamp", "timestamps", "datetime", "date", "epoch", "elapsed"}
+    | {"jd", "mjd", "bjd", "hjd", "btjd", "bkjd", "rjd", "utc", "unixtime"}
+    | {"zeit", "datum", "temps", "tiempo", "fecha", "tijd"}
+)
+_TIME_NAMES = frozenset(
+    {"t", "ts", "sec", "secs", "second", "seconds", "ms", "minute", "minutes", "hour", "hours"}
+    | {"day", "days", "doy", "year", "years", "yr", "decimal year", "decyear", "age"}
+    | {"t s", "t ms", "t us", "t ns", "t sec", "t min", "t h"}
+)
+_DURATION_WORDS = frozenset(
+    {"exposure", "exp", "integration", "live", "dead", "response", "travel", "step", "delta"}
+    | {"bnds", "bounds", "zone", "corr", "count", "counting", "wait", "lap", "rise"}
+)
+_AXIS_WORDS = frozenset(
+    {"x", "wavelength", "wave", "wavenumber", "lambda", "nm", "frequency", "freq", "depth", "dept"}
+    | {"position", "pos", "distance", "angle", "theta", "energy", "shift", "channel", "phase"}
+)
+_ERROR_WORDS = frozenset(
+    {"sigma", "sig", "err", "errs", "error", "errors", "std", "stdev", "stddev", "stderr", "sd"}
+    | {"unc", "uncert", "uncertainty", "uncertainties", "sem", "\N{GREEK SMALL LETTER SIGMA}"}
+)
+_FLAG_WORDS = frozenset({"flag", "flags", "qc", "qa", "qflag"})
+_INDEX_NAMES = frozenset(
+    {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
+    | {"index level 0"}
+)
+_CALENDAR = {
+    "year": ("year", "yr", "yyyy", "yy", "jahr"),
+    "month": ("month", "mon", "mo", "mm", "mn", "monat"),
+    "day": ("day", "dd", "dy", "da", "tag", "day of month"),
+    "day of year": ("doy", "day of year", "dayofyear", "yday", "jday", "julian day"),
+    "hour": ("hour", "hr", "hh", "stunde"),
+    "minute": ("minute", "min", "mm", "mn", "mi"),
+    "second": ("second", "sec", "ss"),
+}
+
+
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", name) or name
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(without_unit(name))]
+
+
+def is_time(name: str) -> bool:
+    words = _words(name)
+    if _DURATION_WORDS.intersection(words) or is_error(name):
+        return False
+    return " ".join(words) in _TIME_NAMES or not _TIME_WORDS.isdisjoint(words)
+
+
+def is_plainly_time(name: str) -> bool:
+    """Unlike `reaction_time`, `age` or `T`, these names can hardly be those of values."""
+    words = _words(name)
+    return without_unit(name) == "t" or (bool(words) and _TIME_WORDS.issuperset(words))
+
+
+def is_axis(name: str) -> bool:
+    return not _AXIS_WORDS.isdisjoint(_words(name)) and not is_error(name)
+
+
+def is_error(name: str) -> bool:
+    return not _ERROR_WORDS.isdisjoint(_words(name))
+
+
+def is_error_of(name: str, other: str) -> bool:
+    """Whether `name` is spelled like the uncertainty of the column `other`."""
+    own, stem = "".join(_words(name)), "".join(_words(other))
+    affixed = {form for word in _ERROR_WORDS for form in (word + stem, stem + word)}
+    if stem and (own in affixed or name.lower() == f"e_{other.lower()}" or name == "dy" != other):
+        return True
+    rest = [word for word in _words(name) if word not in _ERROR_WORDS | {"standard", "dev"}]
+    return is_error(name) and not is_error(other) and set(rest) <= set(_words(other))
+
+
+def is_flag(name: str) -> bool:
+    words = _words(name)
+    return words == ["quality"] or not _FLAG_WORDS.isdisjoint(words)
+
+
+def is_index(name: str) -> bool:
+    return " ".join(_words(name)) in _INDEX_NAMES
+
+
+def is_calendar_part(name: str, part: str) -> bool:
+    return " ".join(_words(name)) in _CALENDAR[part]

@@ -1,0 +1,100 @@
+"""Numbers as people and programs spell them, and the words that stand for "missing"."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from mlrecon._io.read.table import Cells, Unparsed
+
+MISSING_WORDS = frozenset(
+    {"", "-", "--", "---", ".", "?", "\N{EM DASH}", "\N{EN DASH}", "\\n"}
+    | {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "+nan", "nat", "null", "none", "nil", "nd"}
+    | {"missing", "nodata", "no data", "indef", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf"}
+    | {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
+)
+
+_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?([+-]?{_REAL} ?[+-] ?{_REAL})[ij]\)?")
+_INTEGER = re.compile(r"[+-]?\d{1,19}")
+_SPELLINGS = {
+    ".": re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}"
+    ),
+    ",": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+)(?:,\d+)?|,\d+){_EXPONENT}"),
+}
+_TO_PYTHON = {
+    ".": str.maketrans("dD", "ee", ", '"),
+    ",": str.maketrans("dD,", "ee.", ". '"),
+}
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+_SYMBOLS = " %$\N{EURO SIGN}\N{POUND SIGN}"
+_BRACKETED = re.compile(r"\(\d[\d.,]*\)")
+
+
+def is_missing(text: str, extra_words: Collection[str] = ()) -> bool:
+    return text.lower() in MISSING_WORDS or text in extra_words
+
+
+def is_bracketed(text: str) -> bool:
+    """Accountants mean a negative number by `(1.5)`, and scientists a doubtful one."""
+    return _BRACKETED.fullmatch(text) is not None
+
+
+def parse_number(text: str, decimal: str | None) -> int | float | complex | None:
+    """With `decimal` unknown, a point is a decimal point and a comma is not understood."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    text = text.strip(_SYMBOLS)
+    if text.endswith("-"):
+        text = "-" + text[:-1]
+    if decimal is None and "," in text:
+        return None
+    if _SPELLINGS[decimal or "."].fullmatch(text):
+        text = text.translate(_TO_PYTHON[decimal or "."])
+        fits = _INTEGER.fullmatch(text) and abs(int(text)) < 2**63
+        return int(text) if fits else float(text)
+    if match := _COMPLEX.fullmatch(text):
+        return complex(match[1].replace(" ", "") + "j")
+    return None
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` is a number with either decimal mark."""
+    if _SPELLINGS["."].fullmatch(text) or is_bracketed(text):
+        return True
+    return parse_number(text, ",") is not None or parse_number(text, ".") is not None
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that are proved decimal by a cell that only they can explain."""
+    marks = set()
+    for text in texts:
+        if "," in text or "." in text:
+            fitting = [mark for mark in ".," if parse_number(text, mark) is not None]
+            if len(fitting) == 1:
+                marks.add(fitting[0])
+    return marks
+
+
+def parse_numbers(
+    texts: Sequence[str], decimal: str | None, missing: Collection[str], *, exact: bool
+) -> Cells:
+    """With `exact`, a column of integers stays int64."""
+    if not exact and decimal != "," and not missing and "_" not in "".join(texts):
+        try:
+            return Cells(np.array([float(text) for text in texts]))
+        except ValueError:
+            pass
+    numbers = [None if text in missing else parse_number(text, decimal) for text in texts]
+    absent = np.array([number is None for number in numbers], dtype=bool)
+    values = np.array([0 if number is None else number for number in numbers])
+    gaps = np.flatnonzero(absent).tolist()
+    bad = [row for row in gaps if not is_missing(texts[row], missing)]
+    unparsed = Unparsed(np.array(bad), texts[bad[0]]) if bad else None
+    if exact and (values.dtype.kind == "i" or not texts):
+        return Cells(values.astype(np.int64), absent if gaps else None, unparsed)
+    return Cells(Cells(values, absent).floats(), None, unparsed)

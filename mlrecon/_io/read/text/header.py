@@ -1,0 +1,116 @@
+"""The column names among the lines above the data."""
+
+import re
+from dataclasses import dataclass
+
+from mlrecon._io.read import names
+from mlrecon._io.read.text.delimiters import SPACES, is_datum, kind_of, split
+from mlrecon._io.read.text.lines import Line
+from mlrecon._io.read.text.shape import Shape
+
+_MARK = re.compile(r"\s*(~A\S*|[#%!;*/@]+)\s*(?i:(?:columns?|fields):)?")
+_RULE = re.compile(r"[-=_+|:#*\s]+")
+_WORD_WITH_UNIT = re.compile(r"\S+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*(?!\S)")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\d+[sdn]|[-%1]|.{0,3}[\N{DEGREE SIGN}\N{MICRO SIGN}].{0,3}|\w{1,5}/[\w^]{1,5}"
+    r"|[kcmunM]?(?:s|m|g|V|A|W|Hz|Pa|K|N)|hPa|C|F|h|d|deg\w*|sec|min|ppm|ppb|mag|m?bar|TS|RN"
+    r"|(?i:utc|counts|a\.u\.|units?|meters|seconds|days|yyyy.*|float\d*|double|int\d*|string)"
+)
+_MAX_GAP = 3  # lines of other text between the names and the data
+
+
+@dataclass(frozen=True)
+class Header:
+    line: Line
+    names: list[str]
+    other_rows: list[list[str]]  # of units or of group names; flags may use these too
+
+
+def find_header(above: list[Line], shape: Shape) -> Header | None:
+    """`above` holds the lines just before the first data row."""
+    above = [line for line in above if not _RULE.fullmatch(line.text)]
+    plain = _stack([line for line in above if not line.is_comment], shape, _MAX_GAP)
+    commented = _stack([line for line in above[-3:] if line.is_comment], shape, 1)
+    stack = plain or commented
+    if plain and commented and _rank(commented[0][1])[:4] > max(_rank(c)[:4] for _, c in plain):
+        stack = commented + plain
+    if not stack:
+        return None
+    line, cells = max(stack, key=lambda entry: _rank(entry[1]))
+    return Header(line, cells, [other for _, other in stack if other is not cells])
+
+
+def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[str]]]:
+    """The lowest run of lines with one cell for each column, from the bottom up."""
+    stack = []
+    for distance, line in enumerate(reversed(lines)):
+        if cells := header_cells(line, shape):
+            stack.append((line, cells))
+        elif stack or distance >= gap:
+            break
+    return stack
+
+
+def _rank(cells: list[str]) -> tuple[bool, ...]:
+    filled = [cell for cell in cells if cell]
+    return (
+        not any(map(is_datum, cells)),
+        len(filled) >= min(2, len(cells)) or not cells[0],
+        not all(_UNIT.fullmatch(cell) for cell in filled),
+        any(map(names.is_time, filled)),
+        len(filled) >= len(cells) - 1,
+        len(set(filled)) == len(filled),
+    )
+
+
+def header_cells(line: Line, shape: Shape) -> list[str] | None:
+    text = line.text
+    if line.is_comment and (mark := _MARK.match(text)):
+        text = text[mark.end() :]
+    cuts = [split(text, shape.delimiter)]
+    if shape.delimiter == SPACES or (line.is_comment and len(cuts[0]) == 1):
+        words = text.strip()
+        cuts += [_WORD_WITH_UNIT.findall(words), re.split(r"\s{2,}|\t", words), split(words, ",")]
+        if "," in words and len(cuts[-1]) == shape.width:
+            cuts.reverse()
+    for cells in cuts:
+        fitted = _fit(cells, shape)
+        if fitted and any(fitted) and not _is_setting(fitted):
+            return fitted
+    return None
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """Whether the cells read like `Gain: 3`, which describes the file and names no column."""
+    if cells[0].endswith((":", "=")) or "=" in cells or cells[0].startswith("sep="):
+        return True
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 2 and bool(cells[0]) and is_datum(filled[1]) and len(cells) > 2
+
+
+def _fit(cells: list[str], shape: Shape) -> list[str] | None:
+    width, kinds = shape.width, shape.kinds
+    if len(cells) >= width and not any(cells[width:]):
+        return cells[:width]
+    if len(cells) == width + 1 and shape.delimiter == SPACES and "date" in kinds:
+        after = kinds.index("date") + 1  # "date time" above one cell that holds both
+        return cells[:after] + cells[after + 1 :] if names.is_time(cells[after]) else None
+    if len(cells) > width and shape.delimiter != SPACES and not any(map(is_datum, cells)):
+        # Rows may leave out their last cells; a title that holds the delimiter looks the same.
+        return cells[:width] if any(map(names.is_time, cells[:width])) else None
+    if 2 <= len(cells) < width and all(kind == "empty" for kind in kinds[len(cells) :]):
+        return cells + [""] * (width - len(cells))
+    if (
+        2 <= len(cells) < width
+        and shape.delimiter != SPACES
+        and set(kinds[len(cells) :]) == {"text"}
+    ):
+        return cells + [""] * (width - len(cells))
+    return None
+
+
+def is_clear_header(cells: list[str] | None) -> bool:
+    """Whether a line amid rows is the head of a table, rather than a row gone wrong."""
+    if cells is None or len(set(cells)) < len(cells):
+        return False
+    return all(kind_of(cell) == "text" for cell in cells[1:]) and not is_datum(cells[0])

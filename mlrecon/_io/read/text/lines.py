@@ -1,0 +1,125 @@
+"""The lines of a text file, in whatever encoding and with whatever line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from mlrecon import _limits
+from mlrecon._errors import InputError, OptionError
+from mlrecon._io.read.source import Content, Source
+
+COMMENT_MARKS = ("#", "%", "!", "//", ";", "*", "~", "@", "```")
+
+_HEAD_BYTES = 1 << 16
+_WINDOWS, _WINDOW_LINES, _END_LINES = 10, 6, 30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
+_LINE = re.compile(rb"[^\r\n]{1,%d}" % (_limits.MAX_LINE_BYTES + 1))
+_LINE_END = re.compile(rb"\r\n?|\n")
+_NOT_COMMENT = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!)|;[-+]?\d[-+\d;,.eE ]*$|;+$")
+
+
+class Line(NamedTuple):
+    offset: int
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        text = self.text.lstrip()
+        return text.startswith(COMMENT_MARKS) and not _NOT_COMMENT.match(text)
+
+
+@dataclass(eq=False)
+class Text:
+    """Bytes in UTF-8 or in a code page that agrees with it on digits and separators."""
+
+    name: str
+    content: Content
+    encoding: str  # of the file, to be reported
+
+    def lines(self, start: int = 0, end: int | None = None) -> Iterator[Line]:
+        """The lines that are not blank."""
+        for match in _LINE.finditer(self.content, start, len(self.content) if end is None else end):
+            raw = match[0]
+            if len(raw) > _limits.MAX_LINE_BYTES:
+                raise InputError(
+                    f"line {self.line_number(match.start())} of {self.name} exceeds the limit of "
+                    f"{_limits.MAX_LINE_BYTES:,} bytes. Write one sample on each line."
+                )
+            try:
+                text = raw.decode()
+            except UnicodeDecodeError:
+                text, self.encoding = raw.decode("cp1252", "replace"), "cp1252 (assumed)"
+            text = text.strip("\ufeff\0\x1a")
+            if text and not text.isspace():
+                yield Line(match.start(), text)
+
+    def next_line_start(self, offset: int) -> int:
+        match = _LINE_END.search(self.content, offset)
+        return match.end() if match else len(self.content)
+
+    def line_number(self, offset: int) -> int:
+        before = self.content[:offset]
+        return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
+
+    def last_lines(self, start: int, end: int, count: int) -> list[Line]:
+        size = 4096
+        while True:  # ends when the window covers the whole range
+            begin = start if end - size <= start else self.next_line_start(end - size)
+            lines = list(self.lines(begin, end))
+            if len(lines) >= count or end - size <= start or size > 2 * _limits.MAX_LINE_BYTES:
+                return lines[-count:]
+            size *= 4
+
+    def sample(self, start: int, end: int) -> list[Line]:
+        """Lines from the start, the end and evenly between, in order and without comments."""
+        first = (line for line in self.lines(start, end) if not line.is_comment)
+        found = set(islice(first, _END_LINES))
+        for window in range(1, _WINDOWS + 1):
+            offset = self.next_line_start(start + (end - start) * window // (_WINDOWS + 1))
+            found.update(islice(self.lines(offset, end), _WINDOW_LINES))
+        found.update(self.last_lines(start, end, _END_LINES // 2))
+        return sorted(line for line in found if not line.is_comment)
+
+
+def decode(source: Source, encoding: str | None) -> Text:
+    head = source.content[:_HEAD_BYTES]
+    encoding = encoding or _marked_encoding(head)
+    content = source.content if encoding is None else _to_utf8(source, encoding)
+    head = content[:_HEAD_BYTES].rstrip(b"\0") or head
+    if 20 * (len(head) - len(head.translate(None, _CONTROLS))) > len(head):
+        raise InputError(
+            f"{source.name} is a binary file, not a text table, HDF5 or Parquet. "
+            "If it is text, name its encoding with --encoding."
+        )
+    return Text(source.name, content, encoding or "utf-8")
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if 3 * max(even, odd) > len(head) and 20 * min(even, odd) < len(head):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _to_utf8(source: Source, encoding: str) -> bytes:
+    try:
+        return bytes(source.content).decode(encoding).encode()
+    except LookupError:
+        raise OptionError(f"--encoding {encoding} is not known. Try cp1252 or utf-16.") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{source.name} is truncated, or is not {encoding} text: {error}. "
+            "Name its encoding with --encoding."
+        ) from None
