@@ -1,6 +1,7 @@
 """How samples measure a Fourier series: at points, or as means over intervals."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -35,6 +36,11 @@ class Sampling:
     def is_toeplitz(self) -> bool:
         """Whether F* W F is a Toeplitz matrix between two diagonal ones."""
         return not isinstance(self.width, np.ndarray)
+
+    @cached_property
+    def energy(self) -> float:
+        """y* W y."""
+        return float(np.vdot(self.values, self.weights * self.values))
 
     def gains(self, level: int) -> Floats:
         """What the mean over one common width leaves of each frequency."""

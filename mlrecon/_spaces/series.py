@@ -18,6 +18,10 @@ def multiplicity(level: int) -> Floats:
     return counts
 
 
+def derivative_factors(level: int, period: float, derivative: int) -> Complexes:
+    return (2j * np.pi * np.arange(level + 1) / period) ** derivative
+
+
 def fade(positions: Floats, period: float, derivative: int = 0) -> Floats:
     """1 on the samples' span and a little beyond, falling to 0 where the series would repeat."""
     quarter = (period - 1) / 4
@@ -67,6 +71,5 @@ class FourierSeries:
         return np.arange(level + 1) / self.period, multiplicity(level) * self.power * self.period
 
     def _series(self, positions: Floats, derivative: int) -> Floats:
-        rates = 2j * np.pi * np.arange(self.coefficients.shape[1]) / self.period
-        coefficients = self.coefficients * rates**derivative if derivative else self.coefficients
-        return synthesise(positions / self.period, coefficients)
+        factors = derivative_factors(self.coefficients.shape[1] - 1, self.period, derivative)
+        return synthesise(positions / self.period, self.coefficients * factors)
