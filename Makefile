@@ -1,0 +1,44 @@
+# Every target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SIMULATE := $(BIN)/mlrecon simulate
+
+.PHONY: demo test lint bench experiments sample-data
+
+demo: $(VENV)/.has-plot
+	@mkdir -p out
+	$(BIN)/mlrecon reconstruct sample_data/waves.csv -o out/waves.csv --plot out/waves.png
+
+test: $(VENV)/.has-dev
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/spaces.py
+	$(BIN)/python benchmarks/batch.py
+
+experiments: $(VENV)/.has-plot
+	$(BIN)/python benchmarks/experiments.py
+
+named = -o sample_data/$(1).csv --truth sample_data/$(1).truth.csv
+sample-data: $(VENV)/.has-plot
+	$(SIMULATE) $(call named,waves)
+	$(SIMULATE) $(call named,tide) --signal tide --samples 600
+	$(SIMULATE) $(call named,experiment1) --signal absorption --samples 107 --noise 12% --irregularity 0.66
+	$(SIMULATE) $(call named,experiment2) --signal absorption --samples 89 --noise 12% --irregularity 1.06
+	$(SIMULATE) $(call named,experiment3) --signal ringdown --samples 300 --noise 10% --irregularity 0.745
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@

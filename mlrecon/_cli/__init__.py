@@ -1,0 +1,30 @@
+"""The command line: one module a command, and the only code that prints.
+
+Each command imports numpy and the rest inside its function, so that `--help` need not wait.
+"""
+
+import click
+
+from mlrecon._cli.inspect import inspect
+from mlrecon._cli.process import command_process
+from mlrecon._cli.reconstruct import reconstruct
+from mlrecon._version import __version__
+
+
+@click.group(
+    commands=[reconstruct, inspect],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="mlrecon", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Reconstruct a signal on a regular grid from irregular, noisy samples.
+
+    \b
+    Start with:
+      mlrecon reconstruct samples.csv -o result.csv
+    """
+
+
+def main() -> None:
+    with command_process():
+        cli(prog_name="mlrecon")

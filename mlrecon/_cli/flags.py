@@ -1,0 +1,139 @@
+"""The groups of options that several commands take, and the objects made from them."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import click
+
+from mlrecon._cli.command import SectionOption
+from mlrecon._options import METHODS, SPACES, STOPS, TAILS, Options
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+    from mlrecon._jobs.job import Recipe
+
+Flag: TypeAlias = tuple[tuple[str, ...], dict[str, Any]]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Settings = TypeVar("_Settings", bound="DataclassInstance")
+
+
+def flag(names: str, metavar: str | None, help_text: str, **settings: Any) -> Flag:
+    """An option without a `metavar` or a `type` is a switch."""
+    if metavar is None and "type" not in settings:
+        settings["is_flag"] = True
+    return tuple(names.split()), {"metavar": metavar, "help": help_text, **settings}
+
+
+def section(title: str, *flags: Flag) -> Callable[[_Function], _Function]:
+    def add(function: _Function) -> _Function:
+        for names, settings in reversed(flags):
+            function = click.option(*names, cls=SectionOption, section=title, **settings)(function)
+        return function
+
+    return add
+
+
+input_flags = section(
+    "Input",
+    flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field."),
+    flag("--value values", "COL", "A column to reconstruct. May be repeated.", multiple=True),
+    flag(
+        "--sigma sigmas",
+        "COL",
+        "Each sample's standard error. Give one, or one for each --value.",
+        multiple=True,
+    ),
+    flag("--width", "COL|NUMBER", "Each sample is a mean over this long, centred on its time."),
+    flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
+    flag("--date-order", None, "How to read 01/02/2024.", type=click.Choice(["dmy", "mdy"])),
+    flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","])),
+    flag("--delimiter", "CHAR", "What separates the columns, if it is not found."),
+    flag("--encoding", "NAME", "The text's encoding, if it is not found."),
+)
+grid_flags = section(
+    "Grid (by default regular, and fine enough for the bandwidth found)",
+    flag("--points", "N", "N points from start to end, both included.", type=int),
+    flag("--step", "DT", "A point every DT. With dates, a duration such as 15min."),
+    flag("--at", "FILE", "The times in the first column of FILE."),
+    flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
+    flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
+    flag("--max-gap", "DT", "Leave points empty in gaps longer than DT, or farther past an end."),
+)
+LEVEL = flag("--level", "N", "Use this level alone.", type=int)
+MAX_LEVEL = flag("--max-level", "N", "Climb no higher than this level.", type=int)
+method_flags = section(
+    "Method",
+    flag(
+        "--method",
+        None,
+        "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
+        type=click.Choice(METHODS),
+    ),
+    flag(
+        "--noise",
+        "SD",
+        "One sample's standard deviation, or a share of the values' such as 12%. "
+        "Default: estimated.",
+    ),
+    LEVEL,
+    MAX_LEVEL,
+    flag("--bandwidth", "F", "As --level, in cycles per unit of time (dates: second).", type=float),
+    flag(
+        "--space",
+        None,
+        "The functions to fit with. Default: sinc.",
+        type=click.Choice(SPACES),
+        default="sinc",
+    ),
+    flag("--period", "P", "The period of --space trig. With dates, a duration such as 1d."),
+    flag("--order", "R", "The smoothness of --space sobolev, above 0.5.", type=float),
+)
+rule_flags = section(
+    "The paper's rules (cgne and landweber)",
+    flag("--stop", None, "What ends a level. Default: residual.", type=click.Choice(STOPS)),
+    flag("--factor", "X", "Scales the thresholds; the proofs use 2. Default: 1.", type=float),
+    flag("--eta", "X", "The margin in the rule that ends a level. Default: 0.01.", type=float),
+    flag("--tau", "X", "The margin over the noise, above 1. Default: 1.01.", type=float),
+    flag(
+        "--tail",
+        None,
+        "How the signal above a level is estimated. Default: recursive.",
+        type=click.Choice(TAILS),
+    ),
+)
+OUTPUT = flag(
+    "-o --output",
+    "FILE",
+    "A .csv, .tsv, .h5 or .parquet file. Default: CSV on standard output.",
+    default="-",
+)
+LOG = flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5.")
+NO_LOG = flag("--no-log", None, "Write no log.")
+DERIVATIVE = flag("--derivative", "K", "Write the K-th derivative.", type=int, default=0)
+QUIET = flag("-q --quiet", None, "Print only warnings and errors.")
+STRICT = flag("--strict", None, "Exit with status 3 if there was a warning.")
+
+
+def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
+    """A dataclass, from the flags that are named like its fields."""
+    return kind(**{field.name: flags[field.name] for field in fields(kind) if field.name in flags})
+
+
+def recipe_from(flags: dict[str, Any]) -> "Recipe":
+    from mlrecon._grid import GridOptions, positive_duration
+    from mlrecon._io.dataset import Selection
+    from mlrecon._jobs.job import Recipe
+
+    try:
+        period, has_unit = None if flags["period"] is None else float(flags["period"]), False
+    except ValueError:
+        period, has_unit = positive_duration(flags["period"], True, "--period"), True
+    return Recipe(
+        selection=gather(Selection, flags),
+        options=gather(Options, flags | {"period": period}),
+        grid=gather(GridOptions, flags),
+        derivative=flags["derivative"],
+        period_has_unit=has_unit,
+    )

@@ -1,0 +1,81 @@
+"""`mlrecon inspect`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from mlrecon._cli import flags as shared
+from mlrecon._cli.command import Command
+from mlrecon._cli.flags import flag, section
+from mlrecon._cli.report import bandwidth_text, show_warnings
+from mlrecon._io.write.names import printable
+from mlrecon._jobs.words import counted, duration_text
+from mlrecon._options import Options
+
+
+@click.command(cls=Command, short_help="Show how a file is read, and how it is sampled.")
+@click.argument("source", metavar="INPUT")
+@shared.input_flags
+@section(
+    "Output",
+    flag(
+        "--bandwidth",
+        "F",
+        "Give the frame bounds at this bandwidth. Default: half of what the largest gap allows.",
+        type=float,
+    ),
+    flag("--json as_json", None, "Print the log's input object."),
+)
+def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -> None:
+    """Show how INPUT is read, and how it is sampled, without fitting it."""
+    from mlrecon._io.dataset import Selection
+    from mlrecon._io.write.atomic import write_together
+    from mlrecon._io.write.log import json_text
+    from mlrecon._jobs.describe import inspect_file
+
+    checked = Options(bandwidth=bandwidth)
+    found = inspect_file(source, shared.gather(Selection, flags), checked.bandwidth)
+    text = json_text(found) if as_json else "".join(f"{printable(x)}\n" for x in _lines(found))
+    write_together([("-", lambda stream: stream.write(text.encode()))])
+    show_warnings(found)
+
+
+def _lines(found: dict[str, Any]) -> Iterator[str]:
+    yield found["source"]
+    times = f"{found['time']}, from {found['start']} to {found['end']}"
+    yield from _aligned(found["layout"] | {"times": times})
+    yield from (f"  {note}" for note in found["notes"])
+    for series in found["series"]:
+        yield from ("", series["name"])
+        yield from _aligned(_value_facts(series) | _sampling_facts(series["sampling"], found))
+
+
+def _aligned(facts: dict[str, str]) -> Iterator[str]:
+    return (f"  {label:<15} {fact}" for label, fact in facts.items())
+
+
+def _value_facts(series: dict[str, Any]) -> dict[str, str]:
+    extent = "complex moduli" if series["complex"] else "values"
+    return {
+        "samples": f"{series['samples']:,} ({counted(series['dropped'], 'row')} dropped)",
+        extent: f"{series['min']:.8g} to {series['max']:.8g}",
+    }
+
+
+def _sampling_facts(sampling: dict[str, Any] | None, found: dict[str, Any]) -> dict[str, str]:
+    if sampling is None:
+        return {"gaps": "none: a reconstruction needs two distinct times"}
+    span, mean, spread, largest = (
+        duration_text(sampling[key], found["time_unit"] is not None)
+        for key in ("span", "mean_gap", "gap_std", "largest_gap")
+    )
+    bounds = sampling["frame_bounds"]
+    frame = f"{bounds[0]:.3g} and {bounds[1]:.3g}" if bounds else "not guaranteed"
+    return {
+        "distinct times": f"{sampling['distinct_times']:,}",
+        "span": span,
+        "gaps": f"mean {mean}, standard deviation {spread}, largest {largest}",
+        "safe bandwidth": f"below {bandwidth_text(sampling['bandwidth_limit'], found)}",
+        "frame bounds": f"{frame} at bandwidth {sampling['frame_bandwidth']:.4g}",
+    }

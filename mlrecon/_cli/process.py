@@ -1,0 +1,56 @@
+"""Settings for the whole process: threads, signals and the way out."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+# BLAS threads slow the small factorisations, and change their last digits.
+_THREAD_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class _Stopped(SystemExit):
+    """Unwinds the stack, so that unfinished outputs are removed."""
+
+    code: int
+
+
+@contextmanager
+def command_process() -> Iterator[None]:
+    for name in _THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+    for number in _STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    try:
+        yield
+    except _Stopped as stop:
+        os._exit(stop.code)  # a usual exit would wait for fits on other threads
+    finally:
+        _abandon_failed_streams()
+        gc.freeze()  # spares the exit a last collection
+
+
+def _stop(number: int, _frame: FrameType | None) -> None:
+    raise _Stopped(128 + number)
+
+
+def _abandon_failed_streams() -> None:
+    """Python would try a closed pipe or a full disk again at exit, and complain."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

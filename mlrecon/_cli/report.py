@@ -1,0 +1,84 @@
+"""A log, as the level table and the summary on standard error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mlrecon._cli.terminal import say, show_table, warn
+from mlrecon._jobs.words import counted, duration_text
+
+_FIRST_LEVELS, _LAST_LEVELS = 6, 14
+_LEVEL_COLUMNS = {
+    "level": "level",
+    "bandwidth": "bandwidth",
+    "iterations": "iterations",
+    "residual": "residual",
+    "tail_estimate": "tail",
+    "threshold": "threshold",
+    "stop_reason": "stop reason",
+}
+
+
+def show_reconstruction(log: dict[str, Any]) -> None:
+    source = log["input"]
+    for note in source["notes"]:
+        say(f"Note: {note}")
+    for read, entry in zip(source["series"], log["series"], strict=True):
+        dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
+        say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
+        show_fit(entry)
+        say(f"Bandwidth {bandwidth_text(entry['bandwidth'], source)}.")
+    if (order := log["options"]["derivative"]) and source["time_unit"]:
+        say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
+
+
+def show_fit(entry: dict[str, Any]) -> None:
+    _show_levels(entry["levels"])
+    origin = "estimated" if entry["noise_estimated"] else "given"
+    say(
+        f"Method {entry['method']} ended at level {entry['level']} ({entry['stop_reason']}). "
+        f"Noise {entry['noise']:.3g} ({origin})."
+    )
+
+
+def show_written(what: str, paths: Sequence[str]) -> None:
+    table, *others = ("standard output" if path == "-" else path for path in paths)
+    say(f"Wrote {what} to {table}{'; also ' * bool(others)}{', '.join(others)}.")
+
+
+def warnings_of(log: dict[str, Any]) -> list[str]:
+    """Each names its series, where there are several."""
+    several = len(log["series"]) > 1
+    return [
+        f"{entry['name']}: {warning}" if several else warning
+        for entry in log["series"]
+        for warning in entry["warnings"]
+    ]
+
+
+def show_warnings(log: dict[str, Any]) -> bool:
+    """Returns whether there were any."""
+    warnings = warnings_of(log)
+    for warning in warnings:
+        warn(warning)
+    return bool(warnings)
+
+
+def bandwidth_text(bandwidth: float, source: dict[str, Any]) -> str:
+    dates = source["time_unit"] is not None
+    unit = "second" if dates else f"unit of {source['time']}"
+    cycle = f" (shortest cycle {duration_text(1 / bandwidth, dates)})" if bandwidth else ""
+    return f"{bandwidth:.4g} cycles per {unit}{cycle}"
+
+
+def _show_levels(levels: Sequence[dict[str, Any]]) -> None:
+    if not levels:
+        return
+    keys = [key for key in _LEVEL_COLUMNS if levels[0][key] is not None]
+    rows = [[_cell(level[key]) for key in keys] for level in levels]
+    if (hidden := len(rows) - _FIRST_LEVELS - _LAST_LEVELS) > 4:
+        rows[_FIRST_LEVELS:-_LAST_LEVELS] = [["...", *[""] * (len(keys) - 2), f"({hidden} more)"]]
+    show_table([_LEVEL_COLUMNS[key] for key in keys], rows, text_columns=[len(keys) - 1])
+
+
+def _cell(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

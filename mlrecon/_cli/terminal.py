@@ -1,0 +1,92 @@
+"""Text for people. rich draws on a terminal; a pipe gets plain text and never loads it."""
+
+import os
+import sys
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Literal
+
+import click
+
+from mlrecon._io.write.names import printable
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def say(text: str = "", *, bold: bool = False) -> None:
+    _echo(click.style(printable(text), bold=True) if bold else printable(text))
+
+
+def warn(text: str) -> None:
+    _echo(f"{click.style('Warning:', fg='yellow', bold=True)} {printable(text)}")
+
+
+def complain(text: str) -> None:
+    _echo(f"{click.style('Error:', fg='red', bold=True)} {printable_lines(text)}")
+
+
+def show_table(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Collection[int]
+) -> None:
+    """Columns of text are set to the left, and the others to the right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    if _on_terminal():
+        _show_rich_table(headers, rows, text_columns)
+        return
+    widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
+    for row in (headers, *rows):
+        cells = (
+            cell.ljust(width) if index in text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        _echo("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress(*, hidden: bool, total: int | None = None) -> Iterator[Callable[[str], object]]:
+    """Yield a function that shows the latest news. With a `total`, each call is a step of a bar."""
+    if hidden or not _on_terminal():
+        yield lambda _: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    news = bars.TextColumn("{task.description}", markup=False)
+    gauge = (bars.BarColumn(), bars.MofNCompleteColumn()) if total else (bars.SpinnerColumn(),)
+    with bars.Progress(
+        *gauge,
+        bars.TimeElapsedColumn(),
+        news,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as display:
+        task = display.add_task("", total=total)
+        yield lambda text: display.update(task, description=printable(text), advance=1)
+
+
+def _show_rich_table(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Collection[int]
+) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        justify: Literal["left", "right"] = "left" if index in text_columns else "right"
+        table.add_column(header, justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    Console(stderr=True, markup=False, emoji=False, highlight=False).print(table)
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _echo(line: str) -> None:
+    with suppress(BrokenPipeError):  # nobody is listening, but the files are still wanted
+        click.echo(line, err=True, color=False if os.environ.get("NO_COLOR") else None)

@@ -1,0 +1,26 @@
+"""Dates as ISO 8601 text, in the offset from UTC that the input had."""
+
+import numpy as np
+
+from mlrecon._arrays import Array
+
+
+def offset_text(utc_offset: int) -> str:
+    hours, minutes = divmod(abs(utc_offset) // 60, 60)
+    return f"{'-' if utc_offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def iso_dates(times: Array, utc_offset: int | None) -> Array:
+    if utc_offset is None:
+        return np.asarray(np.datetime_as_string(times))
+    local = np.datetime_as_string(times + np.timedelta64(utc_offset, "s"))
+    return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
+
+
+def in_coarsest_unit(times: Array) -> Array:
+    """The same times, without decimals of a second that are all zero."""
+    if times.dtype.kind == "M" and times.dtype != "datetime64[D]":
+        for unit in ("s", "ms", "us"):
+            if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
+                return coarse
+    return times

@@ -1,0 +1,51 @@
+"""From a file's extension to its writer. Each writer's library is loaded on first use."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import BinaryIO
+
+from mlrecon._errors import MlreconError, OptionError
+from mlrecon._io.write.table import Table
+from mlrecon._io.write.targets import is_stream
+
+_TABLES = {".csv": "csv", ".tsv": "tsv", ".h5": "h5", ".hdf5": "h5", ".parquet": "parquet"}
+_PLOTS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
+
+
+def table_format(path: str, flag: str) -> str:
+    return _format(path, flag, _TABLES, "csv")
+
+
+def plot_format(path: str) -> str:
+    chosen = _format(path, "--plot", _PLOTS, "png")
+    if find_spec("matplotlib") is None:
+        raise MlreconError(
+            "--plot needs matplotlib, which is not installed. Run: pip install matplotlib "
+            '(or, in the clone of mlrecon: pip install ".[plot]").'
+        )
+    return chosen
+
+
+def write_table(table: Table, file_format: str, stream: BinaryIO) -> None:
+    if file_format == "h5":
+        from mlrecon._io.write.hdf5 import write_hdf5
+
+        write_hdf5(table, stream)
+    elif file_format == "parquet":
+        from mlrecon._io.write.parquet import write_parquet
+
+        write_parquet(table, stream)
+    else:
+        from mlrecon._io.write.text import write_text
+
+        write_text(table, stream, "\t" if file_format == "tsv" else ",")
+
+
+def _format(path: str, flag: str, formats: dict[str, str], for_streams: str) -> str:
+    if chosen := formats.get(Path(path).suffix.lower()):
+        return chosen
+    if is_stream(path):
+        return for_streams
+    raise OptionError(
+        f"cannot tell the format of {flag} {path}. End the file's name in {', '.join(formats)}."
+    )

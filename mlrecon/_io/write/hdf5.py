@@ -1,0 +1,69 @@
+"""HDF5: a dataset for each column, beside the log and the coefficients."""
+
+import io
+from typing import BinaryIO
+
+import h5py
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._io.write.dates import offset_text
+from mlrecon._io.write.names import printable, without_path
+from mlrecon._io.write.table import Table
+from mlrecon._log import FORMAT_VERSION
+
+_RESERVED = ("log", "coefficients")
+_CF_UNITS = {
+    "D": "days",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
+
+
+def write_hdf5(table: Table, stream: BinaryIO) -> None:
+    if not stream.readable():  # a pipe or a device, in which HDF5 could not go back
+        write_hdf5(table, memory := io.BytesIO())
+        stream.write(memory.getbuffer())
+        return
+    names = table.names(without_path, _RESERVED)
+    with h5py.File(stream, "w", track_order=True) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        _write_columns(file, table, names)
+        if table.log is not None:
+            file["log"] = table.log
+        for column, coefficients, basis in table.expansions():
+            group = file.require_group("coefficients")
+            dataset = group.create_dataset(names[column], data=coefficients, track_order=True)
+            dataset.attrs.update(basis)
+
+
+def stored_log(path: str) -> str:
+    with h5py.File(path, "r") as file:
+        return str(file["log"].asstr()[()])
+
+
+def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
+    first = 0
+    for block in table.blocks():
+        for name, column, cells in zip(names, table.columns, block, strict=True):
+            dates = cells.dtype.kind == "M"
+            numbers = cells.view(np.int64) if dates else cells
+            if first == 0:
+                dataset = file.create_dataset(name, table.rows, numbers.dtype)
+                if name != column.name:
+                    dataset.attrs["long_name"] = printable(column.name)
+                if dates:
+                    dataset.attrs.update(_date_attributes(cells, table.utc_offset))
+            file[name][first : first + len(cells)] = numbers
+        first += len(block[0])
+
+
+def _date_attributes(dates: Array, utc_offset: int | None) -> dict[str, str]:
+    """As the CF conventions have them, which NetCDF tools read."""
+    units = f"{_CF_UNITS[np.datetime_data(dates.dtype)[0]]} since 1970-01-01 00:00:00"
+    attributes = {"units": units, "calendar": "proleptic_gregorian"}
+    if utc_offset is not None:
+        attributes |= {"units": f"{units} +00:00", "utc_offset": offset_text(utc_offset)}
+    return attributes

@@ -1,0 +1,37 @@
+"""Parquet, with dates as dates and empty cells as nulls."""
+
+from itertools import chain
+from typing import BinaryIO
+
+import pyarrow as pa
+from pyarrow import parquet
+
+from mlrecon._arrays import Array
+from mlrecon._io.write.arrow import arrow_numbers
+from mlrecon._io.write.dates import offset_text
+from mlrecon._io.write.names import printable
+from mlrecon._io.write.table import Table
+
+
+def write_parquet(table: Table, stream: BinaryIO) -> None:
+    table = table.real()
+    names = table.names(printable)
+    batches = (
+        pa.RecordBatch.from_arrays([_array(cells, table.utc_offset) for cells in block], names)
+        for block in table.blocks()
+    )
+    first = next(batches)
+    with parquet.ParquetWriter(stream, first.schema, use_dictionary=False) as writer:
+        for batch in chain([first], batches):
+            writer.write_batch(batch)
+
+
+def _array(cells: Array, utc_offset: int | None) -> pa.Array:
+    if cells.dtype.kind != "M":
+        return arrow_numbers(cells)
+    dates = pa.array(cells)
+    if utc_offset is None or not pa.types.is_timestamp(dates.type):
+        return dates
+    return dates.view(
+        pa.timestamp(dates.type.unit, offset_text(utc_offset) if utc_offset else "UTC")
+    )

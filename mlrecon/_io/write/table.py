@@ -1,0 +1,69 @@
+"""What a writer is given, whatever its format."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+from mlrecon._arrays import Array
+
+Expansion: TypeAlias = tuple[int, Array, dict[str, Any]]  # column number, coefficients, basis
+
+
+@dataclass(frozen=True, kw_only=True)
+class Column:
+    name: str
+    complex: bool = False
+    derived: bool = False  # the name is ours, so it gives way to one from the input
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Table:
+    """Columns that arrive a block of rows at a time. NaN stands for an empty cell."""
+
+    columns: Sequence[Column]
+    rows: int
+    blocks: Callable[[], Iterable[Sequence[Array]]]
+    utc_offset: int | None = None
+    # Only HDF5 has room for these.
+    log: str | None = None
+    expansions: Callable[[], Iterable[Expansion]] = field(default=tuple)
+
+    @classmethod
+    def of(cls, columns: Sequence[tuple[str, Array]], log: str | None = None) -> "Table":
+        return cls(
+            columns=[Column(name=name, complex=cells.dtype.kind == "c") for name, cells in columns],
+            rows=len(columns[0][1]),
+            blocks=lambda: [[cells for _, cells in columns]],
+            log=log,
+        )
+
+    def names(self, safe: Callable[[str], str] = str, reserved: Collection[str] = ()) -> list[str]:
+        """The columns' names made `safe`, with _2, _3, ... added where two would be the same."""
+        names = [safe(column.name) for column in self.columns]
+        taken = set(reserved)
+        for index in sorted(range(len(names)), key=lambda index: self.columns[index].derived):
+            stem = names[index]
+            spare = (f"{stem}_{number}" for number in range(2, len(taken) + 3))
+            if stem in taken:
+                names[index] = next(name for name in spare if name not in taken)
+            taken.add(names[index])
+        return names
+
+    def real(self) -> "Table":
+        """Each complex column as two, `<name>_real` and `<name>_imag`."""
+        columns = []
+        for column in self.columns:
+            parts = [
+                Column(name=f"{column.name}_{part}", derived=True) for part in ("real", "imag")
+            ]
+            columns += parts if column.complex else [column]
+
+        def blocks() -> Iterator[list[Array]]:
+            for block in self.blocks():
+                yield [
+                    part
+                    for column, cells in zip(self.columns, block, strict=True)
+                    for part in ((cells.real, cells.imag) if column.complex else (cells,))
+                ]
+
+        return replace(self, columns=columns, blocks=blocks)

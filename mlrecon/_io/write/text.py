@@ -1,0 +1,46 @@
+"""CSV and TSV. Each number has the fewest digits that read back exactly."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import BinaryIO
+
+import pyarrow as pa
+from pyarrow import csv
+
+from mlrecon._arrays import Array
+from mlrecon._io.write.arrow import arrow_numbers
+from mlrecon._io.write.dates import iso_dates
+from mlrecon._io.write.names import without_formula
+from mlrecon._io.write.table import Table
+from mlrecon._threads import map_on_threads
+
+_ROWS_PER_TASK = 1 << 14
+
+
+def write_text(table: Table, stream: BinaryIO, delimiter: str) -> None:
+    table = table.real()
+    names = (_quoted(name, delimiter) for name in table.names(without_formula))
+    header = (delimiter.join(names) + "\n").encode()
+    for block in table.blocks():
+        lines = partial(_lines, block, delimiter, table.utc_offset)
+        parts = map_on_threads(lines, range(0, len(block[0]), _ROWS_PER_TASK))
+        # The header waits for the first rows, so that a refusal leaves a pipe empty.
+        stream.writelines([header, *parts])
+        header = b""
+
+
+def _quoted(name: str, delimiter: str) -> str:
+    if delimiter in name or '"' in name or name.startswith("#"):
+        return '"' + name.replace('"', '""') + '"'
+    return name
+
+
+def _lines(block: Sequence[Array], delimiter: str, utc_offset: int | None, first: int) -> pa.Buffer:
+    arrays = [
+        pa.array(iso_dates(cells, utc_offset)) if cells.dtype.kind == "M" else arrow_numbers(cells)
+        for cells in (column[first : first + _ROWS_PER_TASK] for column in block)
+    ]
+    sink = pa.BufferOutputStream()
+    options = csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
+    csv.write_csv(pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays)), sink, options)
+    return sink.getvalue()

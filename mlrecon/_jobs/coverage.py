@@ -1,0 +1,95 @@
+"""Which points of a grid the samples cannot vouch for."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._grid import Grid
+from mlrecon._jobs.words import counted, duration_text
+from mlrecon._result import Reconstruction, samples_of
+from mlrecon._samples import Samples
+
+# A grid may overshoot the samples by one ordinary gap, but never by more of the span than this.
+_MOST_OVERSHOOT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Open intervals between neighbouring samples, in positions."""
+
+    starts: Floats
+    ends: Floats
+
+    @classmethod
+    def wider_than(cls, samples: Samples, length: float) -> "Gaps":
+        slack = _rounding(samples)
+        wide = np.empty(0, int)
+        if samples.largest_gap > length + slack:
+            wide = np.flatnonzero(samples.gaps > length + slack)
+        return cls(samples.positions[wide] + slack, samples.positions[wide + 1] - slack)
+
+    def hold(self, positions: Floats) -> Array:
+        opened = np.searchsorted(self.starts, positions, "left")
+        return np.asarray(opened > np.searchsorted(self.ends, positions, "right"))
+
+
+class Blanks:
+    """The points that --max-gap leaves empty: in a longer gap, or farther past an end."""
+
+    def __init__(self, samples: Samples, max_gap: float) -> None:
+        self._clock, self._length = samples.clock, max_gap / samples.clock.span
+        self._gaps = Gaps.wider_than(samples, self._length)
+
+    def among(self, times: Array) -> Array:
+        return self.at(self._clock.positions(times))
+
+    def at(self, positions: Floats) -> Array:
+        return np.asarray(self._gaps.hold(positions) | _past_ends(positions, self._length))
+
+
+def coverage_warnings(
+    result: Reconstruction, grid: Grid, blanks: Blanks | None, period: float | None
+) -> list[str]:
+    samples = samples_of(result)
+    span, dates = samples.clock.span, samples.clock.dates
+    cycle = 1 / (result.bandwidth * span) if result.bandwidth else math.inf
+    folded = period is not None and period < span  # other cycles fill the gaps
+    wide = max(samples.wide_gap, cycle)
+    gaps = Gaps.wider_than(samples, math.inf if folded else wide)
+    overshoot = min(samples.largest_gap, samples.wide_gap, _MOST_OVERSHOOT)
+    in_gaps = past_ends = 0
+    for times in grid.blocks():
+        positions = samples.clock.positions(
+            times if blanks is None else times[~blanks.among(times)]
+        )
+        if len(gaps.starts):
+            in_gaps += int(np.count_nonzero(gaps.hold(positions)))
+        if result.space != "trig":
+            past_ends += int(np.count_nonzero(_past_ends(positions, overshoot)))
+    warnings = []
+    if in_gaps:
+        length = duration_text(wide * span, dates)
+        warnings.append(
+            f"the grid has {counted(in_gaps, 'point')} in wide gaps between the samples (the "
+            f"widest is {duration_text(samples.largest_gap * span, dates)}), where the result is "
+            f"a guess. To leave them empty, try --max-gap {length}."
+        )
+    if past_ends:
+        warnings.append(
+            f"the grid has {counted(past_ends, 'point')} past the ends of the samples, where the "
+            "result is an extrapolation. Narrow the grid, or leave them empty with --max-gap."
+        )
+    return warnings
+
+
+def _past_ends(positions: Floats, distance: float) -> Array:
+    return np.asarray((positions < -distance) | (positions > 1 + distance))
+
+
+def _rounding(samples: Samples) -> float:
+    """How far rounding can have moved a position, so that a gap of 0.1 is not above 0.1."""
+    origin, span = samples.clock.origin, samples.clock.span
+    size = span + (abs(float(origin)) if origin.dtype.kind == "f" else 0)
+    return 2 * math.ulp(size) / span + 2 * math.ulp(1)

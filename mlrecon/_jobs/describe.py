@@ -1,0 +1,101 @@
+"""The log's `input` object: how a file was read, and how it is sampled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mlrecon._arrays import Array
+from mlrecon._errors import InputError
+from mlrecon._io.dataset import Dataset, Selection, Series
+from mlrecon._io.read import read_dataset
+from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
+from mlrecon._samples import Samples, prepare_samples
+from mlrecon._spaces.frame import frame_bounds
+
+
+def inspect_file(source: str, selection: Selection, bandwidth: float | None) -> dict[str, Any]:
+    dataset = read_dataset(source, selection)
+    prepared = [
+        prepare_series(dataset, series) if series.times.min() < series.times.max() else None
+        for series in dataset.series
+    ]
+    return describe_input(dataset, time_range(dataset), prepared, bandwidth)
+
+
+def prepare_series(dataset: Dataset, series: Series) -> Samples:
+    try:
+        return prepare_samples(series.times, series.values, series.sigma, series.width)
+    except InputError as error:
+        dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""
+        raise InputError(f"{dataset.source}, column '{series.name}'{dropped}: {error}") from error
+
+
+def time_range(dataset: Dataset) -> tuple[Array, Array]:
+    """The first and the last time of any series."""
+    axes = {id(series.times): series.times for series in dataset.series}
+    ends = np.array([end for times in axes.values() for end in (times.min(), times.max())])
+    return np.asarray(ends.min()), np.asarray(ends.max())
+
+
+def plain_time(time: Array, utc_offset: int | None) -> float | str:
+    """A time as JSON and HDF5 attributes can hold it."""
+    if time.dtype.kind == "M":
+        return str(iso_dates(in_coarsest_unit(time), utc_offset))
+    number: float = time.item()
+    return number
+
+
+def describe_input(
+    dataset: Dataset,
+    ends: tuple[Array, Array],
+    prepared: Sequence[Samples | None],
+    bandwidth: float | None,
+) -> dict[str, Any]:
+    """`prepared` holds `None` for a series with too few samples to have gaps."""
+    start, end = (plain_time(time, dataset.utc_offset) for time in ends)
+    return {
+        "source": dataset.source,
+        "layout": dict(dataset.layout),
+        "notes": list(dataset.notes),
+        "time": dataset.time_name,
+        "time_unit": "second" if isinstance(start, str) else None,
+        "start": start,
+        "end": end,
+        "series": [
+            _values(series) | {"sampling": _sampling(samples, bandwidth) if samples else None}
+            for series, samples in zip(dataset.series, prepared, strict=True)
+        ],
+    }
+
+
+def _values(series: Series) -> dict[str, Any]:
+    is_complex = series.values.dtype.kind == "c"
+    values = np.abs(series.values) if is_complex else series.values
+    return {
+        "name": series.name,
+        "samples": len(values),
+        "dropped": series.dropped,
+        "complex": is_complex,
+        "min": float(values.min()),
+        "max": float(values.max()),
+        "warnings": list(series.warnings),
+    }
+
+
+def _sampling(samples: Samples, bandwidth: float | None) -> dict[str, Any]:
+    span, gaps = samples.clock.span, samples.gaps
+    largest = samples.largest_gap * span
+    limit = 1 / (2 * largest)
+    bandwidth = bandwidth or limit / 2
+    bounds = frame_bounds(largest, bandwidth)
+    return {
+        "distinct_times": samples.distinct,
+        "span": span,
+        "mean_gap": span / len(gaps),
+        "gap_std": float(gaps.std(ddof=1)) * span if len(gaps) > 1 else 0.0,
+        "largest_gap": largest,
+        "bandwidth_limit": limit,
+        "frame_bandwidth": bandwidth,
+        "frame_bounds": bounds and list(bounds),
+    }

@@ -1,0 +1,77 @@
+"""What to do, as plain data that can be sent to a worker."""
+
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from mlrecon._errors import OptionError
+from mlrecon._grid import GridOptions
+from mlrecon._io.dataset import Selection
+from mlrecon._io.write.formats import plot_format, table_format
+from mlrecon._options import Options
+from mlrecon._result import MAX_DERIVATIVE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """Everything that decides a result, apart from the input."""
+
+    selection: Selection
+    options: Options
+    grid: GridOptions
+    derivative: int = 0
+    period_has_unit: bool = False  # --period was a duration such as 1d, now in seconds
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.derivative <= MAX_DERIVATIVE:
+            raise OptionError(
+                f"--derivative must be from 0 to {MAX_DERIVATIVE}, not {self.derivative}."
+            )
+
+    @property
+    def log(self) -> dict[str, Any]:
+        """The log's `options`: what was given, and the method's defaults."""
+        every = asdict(self.options.resolved()) | asdict(self.selection) | asdict(self.grid)
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in (every | {"derivative": self.derivative}).items()
+            if value not in (None, ())
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    source: str
+    recipe: Recipe
+    output: str = "-"
+    log: str | None = None
+    keep_log: bool = True  # False keeps it out of HDF5 output too
+    spectrum: str | None = None
+    plot: str | None = None
+    folder: str = ""  # where relative paths start, for a worker with another working directory
+
+    def __post_init__(self) -> None:
+        if self.source == self.recipe.grid.at == "-":
+            raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
+        table_format(self.output, "-o")
+        if self.spectrum is not None:
+            table_format(self.spectrum, "--spectrum")
+        if self.plot is not None:
+            plot_format(self.plot)
+
+    def locate(self, path: str) -> str:
+        return os.path.join(self.folder, path)  # noqa: PTH118  (Path would turn ./- into -)
+
+    @property
+    def inputs(self) -> list[str]:
+        return [self.locate(path) for path in (self.source, self.recipe.grid.at) if path]
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        paths = {
+            "the result": self.output,
+            "the log": self.log,
+            "the spectrum": self.spectrum,
+            "the plot": self.plot,
+        }
+        return {role: self.locate(path) for role, path in paths.items() if path is not None}

@@ -1,0 +1,136 @@
+"""One reconstruction, from its input file to its output files."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from mlrecon._api.signals import reconstruct_samples
+from mlrecon._arrays import Array
+from mlrecon._errors import InputError, OptionError
+from mlrecon._grid import Grid, Window, positive_duration
+from mlrecon._io.dataset import Dataset
+from mlrecon._io.read import read_dataset, read_times
+from mlrecon._io.write.atomic import Writer, write_together
+from mlrecon._io.write.dates import in_coarsest_unit
+from mlrecon._io.write.formats import plot_format, table_format, write_table
+from mlrecon._io.write.log import json_text, make_log
+from mlrecon._io.write.targets import check_distinct, check_writable
+from mlrecon._jobs.coverage import Blanks, coverage_warnings
+from mlrecon._jobs.describe import describe_input, prepare_series, time_range
+from mlrecon._jobs.job import Job
+from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
+from mlrecon._log import Level
+from mlrecon._threads import map_on_threads
+
+
+@dataclass(frozen=True)
+class Finished:
+    log: dict[str, Any]
+    points: int
+
+
+def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
+    """Whatever can be refused is refused before the fit. `on_progress` hears of each stage."""
+    recipe = job.recipe
+    check_distinct(job.outputs.items(), job.inputs)
+    for path in job.outputs.values():
+        check_writable(path)
+
+    on_progress("reading")
+    dataset = read_dataset(job.locate(job.source), recipe.selection)
+    if job.folder:
+        dataset = replace(dataset, source=job.source)
+    prepared = map_on_threads(partial(prepare_series, dataset), dataset.series)
+    ends = time_range(dataset)
+    dates = ends[0].dtype.kind == "M"
+    if recipe.period_has_unit and not dates:
+        raise OptionError("--period has a unit, but the times are not dates. Give a plain number.")
+    max_gap = None
+    if recipe.grid.max_gap is not None:
+        max_gap = positive_duration(recipe.grid.max_gap, dates, "--max-gap")
+    grid_for = _plan_grid(job, dataset, ends)
+
+    def fit(index: int) -> Fitted:
+        series, samples = dataset.series[index], prepared[index]
+
+        def on_level(row: Level) -> None:
+            on_progress(f"fitting {series.name}: level {row.level}, residual {row.residual:.3g}")
+
+        result = reconstruct_samples(samples, recipe.options, on_level)
+        return Fitted(series, result, None if max_gap is None else Blanks(samples, max_gap))
+
+    on_progress("fitting")
+    fits = map_on_threads(fit, range(len(prepared)))
+    grid = grid_for(max(fit.result.bandwidth for fit in fits))
+    log = make_log(
+        recipe.log,
+        describe_input(dataset, ends, prepared, recipe.options.bandwidth),
+        [_log_entry(fit, grid, recipe.options.period) for fit in fits],
+    )
+    on_progress("writing")
+    write_together(_outputs(job, dataset, fits, grid, json_text(log)))
+    return Finished(log, grid.count)
+
+
+def _plan_grid(job: Job, dataset: Dataset, ends: tuple[Array, Array]) -> Callable[[float], Grid]:
+    """A function of the bandwidth, since the default grid has to wait for the fit."""
+    options = job.recipe.grid
+    if options.at is not None:
+        listed = Grid.listed(_listed_times(job, options.at, dataset, ends[0]))
+        return lambda _: listed
+    window = Window.chosen(options, *ends, dataset.utc_offset)
+    requested = window.requested_grid(options)
+    return lambda bandwidth: requested or window.resolving_grid(bandwidth)
+
+
+def _listed_times(job: Job, path: str, dataset: Dataset, like: Array) -> Array:
+    times, utc_offset = read_times(job.locate(path), job.recipe.selection)
+    if not len(times):
+        raise InputError(f"--at {path} holds no times. Put them in its first column.")
+    dates = like.dtype.kind == "M"
+    if (times.dtype.kind == "M") != dates:
+        have, asked = ("dates", "numbers") if dates else ("numbers", "dates")
+        raise InputError(f"the samples' times are {have}, but --at {path} has {asked}. Use {have}.")
+    if utc_offset is not None and dataset.utc_offset is None:
+        raise InputError(
+            f"the dates in --at {path} have an offset from UTC, but the samples' dates have none. "
+            "Write both in the same way."
+        )
+    if utc_offset is None and dataset.utc_offset is not None:
+        times = times - np.timedelta64(dataset.utc_offset, "s")  # they are on the samples' clock
+    return in_coarsest_unit(times)
+
+
+def _log_entry(fit: Fitted, grid: Grid, period: float | None) -> dict[str, Any]:
+    coverage = coverage_warnings(fit.result, grid, fit.blanks, period)
+    warnings = [*fit.series.warnings, *fit.result.warnings, *coverage]
+    return {"name": fit.series.name, **fit.result.log, "warnings": warnings}
+
+
+def _outputs(
+    job: Job, dataset: Dataset, fits: Sequence[Fitted], grid: Grid, log: str
+) -> list[tuple[str, Writer]]:
+    table = result_table(dataset, fits, grid, job.recipe.derivative, log if job.keep_log else None)
+    outputs: list[tuple[str, Writer]] = []
+    if job.log is not None:
+        outputs.append((job.log, lambda stream: stream.write(log.encode())))
+    if job.spectrum is not None:
+        chosen = table_format(job.spectrum, "--spectrum")
+        outputs.append((job.spectrum, partial(write_table, spectrum_table(fits), chosen)))
+    if job.plot is not None:
+        outputs.append((job.plot, partial(_plot, dataset, fits, grid, plot_format(job.plot))))
+    outputs.append((job.output, partial(write_table, table, table_format(job.output, "-o"))))
+    return [(job.locate(path), write) for path, write in outputs]
+
+
+def _plot(
+    dataset: Dataset, fits: Sequence[Fitted], grid: Grid, file_format: str, stream: BinaryIO
+) -> None:
+    from mlrecon._io.write.plot import Panel, write_plot
+
+    extremes = np.array([end for times in grid.blocks() for end in (times.min(), times.max())])
+    panels = [Panel(fit.series, fit.result, fit.blanks.at if fit.blanks else None) for fit in fits]
+    write_plot(dataset, panels, extremes, file_format, stream)
