@@ -5,14 +5,17 @@ Each command imports numpy and the rest inside its function, so that `--help` ne
 
 import click
 
+from mlrecon._cli.batch import batch
 from mlrecon._cli.inspect import inspect
+from mlrecon._cli.moments import moments
 from mlrecon._cli.process import command_process
 from mlrecon._cli.reconstruct import reconstruct
+from mlrecon._cli.simulate import simulate
 from mlrecon._version import __version__
 
 
 @click.group(
-    commands=[reconstruct, inspect],
+    commands=[reconstruct, inspect, batch, moments, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="mlrecon", message="%(prog)s %(version)s")

@@ -12,7 +12,7 @@ from mlrecon._options import METHODS, SPACES, STOPS, TAILS, Options
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-    from mlrecon._jobs.job import Recipe
+    from mlrecon._jobs.job import Destination, Recipe
 
 Flag: TypeAlias = tuple[tuple[str, ...], dict[str, Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -119,6 +119,14 @@ STRICT = flag("--strict", None, "Exit with status 3 if there was a warning.")
 def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
     """A dataclass, from the flags that are named like its fields."""
     return kind(**{field.name: flags[field.name] for field in fields(kind) if field.name in flags})
+
+
+def destination_from(flags: dict[str, Any]) -> "Destination":
+    from mlrecon._io.write.log import log_path
+    from mlrecon._jobs.job import Destination
+
+    log = log_path(flags["output"], flags["log"], flags["no_log"])
+    return gather(Destination, flags | {"log": log, "keep_log": not flags["no_log"]})
 
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":

@@ -8,8 +8,8 @@ import click
 from mlrecon._cli import flags as shared
 from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import show_reconstruction, show_warnings, show_written
-from mlrecon._cli.terminal import progress, say
+from mlrecon._cli.report import show_method_choice, show_reconstruction, show_warnings, show_written
+from mlrecon._cli.terminal import progress, shares_terminal
 from mlrecon._jobs.words import counted
 
 
@@ -41,30 +41,16 @@ def reconstruct(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
       mlrecon reconstruct samples.csv -o result.csv --plot result.png
       mlrecon reconstruct station.csv --value level --step 15min --max-gap 6h
     """
-    from mlrecon._io.write.log import log_path
-    from mlrecon._io.write.targets import STANDARD_OUTPUT
     from mlrecon._jobs.job import Job
     from mlrecon._jobs.run import run_job
 
-    job = Job(
-        source=source,
-        recipe=shared.recipe_from(flags),
-        output=flags["output"],
-        log=log_path(flags["output"], flags["log"], flags["no_log"]),
-        keep_log=not flags["no_log"],
-        spectrum=flags["spectrum"],
-        plot=flags["plot"],
-    )
-    # A spinner would tear lines that are typed or printed on the same terminal.
-    typed = source == "-" and sys.stdin.isatty()
-    printed = any(path in STANDARD_OUTPUT for path in job.outputs.values()) and sys.stdout.isatty()
-    with progress(hidden=quiet or typed or printed) as show:
-        finished = run_job(job, show)
+    recipe, destination = shared.recipe_from(flags), shared.destination_from(flags)
+    paths = list(destination.paths.values())
+    with progress(hidden=quiet or shares_terminal(source, paths)) as show:
+        finished = run_job(Job(source=source, recipe=recipe, destination=destination), show)
     if not quiet:
-        options = job.recipe.options
-        if options.method is None and options.chosen_method != "auto":
-            say(f"Note: --space {options.space} picks --method {options.chosen_method}.")
+        show_method_choice(recipe.options)
         show_reconstruction(finished.log)
-        show_written(counted(finished.points, "point"), list(job.outputs.values()))
+        show_written(counted(finished.points, "point"), paths)
     if show_warnings(finished.log) and strict:
         sys.exit(EXIT_WARNED)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mlrecon._cli.terminal import say, show_table, warn
-from mlrecon._jobs.words import counted, duration_text
+from mlrecon._jobs.words import counted, duration_text, warnings_of
+from mlrecon._options import Options
 
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
 _LEVEL_COLUMNS = {
@@ -18,10 +19,15 @@ _LEVEL_COLUMNS = {
 }
 
 
+def show_method_choice(options: Options) -> None:
+    if options.method is None and options.chosen_method != "auto":
+        say(f"Note: --space {options.space} picks --method {options.chosen_method}.")
+
+
 def show_reconstruction(log: dict[str, Any]) -> None:
     source = log["input"]
     for note in source["notes"]:
-        say(f"Note: {note}")
+        say(note)
     for read, entry in zip(source["series"], log["series"], strict=True):
         dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
         say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
@@ -43,16 +49,6 @@ def show_fit(entry: dict[str, Any]) -> None:
 def show_written(what: str, paths: Sequence[str]) -> None:
     table, *others = ("standard output" if path == "-" else path for path in paths)
     say(f"Wrote {what} to {table}{'; also ' * bool(others)}{', '.join(others)}.")
-
-
-def warnings_of(log: dict[str, Any]) -> list[str]:
-    """Each names its series, where there are several."""
-    several = len(log["series"]) > 1
-    return [
-        f"{entry['name']}: {warning}" if several else warning
-        for entry in log["series"]
-        for warning in entry["warnings"]
-    ]
 
 
 def show_warnings(log: dict[str, Any]) -> bool:

@@ -44,6 +44,14 @@ def show_table(
         _echo("  ".join(cells).rstrip())
 
 
+def shares_terminal(source: str, outputs: Collection[str]) -> bool:
+    """A spinner would tear lines that are typed or printed on the same terminal."""
+    from mlrecon._io.write.targets import STANDARD_OUTPUT
+
+    printed = any(path in STANDARD_OUTPUT for path in outputs) and sys.stdout.isatty()
+    return printed or (source == "-" and sys.stdin.isatty())
+
+
 @contextmanager
 def progress(*, hidden: bool, total: int | None = None) -> Iterator[Callable[[str], object]]:
     """Yield a function that shows the latest news. With a `total`, each call is a step of a bar."""

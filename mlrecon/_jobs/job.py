@@ -1,13 +1,17 @@
 """What to do, as plain data that can be sent to a worker."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 from mlrecon._errors import OptionError
 from mlrecon._grid import GridOptions
 from mlrecon._io.dataset import Selection
-from mlrecon._io.write.formats import plot_format, table_format
+from mlrecon._io.write.atomic import Writer
+from mlrecon._io.write.formats import plot_format, table_format, write_table
+from mlrecon._io.write.log import json_text, options_entry
+from mlrecon._io.write.table import Table
 from mlrecon._options import Options
 from mlrecon._result import MAX_DERIVATIVE
 
@@ -32,32 +36,56 @@ class Recipe:
     def log(self) -> dict[str, Any]:
         """The log's `options`: what was given, and the method's defaults."""
         every = asdict(self.options.resolved()) | asdict(self.selection) | asdict(self.grid)
-        return {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in (every | {"derivative": self.derivative}).items()
-            if value not in (None, ())
+        return options_entry(every | {"derivative": self.derivative})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    """Where a result and its companions go."""
+
+    output: str
+    log: str | None = None
+    keep_log: bool = True  # False keeps it out of HDF5 output too
+    spectrum: str | None = None
+    plot: str | None = None
+
+    def __post_init__(self) -> None:
+        table_format(self.output, "-o")
+        if self.spectrum is not None:
+            table_format(self.spectrum, "--spectrum")
+        if self.plot is not None:
+            plot_format(self.plot)
+
+    @property
+    def paths(self) -> dict[str, str]:
+        paths = {
+            "the result": self.output,
+            "the log": self.log,
+            "the spectrum": self.spectrum,
+            "the plot": self.plot,
         }
+        return {role: path for role, path in paths.items() if path is not None}
+
+    def writers(self, table: Table, log: dict[str, Any]) -> list[tuple[str, Writer]]:
+        """For the log and the result. The result is last, so `make` never sees it alone."""
+        text = json_text(log)
+        table = replace(table, log=text if self.keep_log else None)
+        result = (self.output, partial(write_table, table, table_format(self.output, "-o")))
+        if self.log is None:
+            return [result]
+        return [(self.log, lambda stream: stream.write(text.encode())), result]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     source: str
     recipe: Recipe
-    output: str = "-"
-    log: str | None = None
-    keep_log: bool = True  # False keeps it out of HDF5 output too
-    spectrum: str | None = None
-    plot: str | None = None
+    destination: Destination
     folder: str = ""  # where relative paths start, for a worker with another working directory
 
     def __post_init__(self) -> None:
         if self.source == self.recipe.grid.at == "-":
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
-        table_format(self.output, "-o")
-        if self.spectrum is not None:
-            table_format(self.spectrum, "--spectrum")
-        if self.plot is not None:
-            plot_format(self.plot)
 
     def locate(self, path: str) -> str:
         return os.path.join(self.folder, path)  # noqa: PTH118  (Path would turn ./- into -)
@@ -68,10 +96,4 @@ class Job:
 
     @property
     def outputs(self) -> dict[str, str]:
-        paths = {
-            "the result": self.output,
-            "the log": self.log,
-            "the spectrum": self.spectrum,
-            "the plot": self.plot,
-        }
-        return {role: self.locate(path) for role, path in paths.items() if path is not None}
+        return {role: self.locate(path) for role, path in self.destination.paths.items()}

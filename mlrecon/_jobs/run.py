@@ -16,8 +16,8 @@ from mlrecon._io.read import read_dataset, read_times
 from mlrecon._io.write.atomic import Writer, write_together
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.formats import plot_format, table_format, write_table
-from mlrecon._io.write.log import json_text, make_log
-from mlrecon._io.write.targets import check_distinct, check_writable
+from mlrecon._io.write.log import make_log
+from mlrecon._io.write.targets import check_outputs
 from mlrecon._jobs.coverage import Blanks, coverage_warnings
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.job import Job
@@ -35,9 +35,7 @@ class Finished:
 def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
     """Whatever can be refused is refused before the fit. `on_progress` hears of each stage."""
     recipe = job.recipe
-    check_distinct(job.outputs.items(), job.inputs)
-    for path in job.outputs.values():
-        check_writable(path)
+    check_outputs(job.outputs.items(), job.inputs)
 
     on_progress("reading")
     dataset = read_dataset(job.locate(job.source), recipe.selection)
@@ -71,7 +69,7 @@ def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
         [_log_entry(fit, grid, recipe.options.period) for fit in fits],
     )
     on_progress("writing")
-    write_together(_outputs(job, dataset, fits, grid, json_text(log)))
+    write_together(_outputs(job, dataset, fits, grid, log))
     return Finished(log, grid.count)
 
 
@@ -111,26 +109,26 @@ def _log_entry(fit: Fitted, grid: Grid, period: float | None) -> dict[str, Any]:
 
 
 def _outputs(
-    job: Job, dataset: Dataset, fits: Sequence[Fitted], grid: Grid, log: str
+    job: Job, dataset: Dataset, fits: Sequence[Fitted], grid: Grid, log: dict[str, Any]
 ) -> list[tuple[str, Writer]]:
-    table = result_table(dataset, fits, grid, job.recipe.derivative, log if job.keep_log else None)
+    spectrum, plot = job.destination.spectrum, job.destination.plot
     outputs: list[tuple[str, Writer]] = []
-    if job.log is not None:
-        outputs.append((job.log, lambda stream: stream.write(log.encode())))
-    if job.spectrum is not None:
-        chosen = table_format(job.spectrum, "--spectrum")
-        outputs.append((job.spectrum, partial(write_table, spectrum_table(fits), chosen)))
-    if job.plot is not None:
-        outputs.append((job.plot, partial(_plot, dataset, fits, grid, plot_format(job.plot))))
-    outputs.append((job.output, partial(write_table, table, table_format(job.output, "-o"))))
+    if spectrum is not None:
+        chosen = table_format(spectrum, "--spectrum")
+        outputs.append((spectrum, partial(write_table, spectrum_table(fits), chosen)))
+    if plot is not None:
+        outputs.append((plot, partial(_plot, dataset, fits, grid, plot_format(plot))))
+    table = result_table(dataset, fits, grid, job.recipe.derivative)
+    outputs += job.destination.writers(table, log)
     return [(job.locate(path), write) for path, write in outputs]
 
 
 def _plot(
     dataset: Dataset, fits: Sequence[Fitted], grid: Grid, file_format: str, stream: BinaryIO
 ) -> None:
-    from mlrecon._io.write.plot import Panel, write_plot
+    from mlrecon._io.write.plot import write_plot
+    from mlrecon._io.write.traces import Traces
 
     extremes = np.array([end for times in grid.blocks() for end in (times.min(), times.max())])
-    panels = [Panel(fit.series, fit.result, fit.blanks.at if fit.blanks else None) for fit in fits]
-    write_plot(dataset, panels, extremes, file_format, stream)
+    traces = [Traces(fit.series, fit.result, fit.blanks.at if fit.blanks else None) for fit in fits]
+    write_plot(dataset, traces, extremes, file_format, stream)

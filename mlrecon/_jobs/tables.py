@@ -27,9 +27,7 @@ class Fitted:
         return self.result.method == "auto"
 
 
-def result_table(
-    dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivative: int, log: str | None
-) -> Table:
+def result_table(dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivative: int) -> Table:
     columns = [Column(name=dataset.time_name)]
     makers: list[Callable[[Array], Array]] = []
     value_columns = []
@@ -57,7 +55,6 @@ def result_table(
         rows=grid.count,
         blocks=lambda: map(block, grid.blocks()),
         utc_offset=dataset.utc_offset,
-        log=log,
         expansions=expansions,
     )
 

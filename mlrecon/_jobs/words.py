@@ -1,5 +1,7 @@
 """Wording that the jobs and the terminal share."""
 
+from typing import Any
+
 OUT_OF_MEMORY = "there is not enough memory. Split the input, or give a lower --max-level."
 
 _UNITS = (
@@ -15,6 +17,16 @@ _UNITS = (
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def warnings_of(log: dict[str, Any]) -> list[str]:
+    """Each names its series, where there are several."""
+    several = len(log["series"]) > 1
+    return [
+        f"{entry['name']}: {warning}" if several else warning
+        for entry in log["series"]
+        for warning in entry["warnings"]
+    ]
 
 
 def duration_text(length: float, dates: bool) -> str:

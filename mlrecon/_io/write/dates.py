@@ -13,7 +13,7 @@ def offset_text(utc_offset: int) -> str:
 def iso_dates(times: Array, utc_offset: int | None) -> Array:
     if utc_offset is None:
         return np.asarray(np.datetime_as_string(times))
-    local = np.datetime_as_string(times + np.timedelta64(utc_offset, "s"))
+    local = iso_dates(times + np.timedelta64(utc_offset, "s"), None)
     return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
 
 

@@ -1,10 +1,10 @@
 """From a file's extension to its writer. Each writer's library is loaded on first use."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO
 
-from mlrecon._errors import MlreconError, OptionError
+from mlrecon._errors import OptionError
+from mlrecon._extras import require_extra
 from mlrecon._io.write.table import Table
 from mlrecon._io.write.targets import is_stream
 
@@ -18,11 +18,7 @@ def table_format(path: str, flag: str) -> str:
 
 def plot_format(path: str) -> str:
     chosen = _format(path, "--plot", _PLOTS, "png")
-    if find_spec("matplotlib") is None:
-        raise MlreconError(
-            "--plot needs matplotlib, which is not installed. Run: pip install matplotlib "
-            '(or, in the clone of mlrecon: pip install ".[plot]").'
-        )
+    require_extra("plot", "matplotlib", "--plot")
     return chosen
 
 

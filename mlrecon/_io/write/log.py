@@ -21,6 +21,15 @@ def log_path(output: str, log: str | None, no_log: bool) -> str | None:
     return str(Path(output).with_suffix(".log.json"))
 
 
+def options_entry(options: dict[str, Any]) -> dict[str, Any]:
+    """Only the options that have a value, as they will read back."""
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if value not in (None, ())
+    }
+
+
 def make_log(
     options: dict[str, Any], description: dict[str, Any], series: list[dict[str, Any]]
 ) -> dict[str, Any]:

@@ -29,12 +29,11 @@ class Table:
     expansions: Callable[[], Iterable[Expansion]] = field(default=tuple)
 
     @classmethod
-    def of(cls, columns: Sequence[tuple[str, Array]], log: str | None = None) -> "Table":
+    def of(cls, columns: Sequence[tuple[str, Array]]) -> "Table":
         return cls(
             columns=[Column(name=name, complex=cells.dtype.kind == "c") for name, cells in columns],
             rows=len(columns[0][1]),
             blocks=lambda: [[cells for _, cells in columns]],
-            log=log,
         )
 
     def names(self, safe: Callable[[str], str] = str, reserved: Collection[str] = ()) -> list[str]:

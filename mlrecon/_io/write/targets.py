@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import tempfile
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,6 +29,12 @@ def is_stream(path: str) -> bool:
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
+def check_outputs(outputs: Collection[tuple[str, str]], inputs: Iterable[str]) -> None:
+    check_distinct(outputs, inputs)
+    for _, path in outputs:
+        _check_writable(path)
+
+
 def check_distinct(outputs: Iterable[tuple[str, str]], inputs: Iterable[str]) -> None:
     """`outputs` pairs the words for an output, such as "--log", with its path."""
     sources = {_identity(0 if path == "-" else path): path for path in inputs}
@@ -48,7 +54,7 @@ def check_distinct(outputs: Iterable[tuple[str, str]], inputs: Iterable[str]) ->
         claimed[identity] = role
 
 
-def check_writable(path: str) -> None:
+def _check_writable(path: str) -> None:
     if is_stream(path):
         return
     with explaining_failure(path):

@@ -1,0 +1,64 @@
+"""`mlrecon moments`."""
+
+import sys
+from typing import Any
+
+import click
+
+from mlrecon._cli import flags as shared
+from mlrecon._cli.command import EXIT_WARNED, Command
+from mlrecon._cli.flags import flag, section
+from mlrecon._cli.report import show_fit, show_warnings, show_written
+from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._jobs.words import counted
+from mlrecon._options import Options
+
+
+@click.command(cls=Command, short_help="Solve a general moment problem.")
+@click.argument("source", metavar="INPUT")
+@section(
+    "Method",
+    flag(
+        "--method",
+        None,
+        "Default: cgne.",
+        type=click.Choice(["cgne", "landweber"]),
+        default="cgne",
+    ),
+    flag(
+        "--noise",
+        "SD",
+        "One moment's standard deviation, or a share of the moments' such as 1%. "
+        "Default: estimated.",
+    ),
+    flag("--level", "N", "Use the first N columns alone.", type=int),
+    flag("--max-level", "N", "Use no more than N columns.", type=int),
+)
+@shared.rule_flags
+@section("Output", shared.OUTPUT, shared.LOG, shared.NO_LOG, shared.QUIET, shared.STRICT)
+def moments(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
+    """Find the coefficients that a matrix maps to noisy moments, and write index,coefficient.
+
+    In a text table, each row of INPUT is a moment followed by its row of the matrix, whose columns
+    run from coarse to fine. An HDF5 file holds `matrix` and `moments`, and may hold `levels`
+    (increasing column counts) and `gram` (the inner products of a basis that is not orthonormal).
+
+    \b
+    Example:
+      mlrecon moments problem.h5 --noise 1e-6 -o coefficients.csv
+    """
+    from mlrecon._jobs.moments import run_moments
+
+    options, destination = shared.gather(Options, flags), shared.destination_from(flags)
+    paths = list(destination.paths.values())
+    with progress(hidden=quiet or shares_terminal(source, paths)) as show:
+        log = run_moments(source, options, destination, show)
+    if not quiet:
+        size = log["input"]
+        say(
+            f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}", bold=True
+        )
+        show_fit(log["series"][0])
+        show_written(counted(size["columns"], "coefficient"), paths)
+    if show_warnings(log) and strict:
+        sys.exit(EXIT_WARNED)

@@ -1,0 +1,102 @@
+"""A fit as the few thousand points that a plot can show, however many samples it has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._io.dataset import Series
+from mlrecon._result import Reconstruction, samples_of
+
+_STRIPS = 1200  # about one for each pixel
+_LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
+_POINTS_PER_CYCLE = 8
+_BAND_WIDTH = 1.96  # standard errors either side, for 95%
+_WIDTH_NODES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Range:
+    """The lowest and the highest value at each position; NaN where there is none."""
+
+    positions: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """What is drawn of one series. Positions are 0 at the first sample and 1 at the last."""
+
+    series: Series
+    result: Reconstruction
+    blank_at: Callable[[Floats], Array] | None
+
+    @property
+    def long_stamps(self) -> bool:
+        """Whether the times are integers that floats could not tell apart."""
+        clock = samples_of(self.result).clock
+        return clock.origin.dtype.kind == "i" and abs(int(clock.origin)) > 1e10 * clock.span
+
+    def times_at(self, positions: Floats) -> Array:
+        clock = samples_of(self.result).clock
+        offsets = positions * clock.span
+        if self.long_stamps:
+            return np.asarray(clock.origin + np.rint(offsets).astype(np.int64))
+        if not clock.dates:
+            return np.asarray(clock.origin + offsets)
+        unit, ticks = ("ns", 1e9) if clock.origin.dtype == "datetime64[ns]" else ("us", 1e6)
+        return np.asarray(clock.origin + np.rint(offsets * ticks).astype(f"timedelta64[{unit}]"))
+
+    def positions_of(self, times: Array) -> Floats:
+        return samples_of(self.result).clock.positions(times)
+
+    @property
+    def cycles(self) -> float:
+        """How many of the shortest cycles fit between the first sample and the last."""
+        return self.result.bandwidth * samples_of(self.result).clock.span
+
+    def curve(self, start: float, end: float) -> tuple[Range, Range | None]:
+        """The reconstruction's real part, and the band around it if it has one."""
+        wanted = _POINTS_PER_CYCLE * self.cycles * (end - start)
+        count = int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS))
+        times = self.times_at(np.linspace(start, end, count))
+        positions, values = self.positions_of(times), self.result(times).real
+        if self.blank_at:
+            values[self.blank_at(positions)] = np.nan
+        curve = Range(positions, values, values)
+        if count > _LEAST_POINTS:
+            curve = envelope(positions, values)
+        if self.result.method != "auto":
+            return curve, None
+        margin = _BAND_WIDTH * self.result.std(self.times_at(curve.positions))
+        return curve, Range(curve.positions, curve.low - margin, curve.high + margin)
+
+    def residuals(self) -> Floats:
+        times, width = self.series.times, self.series.width
+        if width is None:
+            return np.asarray((self.series.values - self.result(times)).real)
+        positions, half = self.positions_of(times), width / samples_of(self.result).clock.span / 2
+        nodes, weights = np.polynomial.legendre.leggauss(_WIDTH_NODES)
+        means = sum(
+            weight / 2 * self.result(self.times_at(positions + node * half))
+            for node, weight in zip(nodes, weights, strict=True)
+        )
+        return np.asarray((self.series.values - means).real)
+
+
+def envelope(positions: Floats, values: Floats) -> Range:
+    """The extremes in each of many narrow strips, so that no spike is lost."""
+    start, length = positions.min(), np.ptp(positions) or 1.0
+    strips = np.minimum((positions - start) * (_STRIPS / length), _STRIPS - 1).astype(np.intp)
+    low, high = np.full((2, _STRIPS), np.nan)
+    np.fmin.at(low, strips, values)
+    np.fmax.at(high, strips, values)
+    return Range(start + (np.arange(_STRIPS) + 0.5) * (length / _STRIPS), low, high)
+
+
+def thinned_spectrum(frequencies: Floats, density: Floats) -> Range:
+    if len(frequencies) > _LEAST_POINTS:
+        return envelope(frequencies, density)
+    return Range(frequencies, density, density)

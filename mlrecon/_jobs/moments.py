@@ -1,0 +1,46 @@
+"""One moment problem, from its input file to its output files."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mlrecon._api.moments import solve_moment_problem
+from mlrecon._io.read import read_moment_problem
+from mlrecon._io.write.atomic import write_together
+from mlrecon._io.write.log import make_log, options_entry
+from mlrecon._io.write.table import Table
+from mlrecon._io.write.targets import check_outputs
+from mlrecon._jobs.job import Destination
+from mlrecon._log import Level
+from mlrecon._options import Options
+from mlrecon._spaces.moment_problem import prepare_moments
+
+
+def run_moments(
+    source: str, options: Options, destination: Destination, on_progress: Callable[[str], object]
+) -> dict[str, Any]:
+    """Returns the log."""
+    check_outputs(destination.paths.items(), [source])
+    on_progress("reading")
+    read = read_moment_problem(source)
+    problem = prepare_moments(read.matrix, read.moments, read.levels, read.gram)
+
+    def on_level(row: Level) -> None:
+        on_progress(f"level {row.level}, residual {row.residual:.3g}")
+
+    solution = solve_moment_problem(problem, options, on_level)
+    rows, columns = read.matrix.shape
+    description = {
+        "source": "standard input" if source == "-" else source,
+        "moments": rows,
+        "columns": columns,
+        "complex": solution.coefficients.dtype.kind == "c",
+        "gram": read.gram is not None,
+    }
+    settings = options_entry(asdict(options.resolved()) | {"space": None})
+    log = make_log(settings, description, [{"name": "coefficient", **solution.log}])
+    table = Table.of([("index", np.arange(columns)), ("coefficient", solution.coefficients)])
+    write_together(destination.writers(table, log))
+    return log
