@@ -50,7 +50,7 @@ def assemble(table: Table, choice: Choice, selection: Selection) -> Dataset:
         series=tuple(one if width is None else replace(one, width=float(width)) for one in series),
         utc_offset=times.utc_offset,
         layout=tuple(table.layout),
-        notes=(*choice.notes, *table.notes),
+        notes=(*choice.notes, *table.notes, *(c.remark for c in columns if c.remark)),
     )
 
 

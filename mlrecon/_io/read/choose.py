@@ -1,5 +1,6 @@
 """Which columns hold the times and the values: as the flags say, or where the choice is clear."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mlrecon._errors import InputError, OptionError
@@ -124,7 +125,8 @@ def _find_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
 
 
 def _declared_axis(table: Table, values: list[Column]) -> Column | None:
-    declaring = values or [c for c in table.columns if c.signal] or table.columns
+    main = [c for c in table.columns if not c.auxiliary and not names.is_flag(c.name)]
+    declaring = values or [c for c in table.columns if c.signal] or main
     axes = list(dict.fromkeys(c.axis for c in declaring if c.axis))
     if not values:
         axes = [axis for axis in axes if axis.kind == "date" or names.is_time(axis.name)] or axes
@@ -249,13 +251,14 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
         others = everyone[:200] if len(everyone) > 1 else []
         return any(names.is_error_of(column.name, other.name) for other in others)
 
-    for is_unlikely in (
+    tests: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.auxiliary or names.is_flag(c.name) or _is_row_index(c, table),
         lambda c: c.blank,
         lambda c: names.is_time(c.name) and c.monotonic,
         lambda c: len(everyone) <= 200 and is_error(c),
         lambda c: c.constant and c.name != "",
-    ):
+    )
+    for is_unlikely in tests:
         if len(candidates) > 1:
             candidates = [c for c in candidates if not is_unlikely(c)] or candidates
     if len(candidates) > 1:

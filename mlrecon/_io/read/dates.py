@@ -64,6 +64,12 @@ def parse_stamp(text: str) -> Stamp | None:
     return Stamp(days, *time_of_day) if days and time_of_day else None
 
 
+def parse_offset(text: str) -> int | None:
+    """Seconds east of UTC for `+01:00`."""
+    match = re.fullmatch(r"([+-])(\d\d):?(\d\d)", text)
+    return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3])) if match else None
+
+
 def parse_clock(text: str) -> float | None:
     """Seconds for `h:mm`, `h:mm:ss` and the stopwatch's `m:ss.f`."""
     match = _CLOCK.fullmatch(text)
@@ -172,7 +178,7 @@ def _possible_days(date: str) -> dict[str, int]:
             return {}
         first, second, third = fields
         readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
-        if len(first) == len(third) == 2:
+        if len(first) == len(third) == 2 and "." not in date:
             readings["ymd"] = (first, second, third)
         days = {order: _day_number(*reading) for order, reading in readings.items()}
         return {order: day for order, day in days.items() if day is not None}

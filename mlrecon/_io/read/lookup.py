@@ -24,6 +24,12 @@ def _folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def _is_alias(folded: str, column: Column) -> bool:
+    return any(
+        folded.lstrip("/") == _folded(alias).lstrip("/") for alias in column.aliases if alias
+    )
+
+
 def named_columns(table: Table, text: str) -> list[Column]:
     """The columns that match `text` in the strictest way in which any does."""
     folded = _folded(text)
@@ -32,7 +38,7 @@ def named_columns(table: Table, text: str) -> list[Column]:
         lambda c: not c.label.isdigit() and c.label.lstrip("/") == text.lstrip("/"),
         lambda c: folded == _folded(c.name),
         lambda c: not text.isdigit() and folded == _folded(names.without_unit(c.name)),
-        lambda c: not text.isdigit() and folded in map(_folded, c.aliases),
+        lambda c: not text.isdigit() and _is_alias(folded, c),
     )
     for test in tests if folded else ():
         if found := [column for column in table.columns if test(column)]:
@@ -49,6 +55,9 @@ def find_column(table: Table, text: str, flag: str) -> Column:
             f"{text!r} names {len(found)} columns of {table.source}: {listing(found)}. "
             f"Choose one with {as_flag(flag, found[0])}."
         )
+    for path, reason in table.unreadable.items():
+        if f"/{text.strip('/')}/".startswith(f"{path}/"):
+            raise InputError(f"{path!r} of {table.source} {reason}.")
     if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(table.columns):
         return table.columns[int(text) - 1]
     raise InputError(

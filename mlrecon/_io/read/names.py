@@ -84,7 +84,9 @@ def is_error_of(name: str, other: str) -> bool:
 
 def is_flag(name: str) -> bool:
     words = _words(name)
-    return words == ["quality"] or not _FLAG_WORDS.isdisjoint(words)
+    return (
+        words == ["quality"] or name.lower().endswith("mask") or not _FLAG_WORDS.isdisjoint(words)
+    )
 
 
 def is_index(name: str) -> bool:

@@ -55,6 +55,7 @@ class Column:
     signal: bool = False  # the file declares it as the main values
     auxiliary: bool = False  # the file declares it as flags, bounds or a coordinate
     implied: bool = False  # computed from a start and a step
+    remark: str = ""  # to be noted if the column is used
 
     @cached_property
     def preview(self) -> Array:
@@ -114,3 +115,4 @@ class Table:
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)  # paths that are no columns, and why

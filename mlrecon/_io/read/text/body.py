@@ -40,10 +40,10 @@ class Body:
         if end - start < _SMALL_BYTES:
             request = None
         self._blocks = [(0, start)]
-        if request and not request.padded and not self._is_cut_short():
-            if whole := read_fast(self.text.content, start, end, request):
-                self._check_count(_length(whole))
-                return whole
+        at_once = request and not request.padded and not self._is_cut_short()
+        if request and at_once and (whole := read_fast(self.text.content, start, end, request)):
+            self._check_count(_length(whole))
+            return whole
         # Only a whole column settles its dates' order and zone, so blocks pass them on as text.
         types = {i: STRINGS if name.startswith("date") else name for i, name in types.items()}
         if request and set(types.values()) != {STRINGS}:

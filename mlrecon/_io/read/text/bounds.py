@@ -6,7 +6,8 @@ from itertools import islice
 
 from mlrecon._errors import InputError
 from mlrecon._io.read import names
-from mlrecon._io.read.text.delimiters import SPACES, is_datum, split
+from mlrecon._io.read.strings import is_datum
+from mlrecon._io.read.text.delimiters import SPACES, split
 from mlrecon._io.read.text.header import Header, find_header, header_cells, is_clear_header
 from mlrecon._io.read.text.lines import Line, Text
 from mlrecon._io.read.text.shape import Shape

@@ -3,19 +3,18 @@
 import csv
 import re
 from collections import Counter
-from functools import lru_cache
 
 from mlrecon._errors import OptionError
-from mlrecon._io.read.dates import DATE_PATTERN, parse_clock, parse_stamp
-from mlrecon._io.read.numbers import is_missing, is_number
-from mlrecon._io.read.table import Kind
+from mlrecon._io.read.dates import DATE_PATTERN
+from mlrecon._io.read.strings import is_datum, kind_of
 
 SPACES = " "  # any run of spaces and tabs
 NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", SPACES: "space"}
 
 # Between spaces, a date and its time of day are one cell.
 _TOKEN = re.compile(
-    rf'"([^"]*)"|((?:{DATE_PATTERN})(?: +\d\d?:\d\d\S*(?: [AaPp][Mm])?(?: UTC| GMT| [+-]\d\d:\d\d)?)?'
+    rf'"([^"]*)"|((?:{DATE_PATTERN})'
+    r"(?: +\d\d?:\d\d\S*(?: [AaPp][Mm])?(?: UTC| GMT| [+-]\d\d:\d\d)?)?"
     r"(?!\S)|\d\d?:\d\d\S* [AaPp][Mm](?!\S)|\S+)"
 )
 _NEEDS_TOKENS = re.compile(r'[":]|[A-Za-z]{3}')
@@ -40,23 +39,6 @@ def split(line: str, delimiter: str) -> list[str]:
     if "'" in line:
         cells = [cell.strip().strip("'") for cell in cells]
     return [cell.strip() for cell in cells]
-
-
-@lru_cache(maxsize=1 << 14)
-def kind_of(cell: str) -> Kind:
-    if is_missing(cell):
-        return "empty"
-    if len(cell) > 400:
-        return "text"
-    if is_number(cell):
-        return "number"
-    if parse_stamp(cell):
-        return "date"
-    return "text" if parse_clock(cell) is None else "clock"
-
-
-def is_datum(cell: str) -> bool:
-    return kind_of(cell) not in ("text", "empty")
 
 
 def looks_like_row(cells: list[str], least: int) -> bool:

@@ -49,7 +49,9 @@ def read_fast(
         table = csv.read_csv(
             pyarrow.BufferReader(body),
             csv.ReadOptions(column_names=[str(index) for index in range(request.width)]),
-            csv.ParseOptions(delimiter=request.delimiter, quote_char='"' if request.quoted else False),
+            csv.ParseOptions(
+                delimiter=request.delimiter, quote_char='"' if request.quoted else False
+            ),
             csv.ConvertOptions(
                 include_columns=[str(index) for index in request.types],
                 column_types={str(index): _arrow_type(request, index) for index in request.types},

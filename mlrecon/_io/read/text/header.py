@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 
 from mlrecon._io.read import names
-from mlrecon._io.read.text.delimiters import SPACES, is_datum, kind_of, split
+from mlrecon._io.read.strings import is_datum, kind_of
+from mlrecon._io.read.text.delimiters import SPACES, split
 from mlrecon._io.read.text.lines import Line
 from mlrecon._io.read.text.shape import Shape
 

@@ -5,14 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from mlrecon._arrays import Array
 from mlrecon._errors import InputError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.dates import parse_clocks, parse_dates, parse_stamp, preview_dates
-from mlrecon._io.read.numbers import is_bracketed, is_missing, is_number, parse_numbers
+from mlrecon._io.read.dates import parse_stamp
+from mlrecon._io.read.numbers import is_bracketed, is_missing, parse_numbers
 from mlrecon._io.read.source import Source
+from mlrecon._io.read.strings import column_kind, missing_words, parse_strings, preview_strings
 from mlrecon._io.read.table import Cells, Column, Table
 from mlrecon._io.read.text.body import Body
 from mlrecon._io.read.text.bounds import find_bounds
@@ -20,7 +19,7 @@ from mlrecon._io.read.text.decimals import doubtful_decimal, find_decimals
 from mlrecon._io.read.text.delimiters import NAMES, SPACES
 from mlrecon._io.read.text.fast import STRINGS, Request
 from mlrecon._io.read.text.lines import decode
-from mlrecon._io.read.text.shape import column_kind, find_shape, thinned
+from mlrecon._io.read.text.shape import find_shape, thinned
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?")
 
@@ -39,9 +38,7 @@ class _TextReader:
         self._lines = [line for line, cells in fitted if shape.is_row(cells)]
         rows = [cells for _, cells in fitted if cells and shape.is_row(cells)]
         self._samples = [[row[index] for row in rows] for index in range(shape.width)]
-        self._date_order = selection.date_order
-        # Numbers among --missing are matched by value later, so that -99 also finds -99.0.
-        self._missing = tuple(word for word in selection.missing if not is_number(word))
+        self._selection, self._missing = selection, missing_words(selection)
         self._kinds = [column_kind(cells, self._missing) for cells in self._samples]
         numeric = [
             cells if kind == "number" else []
@@ -89,15 +86,8 @@ class _TextReader:
         ]
 
     def _peek(self, index: int) -> Array:
-        cells, kind, decimal = self._samples[index], self._kinds[index], self._decimals[index]
-        if kind == "date":
-            return preview_dates(cells)
-        if kind == "clock":
-            return parse_clocks(cells, ()).values
-        if kind == "text":
-            return np.array(cells, dtype=object)
-        numbers = parse_numbers(cells, "." if decimal == "?" else decimal, (), exact=True)
-        return numbers.values if numbers.absent is None else numbers.floats()
+        decimal = "." if self._decimals[index] == "?" else self._decimals[index]
+        return preview_strings(self._samples[index], self._kinds[index], decimal)
 
     def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:
         positions = {column: index for index, column in enumerate(self.table.columns)}
@@ -128,9 +118,7 @@ class _TextReader:
     def _request(self, types: dict[int, str]) -> Request | None:
         shape = self._shape
         marks = {self._decimals[index] for index, name in types.items() if name == "float64"}
-        marks |= {self._decimals[index] for index, name in types.items() if name == "int64"} - {
-            None
-        }
+        marks |= {self._decimals[i] for i in types if types[i] == "int64" and self._decimals[i]}
         spaced = shape.delimiter == SPACES
         joined = spaced and any(" " in cell for cells in self._samples for cell in cells)
         if joined or ("," in marks and len(marks) > 1) or set(types.values()) == {STRINGS}:
@@ -160,8 +148,4 @@ class _TextReader:
                     "--missing."
                 )
             return cells
-        if column.kind == "date":
-            return parse_dates(cells, self._date_order, self._missing, self._what(column))
-        if column.kind == "clock":
-            return parse_clocks(cells, self._missing)
-        return Cells(np.array(cells, dtype=object))
+        return parse_strings(cells, column.kind, self._selection, self._what(column))

@@ -8,9 +8,10 @@ from itertools import islice, pairwise
 from mlrecon import _limits
 from mlrecon._errors import InputError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read.strings import column_kind, is_datum, kind_of, missing_words
 from mlrecon._io.read.table import Kind
 from mlrecon._io.read.text import delimiters
-from mlrecon._io.read.text.delimiters import SPACES, is_datum, kind_of, looks_like_row, split
+from mlrecon._io.read.text.delimiters import SPACES, looks_like_row, split
 from mlrecon._io.read.text.lines import Text
 
 _SAMPLE_CHARACTERS = 60_000
@@ -99,7 +100,7 @@ def find_shape(text: Text, selection: Selection) -> Shape:
     )
     rows = [(line, cells) for line, cells in rows if len(cells) == width]
     columns = list(zip(*(cells for _, cells in rows), strict=True))
-    kinds = tuple(column_kind(column, selection.missing) for column in columns)
+    kinds = tuple(column_kind(column, missing_words(selection)) for column in columns)
     counts = [sum(map(is_datum, column)) for column in columns]
     filled = [i for i, kind in enumerate(kinds) if kind != "text" and 2 * counts[i] >= len(rows)]
     dates = [index for index in filled if kinds[index] == "date"]
@@ -125,16 +126,6 @@ def _common_width(rows: list[list[str]], delimiter: str) -> int:
         if counts[length] >= max(3, len(rows) / 8)
     ]
     return max([common, *longer])
-
-
-def column_kind(cells: tuple[str, ...] | list[str], missing: tuple[str, ...]) -> Kind:
-    counts = Counter(kind_of(cell) for cell in cells if cell not in missing or is_datum(cell))
-    del counts["empty"]
-    texts = counts.pop("text", 0)
-    if not counts:
-        return "text" if texts else "empty"
-    kind, count = counts.most_common(1)[0]
-    return kind if 4 * count >= texts else "text"
 
 
 def _aligned_spans(lines: list[str], width: int) -> tuple[tuple[int, int], ...]:
