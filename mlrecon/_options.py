@@ -7,13 +7,14 @@ from numbers import Integral, Real
 from mlrecon._errors import OptionError
 
 METHODS = ("auto", "cgne", "landweber")
-SPACES = ("sinc", "trig", "sobolev", "wavelet")
+SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")
 STOPS = ("residual", "squared", "increment")
 TAILS = ("recursive", "exponential", "power")
 
 _CHOICES = {"method": METHODS, "space": SPACES, "stop": STOPS, "tail": TAILS}
 _ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
 _RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
+_DEFAULT_ORDER = 2.0
 _AUTO_SPACES = ("sinc", "trig")
 
 
@@ -45,7 +46,9 @@ class Options:
 
     def resolved(self) -> "Options":
         """The same options with the method and its defaults filled in."""
-        defaults = {} if self.chosen_method == "auto" else _RULE_DEFAULTS
+        defaults = {} if self.chosen_method == "auto" else dict(_RULE_DEFAULTS)
+        if self.space == "sobolev":
+            defaults["order"] = _DEFAULT_ORDER
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return replace(self, method=self.chosen_method, **unset)  # type: ignore[arg-type]
 
@@ -63,7 +66,9 @@ class Options:
                 raise OptionError(f"{_flag(name)} {value} is unknown. Use {', '.join(choices)}.")
         for name, bound in _ABOVE.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and bound < float(value) < math.inf):
+            if value is not None and not (
+                isinstance(value, Real) and bound < float(value) < math.inf
+            ):
                 raise OptionError(f"{_flag(name)} must be a number above {bound}, not {value}.")
         for name in ("level", "max_level"):
             value = getattr(self, name)

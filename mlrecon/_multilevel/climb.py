@@ -6,10 +6,10 @@ import numpy as np
 
 from mlrecon._arrays import Array
 from mlrecon._log import Level, StopReason
-from mlrecon._multilevel.iterations import Iteration, Problem
+from mlrecon._multilevel.iterations import Iteration, Problem, State
 from mlrecon._multilevel.rules import Rules
 from mlrecon._multilevel.tails import Climbed, TailEstimate
-from mlrecon._spaces.protocol import Space, inner
+from mlrecon._spaces.protocol import Space
 
 
 def climb(
@@ -24,20 +24,19 @@ def climb(
     element = None
     for level in levels:
         operator = space.operator(level)
+        suffices = space.suffices(level, rules.termination)
         tail = None
-        if not (rules.final or space.suffices(level, rules.termination)):
+        if not (rules.fixed or suffices):
             tail = estimate_tail(history, operator.dimension, rules.data_norm, rules.noise)
         # The paper goes on from the last iterate but one. With an estimated tail a level often
         # ends after one step, and that start would never move.
         start = (
             np.zeros_like(operator.right_side) if element is None else space.embed(element, level)
         )
-        for state in iteration(Problem(operator, space.data, rules.data_norm), start):
-            if reason := rules.verdict(state, tail):
-                break
-        assert reason is not None  # an iteration has no end of its own
+        states = iteration(Problem(operator, space.data, rules.data_norm), start)
+        state, reason = _finish_level(states, rules, tail, guarded=not suffices)
         element = state.element
-        history.append(Climbed(operator.dimension, inner(element, element), state.residual))
+        history.append(Climbed(operator.dimension, operator.size(element) ** 2, state.residual))
         terminated = reason is StopReason.NOISE_REACHED
         row = Level(
             level=level,
@@ -53,3 +52,16 @@ def climb(
         yield row, element, operator.dimension
         if terminated:
             return
+
+
+def _finish_level(
+    states: Iterator[State], rules: Rules, tail: float | None, *, guarded: bool
+) -> tuple[State, StopReason]:
+    """Take at least one step, and then more until a rule ends the level."""
+    state = next(states)
+    while not (reason := rules.verdict(state, tail)):
+        following = next(states)
+        if guarded and rules.overshoots(state, following):
+            return state, StopReason.STAGNATED
+        state = following
+    return state, reason

@@ -21,6 +21,7 @@ class State:
     steps: int
     residual: float  # |T x_k - y|
     previous_residual: float
+    first_residual: float  # at the start of the level
     gradient: float  # |T* (T x_k - y)|
     increment: float  # |x_k - x_(k-1)|
 
@@ -44,14 +45,15 @@ class Problem:
         return self.operator.right_side - self.operator.normal(element)
 
     def state(self, element: Array, descent: Array, last: State | None) -> State:
-        residual, bound = self.residual(element, descent), self.operator.norm_bound
+        residual, operator = self.residual(element, descent), self.operator
         return State(
             element=element,
             steps=last.steps + 1 if last else 0,
             residual=residual,
             previous_residual=last.residual if last else residual,
-            gradient=norm(descent) / bound,
-            increment=norm(element - last.element) * bound if last else 0.0,
+            first_residual=last.first_residual if last else residual,
+            gradient=operator.slope(descent),
+            increment=operator.size(element - last.element) * operator.norm_bound if last else 0.0,
         )
 
 

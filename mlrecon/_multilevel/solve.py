@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mlrecon._arrays import Array
+from mlrecon._errors import OptionError
 from mlrecon._log import Level, OnLevel, StopReason
 from mlrecon._multilevel.climb import climb
 from mlrecon._multilevel.iterations import ITERATIONS
@@ -13,6 +14,7 @@ from mlrecon._options import Options
 from mlrecon._spaces.protocol import Space, norm
 
 _LEAST_NOISE = 1e-9  # of the data's norm: the fast sums hold no more digits than this
+_MOST_EXHAUSTED_LEVELS = 20  # after so many iteration limits, more levels only cost time
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,17 @@ def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> So
         tau=options.tau,
         noise=max(noise, _LEAST_NOISE * data_norm),
         data_norm=data_norm,
-        final=options.level is not None,
+        fixed=options.level is not None,
     )
-    top = min(options.max_level or space.top, space.top)
-    levels = [options.level] if options.level else space.levels(top)
+    if not math.isfinite(rules.threshold(data_norm) + rules.termination):
+        raise OptionError(
+            "the stopping threshold is too large for a float. Lower --noise or --tau."
+        )
+    top = int(min(options.max_level or space.top, space.top))
+    levels = [int(options.level)] if options.level else space.levels(top)
     iteration, tail = ITERATIONS[options.chosen_method], TAIL_ESTIMATES[options.tail]
     best: tuple[float, Level, Array] | None = None
+    exhausted = 0
     for row, element, dimension in climb(space, levels, iteration, rules, tail):
         on_level(row)
         if row.stop_reason is StopReason.NOISE_REACHED:
@@ -47,10 +54,16 @@ def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> So
         score = _cross_validation(row.residual, dimension, space.measurements)
         if best is None or score < best[0]:
             best = score, row, element
+        exhausted += row.stop_reason is StopReason.ITERATION_LIMIT
+        if exhausted == _MOST_EXHAUSTED_LEVELS:
+            break
+    if row.residual <= rules.termination:  # the levels ran out while they were still productive
+        return Solution(element, row, StopReason.NOISE_REACHED, ())
     assert best is not None
     _, chosen, element = best
-    reason = StopReason.FIXED_LEVEL if options.level else StopReason.TOP_LEVEL
-    return Solution(element, chosen, reason, (_never_reached(options, chosen, row, rules),))
+    reason = StopReason.TOP_LEVEL if row.level == top else StopReason.ITERATION_LIMIT
+    reason = StopReason.FIXED_LEVEL if options.level else reason
+    return Solution(element, chosen, reason, (_never_reached(options, chosen, row, noise),))
 
 
 def _cross_validation(residual: float, dimension: int, measurements: int) -> float:
@@ -58,16 +71,24 @@ def _cross_validation(residual: float, dimension: int, measurements: int) -> flo
     return residual / (1 - dimension / measurements) if dimension < measurements else math.inf
 
 
-def _never_reached(options: Options, chosen: Level, last: Level, rules: Rules) -> str:
-    excess = f"{chosen.residual / rules.noise:.3g} times the noise" if rules.noise else "above zero"
+def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -> str:
+    excess = "above zero"
+    if noise >= chosen.noise:
+        excess = f"{chosen.residual / noise:.3g} times the noise"
+    if options.method == "landweber" and last.stop_reason is StopReason.ITERATION_LIMIT:
+        advice = "The Landweber iteration is too slow here. Try --method cgne."
+    elif last.stop_reason is StopReason.SMALL_INCREMENT and last.level != options.max_level:
+        advice = "Try --stop residual or a higher --noise."
+    elif options.level:
+        advice = "Try a higher --level or --noise."
+    else:
+        advice = f"Try a higher {'--max-level or ' * (last.level == options.max_level)}--noise."
     if options.level:
         return (
             f"the noise level was not reached at level {chosen.level}: the residual is {excess}. "
-            "Try a higher --level or --noise."
+            + advice
         )
-    advice = "--max-level or --noise" if last.level == options.max_level else "--noise"
     return (
-        f"the noise level was never reached, up to the top level {last.level}. Level "
-        f"{chosen.level} predicts best and was kept; its residual is {excess}. "
-        f"Try a higher {advice}."
+        f"the noise level was never reached, up to level {last.level}. Level {chosen.level} "
+        f"predicts best and was kept; its residual is {excess}. {advice}"
     )

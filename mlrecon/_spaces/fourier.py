@@ -7,8 +7,8 @@ import numpy as np
 
 from mlrecon._arrays import Array, Floats
 from mlrecon._samples import Samples
-from mlrecon._spaces.frame import weighted_frame
-from mlrecon._spaces.protocol import geometric_levels
+from mlrecon._spaces.frame import most_unknowns, weighted_frame
+from mlrecon._spaces.protocol import geometric_levels, norm
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import FourierSeries, multiplicity
 
@@ -37,8 +37,7 @@ class FourierSpace:
         )
         self.data = self.frame.data
         self.measurements = samples.distinct
-        # As many unknowns on the covered time as there are samples.
-        self.top = max(1, int((samples.distinct - 1) / 2 * self.period / self.frame.covered))
+        self.top = max(1, int(most_unknowns(samples, self.frame, self.period) / 2))
 
     def levels(self, top: int) -> Iterator[int]:
         return geometric_levels(1, top)
@@ -58,9 +57,13 @@ class FourierSpace:
     def level_for(self, bandwidth: float) -> int:
         return level_for(bandwidth, self.period)
 
+    def damping(self, level: int) -> Floats:
+        """The root mean square, over the covered time, of each frequency's unit element."""
+        return np.ones(level + 1)
+
     def basis(self, level: int) -> Floats:
-        """The Fourier coefficients of the orthonormal basis, in the norm of the covered time."""
-        return np.sqrt(self.frame.covered / self.period / multiplicity(level))
+        """The Fourier coefficients of the orthonormal basis."""
+        return self.damping(level) * np.sqrt(self.frame.covered / self.period / multiplicity(level))
 
     def curve(self, element: Array) -> FourierSeries:
         coefficients = element * self.basis(element.shape[1] - 1)
@@ -73,7 +76,7 @@ class FourierOperator:
 
     def __init__(self, space: FourierSpace, level: int) -> None:
         self._sampling, self._roots, self._level = space.sampling, space.frame.root_weights, level
-        self._basis = space.basis(level)
+        self._basis, self._damping = space.basis(level), space.damping(level)
         self._dual = self._basis * multiplicity(level)
         self._product, bound = space.sampling.normal(level)
         self.right_side = self._dual * space.sampling.right_side(level)
@@ -89,3 +92,9 @@ class FourierOperator:
 
     def normal(self, element: Array) -> Array:
         return self._dual * self._product(self._basis * element)
+
+    def size(self, element: Array) -> float:
+        return norm(self._damping * element)
+
+    def slope(self, descent: Array) -> float:
+        return norm(descent / self._damping) / self.norm_bound

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlrecon._arrays import Floats
+from mlrecon._limits import MAX_COEFFICIENTS
 from mlrecon._samples import Samples
+
+# One far sample can stretch the span without end. The climb stops at this many unknowns for each
+# sample, unless so few samples make it cheap to go on.
+_MOST_UNKNOWNS_A_SAMPLE, _CHEAP_UNKNOWNS = 10, 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,12 @@ def frame_bounds(largest_gap: float, bandwidth: float) -> tuple[float, float] | 
     """A and B of Theorem 5.1, or None where a gap reaches the Nyquist interval."""
     ratio = 2 * bandwidth * largest_gap
     return ((1 - ratio) ** 2, (1 + ratio) ** 2) if ratio < 1 else None
+
+
+def most_unknowns(samples: Samples, frame: Frame, length: float) -> float:
+    """How many unknowns on `length` put about one for each sample on the covered time."""
+    affordable = max(_MOST_UNKNOWNS_A_SAMPLE * samples.distinct, _CHEAP_UNKNOWNS)
+    return min((samples.distinct - 1) * length / frame.covered, affordable, MAX_COEFFICIENTS - 1)
 
 
 def weighted_frame(samples: Samples, period: float | None = None) -> Frame:

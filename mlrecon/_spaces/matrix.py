@@ -121,6 +121,12 @@ class MatrixOperator:
     def normal(self, element: Array) -> Array:
         return self.adjoint(self.apply(element))
 
+    def size(self, element: Array) -> float:
+        return norm(element)
+
+    def slope(self, descent: Array) -> float:
+        return norm(descent) / self.norm_bound
+
 
 def _is_small(rows: int, columns: int) -> bool:
     entries = max(rows, columns) * columns  # a LinearOperator is applied to an identity matrix

@@ -1,7 +1,7 @@
 """What the multi-level loop needs of a family of nested spaces (Assumption 2.1).
 
-An element is an array of coordinates in an orthonormal basis of its level, so the inner product is
-always `inner`. A space with another inner product changes coordinates on its own side.
+An element is an array of coordinates, and its inner product is always `inner`. A space with another
+inner product changes coordinates on its own side.
 """
 
 import math
@@ -25,12 +25,12 @@ def norm(vector: Array) -> float:
     return math.sqrt(inner(vector, vector))
 
 
-def geometric_levels(first: int, top: int) -> Iterator[int]:
+def geometric_levels(first: int, top: int, growth: float = _GROWTH) -> Iterator[int]:
     """Single steps throughout would cost the square of the final level."""
     level = first
     while level < top:
         yield level
-        level = max(level + 1, int(level * _GROWTH))
+        level = max(level + 1, int(level * growth))
     yield top
 
 
@@ -59,6 +59,12 @@ class Operator(Protocol):
 
     def normal(self, element: Array) -> Array:
         """T_N* T_N x. The iterations call only this, so it is the one to make fast."""
+
+    def size(self, element: Array) -> float:
+        """|x| in the norm that the data measure, which may be weaker than the space's own."""
+
+    def slope(self, descent: Array) -> float:
+        """|T_N* r| as it would be in that norm, for T_N scaled to norm at most 1."""
 
 
 class Space(Protocol):
