@@ -7,7 +7,7 @@ import numpy as np
 from mlrecon._arrays import Array
 from mlrecon._errors import InputError, OptionError
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read import calendar, fills
+from mlrecon._io.read import calendar, fills, names
 from mlrecon._io.read.calendar import Parts
 from mlrecon._io.read.choose import Choice
 from mlrecon._io.read.durations import parse_duration
@@ -39,7 +39,13 @@ def assemble(table: Table, choice: Choice, selection: Selection) -> Dataset:
     time_name, *value_names = _distinct(
         [time_name or "t", *(column.name or "value" for column in choice.values)]
     )
-    rows = _Rows(table, times, loaded, missing)
+    table.warnings += _stacked_warnings(table, choice, times.values)
+    for column in (column for column in columns if column not in parts):
+        for fill in (fill for fill in table.fills if fill in loaded[column].values):
+            table.notes.append(
+                f"The file declares {fills.spelled(fill)} in {column.shown} missing."
+            )
+    rows = _Rows(table, times, loaded, [*missing, *table.fills])
     series = [
         rows.series(name, value, sigma, choice.width)
         for name, value, sigma in zip(value_names, choice.values, choice.sigmas, strict=True)
@@ -57,18 +63,55 @@ def assemble(table: Table, choice: Choice, selection: Selection) -> Dataset:
 def join_times(table: Table, parts: Parts, loaded: dict[Column, Cells]) -> Cells:
     """One column of float64, int64 or datetime64 from the columns that hold the times."""
     lead = next(iter(parts.values()))
-    if any(loaded[column].values.dtype.kind == "c" for column in parts.values()):
-        raise InputError(f"{lead.shown} of {table.source} is complex. Choose another with --time.")
-    times = calendar.combine({role: loaded[column] for role, column in parts.items()})
+    cells = {role: _real(table, column, loaded[column]) for role, column in parts.items()}
+    if lead.kind == "number" and (role := next(iter(parts))) in ("date", "time"):
+        if unpacked := calendar.unpack_digits(cells[role], certain=role == "date"):
+            table.notes.append(
+                f"The digits in {lead.shown} are read as year, month, day and so on."
+            )
+            cells[role] = unpacked
+        elif role == "date":
+            raise InputError(
+                f"some numbers in {lead.shown} of {table.source} are dates such as 20240131, and "
+                "some are not. Mend them, or choose another column with --time."
+            )
+    times = calendar.combine(cells)
     if len(parts) == 1 and lead.kind == "clock":
         table.notes.append(f"The clock times in {lead.shown} are read as seconds.")
         if (unwrapped := calendar.unwrap_midnight(times.values)) is not None:
             table.notes.append("They pass midnight, and are counted on from there.")
             return replace(times, values=unwrapped)
-    if unpacked := calendar.unpack_digits(times, lead.name):
-        table.notes.append(f"The digits in {lead.shown} are read as year, month, day and so on.")
-        return unpacked
     return times
+
+
+def _real(table: Table, column: Column, cells: Cells) -> Cells:
+    """An array of times and complex values has complex times too."""
+    if cells.values.dtype.kind != "c":
+        return cells
+    if (np.abs(cells.values.imag) > 0).any():
+        raise InputError(
+            f"{column.shown} of {table.source} is complex. Choose another with --time."
+        )
+    return replace(cells, values=cells.values.real.copy())
+
+
+def _stacked_warnings(table: Table, choice: Choice, times: Array) -> list[str]:
+    """Repeated times beside changing labels: several stations or channels in one column."""
+    labels = [
+        column
+        for column in table.columns
+        if column.kind == "text"
+        and column.length == choice.values[0].length
+        and column not in choice.time.values()
+        and not names.is_flag(column.name)
+        and 1 < len(set(column.preview.tolist()) - {""}) <= len(column.preview) / 2
+    ]
+    if not labels or (times[1:] > times[:-1]).all() or 3 * len(np.unique(times)) > 2 * len(times):
+        return []
+    return [
+        f"The times repeat while {labels[0].shown} changes. If it tells series apart, they are "
+        "now mixed: keep the rows of one."
+    ]
 
 
 def _distinct(wanted: list[str]) -> list[str]:

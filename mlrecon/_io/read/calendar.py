@@ -11,8 +11,28 @@ from mlrecon._io.read.table import Cells, Column, Unparsed
 Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
 
 _SECONDS = {"clock": 1, "hour": 3600, "minute": 60, "second": 1}
-_RANGES = {"hour": (0, 24), "minute": (0, 60), "second": (0, 61)}
+_RANGES = {
+    **{"year": (0, 9999), "month": (1, 12), "day": (1, 32), "day of year": (1, 367)},
+    **{"hour": (0, 24), "minute": (0, 60), "second": (0, 61), "hhmm": (0, 2400)},
+}
 _PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether `column` holds dates, or integers such as 20240131 under a name that says so."""
+    if column.kind != "number":
+        return column.kind == "date"
+    return _is_called_date(column.name) and _previewed_dates(column) is not None
+
+
+def _previewed_dates(column: Column) -> Array | None:
+    if column.kind == "date":
+        return column.preview
+    if not column.whole or not column.lies_within(1e5, 1e14):
+        return None
+    seen = column.preview[np.abs(column.preview) < 1e14].astype(np.int64)
+    unpacked = unpack_digits(Cells(seen), certain=True)
+    return unpacked.values if unpacked else None
 
 
 def parts_around(column: Column, columns: list[Column]) -> Parts:
@@ -20,15 +40,15 @@ def parts_around(column: Column, columns: list[Column]) -> Parts:
     position = columns.index(column)
     near = [other for other in columns[max(position - 1, 0) : position + 3] if other is not column]
     if column.kind == "clock":
-        dates = [other for other in near if other.kind == "date" and _whole_days(other)]
+        dates = [other for other in near if _whole_days(other)]
         return parts_around(dates[0], columns) | {"clock": column} if dates else {"time": column}
-    if column.kind != "date":
-        return {"time": column}
     parts = {"date": column}
     if _whole_days(column):
         after = [other for other in columns[position + 1 :] + near if other.kind == "clock"]
         clocks = [other for other in after if other in near or names.is_time(other.name)]
-        parts |= {"clock": clocks[0]} if clocks else _named(columns, _PART_ORDER[3:], parts)
+        parts |= {"clock": clocks[0]} if clocks else _time_of_day(columns, parts)
+    if len(parts) == 1 and not holds_dates(column):
+        return {"time": column}
     for other in near:
         if other.kind == "text" and {"", *ZONE_HOURS} >= set(other.preview.tolist()) != {""}:
             parts["zone"] = other
@@ -36,21 +56,39 @@ def parts_around(column: Column, columns: list[Column]) -> Parts:
 
 
 def calendar_parts(columns: list[Column]) -> Parts:
-    """Columns named year, month, day and so on, if there are at least two."""
+    """Columns for the year, month, day and so on, if there are at least two."""
+    if not any(column.name for column in columns):
+        return _unnamed_parts(columns)
     parts = _named(columns, _PART_ORDER[:3], {})
     if len(parts) == 1:
         parts |= _named(columns, ("day of year",), parts)
-    if len(parts) < 2 or not parts["year"].counts_rows:
+    if len(parts) < 2:
         return {}
     if "day" in parts or "day of year" in parts:
         clocks = [column for column in columns if column.kind == "clock"]
-        parts |= {"clock": clocks[0]} if clocks else _named(columns, _PART_ORDER[3:], parts)
+        parts |= {"clock": clocks[0]} if clocks else _time_of_day(columns, parts)
     return parts
+
+
+def _unnamed_parts(columns: list[Column]) -> Parts:
+    """Leading columns such as `2024 3 1`: each belongs to the date while the last one repeats."""
+    if not columns or not columns[0].whole or not columns[0].lies_within(1600, 2200):
+        return {}
+    parts = {"year": columns[0]}
+    for role, coarser, column in zip(_PART_ORDER[1:], columns, columns[1:], strict=False):
+        if not (coarser.repeats and column.whole and column.lies_within(*_RANGES[role])):
+            break
+        parts[role] = column
+    return parts if len(parts) > 1 else {}
+
+
+def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
+    return _named(columns, ("hhmm",), taken) or _named(columns, _PART_ORDER[3:], taken)
 
 
 def listed_parts(columns: list[Column]) -> Parts:
     """The roles of columns that the user listed, from the coarsest to the finest."""
-    if columns[0].kind == "date":
+    if _previewed_dates(columns[0]) is not None:
         roles = ["date", *_PART_ORDER[3:]]
     elif names.is_calendar_part(columns[1].name, "day of year"):
         roles = ["year", "day of year", *_PART_ORDER[3:]]
@@ -60,7 +98,15 @@ def listed_parts(columns: list[Column]) -> Parts:
         raise InputError(
             "--time takes one column, a date and a time of day, or year,month,day,hour,minute."
         )
+    if roles[len(columns) - 1] == "hour" and _holds_hhmm(columns[-1]):
+        roles[len(columns) - 1] = "hhmm"
     return {"clock" if c.kind == "clock" else r: c for r, c in zip(roles, columns, strict=False)}
+
+
+def _holds_hhmm(column: Column) -> bool:
+    if not column.whole or column.lies_within(0, 24) or not column.lies_within(0, 2400):
+        return False
+    return not (column.preview % 100 >= 60).any()
 
 
 def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts:
@@ -68,23 +114,26 @@ def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts
     found: Parts = {}
     for role in roles:
         used = [*taken.values(), *found.values()]
+        # The name is not enough: "mm" is also rainfall, and "min" a minimum.
         fitting = [
             column
             for column in columns
-            if column.kind == "number"
-            and column not in used
+            if column not in used
             and names.is_calendar_part(column.name, role)
+            and column.lies_within(*_RANGES[role])
+            and (column.whole or role not in ("year", "month", "minute"))
         ]
         if not fitting:
-            break
-        if role == "minute" and not fitting[0].counts_rows:  # "min" is also a minimum
             break
         found[role] = fitting[0]
     return found
 
 
 def _whole_days(column: Column) -> bool:
-    dates = column.preview[np.isfinite(column.preview)]
+    dates = _previewed_dates(column)
+    if dates is None or column.lies_within(0, 1e7):
+        return False
+    dates = dates[np.isfinite(dates)]
     return bool((dates == dates.astype("datetime64[D]")).all())
 
 
@@ -95,12 +144,14 @@ def combine(parts: dict[str, Cells]) -> Cells:
     zone = parts.get("zone")
     parts = {role: cells for role, cells in parts.items() if role != "zone"}
     numbers = {role: cells.floats() for role, cells in parts.items() if role != "date"}
+    if "hhmm" in numbers:
+        numbers["hour"], numbers["minute"] = np.divmod(numbers.pop("hhmm"), 100)
     if "date" in parts:
         dates, offset = parts["date"].values, parts["date"].utc_offset
     else:
         dates, offset = _calendar_dates(numbers), None
     seconds = np.zeros(len(dates))
-    for role in _SECONDS.keys() & numbers.keys():
+    for role in (role for role in _SECONDS if role in numbers):
         low, high = _RANGES.get(role, (0, np.inf))
         valid = (numbers[role] >= low) & (numbers[role] <= high)
         seconds += np.where(valid, numbers[role], np.nan) * _SECONDS[role]
@@ -142,8 +193,8 @@ def _calendar_dates(numbers: dict[str, Array]) -> Array:
     return np.where(valid, dates, np.datetime64("NaT", "us"))
 
 
-def unpack_digits(cells: Cells, name: str) -> Cells | None:
-    """Integers such as 20240131 or 202401311200 as dates, where they can only be dates."""
+def unpack_digits(cells: Cells, *, certain: bool) -> Cells | None:
+    """Integers such as 20240131 or 202401311200 as dates, if `certain` or if they skip as such."""
     if cells.values.dtype.kind != "i" or not len(cells.values):
         return None
     packed = cells.values if cells.absent is None else cells.values[~cells.absent]
@@ -152,10 +203,13 @@ def unpack_digits(cells: Cells, name: str) -> Cells | None:
         return None
     # Counters can look like dates for a while, but they do not skip from 12 to 01.
     skips = len(packed) >= 12 and packed.min() // 100 != packed.max() // 100
-    called_date = any(word in name.lower() for word in ("date", "datum", "yymm", "day", "month"))
-    if not (skips or called_date) or not _all_dates(packed, digits):
+    if not (skips or certain) or not _all_dates(packed, digits):
         return None
     return combine(_digit_parts(cells, digits))
+
+
+def _is_called_date(name: str) -> bool:
+    return any(word in name.lower() for word in ("date", "datum", "yymm", "day", "month"))
 
 
 def _digit_parts(cells: Cells, digits: int) -> dict[str, Cells]:

@@ -1,7 +1,10 @@
 """Which columns hold the times and the values: as the flags say, or where the choice is clear."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
+
+import numpy as np
 
 from mlrecon._errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
@@ -112,16 +115,23 @@ def _find_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
     if len(usable) + len(values) < 2:
         raise _too_few_columns(table, usable + values)
 
-    if dated := [calendar.parts_around(c, free) for c in usable if c.kind == "date"]:
+    if dated := [calendar.parts_around(c, free) for c in usable if calendar.holds_dates(c)]:
         varying = [parts for parts in dated if not all(c.constant for c in parts.values())]
         if varying or not any(names.is_time(c.name) and c.kind == "number" for c in usable):
             return _only_date(table, varying or dated, usable)
-        usable = [column for column in usable if column.kind != "date"]
+        usable = [column for column in usable if not calendar.holds_dates(column)]
     if spread := calendar.calendar_parts(usable):
-        return _only_date(table, [spread], usable)
+        decimal = [c for c in usable if _is_decimal_year(c, spread)]
+        return {"time": decimal[0]} if decimal else _only_date(table, [spread], usable)
     if len(usable) + len(values) > 2:
         usable = [column for column in usable if not _is_row_index(column, table)] or usable
     return {"time": _numeric_time(table, usable, values)}
+
+
+def _is_decimal_year(column: Column, spread: Parts) -> bool:
+    years = spread["year"].preview
+    named = names.is_time(column.name) or (not column.name and column.monotonic)
+    return named and not column.whole and column.lies_within(np.nanmin(years), np.nanmax(years) + 1)
 
 
 def _declared_axis(table: Table, values: list[Column]) -> Column | None:
@@ -153,15 +163,20 @@ def _only_date(table: Table, dated: list[Parts], usable: list[Column]) -> Parts:
         if column not in parts.values()
         and (column.kind == "clock" or names.is_time(column.name) or "hhmm" in column.name.lower())
         and not column.repeats
+        and not calendar.holds_dates(column)
     ]
     if finer and all(column.repeats for column in parts.values()):
-        raise _unclear_time(table, [*finer, *parts.values()], "the dates repeat")
+        both = ",".join(column.label for column in (*parts.values(), finer[0]))
+        raise InputError(
+            f"the dates in {table.source} repeat, and {finer[0].shown} holds times too. Choose "
+            f"one with {as_flag('--time', finer[0])}, or join them with --time {shlex.quote(both)}."
+        )
     return parts
 
 
 def _numeric_time(table: Table, usable: list[Column], values: list[Column]) -> Column:
     first = usable[0]
-    if len(usable) == 1:
+    if len(usable) == 1 or [column.name.lower() for column in usable] == ["x", "y"]:
         return first
     ordered = [column for column in usable if column.monotonic]
     timed = [c for c in usable if c.kind == "clock" or names.is_time(c.name)]
@@ -207,17 +222,20 @@ def _numeric_time(table: Table, usable: list[Column], values: list[Column]) -> C
 
 def _is_row_index(column: Column, table: Table) -> bool:
     has_header = any(other.name for other in table.columns)
-    if not (has_header and names.is_index(column.name) and column.counts_rows):
+    if not (has_header and names.is_index(column.name) and column.whole):
         return False
     start = column.preview[:10]
     small = bool(abs(start[0]) < 10**7)  # larger ones are time stamps
-    return small and (column.name != "" or column is table.columns[0]) and not column.repeats
+    # Only an index without a name may be shuffled; `n` or `I` out of order are values.
+    placed = column.monotonic if column.name else column is table.columns[0]
+    return small and placed and not column.repeats
 
 
 def _unclear_time(table: Table, candidates: list[Column], reason: str) -> InputError:
+    likeliest = max(candidates, key=lambda c: (not c.repeats, names.is_time(c.name), not c.whole))
     return InputError(
         f"cannot tell which column of {table.source} holds the times: "
-        f"{listing(candidates)} ({reason}). Choose one with {as_flag('--time', candidates[0])}."
+        f"{listing(candidates)} ({reason}). Choose one with {as_flag('--time', likeliest)}."
     )
 
 
@@ -225,11 +243,11 @@ def _too_few_columns(table: Table, usable: list[Column]) -> InputError:
     texts = [column for column in table.columns if column.kind == "text"]
     blanks = [column for column in table.columns if column.kind == "empty"]
     found = f"only {listing(usable)} holds" if usable else "no column holds"
-    detail = f" {texts[0].shown} holds neither{_example(texts[0])}." if texts else ""
-    detail += f" {blanks[0].shown} is empty." if blanks else ""
+    detail = f"; {texts[0].shown} holds neither{_example(texts[0])}" if texts else ""
+    detail += f"; {blanks[0].shown} is empty" if blanks else ""
     return InputError(
         f"{table.source} has no samples: they need a time and a value, but {found} numbers or "
-        f"dates.{detail} If the file was misread, see --delimiter, --decimal, --time and --value."
+        f"dates{detail}. If the file was misread, see --delimiter, --decimal, --time and --value."
     )
 
 
@@ -245,7 +263,7 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
         c for c in numeric if c.name.lower() == "value"
     ]
     candidates = preferred or numeric
-    everyone = list(candidates)
+    everyone, spread = list(candidates), calendar.calendar_parts(beside)
 
     def is_error(column: Column) -> bool:
         others = everyone[:200] if len(everyone) > 1 else []
@@ -253,7 +271,7 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
 
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.auxiliary or names.is_flag(c.name) or _is_row_index(c, table),
-        lambda c: c.blank,
+        lambda c: c.blank or c in spread.values(),
         lambda c: names.is_time(c.name) and c.monotonic,
         lambda c: len(everyone) <= 200 and is_error(c),
         lambda c: c.constant and c.name != "",

@@ -35,6 +35,7 @@ DATE_PATTERN = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{8}(?=T| \d\d:)"
     rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)|{_MONTH}[-/ ]{{1,2}}\d\d?,?[-/ ]\d{{4}}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|{_MONTH}[- ]\d{{4}}|\d{{4}}-\d{{2,3}}|\d\d?/\d{{4}}"
+    rf"|\d{{4}}[/M]\d\d?|\d{{4}}[- ]?Q[1-4]|{_MONTH}-\d\d|\d{{4}}年\d\d?月\d\d?日"
 )
 _STAMP = re.compile(rf"{_WEEKDAY}({DATE_PATTERN})(?:(?:T|,? +|[_:-])(\d.*?)|(Z))?")
 _CTIME = re.compile(rf"{_WEEKDAY}({_MONTH} +\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{{4}})")
@@ -43,7 +44,10 @@ _TIME = re.compile(
     r" ?([A-Z]{1,5})?(?: ?([+-])(\d\d?)(?::?(\d\d))?)?(?: [A-Z]{3,5})?"
 )
 _UNPADDED = re.compile(r"(?<=:)(\d)(?!\d)")
-_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?(?: ?([AaPp])[Mm])?")
+_CLOCK = re.compile(
+    r"(?:(-?\d{1,6}) days?,? \+?)?"
+    r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?(?: ?([AaPp])[Mm])?"
+)
 _FIELDS = re.compile(r"\d+|[A-Za-z]+")
 
 
@@ -71,12 +75,12 @@ def parse_offset(text: str) -> int | None:
 
 
 def parse_clock(text: str) -> float | None:
-    """Seconds for `h:mm`, `h:mm:ss` and the stopwatch's `m:ss.f`."""
+    """Seconds for `h:mm`, `h:mm:ss`, `2 days h:mm:ss` and the stopwatch's `m:ss.f`."""
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
-    first, second, third, fraction, half = match.groups()
-    part = float(f"0.{fraction or 0}")
+    days, first, second, third, fraction, half = match.groups()
+    part = 86400 * int(days or 0) + float(f"0.{fraction or 0}")
     if fraction and not third:
         return 60 * int(first) + int(second) + part
     return 3600 * _hour(int(first), half) + 60 * int(second) + int(third or 0) + part
@@ -160,6 +164,8 @@ def _settle_order(
                 f"{what} mixes orders of day and month, as {text!r} shows. "
                 "Write all dates alike: --date-order holds for the whole file."
             )
+    if len(orders) > 1 and "ymd" in orders and _years_race([days["ymd"] for _, days in dated]):
+        orders.remove("ymd")
     for text, days in dated if len(orders) > 1 else ():
         if len({days[order] for order in orders}) > 1:
             flags = " or ".join(f"--date-order {order}" for order in orders)
@@ -168,6 +174,13 @@ def _settle_order(
                 f"Say which with {flags}."
             )
     return orders[0]
+
+
+def _years_race(days: list[int]) -> bool:
+    """Whether yy/mm/dd would mean many years, all on the same few days of the month."""
+    dates = np.unique(days).astype("datetime64[D]")
+    years = np.unique(dates.astype("datetime64[Y]"))
+    return len(years) >= max(8, 3 * len(np.unique(dates - dates.astype("datetime64[M]"))))
 
 
 @lru_cache(maxsize=4096)
@@ -188,6 +201,10 @@ def _possible_days(date: str) -> dict[str, int]:
 
 def _unambiguous_day(fields: list[str]) -> int | None:
     first, last = fields[0], fields[-1]
+    if fields[1:-1] in (["M"], ["Q"]):
+        return _day_number(first, last if "M" in fields else str(3 * int(last) - 2), "1")
+    if len(fields) == 2 and first.isalpha():
+        return _day_number(last, first, "1")
     if len(fields) == 1:
         return _day_number(first[:4], first[4:6], first[6:])
     if len(fields) == 2 and len(last) == 3:

@@ -79,6 +79,11 @@ def _is_customary(number: float) -> bool:
     return number in _INTEGER_ENDS or _NINES.fullmatch(spelled(number)) is not None
 
 
+def is_impossible(fill: float) -> bool:
+    """Whether no column is likely to hold `fill` as a measurement."""
+    return math.isfinite(fill) and (fill <= -99 or abs(fill) > _HUGE or -1 / _HUGE < fill < 0)
+
+
 def spelled(fill: float) -> str:
     """The shortest text that `--missing` matches with `fill`."""
     return str(int(fill)) if fill.is_integer() and abs(fill) < _HUGE else f"{fill:.7g}"

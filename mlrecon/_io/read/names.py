@@ -15,6 +15,9 @@ _TIME_NAMES = frozenset(
     | {"day", "days", "doy", "year", "years", "yr", "decimal year", "decyear", "age"}
     | {"t s", "t ms", "t us", "t ns", "t sec", "t min", "t h"}
 )
+_TIME_QUALIFIERS = frozenset(
+    {"s", "ms", "us", "ns", "sec", "seconds", "h", "hours", "d", "days", "local", "gmt", "stamp"}
+)
 _DURATION_WORDS = frozenset(
     {"exposure", "exp", "integration", "live", "dead", "response", "travel", "step", "delta"}
     | {"bnds", "bounds", "zone", "corr", "count", "counting", "wait", "lap", "rise"}
@@ -30,7 +33,7 @@ _ERROR_WORDS = frozenset(
 _FLAG_WORDS = frozenset({"flag", "flags", "qc", "qa", "qflag"})
 _INDEX_NAMES = frozenset(
     {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
-    | {"index level 0"}
+    | {"sample", "pt", "point", "scan", "frame"}
 )
 _CALENDAR = {
     "year": ("year", "yr", "yyyy", "yy", "jahr"),
@@ -40,6 +43,7 @@ _CALENDAR = {
     "hour": ("hour", "hr", "hh", "stunde"),
     "minute": ("minute", "min", "mm", "mn", "mi"),
     "second": ("second", "sec", "ss"),
+    "hhmm": ("hhmm", "hrmn", "hr mn", "hour minute"),
 }
 
 
@@ -60,8 +64,8 @@ def is_time(name: str) -> bool:
 
 def is_plainly_time(name: str) -> bool:
     """Unlike `reaction_time`, `age` or `T`, these names can hardly be those of values."""
-    words = _words(name)
-    return without_unit(name) == "t" or (bool(words) and _TIME_WORDS.issuperset(words))
+    core = [word for word in _words(name) if word not in _TIME_QUALIFIERS]
+    return without_unit(name) == "t" or (bool(core) and _TIME_WORDS.issuperset(core))
 
 
 def is_axis(name: str) -> bool:

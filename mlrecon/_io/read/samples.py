@@ -53,7 +53,7 @@ def _may_be_decimal_commas(table: Table) -> bool:
     columns = table.columns
     if ("delimiter", "comma") not in table.layout or len(columns) != 2:
         return False
-    return all(not column.name and column.counts_rows for column in columns)
+    return all(not column.name and column.whole for column in columns)
 
 
 def _stored_times(table: Table) -> Column:

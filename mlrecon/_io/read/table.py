@@ -88,8 +88,15 @@ class Column:
         seen = self._seen
         return 3 * int((seen[1:] == seen[:-1]).sum()) > len(seen)
 
+    def lies_within(self, low: float, high: float) -> bool:
+        """Whether nearly all the numbers do: a few may be damaged."""
+        seen = self._seen
+        if self.kind != "number" or self.blank or seen.dtype.kind == "c":
+            return False
+        return 10 * int(((seen < low) | (seen > high)).sum()) <= len(seen)
+
     @property
-    def counts_rows(self) -> bool:
+    def whole(self) -> bool:
         seen = self._seen
         if self.kind != "number" or self.blank or seen.dtype.kind == "c":
             return False
@@ -115,4 +122,5 @@ class Table:
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    fills: list[float] = field(default_factory=list)  # the file's own numbers for "missing"
     unreadable: dict[str, str] = field(default_factory=dict)  # paths that are no columns, and why

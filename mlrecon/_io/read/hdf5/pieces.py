@@ -101,8 +101,11 @@ def _fields(table: Piece) -> Iterator[Piece]:
         if not dtype.shape:
             yield piece
         elif len(dtype.shape) == 1 and dtype.shape[0] <= MAX_ARRAY_COLUMNS:
+            # pandas pickles the names. They are picked out as text: unpickling could run code.
+            titles = re.findall(r"(?m)^a?V(.*)$", table.entry.attributes.text(f"{name}_kind"))
             for index in range(dtype.shape[0]):
-                yield replace(piece, element=index, suffix=f"{name}:{index + 1}")
+                title = titles[index] if len(titles) == dtype.shape[0] else ""
+                yield replace(piece, element=index, suffix=f"{name}:{index + 1}", title=title)
 
 
 def _is_bookkeeping(entry: Entry, contents: Contents) -> bool:

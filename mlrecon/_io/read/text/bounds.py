@@ -35,7 +35,10 @@ def find_bounds(text: Text, shape: Shape) -> Bounds:
     if header:  # a damaged first row is still a row
         below = [line for line in above if line.offset > header.line.offset]
         damaged = [line for line in below if _is_damaged_row(line, shape)]
-        start = damaged[0].offset if damaged else start
+        if _are_settings(damaged, header, shape):
+            header = None
+        elif damaged:
+            start = damaged[0].offset
     heading = frozenset(line.text for line in above[-_HEADER_LINES:] if line.offset < start)
     end, footer_lines = _last_row_end(text, shape, start)
     return Bounds(start, end, header, heading, footer_lines)
@@ -95,7 +98,7 @@ def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Head
     if not 2 <= len(cells) < shape.width or not all(cells) or any(map(is_datum, cells)):
         return None
     leading = [split(line.text, shape.delimiter)[0] for line in islice(text.lines(first.offset), 4)]
-    counted = leading == [str(number + 1) for number in range(len(leading))]
+    counted = any(leading == [str(base + n) for n in range(len(leading))] for base in (0, 1))
     quoted = first.text.startswith('"') or (counted and shape.delimiter != ",")
     if len(cells) == shape.width - 1 and (quoted or shape.kinds[0] == "text"):
         return Header(above[-1], ["", *cells], [])
@@ -106,6 +109,15 @@ def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Head
             "or save the file with another delimiter (see --delimiter and --decimal)."
         )
     return None
+
+
+def _are_settings(lines: list[Line], header: Header, shape: Shape) -> bool:
+    """Whether `lines` go on describing the file, so that `header` is only a line of that."""
+    if not lines or any(map(names.is_time, header.names)):
+        return False
+    rows = [split(line.text, shape.delimiter) for line in lines]
+    keyed = len(rows) > 1 and all(cells[0][:1].isalpha() for cells in rows)
+    return keyed or all(len(cells) == 1 for cells in rows)
 
 
 def _is_damaged_row(line: Line, shape: Shape) -> bool:

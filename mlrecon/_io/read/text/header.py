@@ -9,12 +9,13 @@ from mlrecon._io.read.text.delimiters import SPACES, split
 from mlrecon._io.read.text.lines import Line
 from mlrecon._io.read.text.shape import Shape
 
-_MARK = re.compile(r"\s*(~A\S*|[#%!;*/@]+)\s*(?i:(?:columns?|fields):)?")
+_MARK = re.compile(r"\s*(~A\S*|#L\s|[#%!;*/]+)\s*(?i:(?:columns?|fields):)?")
 _RULE = re.compile(r"[-=_+|:#*\s]+")
 _WORD_WITH_UNIT = re.compile(r"\S+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*(?!\S)")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|[-%1]|.{0,3}[\N{DEGREE SIGN}\N{MICRO SIGN}].{0,3}|\w{1,5}/[\w^]{1,5}"
     r"|[kcmunM]?(?:s|m|g|V|A|W|Hz|Pa|K|N)|hPa|C|F|h|d|deg\w*|sec|min|ppm|ppb|mag|m?bar|TS|RN"
+    r"|yr|mo|dy|hr|mn|real|long|char|null"
     r"|(?i:utc|counts|a\.u\.|units?|meters|seconds|days|yyyy.*|float\d*|double|int\d*|string)"
 )
 _MAX_GAP = 3  # lines of other text between the names and the data
@@ -29,9 +30,10 @@ class Header:
 
 def find_header(above: list[Line], shape: Shape) -> Header | None:
     """`above` holds the lines just before the first data row."""
-    above = [line for line in above if not _RULE.fullmatch(line.text)]
+    above = [line for line in above if not _RULE.fullmatch(line.text) and line.text[0] != "@"]
     plain = _stack([line for line in above if not line.is_comment], shape, _MAX_GAP)
     commented = _stack([line for line in above[-3:] if line.is_comment], shape, 1)
+    commented = [(line, cells) for line, cells in commented if all(cells[1:])]
     stack = plain or commented
     if plain and commented and _rank(commented[0][1])[:4] > max(_rank(c)[:4] for _, c in plain):
         stack = commented + plain
@@ -52,7 +54,7 @@ def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[s
     return stack
 
 
-def _rank(cells: list[str]) -> tuple[bool, ...]:
+def _rank(cells: list[str]) -> tuple[int, ...]:
     filled = [cell for cell in cells if cell]
     return (
         not any(map(is_datum, cells)),
@@ -61,6 +63,7 @@ def _rank(cells: list[str]) -> tuple[bool, ...]:
         any(map(names.is_time, filled)),
         len(filled) >= len(cells) - 1,
         len(set(filled)) == len(filled),
+        -sum(bool(_UNIT.fullmatch(cell)) for cell in filled),
     )
 
 
@@ -68,6 +71,11 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
     text = line.text
     if line.is_comment and (mark := _MARK.match(text)):
         text = text[mark.end() :]
+    if shape.delimiter == SPACES and text.rstrip().endswith("|"):
+        ruled = [cell.strip() for cell in text.strip().strip("|").split("|")]
+        if len(ruled) == shape.width > 1:  # bars between the names only, as IPAC has them
+            return ruled if any(ruled) else None
+        text = text.rstrip("| ")
     cuts = [split(text, shape.delimiter)]
     if shape.delimiter == SPACES or (line.is_comment and len(cuts[0]) == 1):
         words = text.strip()
@@ -98,14 +106,10 @@ def _fit(cells: list[str], shape: Shape) -> list[str] | None:
         return cells[:after] + cells[after + 1 :] if names.is_time(cells[after]) else None
     if len(cells) > width and shape.delimiter != SPACES and not any(map(is_datum, cells)):
         # Rows may leave out their last cells; a title that holds the delimiter looks the same.
-        return cells[:width] if any(map(names.is_time, cells[:width])) else None
-    if 2 <= len(cells) < width and all(kind == "empty" for kind in kinds[len(cells) :]):
-        return cells + [""] * (width - len(cells))
-    if (
-        2 <= len(cells) < width
-        and shape.delimiter != SPACES
-        and set(kinds[len(cells) :]) == {"text"}
-    ):
+        named = any(map(names.is_time, cells[:width])) or names.is_axis(cells[0])
+        return cells[:width] if named else None
+    unnamed = {"empty"} if shape.delimiter == SPACES else {"empty", "text"}
+    if 2 <= len(cells) < width and unnamed.issuperset(kinds[len(cells) :]):
         return cells + [""] * (width - len(cells))
     return None
 

@@ -24,6 +24,9 @@ _MARKS = (
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 _LINE = re.compile(rb"[^\r\n]{1,%d}" % (_limits.MAX_LINE_BYTES + 1))
 _LINE_END = re.compile(rb"\r\n?|\n")
+# A row whose quoted cells may hold line breaks. A stray quote does not match, and joins nothing.
+_CELL = rb'(?:"(?:[^"]|""){0,2000}+"|[^",;\t\r\n]*+)'
+_RECORD = re.compile(rb"(?!#)%s(?:[,;\t]%s)*+(?![^\r\n])" % (_CELL, _CELL))
 _NOT_COMMENT = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!)|;[-+]?\d[-+\d;,.eE ]*$|;+$")
 
 
@@ -47,8 +50,14 @@ class Text:
 
     def lines(self, start: int = 0, end: int | None = None) -> Iterator[Line]:
         """The lines that are not blank."""
-        for match in _LINE.finditer(self.content, start, len(self.content) if end is None else end):
+        end, done = len(self.content) if end is None else end, start
+        for match in _LINE.finditer(self.content, start, end):
+            if match.start() < done:
+                continue
             raw = match[0]
+            open_quote = raw.count(b'"') % 2
+            if open_quote and (record := _RECORD.match(self.content, match.start(), end)):
+                raw, done = _LINE_END.sub(b" ", record[0]), record.end()
             if len(raw) > _limits.MAX_LINE_BYTES:
                 raise InputError(
                     f"line {self.line_number(match.start())} of {self.name} exceeds the limit of "

@@ -19,6 +19,7 @@ from mlrecon._io.read.text.decimals import doubtful_decimal, find_decimals
 from mlrecon._io.read.text.delimiters import NAMES, SPACES
 from mlrecon._io.read.text.fast import STRINGS, Request
 from mlrecon._io.read.text.lines import decode
+from mlrecon._io.read.text.preamble import declared_fills, packing_warnings
 from mlrecon._io.read.text.shape import find_shape, thinned
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?")
@@ -26,6 +27,15 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d
 
 def open_text(source: Source, selection: Selection) -> Table:
     return _TextReader(source, selection).table
+
+
+def _opens_with_counts(rows: list[list[str]]) -> bool:
+    """Whether only the first row is all integers, and they number or count something."""
+    if len(rows) < 8 or len(rows[0]) < 2 or not all(map(str.isdecimal, rows[0])):
+        return False
+    if any(cell.isdecimal() for row in rows[1:] for cell in row[:2]):
+        return False
+    return rows[0][:2] == ["0", "1"] or rows[0][0] != "0"
 
 
 class _TextReader:
@@ -68,7 +78,14 @@ class _TextReader:
             locate=self._body.locate,
             layout=layout,
             notes=notes,
+            warnings=packing_warnings(text, bounds.start, shape.width),
+            fills=declared_fills(text, bounds.start),
         )
+        if not header and _opens_with_counts(rows):
+            self.table.warnings.append(
+                f"{self._lines[0][:60]!r} at line {text.line_number(bounds.start)} is read as a "
+                "sample. If it numbers the columns or counts the rows, put # before it."
+            )
 
     def _describe_columns(self) -> list[Column]:
         header = self._body.bounds.header
