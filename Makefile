@@ -20,6 +20,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m compileall -q mlrecon  # as pip did for the peers
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py

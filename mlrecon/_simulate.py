@@ -99,11 +99,12 @@ def _tide(random: np.random.Generator) -> _Shape:
 
 
 def _absorption(random: np.random.Generator) -> _Shape:
-    """Lorentzian lines, cut off at degree 30 like the signal of the paper's Experiments 1 and 2."""
+    """Gaussian lines, cut off at degree 30 like the signal of the paper's Experiments 1 and 2."""
     centres, depths = random.uniform(0.1, 0.9, 6), random.uniform(0.3, 1, 6)
-    widths, degrees = random.uniform(0.015, 0.04, 6), np.arange(31)
-    lines = np.exp(-2 * np.pi * np.outer(degrees, widths + 1j * centres))
-    return _polynomial(lines @ (-np.pi * widths * depths))
+    widths, degrees = random.uniform(0.01, 0.025, 6), np.arange(31)
+    rates = 2 * np.pi * degrees[:, None]
+    lines = np.exp(-((rates * widths) ** 2) / 2 - 1j * rates * centres)
+    return _polynomial(lines @ (-np.sqrt(2 * np.pi) * widths * depths))
 
 
 def _ringdown(random: np.random.Generator) -> _Shape:

@@ -47,7 +47,12 @@ input_flags = section(
     ),
     flag("--width", "COL|NUMBER", "Each sample is a mean over this long, centred on its time."),
     flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
-    flag("--date-order", None, "How to read 01/02/2024.", type=click.Choice(["dmy", "mdy"])),
+    flag(
+        "--date-order",
+        None,
+        "How to read a date such as 01/02/03.",
+        type=click.Choice(["dmy", "mdy", "ymd"]),
+    ),
     flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","])),
     flag("--delimiter", "CHAR", "What separates the columns, if it is not found."),
     flag("--encoding", "NAME", "The text's encoding, if it is not found."),
@@ -135,13 +140,13 @@ def recipe_from(flags: dict[str, Any]) -> "Recipe":
     from mlrecon._jobs.job import Recipe
 
     try:
-        period, has_unit = None if flags["period"] is None else float(flags["period"]), False
+        period = None if flags["period"] is None else float(flags["period"])
     except ValueError:
-        period, has_unit = positive_duration(flags["period"], True, "--period"), True
+        period = positive_duration(flags["period"], True, "--period")
     return Recipe(
         selection=gather(Selection, flags),
         options=gather(Options, flags | {"period": period}),
         grid=gather(GridOptions, flags),
         derivative=flags["derivative"],
-        period_has_unit=has_unit,
+        period_text=flags["period"],
     )

@@ -1,11 +1,13 @@
 """Settings for the whole process: threads, signals and the way out."""
 
 import gc
+import io
 import os
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from types import FrameType
 
 # BLAS threads slow the small factorisations, and change their last digits.
@@ -33,6 +35,7 @@ def command_process() -> Iterator[None]:
     for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
+    _prepare_streams()
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         yield
@@ -47,9 +50,18 @@ def _stop(number: int, _frame: FrameType | None) -> None:
     raise _Stopped(128 + number)
 
 
+def _prepare_streams() -> None:
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the shell
+            setattr(sys, name, Path(os.devnull).open("r+"))  # noqa: SIM115
+    # Under PYTHONUNBUFFERED, a write that a full disk cuts short would pass for a whole one.
+    if isinstance(sys.stdout.buffer, io.RawIOBase):
+        sys.stdout = os.fdopen(sys.stdout.fileno(), "w", closefd=False)
+
+
 def _abandon_failed_streams() -> None:
     """Python would try a closed pipe or a full disk again at exit, and complain."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
+    for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
         except OSError:

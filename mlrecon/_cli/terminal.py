@@ -32,7 +32,7 @@ def show_table(
 ) -> None:
     """Columns of text are set to the left, and the others to the right."""
     rows = [[printable(cell) for cell in row] for row in rows]
-    if _on_terminal():
+    if sys.stderr.isatty():
         _show_rich_table(headers, rows, text_columns)
         return
     widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
@@ -55,7 +55,7 @@ def shares_terminal(source: str, outputs: Collection[str]) -> bool:
 @contextmanager
 def progress(*, hidden: bool, total: int | None = None) -> Iterator[Callable[[str], object]]:
     """Yield a function that shows the latest news. With a `total`, each call is a step of a bar."""
-    if hidden or not _on_terminal():
+    if hidden or not sys.stderr.isatty():
         yield lambda _: None
         return
     from rich import progress as bars
@@ -91,10 +91,6 @@ def _show_rich_table(
     Console(stderr=True, markup=False, emoji=False, highlight=False).print(table)
 
 
-def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
 def _echo(line: str) -> None:
-    with suppress(BrokenPipeError):  # nobody is listening, but the files are still wanted
+    with suppress(OSError):  # nobody is listening, but the files are still wanted
         click.echo(line, err=True, color=False if os.environ.get("NO_COLOR") else None)

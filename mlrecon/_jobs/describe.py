@@ -32,16 +32,24 @@ def prepare_series(dataset: Dataset, series: Series) -> Samples:
 
 
 def time_range(dataset: Dataset) -> tuple[Array, Array]:
-    """The first and the last time of any series."""
+    """The first and the last time of any series; as days where no time has a time of day."""
     axes = {id(series.times): series.times for series in dataset.series}
     ends = np.array([end for times in axes.values() for end in (times.min(), times.max())])
-    return np.asarray(ends.min()), np.asarray(ends.max())
+    ends = np.array([ends.min(), ends.max()])
+    if ends.dtype.kind == "M":
+        days = dataset.utc_offset is None and all(map(_at_midnight, (ends, *axes.values())))
+        ends = in_coarsest_unit(ends, allow_days=days)
+    return np.asarray(ends[0]), np.asarray(ends[1])
+
+
+def _at_midnight(dates: Array) -> bool:
+    return bool((dates == dates.astype("datetime64[D]")).all())
 
 
 def plain_time(time: Array, utc_offset: int | None) -> float | str:
     """A time as JSON and HDF5 attributes can hold it."""
     if time.dtype.kind == "M":
-        return str(iso_dates(in_coarsest_unit(time), utc_offset))
+        return str(iso_dates(time, utc_offset))
     number: float = time.item()
     return number
 

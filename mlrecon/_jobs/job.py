@@ -24,7 +24,7 @@ class Recipe:
     options: Options
     grid: GridOptions
     derivative: int = 0
-    period_has_unit: bool = False  # --period was a duration such as 1d, now in seconds
+    period_text: str | None = None  # --period as it was typed
 
     def __post_init__(self) -> None:
         if not 0 <= self.derivative <= MAX_DERIVATIVE:

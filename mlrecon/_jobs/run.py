@@ -9,7 +9,7 @@ import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
 from mlrecon._arrays import Array
-from mlrecon._errors import InputError, OptionError
+from mlrecon._errors import InputError
 from mlrecon._grid import Grid, Window, positive_duration
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.read import read_dataset, read_times
@@ -44,8 +44,8 @@ def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
     prepared = map_on_threads(partial(prepare_series, dataset), dataset.series)
     ends = time_range(dataset)
     dates = ends[0].dtype.kind == "M"
-    if recipe.period_has_unit and not dates:
-        raise OptionError("--period has a unit, but the times are not dates. Give a plain number.")
+    if recipe.period_text is not None:  # dates need a unit, and numbers must have none
+        positive_duration(recipe.period_text, dates, "--period")
     max_gap = None
     if recipe.grid.max_gap is not None:
         max_gap = positive_duration(recipe.grid.max_gap, dates, "--max-gap")
@@ -99,7 +99,7 @@ def _listed_times(job: Job, path: str, dataset: Dataset, like: Array) -> Array:
         )
     if utc_offset is None and dataset.utc_offset is not None:
         times = times - np.timedelta64(dataset.utc_offset, "s")  # they are on the samples' clock
-    return in_coarsest_unit(times)
+    return in_coarsest_unit(times, allow_days=like.dtype == "datetime64[D]")
 
 
 def _log_entry(fit: Fitted, grid: Grid, period: float | None) -> dict[str, Any]:

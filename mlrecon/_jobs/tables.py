@@ -9,6 +9,7 @@ import numpy as np
 from mlrecon._arrays import Array
 from mlrecon._grid import Grid
 from mlrecon._io.dataset import Dataset, Series
+from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.table import Column, Expansion, Table
 from mlrecon._jobs.coverage import Blanks
 from mlrecon._jobs.describe import plain_time
@@ -47,8 +48,8 @@ def result_table(dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivativ
     def expansions() -> Iterator[Expansion]:
         for column, fit in zip(value_columns, fits, strict=True):
             coefficients, basis = expansion_of(fit.result)
-            origin = plain_time(samples_of(fit.result).clock.origin, dataset.utc_offset)
-            yield column, coefficients, basis | {"origin": origin}
+            origin = in_coarsest_unit(samples_of(fit.result).clock.origin, allow_days=False)
+            yield column, coefficients, basis | {"origin": plain_time(origin, dataset.utc_offset)}
 
     return Table(
         columns=columns,

@@ -17,10 +17,10 @@ def iso_dates(times: Array, utc_offset: int | None) -> Array:
     return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
 
 
-def in_coarsest_unit(times: Array) -> Array:
-    """The same times, without decimals of a second that are all zero."""
-    if times.dtype.kind == "M" and times.dtype != "datetime64[D]":
-        for unit in ("s", "ms", "us"):
+def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
+    """The same times, without decimals of a second, or a time of day, that are all zero."""
+    if times.dtype.kind == "M":
+        for unit in ("D", "s", "ms", "us")[0 if allow_days else 1 :]:
             if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
                 return coarse
     return times

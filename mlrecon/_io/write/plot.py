@@ -200,16 +200,16 @@ def _draw_spectrum(axes: Axes, result: Reconstruction, unit: str) -> None:
 def _draw_levels(axes: Axes, result: Reconstruction) -> None:
     axes.set(title="Levels", xlabel="level")
     levels = np.array([row.level for row in result.levels])
-    for name, color, line in (
-        ("residual", _CURVE, ".-"),
-        ("tail_estimate", _ACCENT, ".-"),
-        ("threshold", _SAMPLES, ".--"),
+    for name, color, line, weight in (
+        ("residual", _CURVE, ".-", 2.5),  # the others often lie on top of it
+        ("tail_estimate", _ACCENT, ".-", 1),
+        ("threshold", _SAMPLES, ".--", 1),
     ):
         values = np.array([getattr(row, name) for row in result.levels])
         if (drawable := (values > 0) & np.isfinite(values)).any():
             values = np.where(drawable, values, np.nan)
             label = name.replace("_", " ")
-            axes.plot(levels, values, line, color=color, linewidth=1, markersize=3, label=label)
+            axes.plot(levels, values, line, color=color, lw=weight, ms=2 + weight, label=label)
     if not axes.lines:
         return
     axes.legend()

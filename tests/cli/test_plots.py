@@ -1,0 +1,92 @@
+"""`--plot`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from driver import CGNE, NOISE, SAMPLE_DATA, files, rms, run, sampled, wave, write_csv
+from matplotlib.figure import Figure
+
+from mlrecon._io.write.traces import envelope
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """Runs `reconstruct` and gives the figure's panels, without the cost of rendering them."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+
+    def draw(*arguments):
+        run("reconstruct", *arguments, "--plot", "plot.png")
+        return figures[-1].axes
+
+    return draw
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def test_the_panels_show_the_fit_its_residuals_the_spectrum_and_the_levels(drawn):
+    signal, residuals, spectrum, levels = drawn("in.csv")
+    assert legend(signal) == ["samples", "reconstruction", "95% band"]
+    times, curve = signal.lines[1].get_data()
+    assert rms(curve - wave(times)) < NOISE
+    assert rms(residuals.lines[0].get_ydata()) == pytest.approx(NOISE, rel=0.3)
+    assert spectrum.get_xlabel() == "cycles per unit of t"
+    assert legend(levels) == ["residual", "tail estimate", "threshold"]
+
+
+def test_residuals_are_taken_against_the_interval_means(drawn):
+    t, y = sampled(300)
+    means = np.sinc(10 * 0.06) * np.sin(2 * np.pi * 10 * t) + y - wave(t)
+    residuals = drawn(write_csv("means.csv", t=t, y=means), "--width", 0.06, *CGNE)[1]
+    assert rms(residuals.lines[0].get_ydata()) < 1.5 * NOISE
+
+
+def test_a_long_record_is_thinned_and_gets_a_detail(drawn):
+    t, y = sampled(20_000)
+    panels = drawn(write_csv("long.csv", t=t, y=y + np.sin(2 * np.pi * 900 * t)), *CGNE)
+    assert panels[2].get_title("left") == "Detail"
+    assert max(len(line.get_xdata()) for axes in panels for line in axes.lines) <= 5000
+
+
+def test_thinning_keeps_every_spike_and_every_gap():
+    positions = np.r_[np.linspace(0, 0.4, 50_000), np.linspace(0.6, 1, 50_000)]
+    values = np.zeros(100_000)
+    values[[123, 98_765]] = 7, -3
+    thinned = envelope(positions, values)
+    assert (np.nanmax(thinned.high), np.nanmin(thinned.low)) == (7, -3)
+    assert np.isnan(thinned.high[np.abs(thinned.positions - 0.5) < 0.09]).all()
+
+
+def test_long_stamps_are_drawn_from_their_origin(drawn):
+    t, y = sampled()
+    write_csv("stamps.csv", t=[17 * 10**17 + round(u * 20000) for u in t], y=y)
+    residuals = drawn("stamps.csv", *CGNE)[1]
+    assert residuals.get_xlabel() == "t (after 1700000000000000000)"
+    assert residuals.lines[0].get_xdata().max() == 20000
+
+
+def test_a_name_is_no_tex_and_the_bytes_repeat():
+    t, y = sampled()
+    write_csv("tex.csv", **{r"$\bad{$": t, r"$\worse{$": y})
+    for name in ("a.svg", "b.svg"):
+        run("reconstruct", "tex.csv", "--time", 1, "--plot", name, *CGNE)
+    assert r"$\worse{$" in Path("a.svg").read_text()
+    assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()
+
+
+def test_dates_and_constant_values_are_drawn():
+    run("reconstruct", SAMPLE_DATA / "tide.csv", "--max-gap", "1h", "--plot", "a.png", *CGNE)
+    run("reconstruct", write_csv("flat.csv", t=range(9), y=[2] * 9), "--plot", "b.pdf")
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("b.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_missing_extra_is_reported_before_the_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    told = run("reconstruct", "none.csv", "--plot", "plot.png", status=1).stderr
+    assert 'pip install ".[plot]"' in told
+    assert files() == ["in.csv"]

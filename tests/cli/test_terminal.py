@@ -1,0 +1,53 @@
+"""What a terminal gets, and what start-up loads."""
+
+import os
+import pty
+import sys
+from contextlib import suppress
+
+import pytest
+from driver import CGNE, finish, sampled, start, write_csv
+
+
+def on_terminal(*arguments):
+    near, far = pty.openpty()
+    process = start(*arguments, stderr=far, env=os.environ | {"TERM": "xterm", "COLUMNS": "100"})
+    os.close(far)
+    shown = b""
+    with suppress(OSError):  # how a terminal says that its other end has closed
+        while chunk := os.read(near, 1 << 16):
+            shown += chunk
+    os.close(near)
+    finish(process)
+    return shown.decode()
+
+
+def test_a_terminal_gets_a_table_and_a_name_is_no_markup():
+    t, y = sampled()
+    write_csv("[red]x.csv", t=t, **{"[bold]y[/x]": y})
+    shown = on_terminal("reconstruct", "[red]x.csv", "-o", "out.csv", *CGNE)
+    assert "\N{BOX DRAWINGS LIGHT HORIZONTAL}" in shown
+    assert "[bold]y[/x]: 150 samples" in shown
+    shown = on_terminal("batch", "[red]x.csv", "--out-dir", "out", *CGNE)
+    assert "1/1" in shown
+    assert shown.count("[red]x.csv") >= 2  # beside the bar, and in the table
+
+
+def loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "mlrecon"]
+    _, report = finish(start(*arguments, command=command))
+    names = (line.split("|")[-1].strip() for line in report.splitlines() if "|" in line)
+    return {name.split(".")[0] for name in names}
+
+
+@pytest.mark.parametrize("arguments", ["--help", "--version", "batch --help"])
+def test_help_loads_nothing_heavy(arguments):
+    loaded = loaded_by(*arguments.split())
+    assert "click" in loaded
+    assert not loaded & {"numpy", "pyarrow", "rich"}
+
+
+def test_text_to_text_loads_only_what_it_needs():
+    loaded = loaded_by("reconstruct", "in.csv", "-o", "out.csv", *CGNE)
+    assert "finufft" in loaded
+    assert not loaded & {"scipy", "h5py", "pandas", "rich", "matplotlib", "dask"}
