@@ -23,6 +23,7 @@ from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.job import Job
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
 from mlrecon._log import Level
+from mlrecon._samples import Samples
 from mlrecon._threads import map_on_threads
 
 
@@ -32,17 +33,20 @@ class Finished:
     points: int
 
 
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    name: str
+    samples: Samples
+    warnings: tuple[str, ...]  # from reading
+
+
 def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
     """Whatever can be refused is refused before the fit. `on_progress` hears of each stage."""
     recipe = job.recipe
     check_outputs(job.outputs.items(), job.inputs)
 
     on_progress("reading")
-    dataset = read_dataset(job.locate(job.source), recipe.selection)
-    if job.folder:
-        dataset = replace(dataset, source=job.source)
-    prepared = map_on_threads(partial(prepare_series, dataset), dataset.series)
-    ends = time_range(dataset)
+    dataset, ends, description, prepared = _read(job)
     dates = ends[0].dtype.kind == "M"
     if recipe.period_text is not None:  # dates need a unit, and numbers must have none
         positive_duration(recipe.period_text, dates, "--period")
@@ -51,26 +55,37 @@ def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
         max_gap = positive_duration(recipe.grid.max_gap, dates, "--max-gap")
     grid_for = _plan_grid(job, dataset, ends)
 
-    def fit(index: int) -> Fitted:
-        series, samples = dataset.series[index], prepared[index]
-
+    def fit(series: _Prepared) -> Fitted:
         def on_level(row: Level) -> None:
             on_progress(f"fitting {series.name}: level {row.level}, residual {row.residual:.3g}")
 
-        result = reconstruct_samples(samples, recipe.options, on_level)
-        return Fitted(series, result, None if max_gap is None else Blanks(samples, max_gap))
+        result = reconstruct_samples(series.samples, recipe.options, on_level)
+        blanks = None if max_gap is None else Blanks(series.samples, max_gap)
+        return Fitted(series.name, result, blanks, (*series.warnings, *result.warnings))
 
     on_progress("fitting")
-    fits = map_on_threads(fit, range(len(prepared)))
+    fits = map_on_threads(fit, prepared)
     grid = grid_for(max(fit.result.bandwidth for fit in fits))
-    log = make_log(
-        recipe.log,
-        describe_input(dataset, ends, prepared, recipe.options.bandwidth),
-        [_log_entry(fit, grid, recipe.options.period) for fit in fits],
-    )
+    entries = [_log_entry(fit, grid, recipe.options.period) for fit in fits]
+    log = make_log(recipe.log, description, entries)
     on_progress("writing")
     write_together(_outputs(job, dataset, fits, grid, log))
     return Finished(log, grid.count)
+
+
+def _read(job: Job) -> tuple[Dataset, tuple[Array, Array], dict[str, Any], list[_Prepared]]:
+    """The dataset comes back without its series, so that the fit has their memory."""
+    dataset = read_dataset(job.locate(job.source), job.recipe.selection)
+    if job.folder:
+        dataset = replace(dataset, source=job.source)
+    samples = map_on_threads(partial(prepare_series, dataset), dataset.series)
+    ends = time_range(dataset)
+    description = describe_input(dataset, ends, samples, job.recipe.options.bandwidth)
+    prepared = [
+        _Prepared(series.name, own, series.warnings)
+        for series, own in zip(dataset.series, samples, strict=True)
+    ]
+    return replace(dataset, series=()), ends, description, prepared
 
 
 def _plan_grid(job: Job, dataset: Dataset, ends: tuple[Array, Array]) -> Callable[[float], Grid]:
@@ -104,8 +119,7 @@ def _listed_times(job: Job, path: str, dataset: Dataset, like: Array) -> Array:
 
 def _log_entry(fit: Fitted, grid: Grid, period: float | None) -> dict[str, Any]:
     coverage = coverage_warnings(fit.result, grid, fit.blanks, period)
-    warnings = [*fit.series.warnings, *fit.result.warnings, *coverage]
-    return {"name": fit.series.name, **fit.result.log, "warnings": warnings}
+    return {"name": fit.name, **fit.result.log, "warnings": [*fit.warnings, *coverage]}
 
 
 def _outputs(
@@ -130,5 +144,5 @@ def _plot(
     from mlrecon._io.write.traces import Traces
 
     extremes = np.array([end for times in grid.blocks() for end in (times.min(), times.max())])
-    traces = [Traces(fit.series, fit.result, fit.blanks.at if fit.blanks else None) for fit in fits]
+    traces = [Traces(fit.name, fit.result, fit.blanks.at if fit.blanks else None) for fit in fits]
     write_plot(dataset, traces, extremes, file_format, stream)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrecon._arrays import Array
 from mlrecon._grid import Grid
-from mlrecon._io.dataset import Dataset, Series
+from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.table import Column, Expansion, Table
 from mlrecon._jobs.coverage import Blanks
@@ -19,9 +19,10 @@ from mlrecon._threads import map_on_threads
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    series: Series
+    name: str
     result: Reconstruction
     blanks: Blanks | None
+    warnings: tuple[str, ...]
 
     @property
     def has_band(self) -> bool:
@@ -34,10 +35,10 @@ def result_table(dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivativ
     value_columns = []
     for fit in fits:
         value_columns.append(len(columns))
-        columns.append(Column(name=fit.series.name, complex=fit.series.values.dtype.kind == "c"))
+        columns.append(Column(name=fit.name, complex=len(samples_of(fit.result).values) == 2))
         makers.append(partial(_cells, partial(fit.result, derivative=derivative), fit.blanks))
         if fit.has_band:
-            columns.append(Column(name=f"{fit.series.name}_std", derived=True))
+            columns.append(Column(name=f"{fit.name}_std", derived=True))
             makers.append(
                 partial(_cells, partial(fit.result.std, derivative=derivative), fit.blanks)
             )
@@ -68,7 +69,7 @@ def spectrum_table(fits: Sequence[Fitted]) -> Table:
     for fit, (own, density) in zip(fits, spectra, strict=True):
         cells = np.full(len(frequencies), np.nan)
         cells[np.searchsorted(frequencies, own)] = density
-        columns.append((f"{fit.series.name}_power", cells))
+        columns.append((f"{fit.name}_power", cells))
     return Table.of(columns)
 
 

@@ -17,7 +17,7 @@ from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable
 from mlrecon._io.write.traces import Range, Traces, envelope, thinned_spectrum
-from mlrecon._result import Reconstruction, samples_of
+from mlrecon._result import Reconstruction
 
 _MOST_SERIES = 8
 _MOST_DOTS = 5000
@@ -66,12 +66,12 @@ class _TimeAxis:
 
     def at(self, positions: Floats) -> Array:
         if self._relative:
-            return positions * samples_of(self.traces.result).clock.span
+            return positions * self.traces.samples.clock.span
         times = self.traces.times_at(positions)
         return times + np.timedelta64(self._offset, "s") if self._offset else times
 
     def decorate(self, axes: Axes, window: tuple[float, float]) -> None:
-        clock, label = samples_of(self.traces.result).clock, _short(self.dataset.time_name)
+        clock, label = self.traces.samples.clock, _short(self.dataset.time_name)
         if self._relative:
             label += f" ({'seconds ' * clock.dates}after {clock.origin}{'Z' * self._zoned})"
         elif clock.dates:
@@ -85,7 +85,7 @@ class _TimeAxis:
 
     @property
     def _relative(self) -> bool:
-        clock = samples_of(self.traces.result).clock
+        clock = self.traces.samples.clock
         return self.traces.long_stamps or (clock.dates and clock.span < 1)
 
     @property
@@ -99,9 +99,9 @@ class _TimeAxis:
 
 def _windows(traces: Traces, grid_ends: Array) -> list[tuple[float, float]]:
     """The stretch that the grid covers and, if that is too busy to read, a detail of it."""
-    ends = traces.positions_of(grid_ends)
+    ends = traces.samples.clock.positions(grid_ends)
     start, end = (float(ends.min()), float(ends.max())) if np.ptp(ends) else (0.0, 1.0)
-    positions = samples_of(traces.result).positions
+    positions = traces.samples.positions
     first, last = np.searchsorted(positions, [start, end])
     if traces.cycles * (end - start) <= _MOST_CYCLES or first == last:
         return [(start, end)]
@@ -119,54 +119,49 @@ def _draw_series(
 ) -> None:
     rows = block.subgridspec(len(heights), 2, height_ratios=heights)
     axis, (whole, *details) = _TimeAxis(dataset, traces), windows
-    positions = traces.positions_of(traces.series.times)
 
     signal = figure.add_subplot(rows[0, :])
-    _draw_signal(signal, axis, positions, whole)
+    _draw_signal(signal, axis, whole)
     signal.set_title(_title(traces), parse_math=False)
     signal.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, borderpad=0)
     signal.tick_params(labelbottom=False)
 
     residuals = figure.add_subplot(rows[1, :], sharex=signal, ylabel="residual")
-    _draw_samples(residuals, axis, positions, traces.residuals(), whole)
+    _draw_samples(residuals, axis, traces.residuals(), whole)
     residuals.axhline(0, color=_CURVE, linewidth=0.8)
     axis.decorate(residuals, whole)
     signal.xaxis.offsetText.set_visible(False)
 
     for window in details:
         detail = figure.add_subplot(rows[2, :], title="Detail")
-        _draw_signal(detail, axis, positions, window)
+        _draw_signal(detail, axis, window)
         axis.decorate(detail, window)
 
-    unit = "second" if samples_of(traces.result).clock.dates else f"unit of {dataset.time_name}"
+    unit = "second" if traces.samples.clock.dates else f"unit of {dataset.time_name}"
     _draw_spectrum(figure.add_subplot(rows[-1, 0]), traces.result, _short(unit))
     _draw_levels(figure.add_subplot(rows[-1, 1]), traces.result)
 
 
 def _title(traces: Traces) -> str:
-    part = " (real part)" * (traces.series.values.dtype.kind == "c")
+    part = " (real part)" * (len(traces.samples.values) == 2)
     result = traces.result
     return f"{result.method}, level {result.level}, noise {result.noise:.3g}{part}"
 
 
-def _draw_signal(
-    axes: Axes, axis: _TimeAxis, positions: Floats, window: tuple[float, float]
-) -> None:
+def _draw_signal(axes: Axes, axis: _TimeAxis, window: tuple[float, float]) -> None:
     curve, band = axis.traces.curve(*window)
-    _draw_samples(axes, axis, positions, axis.traces.series.values.real, window)
+    _draw_samples(axes, axis, axis.traces.values, window)
     _draw_range(axes, axis.at(curve.positions), curve, color=_CURVE, label="reconstruction")
     if band:
         times = axis.at(band.positions)
         axes.fill_between(
             times, band.low, band.high, color=_CURVE, alpha=0.25, linewidth=0, label="95% band"
         )
-    axes.set_ylabel(_short(axis.traces.series.name), parse_math=False)
+    axes.set_ylabel(_short(axis.traces.name), parse_math=False)
 
 
-def _draw_samples(
-    axes: Axes, axis: _TimeAxis, positions: Floats, values: Floats, window: tuple[float, float]
-) -> None:
-    slack = 1e-9 * (window[1] - window[0])
+def _draw_samples(axes: Axes, axis: _TimeAxis, values: Floats, window: tuple[float, float]) -> None:
+    positions, slack = axis.traces.samples.positions, 1e-9 * (window[1] - window[0])
     inside = (positions >= window[0] - slack) & (positions <= window[1] + slack)
     positions, values = positions[inside], values[inside]
     if len(values) > _MOST_DOTS:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mlrecon._arrays import Array, Floats
-from mlrecon._io.dataset import Series
 from mlrecon._result import Reconstruction, samples_of
+from mlrecon._samples import Samples
 
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
@@ -29,18 +30,27 @@ class Range:
 class Traces:
     """What is drawn of one series. Positions are 0 at the first sample and 1 at the last."""
 
-    series: Series
+    name: str
     result: Reconstruction
     blank_at: Callable[[Floats], Array] | None
 
     @property
+    def samples(self) -> Samples:
+        return samples_of(self.result)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The samples' real part, in the user's unit."""
+        return np.asarray(self.samples.values[0] * self.samples.scale + self.samples.offset[0])
+
+    @property
     def long_stamps(self) -> bool:
         """Whether the times are integers that floats could not tell apart."""
-        clock = samples_of(self.result).clock
+        clock = self.samples.clock
         return clock.origin.dtype.kind == "i" and abs(int(clock.origin)) > 1e10 * clock.span
 
     def times_at(self, positions: Floats) -> Array:
-        clock = samples_of(self.result).clock
+        clock = self.samples.clock
         offsets = positions * clock.span
         if self.long_stamps:
             return np.asarray(clock.origin + np.rint(offsets).astype(np.int64))
@@ -49,20 +59,17 @@ class Traces:
         unit, ticks = ("ns", 1e9) if clock.origin.dtype == "datetime64[ns]" else ("us", 1e6)
         return np.asarray(clock.origin + np.rint(offsets * ticks).astype(f"timedelta64[{unit}]"))
 
-    def positions_of(self, times: Array) -> Floats:
-        return samples_of(self.result).clock.positions(times)
-
     @property
     def cycles(self) -> float:
         """How many of the shortest cycles fit between the first sample and the last."""
-        return self.result.bandwidth * samples_of(self.result).clock.span
+        return self.result.bandwidth * self.samples.clock.span
 
     def curve(self, start: float, end: float) -> tuple[Range, Range | None]:
         """The reconstruction's real part, and the band around it if it has one."""
         wanted = _POINTS_PER_CYCLE * self.cycles * (end - start)
         count = int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS))
         times = self.times_at(np.linspace(start, end, count))
-        positions, values = self.positions_of(times), self.result(times).real
+        positions, values = self.samples.clock.positions(times), self.result(times).real
         if self.blank_at:
             values[self.blank_at(positions)] = np.nan
         curve = Range(positions, values, values)
@@ -74,16 +81,16 @@ class Traces:
         return curve, Range(curve.positions, curve.low - margin, curve.high + margin)
 
     def residuals(self) -> Floats:
-        times, width = self.series.times, self.series.width
+        """A sample with a width is set against the curve's mean over it."""
+        positions, width = self.samples.positions, self.samples.width
         if width is None:
-            return np.asarray((self.series.values - self.result(times)).real)
-        positions, half = self.positions_of(times), width / samples_of(self.result).clock.span / 2
+            return np.asarray(self.values - self.result(self.times_at(positions)).real)
         nodes, weights = np.polynomial.legendre.leggauss(_WIDTH_NODES)
         means = sum(
-            weight / 2 * self.result(self.times_at(positions + node * half))
+            weight / 2 * self.result(self.times_at(positions + node * width / 2)).real
             for node, weight in zip(nodes, weights, strict=True)
         )
-        return np.asarray((self.series.values - means).real)
+        return np.asarray(self.values - means)
 
 
 def envelope(positions: Floats, values: Floats) -> Range:
