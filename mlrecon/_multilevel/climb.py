@@ -21,13 +21,15 @@ def climb(
 ) -> Iterator[tuple[Level, Array, int]]:
     """Yield each level's log row, last iterate and dimension, until the noise is reached."""
     history: list[Climbed] = []
-    element = None
+    element, residual = None, rules.data_norm
     for level in levels:
         operator = space.operator(level)
         suffices = space.suffices(level, rules.termination)
+        last = rules.fixed or suffices or (level == space.top and rules.within_reach(residual))
         tail = None
-        if not (rules.fixed or suffices):
+        if not last:
             tail = estimate_tail(history, operator.dimension, rules.data_norm, rules.noise)
+
         # The paper goes on from the last iterate but one. With an estimated tail a level often
         # ends after one step, and that start would never move.
         start = (
@@ -35,14 +37,15 @@ def climb(
         )
         states = iteration(Problem(operator, space.data, rules.data_norm), start)
         state, reason = _finish_level(states, rules, tail, guarded=not suffices)
-        element = state.element
-        history.append(Climbed(operator.dimension, operator.size(element) ** 2, state.residual))
+
+        element, residual = state.element, state.residual
+        history.append(Climbed(operator.dimension, operator.size(element) ** 2, residual))
         terminated = reason is StopReason.NOISE_REACHED
         row = Level(
             level=level,
             bandwidth=space.bandwidth(level),
             iterations=state.steps,
-            residual=state.residual,
+            residual=residual,
             tail_estimate=tail or 0.0,
             threshold=rules.termination if terminated else rules.threshold(tail or 0.0),
             stop_reason=reason,
@@ -57,7 +60,7 @@ def climb(
 def _finish_level(
     states: Iterator[State], rules: Rules, tail: float | None, *, guarded: bool
 ) -> tuple[State, StopReason]:
-    """Take at least one step, and then more until a rule ends the level."""
+    """Take at least one step, and then more until a rule or the iteration limit ends the level."""
     state = next(states)
     while not (reason := rules.verdict(state, tail)):
         following = next(states)

@@ -16,6 +16,7 @@ _STAGNATION, _FINAL_STAGNATION = 3e-3, 1e-7
 _PRODUCTIVE_STEP, _CLEAN_DATA = 0.1, 3
 _PRODUCTIVE_LEVEL = 1 / 3  # a level that removes this share has cut into a band of the signal
 _BARELY_SEEN = 0.1  # a direction of which T keeps less than this lies mostly in gaps
+_NEAR_MISS = 1.5  # times the noise; from farther off, the top level could only interpolate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +42,14 @@ class Rules:
             return self.termination
         return self._residual_for(self.noise + tail)
 
+    def within_reach(self, residual: float) -> bool:
+        """Whether the top level should press on from here to the noise (Assumption 2.2)."""
+        return residual <= _NEAR_MISS * self.termination
+
     def verdict(self, state: State, tail: float | None) -> StopReason | None:
         """Why the level ends at this state, or None if it goes on. The last level has no tail."""
+        if not self.data_norm:  # only rounding is left to fit
+            return StopReason.NOISE_REACHED
         if state.residual <= self.termination:
             return self._termination_rule(state, last=tail is None)
         if tail is not None and (reason := self._level_rule(state, tail)):

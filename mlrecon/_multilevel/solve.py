@@ -39,9 +39,7 @@ def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> So
         fixed=options.level is not None,
     )
     if not math.isfinite(rules.threshold(data_norm) + rules.termination):
-        raise OptionError(
-            "the stopping threshold is too large for a float. Lower --noise or --tau."
-        )
+        raise OptionError("the threshold is too large for a float. Lower --noise or --tau.")
     top = int(min(options.max_level or space.top, space.top))
     levels = [int(options.level)] if options.level else space.levels(top)
     iteration, tail = ITERATIONS[options.chosen_method], TAIL_ESTIMATES[options.tail]

@@ -14,6 +14,7 @@ from mlrecon._spaces.series import FourierSeries, multiplicity
 
 # In spans. The spare quarter lets the series return from the last value to the first.
 SINC_PERIOD = 1.25
+_GROWTH_WITH_WIDTHS = 1.2  # unequal widths cost two NUFFTs a step, so the levels must be few
 
 
 def level_for(bandwidth: float, period: float) -> int:
@@ -40,7 +41,9 @@ class FourierSpace:
         self.top = max(1, int(most_unknowns(samples, self.frame, self.period) / 2))
 
     def levels(self, top: int) -> Iterator[int]:
-        return geometric_levels(1, top)
+        if self.sampling.is_toeplitz:
+            return geometric_levels(1, top)
+        return geometric_levels(1, top, _GROWTH_WITH_WIDTHS)
 
     def operator(self, level: int) -> "FourierOperator":
         return FourierOperator(self, level)
@@ -83,6 +86,7 @@ class FourierOperator:
         self.dimension = math.ceil((2 * level + 1) * space.frame.covered / space.period)
         self.frame_bounds = space.frame.bounds(space.bandwidth(level))
         self.norm_bound = math.sqrt(bound * (self._basis * self._dual).max())
+        self._least_gain = space.frame.least_gain(space.bandwidth(level))
 
     def apply(self, element: Array) -> Array:
         return self._roots * self._sampling.apply(self._basis * element)
@@ -97,4 +101,4 @@ class FourierOperator:
         return norm(self._damping * element)
 
     def slope(self, descent: Array) -> float:
-        return norm(descent / self._damping) / self.norm_bound
+        return norm(descent / self._damping) / self.norm_bound / self._least_gain

@@ -1,5 +1,6 @@
 """The weighted frame of Theorem 5.1: adaptive weights, the maximal gap and the frame bounds."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from mlrecon._samples import Samples
 # One far sample can stretch the span without end. The climb stops at this many unknowns for each
 # sample, unless so few samples make it cheap to go on.
 _MOST_UNKNOWNS_A_SAMPLE, _CHEAP_UNKNOWNS = 10, 2**19
+_WIDEST_UNDONE = 0.8  # in cycles; a mean over a whole cycle keeps nothing of it
+_TYPICAL_WIDTHS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,12 @@ class Frame:
     data: Floats
     covered: float  # the length of time that the weights stand for
     largest_gap: float | None  # None where the weights are not those of Theorem 5.1
+    widths: Floats  # a few that stand for all the samples'
+
+    def least_gain(self, bandwidth: float) -> float:
+        """The share of a wave that the samples' averaging keeps, at worst, up to this frequency."""
+        gains = np.sinc(np.minimum(bandwidth * self.widths, _WIDEST_UNDONE))
+        return math.sqrt(gains @ gains / len(gains))
 
     def bounds(self, bandwidth: float) -> tuple[float, float] | None:
         return None if self.largest_gap is None else frame_bounds(self.largest_gap, bandwidth)
@@ -48,7 +57,7 @@ def weighted_frame(samples: Samples, period: float | None = None) -> Frame:
         phases = samples.positions % period
         order = np.argsort(phases, kind="stable")
         gaps, closing = np.diff(phases[order]), period - float(np.ptp(phases))
-    largest = max(float(gaps.max()), closing)
+    largest = samples.largest_gap if period is None else max(float(gaps.max()), closing)
     # The two samples beside a break in the record would otherwise outweigh all the others.
     cap = samples.wide_gap
     weights = _nearest_time(np.minimum(gaps, cap), min(closing, cap))
@@ -62,7 +71,10 @@ def weighted_frame(samples: Samples, period: float | None = None) -> Frame:
     data = samples.values - mean
     data *= roots
     as_in_theorem = largest <= cap and samples.sigma is None and samples.width is None
-    return Frame(weights, roots, mean, data, covered, largest if as_in_theorem else None)
+    widths = np.atleast_1d(0.0 if samples.width is None else samples.width)
+    if len(widths) > _TYPICAL_WIDTHS:
+        widths = np.quantile(widths, np.linspace(0, 1, _TYPICAL_WIDTHS))
+    return Frame(weights, roots, mean, data, covered, largest if as_in_theorem else None, widths)
 
 
 def _nearest_time(gaps: Floats, closing: float) -> Floats:

@@ -14,7 +14,9 @@ from mlrecon._arrays import Array
 from mlrecon._result import Curve
 from mlrecon._spaces.frame import Frame
 
-_GROWTH = 1.03  # below about 33 this is one level at a time, as in the paper
+_GROWTH = 1.03  # below 67 this is one level at a time, as in the paper
+# From here on the levels take most of the time, and a tenth too high adds only 5% to the noise.
+_COSTLY_LEVEL, _COSTLY_GROWTH = 1000, 1.1
 
 
 def inner(left: Array, right: Array) -> float:
@@ -30,7 +32,8 @@ def geometric_levels(first: int, top: int, growth: float = _GROWTH) -> Iterator[
     level = first
     while level < top:
         yield level
-        level = max(level + 1, int(level * growth))
+        stride = growth if level < _COSTLY_LEVEL else max(growth, _COSTLY_GROWTH)
+        level = max(level + 1, int(level * stride))
     yield top
 
 
@@ -64,7 +67,10 @@ class Operator(Protocol):
         """|x| in the norm that the data measure, which may be weaker than the space's own."""
 
     def slope(self, descent: Array) -> float:
-        """|T_N* r| as it would be in that norm, for T_N scaled to norm at most 1."""
+        """|T_N* r| for T_N scaled to norm 1, with any known damping by the space undone.
+
+        It tells how much of the residual r the level could still remove.
+        """
 
 
 class Space(Protocol):
@@ -94,7 +100,7 @@ class Space(Protocol):
         """In cycles per span of the samples, where the space has a notion of frequency."""
 
     def suffices(self, level: int, residual: float) -> bool:
-        """Whether the level is known to hold an element with so small a residual."""
+        """Whether the level holds an element with so small a residual, and should be run to it."""
 
 
 class SampleSpace(Space, Protocol):

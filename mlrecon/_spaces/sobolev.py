@@ -31,7 +31,7 @@ class SobolevSpace(FourierSpace):
         return geometric_levels(1, top, _GROWTH)
 
     def suffices(self, level: int, residual: float) -> bool:
-        """Assumption 2.2. Here it is safe to finish the top level: the norm keeps gaps smooth."""
+        """The top level is always finished: it needs many steps, and the norm keeps gaps smooth."""
         return level >= self.top
 
     def damping(self, level: int) -> Floats:

@@ -92,6 +92,7 @@ class SplineOperator:
         self.right_side = self._basis.from_moments(self.measures.right_side)
         self.dimension = math.ceil(2**level * space.frame.covered / space.length) + DEGREE
         self.norm_bound = math.sqrt(_largest_ratio(self.measures.majorant, self._basis.gram))
+        self._least_gain = space.frame.least_gain(space.bandwidth(level))
 
     def apply(self, element: Array) -> Array:
         return self.measures.apply(self._basis.coefficients(element))
@@ -106,7 +107,7 @@ class SplineOperator:
         return norm(element)
 
     def slope(self, descent: Array) -> float:
-        return norm(descent) / self.norm_bound
+        return norm(descent) / self.norm_bound / self._least_gain
 
 
 def _level_of(element: Array) -> int:
