@@ -11,8 +11,10 @@ from mlrecon._jobs.words import counted, duration_text
 from mlrecon._result import Reconstruction, samples_of
 from mlrecon._samples import Samples
 
-# A grid may overshoot the samples by one ordinary gap, but never by more of the span than this.
-_MOST_OVERSHOOT = 0.05
+# The most of the span that a grid may overshoot by, or that a gap may take and count as bridged.
+_SHORT_STRETCH = 0.05
+_BRIDGED_NOISES = 2  # a standard error up to this is about as good as a sample
+_PROBES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +60,20 @@ def coverage_warnings(
     folded = period is not None and period < span  # other cycles fill the gaps
     wide = max(samples.wide_gap, cycle)
     gaps = Gaps.wider_than(samples, math.inf if folded else wide)
-    overshoot = min(samples.largest_gap, samples.wide_gap, _MOST_OVERSHOOT)
+    overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
     in_gaps = past_ends = 0
-    for times in grid.blocks():
-        positions = samples.clock.positions(
-            times if blanks is None else times[~blanks.among(times)]
-        )
-        if len(gaps.starts):
-            in_gaps += int(np.count_nonzero(gaps.hold(positions)))
+    bridged = result.method == "auto" and samples.largest_gap <= _SHORT_STRETCH
+    for block in grid.blocks():
+        times = block if blanks is None else block[~blanks.among(block)]
+        positions = samples.clock.positions(times)
+        if len(gaps.starts) and len(inside := times[gaps.hold(positions)]):
+            in_gaps += len(inside)
+            probes = inside[:: len(inside) // _PROBES + 1]
+            bridged = bridged and result.std(probes).max() <= _BRIDGED_NOISES * result.noise
         if result.space != "trig":
             past_ends += int(np.count_nonzero(_past_ends(positions, overshoot)))
     warnings = []
-    if in_gaps:
+    if in_gaps and not bridged:
         length = duration_text(wide * span, dates)
         warnings.append(
             f"the grid has {counted(in_gaps, 'point')} in wide gaps between the samples (the "

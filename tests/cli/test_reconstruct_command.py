@@ -113,6 +113,17 @@ def test_a_grid_in_a_wide_gap_warns_and_the_advice_silences_it():
     run("reconstruct", "gap.csv", "--strict", "--end", 0.25, *CGNE)
 
 
+@pytest.mark.parametrize(("kind", "status"), [("tone", 0), ("random walk", 3)])
+def test_a_short_break_warns_only_if_the_band_cannot_bridge_it(kind, status):
+    rng = np.random.default_rng(2)
+    t = np.arange(500.0)
+    signal = np.sin(t / 2) if kind == "tone" else np.cumsum(0.1 * rng.standard_normal(500))
+    kept = np.abs(t - 250) > 11
+    write_csv("break.csv", t=t[kept], y=(signal + NOISE * rng.standard_normal(500))[kept])
+    told = run("reconstruct", "break.csv", "--strict", status=status).stderr
+    assert ("wide gaps" in told) == bool(status)
+
+
 def test_max_gap_empties_the_value_and_its_band():
     write_with_gap()
     flags = ("--start", -0.25, "--end", 1, "--step", 0.0625, "--max-gap", 0.1)
