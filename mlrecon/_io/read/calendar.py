@@ -230,6 +230,8 @@ def _all_dates(packed: Array, digits: int) -> bool:
 def unwrap_midnight(seconds: Array) -> Array | None:
     """Times of day that run on past midnight, as seconds since the first midnight."""
     present = np.isfinite(seconds)
+    if (seconds > 86400).any():  # elapsed time, which does not start again
+        return None
     steps = np.diff(seconds[present], prepend=seconds[present][:1])
     forward, backward = steps < -43200, steps > 43200
     if forward.any() and (steps[~forward] >= 0).all():

@@ -207,10 +207,9 @@ def _numeric_time(table: Table, usable: list[Column], values: list[Column]) -> C
         raise _unclear_time(table, usable[::-1], "the second looks more like times than the first")
 
     axes = [column for column in usable if names.is_axis(column.name)]
-    for named_so in (timed, axes):
-        in_order = [column for column in named_so if column in ordered]
-        if len(in_order) == 1 and (in_order[0] is first or first not in ordered):
-            return in_order[0]
+    in_order = [column for column in ordered if column in timed or column in axes]
+    if len(in_order) == 1 and (in_order[0] is first or first not in ordered):
+        return in_order[0]
     if len(ordered) == 1 and (ordered[0] is first or not timed):
         return ordered[0]
     if timed == [first] and not ordered:

@@ -10,8 +10,8 @@ import numpy as np
 
 from mlrecon._arrays import Array
 from mlrecon._errors import InputError
-from mlrecon._io.read.numbers import is_missing
-from mlrecon._io.read.table import Cells, Unparsed
+from mlrecon._io.read.numbers import unparsed_among
+from mlrecon._io.read.table import Cells
 
 SECOND = 10**9  # nanoseconds
 DAY = 86400 * SECOND
@@ -29,6 +29,7 @@ ZONE_HOURS = {
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8},
 }
 
+# Patterns are compiled on first use: most files hold no dates, and would wait for nothing.
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
 _WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 DATE_PATTERN = (
@@ -37,18 +38,19 @@ DATE_PATTERN = (
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|{_MONTH}[- ]\d{{4}}|\d{{4}}-\d{{2,3}}|\d\d?/\d{{4}}"
     rf"|\d{{4}}[/M]\d\d?|\d{{4}}[- ]?Q[1-4]|{_MONTH}-\d\d|\d{{4}}年\d\d?月\d\d?日"
 )
-_STAMP = re.compile(rf"{_WEEKDAY}({DATE_PATTERN})(?:(?:T|,? +|[_:-])(\d.*?)|(Z))?")
-_CTIME = re.compile(rf"{_WEEKDAY}({_MONTH} +\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{{4}})")
-_TIME = re.compile(
+_STAMP = rf"{_WEEKDAY}({DATE_PATTERN})(?:(?:T|,? +|[_:-])(\d.*?)|(Z))?"
+_CTIME = rf"{_WEEKDAY}({_MONTH} +\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{{4}})"
+_TIME = (
     r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d+))?)?)? ?(?:([AaPp])\.?[Mm]\.?)?"
     r" ?([A-Z]{1,5})?(?: ?([+-])(\d\d?)(?::?(\d\d))?)?(?: [A-Z]{3,5})?"
 )
-_UNPADDED = re.compile(r"(?<=:)(\d)(?!\d)")
-_CLOCK = re.compile(
+_MINUTES = r"([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?![\d:.,])"
+_UNPADDED = r"(?<=:)(\d)(?!\d)"
+_CLOCK = (
     r"(?:(-?\d{1,6}) days?,? \+?)?"
     r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?(?: ?([AaPp])[Mm])?"
 )
-_FIELDS = re.compile(r"\d+|[A-Za-z]+")
+_FIELDS = r"\d+|[A-Za-z]+"
 
 
 class Stamp(NamedTuple):
@@ -56,11 +58,18 @@ class Stamp(NamedTuple):
     nanoseconds: int  # since midnight
     zone: int | str | None  # seconds east, or an abbreviation of unknown meaning
 
+    def instant(self, order: str) -> int:
+        """Nanoseconds since 1970, in UTC where the zone is known."""
+        east = self.zone if isinstance(self.zone, int) else 0
+        return self.days[order] * DAY + self.nanoseconds - east * SECOND
+
 
 def parse_stamp(text: str) -> Stamp | None:
-    if match := _STAMP.fullmatch(text):
+    if not any(map(str.isdigit, text)):
+        return None
+    if match := re.fullmatch(_STAMP, text):
         date, time = match[1], match[2] or "0" + (match[3] or "")
-    elif match := _CTIME.fullmatch(text):
+    elif match := re.fullmatch(_CTIME, text):
         date, time = f"{match[1]} {match[3]}", match[2]
     else:
         return None
@@ -76,7 +85,7 @@ def parse_offset(text: str) -> int | None:
 
 def parse_clock(text: str) -> float | None:
     """Seconds for `h:mm`, `h:mm:ss`, `2 days h:mm:ss` and the stopwatch's `m:ss.f`."""
-    match = _CLOCK.fullmatch(text)
+    match = re.fullmatch(_CLOCK, text) if ":" in text else None
     if not match:
         return None
     days, first, second, third, fraction, half = match.groups()
@@ -87,41 +96,71 @@ def parse_clock(text: str) -> float | None:
 
 
 def parse_clocks(texts: Sequence[str], missing: Collection[str]) -> Cells:
-    seconds = [parse_clock(text) for text in texts]
-    return Cells(np.array(seconds, dtype=float), None, _unparsed(texts, seconds, missing))
+    seconds = np.array([parse_clock(text) for text in texts], dtype=float)
+    return Cells(seconds, None, unparsed_among(texts, np.isnan(seconds), missing))
 
 
 def parse_dates(
     texts: Sequence[str], order: str | None, missing: Collection[str], what: str
 ) -> Cells:
     """Microseconds, or nanoseconds where the text has such digits. `what` names the column."""
-    stamps = [None if text in missing else parse_stamp(text) for text in texts]
-    order = _settle_order(texts, stamps, order, what)
+    examples, hours, hour_of_row, within = _by_hour(texts)
+    stamps = [
+        None if t in missing else parse_stamp(h) for t, h in zip(examples, hours, strict=True)
+    ]
+    order = _settle_order(examples, stamps, order, what)
     stamps = [stamp if stamp and order in stamp.days else None for stamp in stamps]
-    zones = list(dict.fromkeys(stamp.zone for stamp in stamps if stamp))
-    zoned = all(isinstance(zone, int) for zone in zones)
-    if len(zones) > 1 and not zoned:
-        odd = next(zone for zone in zones if not isinstance(zone, int))
-        example = next(t for t, s in zip(texts, stamps, strict=True) if s and s.zone == odd)
+    offset = _settle_zone(examples, stamps, what)
+    instants = [stamp.instant(order) if stamp else 0 for stamp in stamps]
+    fine = (within % 1000).any() or any(instant % 1000 for instant in instants)
+    unit, tick = ("ns", 1) if fine and max(map(abs, instants)) < 9e18 else ("us", 1000)
+    ticks = np.array([instant // tick for instant in instants], dtype=np.int64)[hour_of_row]
+    values = (ticks + within // tick).view(f"datetime64[{unit}]")
+    failed = np.array([stamp is None for stamp in stamps], dtype=bool)[hour_of_row]
+    values[failed] = "NaT"
+    return Cells(values, None, unparsed_among(texts, failed, missing), offset)
+
+
+def _by_hour(texts: Sequence[str]) -> tuple[list[str], list[str], Array, Array]:
+    """Dates cut down to whole hours, so that each hour is parsed once however long the column.
+
+    Returns an example of each hour, the hours, each row's hour, and its nanoseconds within it.
+    """
+    numbers: dict[str, int] = {}
+    examples: list[str] = []
+    hour_of_row, within = [], []
+    for text in texts:
+        head, colon, tail = text.partition(":")
+        timed = colon and (" " in head[-3:] or "T" in head[-3:])
+        nanoseconds, rest = _within_hour(tail) if timed else (0, tail)
+        number = numbers.setdefault(head + colon + rest, len(numbers))
+        if number == len(examples):
+            examples.append(text)
+        hour_of_row.append(number)
+        within.append(nanoseconds)
+    return examples, list(numbers), np.array(hour_of_row, np.intp), np.array(within, np.int64)
+
+
+@lru_cache(maxsize=4096)
+def _within_hour(tail: str) -> tuple[int, str]:
+    match = re.match(_MINUTES, tail)
+    if not match:
+        return 0, tail
+    minutes, seconds, fraction = match.groups("0")
+    nanoseconds = (60 * int(minutes) + int(seconds)) * SECOND + int(fraction.ljust(9, "0")[:9])
+    return nanoseconds, "00:00" + tail[match.end() :]
+
+
+def _settle_zone(texts: Sequence[str], stamps: Sequence[Stamp | None], what: str) -> int | None:
+    """The first date's offset from UTC, if all have one."""
+    zones = {stamp.zone: text for text, stamp in zip(texts, stamps, strict=True) if stamp}
+    unknown = [text for zone, text in zones.items() if not isinstance(zone, int)]
+    if len(zones) > 1 and unknown:
         raise InputError(
-            f"{what} mixes time zones, and that of {example!r} is not known. "
+            f"{what} mixes time zones, and that of {unknown[0]!r} is not known. "
             "Write an offset such as +01:00 on every date, or choose another column with --time."
         )
-    instants = [
-        None
-        if stamp is None
-        else stamp.days[order] * DAY
-        + stamp.nanoseconds
-        - (stamp.zone * SECOND if isinstance(stamp.zone, int) else 0)
-        for stamp in stamps
-    ]
-    known = [instant for instant in instants if instant is not None]
-    fine = any(instant % 1000 for instant in known) and max(map(abs, known)) < 2**63
-    unit, tick = ("ns", 1) if fine else ("us", 1000)
-    ticks = [_NOT_A_TIME if instant is None else instant // tick for instant in instants]
-    values = np.array(ticks, dtype=np.int64).view(f"datetime64[{unit}]")
-    offset = zones[0] if zones and isinstance(zones[0], int) else None
-    return Cells(values, None, _unparsed(texts, instants, missing), offset)
+    return next((zone for zone in zones if isinstance(zone, int)), None)
 
 
 def preview_dates(texts: Sequence[str]) -> Array:
@@ -136,17 +175,6 @@ def preview_dates(texts: Sequence[str]) -> Array:
         for stamp in stamps
     ]
     return np.array(ticks, dtype=np.int64).view("datetime64[us]")
-
-
-def _unparsed(
-    texts: Sequence[str], parsed: Sequence[object], missing: Collection[str]
-) -> Unparsed | None:
-    rows = [
-        row
-        for row, value in enumerate(parsed)
-        if value is None and not is_missing(texts[row], missing)
-    ]
-    return Unparsed(np.array(rows), texts[rows[0]]) if rows else None
 
 
 def _settle_order(
@@ -185,7 +213,7 @@ def _years_race(days: list[int]) -> bool:
 
 @lru_cache(maxsize=4096)
 def _possible_days(date: str) -> dict[str, int]:
-    fields = _FIELDS.findall(date)
+    fields = re.findall(_FIELDS, date)
     if len(fields) == 3 and "".join(fields).isdigit() and len(fields[0]) <= 2:
         if len(set(re.findall(r"\D", date))) > 1:
             return {}
@@ -234,7 +262,7 @@ def _day_number(year: str, month: str, day: str) -> int | None:
 
 @lru_cache(maxsize=1 << 17)
 def _time_of_day(time: str) -> tuple[int, int | str | None] | None:
-    match = _TIME.fullmatch(_UNPADDED.sub(r"0\1", time))
+    match = re.fullmatch(_TIME, re.sub(_UNPADDED, r"0\1", time))
     if not match:
         return None
     hours, minutes, seconds, fraction, half, name, sign, zone_hours, zone_minutes = match.groups()

@@ -56,6 +56,11 @@ def _matrix_of(source: Source) -> Array:
         for column in columns:
             if column.kind != "number":
                 raise InputError(f"{column.shown} of {source.name} does not hold numbers.")
+        if table.stray:
+            raise InputError(
+                f"the first row of {source.name} is short, long or not numeric, at {table.stray}. "
+                "Mend it, or put # before it."
+            )
         loaded = table.load(columns, ())
         if unparsed := merge_unparsed([cells.unparsed for cells in loaded if cells.unparsed]):
             place = describe_unparsed(table, unparsed)

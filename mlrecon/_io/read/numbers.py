@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from mlrecon._arrays import Array
 from mlrecon._io.read.table import Cells, Unparsed
 
 MISSING_WORDS = frozenset(
@@ -18,7 +19,8 @@ MISSING_WORDS = frozenset(
 
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_COMPLEX = re.compile(rf"\(?([+-]?{_REAL} ?[+-] ?{_REAL})[ij]\)?")
+_COMPLEX = rf"\(?([+-]?{_REAL} ?[+-] ?{_REAL})[ij]\)?"
+_PLAIN_FRACTION = re.compile(r"-?\d+\.\d+(?:[eE][+-]?\d+)?")
 _INTEGER = re.compile(r"[+-]?\d{1,19}")
 _SPELLINGS = {
     ".": re.compile(
@@ -32,20 +34,31 @@ _TO_PYTHON = {
 }
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _SYMBOLS = " %$\N{EURO SIGN}\N{POUND SIGN}"
-_BRACKETED = re.compile(r"\(\d[\d.,]*\)")
+_BRACKETED = r"\(\d[\d.,]*\)"
 
 
 def is_missing(text: str, extra_words: Collection[str] = ()) -> bool:
     return text.lower() in MISSING_WORDS or text in extra_words
 
 
+def unparsed_among(
+    texts: Sequence[str], failed: Array, missing: Collection[str]
+) -> Unparsed | None:
+    rows = [row for row in np.flatnonzero(failed).tolist() if not is_missing(texts[row], missing)]
+    return Unparsed(np.array(rows), texts[rows[0]]) if rows else None
+
+
 def is_bracketed(text: str) -> bool:
     """Accountants mean a negative number by `(1.5)`, and scientists a doubtful one."""
-    return _BRACKETED.fullmatch(text) is not None
+    return text.startswith("(") and re.fullmatch(_BRACKETED, text) is not None
 
 
 def parse_number(text: str, decimal: str | None) -> int | float | complex | None:
     """With `decimal` unknown, a point is a decimal point and a comma is not understood."""
+    if not text or text.isalpha():
+        return None
+    if decimal != "," and _PLAIN_FRACTION.fullmatch(text):
+        return float(text)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     text = text.strip(_SYMBOLS)
@@ -57,16 +70,16 @@ def parse_number(text: str, decimal: str | None) -> int | float | complex | None
         text = text.translate(_TO_PYTHON[decimal or "."])
         fits = _INTEGER.fullmatch(text) and abs(int(text)) < 2**63
         return int(text) if fits else float(text)
-    if match := _COMPLEX.fullmatch(text):
+    if match := re.fullmatch(_COMPLEX, text):
         return complex(match[1].replace(" ", "") + "j")
     return None
 
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number with either decimal mark."""
-    if _SPELLINGS["."].fullmatch(text) or is_bracketed(text):
+    if parse_number(text, ".") is not None or parse_number(text, ",") is not None:
         return True
-    return parse_number(text, ",") is not None or parse_number(text, ".") is not None
+    return is_bracketed(text)
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -74,6 +87,8 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     marks = set()
     for text in texts:
         if "," in text or "." in text:
+            if "." in marks and "," not in text and text.count(".") == 1:
+                continue  # it could only prove the point again
             fitting = [mark for mark in ".," if parse_number(text, mark) is not None]
             if len(fitting) == 1:
                 marks.add(fitting[0])
@@ -92,9 +107,7 @@ def parse_numbers(
     numbers = [None if text in missing else parse_number(text, decimal) for text in texts]
     absent = np.array([number is None for number in numbers], dtype=bool)
     values = np.array([0 if number is None else number for number in numbers])
-    gaps = np.flatnonzero(absent).tolist()
-    bad = [row for row in gaps if not is_missing(texts[row], missing)]
-    unparsed = Unparsed(np.array(bad), texts[bad[0]]) if bad else None
+    unparsed = unparsed_among(texts, absent, missing)
     if exact and (values.dtype.kind == "i" or not texts):
-        return Cells(values.astype(np.int64), absent if gaps else None, unparsed)
+        return Cells(values.astype(np.int64), absent if absent.any() else None, unparsed)
     return Cells(Cells(values, absent).floats(), None, unparsed)

@@ -3,7 +3,6 @@
 import io
 import mmap
 import os
-import re
 import stat
 import sys
 from collections.abc import Callable
@@ -19,20 +18,19 @@ Content: TypeAlias = bytes | mmap.mmap
 _CHUNK_BYTES = 1 << 22
 _MAX_WRAPPINGS = 3
 _COMPRESSIONS = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
-    "xz": rb"\xfd7zXZ\x00",
+    "gzip": (b"\x1f\x8b",),
+    "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
+    "xz": (b"\xfd7zXZ\x00",),
 }
 _UNSUPPORTED = {
-    rb"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
-    rb"\xd0\xcf\x11\xe0": "a binary spreadsheet. Save it as CSV",
-    rb"CDF[\x01\x02\x05]": "classic NetCDF. Convert it with nccopy -k nc4",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it through zstd -dc",
-    rb"\x93NUMPY": "a NumPy array. Load it and call mlrecon.reconstruct",
-    rb"SIMPLE  =": "a FITS file. Export its table as CSV",
-    rb"(?s).{257}ustar[\x00 ]": "a tar archive. Unpack it",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "HTML or XML, not a table. Export the data as CSV",
-    rb'\s*(\[\s*[\[{]|\{\s*")': "JSON, not a table. Export the data as CSV",
+    (b"PK\x03\x04",): "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
+    (b"\xd0\xcf\x11\xe0",): "a binary spreadsheet. Save it as CSV",
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05"): "classic NetCDF. Convert it with nccopy -k nc4",
+    (b"\x28\xb5\x2f\xfd",): "compressed with zstd. Pipe it through zstd -dc",
+    (b"\x93NUMPY",): "a NumPy array. Load it and call mlrecon.reconstruct",
+    (b"SIMPLE=",): "a FITS file. Export its table as CSV",
+    (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML. Export the data as CSV",
+    (b"[[", b"[{", b'{"'): "JSON, not a table. Export the data as CSV",
 }
 
 
@@ -53,7 +51,7 @@ def open_source(source: str) -> Source:
         raise InputError(f"cannot read {name}: {error.strerror or error}.") from error
     compressions = []
     for _ in range(_MAX_WRAPPINGS):
-        found = [kind for kind, mark in _COMPRESSIONS.items() if re.match(mark, content[:16])]
+        found = [kind for kind, marks in _COMPRESSIONS.items() if content[:16].startswith(marks)]
         if not found:
             break
         content = _decompress(content, found[0], name)
@@ -116,7 +114,10 @@ def _format_of(content: Content, name: str) -> str:
         return "HDF5"
     if content[:5] == b"PAR1\x15" or content[:4] == content[-4:] == b"PAR1":
         return "Parquet"
-    for mark, advice in _UNSUPPORTED.items():
-        if re.match(mark, content[:512]):
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(f"{name} is a tar archive. Unpack it.")
+    head = b"".join(content[:512].split())
+    for marks, advice in _UNSUPPORTED.items():
+        if head.startswith(marks):
             raise InputError(f"{name} is {advice}.")
     return "text"

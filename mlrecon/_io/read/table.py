@@ -122,5 +122,6 @@ class Table:
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    stray: str = ""  # where a line of numbers above the rows was passed over
     fills: list[float] = field(default_factory=list)  # the file's own numbers for "missing"
     unreadable: dict[str, str] = field(default_factory=dict)  # paths that are no columns, and why

@@ -62,8 +62,7 @@ def epoch_at(date: str, unit: Fraction, days_later: int = 0) -> Epoch | None:
     if stamp is None or len(set(stamp.days.values())) != 1:
         return None
     zone = stamp.zone if isinstance(stamp.zone, int) else None
-    day = next(iter(stamp.days.values())) + days_later
-    return Epoch(day * DAY + stamp.nanoseconds - (zone or 0) * SECOND, unit * SECOND, zone)
+    return Epoch(stamp.instant(next(iter(stamp.days))) + days_later * DAY, unit * SECOND, zone)
 
 
 def declared_epoch(attributes: Attributes, field: str) -> Epoch | None:

@@ -16,7 +16,7 @@ _MAX_PREAMBLE_LINES = 200_000
 _MAX_FOOTER_LINES = 2000
 _LOOKAHEAD_LINES = 200
 _HEADER_LINES = 8
-_SUMMARY = re.compile(r"(?i)\W*((grand |sub)?total|sum|mean|average|avg|min|max|count|std|gesamt)")
+_SUMMARY = r"(?i)\W*((grand |sub)?total|sum|mean|average|avg|min|max|count|std|gesamt)"
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Bounds:
     header: Header | None
     heading: frozenset[str]  # the lines just above the data, which may be repeated further down
     footer_lines: int
+    stray: Line | None  # the line above the data, if it may be a row gone wrong
 
 
 def find_bounds(text: Text, shape: Shape) -> Bounds:
@@ -41,7 +42,15 @@ def find_bounds(text: Text, shape: Shape) -> Bounds:
             start = damaged[0].offset
     heading = frozenset(line.text for line in above[-_HEADER_LINES:] if line.offset < start)
     end, footer_lines = _last_row_end(text, shape, start)
-    return Bounds(start, end, header, heading, footer_lines)
+    nearest = [line for line in above if line.offset < start and not line.is_comment][-1:]
+    stray = next((line for line in nearest if _is_mostly_data(line, shape)), None)
+    return Bounds(start, end, header, heading, footer_lines, stray)
+
+
+def _is_mostly_data(line: Line, shape: Shape) -> bool:
+    cells = split(line.text, shape.delimiter)
+    numbering = any(cells[1:] == [str(base + n) for n in range(len(cells) - 1)] for base in (0, 1))
+    return 2 * sum(map(is_datum, cells)) > len(cells) and (is_datum(cells[0]) or not numbering)
 
 
 def _first_row(text: Text, shape: Shape) -> tuple[list[Line], Line]:
@@ -146,8 +155,9 @@ def _last_row_end(text: Text, shape: Shape, start: int) -> tuple[int, int]:
 
 def _is_cut_row(line: Line, shape: Shape) -> bool:
     """A last row that is damaged or truncated is reported as such, not passed over as a footer."""
-    if line.is_comment or _SUMMARY.match(line.text):
+    if line.is_comment or re.match(_SUMMARY, line.text):
         return False
     cells = split(line.text, shape.delimiter)
     starts_as_row = line.text.lstrip(' \t"+-')[:1].isdigit()
-    return starts_as_row or (len(cells) == shape.width and any(map(is_datum, cells)))
+    data = sum(map(is_datum, cells))
+    return starts_as_row or (len(cells) == shape.width and 2 * data >= shape.width)

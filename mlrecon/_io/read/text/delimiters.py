@@ -12,23 +12,24 @@ SPACES = " "  # any run of spaces and tabs
 NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", SPACES: "space"}
 
 # Between spaces, a date and its time of day are one cell.
-_TOKEN = re.compile(
+_TOKEN = (
     rf'"([^"]*)"|((?:{DATE_PATTERN})'
     r"(?: +\d\d?:\d\d\S*(?: [AaPp][Mm])?(?: UTC| GMT| [+-]\d\d:\d\d)?)?"
     r"(?!\S)|\d\d?:\d\d\S* [AaPp][Mm](?!\S)|\S+)"
 )
-_NEEDS_TOKENS = re.compile(r'[":]|[A-Za-z]{3}')
-_REMARK = re.compile(r"(?<=\d)\s+#(?![A-Z/0]+[!?A]).*")
+_NEEDS_TOKENS = r'[":]|[A-Za-z]{3}'
+_PLAIN_ROW = re.compile(r"-?\d[\d.eE+-]*(?:,-?\d[\d.eE+-]*)+")
+_REMARK = r"(?<=\d)\s+#(?![A-Z/0]+[!?A]).*"
 
 
 def split(line: str, delimiter: str) -> list[str]:
     if "#" in line and '"' not in line and line.lstrip(" \t+-.")[:1].isdigit():
-        remark = _REMARK.search(line)
+        remark = re.search(_REMARK, line)
         if remark and (delimiter == SPACES or delimiter not in remark[0]):
             line = line[: remark.start()]
     if delimiter == SPACES:
-        if _NEEDS_TOKENS.search(line):
-            return [quoted.strip() or bare for quoted, bare in _TOKEN.findall(line)]
+        if re.search(_NEEDS_TOKENS, line):
+            return [quoted.strip() or bare for quoted, bare in re.findall(_TOKEN, line)]
         return line.split()
     cells = line.split(delimiter)
     if '"' in line:
@@ -61,12 +62,16 @@ def given_delimiter(text: str) -> str:
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The delimiter that turns the most characters into data, in rows of one length."""
+    if decimal != "," and len(lines) > 8 and all(map(_PLAIN_ROW.fullmatch, lines[1:])):
+        return ","  # the commonest case, which need not pay for trying the others
     candidates = [mark for mark in NAMES if mark == SPACES or any(mark in line for line in lines)]
     if decimal == "," and "," in candidates and not any('"' in line for line in lines):
         candidates.remove(",")
     rows = {mark: [split(line, mark) for line in lines] for mark in candidates}
     scores = {mark: _score(rows[mark], mark, 2) for mark in candidates}
     singles = {mark: _score(rows[mark], mark, 1) for mark in candidates}
+    if 0 < scores.get(",", 0) <= scores[SPACES] and not any('",' in line for line in lines):
+        scores[","] = 0  # `2024-03-01 12,5` is a date and a number sooner than an hour and a 5
     if 3 * max(scores.values()) <= max(singles.values()):
         scores = singles
     return next(mark for mark in candidates if scores[mark] >= 0.9 * max(scores.values()))

@@ -9,10 +9,10 @@ from mlrecon._io.read.text.delimiters import SPACES, split
 from mlrecon._io.read.text.lines import Line
 from mlrecon._io.read.text.shape import Shape
 
-_MARK = re.compile(r"\s*(~A\S*|#L\s|[#%!;*/]+)\s*(?i:(?:columns?|fields):)?")
+_MARK = r"\s*(~A\S*|#L\s|[#%!;*/]+)\s*(?i:(?:columns?|fields):)?"
 _RULE = re.compile(r"[-=_+|:#*\s]+")
-_WORD_WITH_UNIT = re.compile(r"\S+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*(?!\S)")
-_UNIT = re.compile(
+_WORD_WITH_UNIT = r"\S+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*(?!\S)"
+_UNIT = (
     r"[(\[].*[)\]]|\d+[sdn]|[-%1]|.{0,3}[\N{DEGREE SIGN}\N{MICRO SIGN}].{0,3}|\w{1,5}/[\w^]{1,5}"
     r"|[kcmunM]?(?:s|m|g|V|A|W|Hz|Pa|K|N)|hPa|C|F|h|d|deg\w*|sec|min|ppm|ppb|mag|m?bar|TS|RN"
     r"|yr|mo|dy|hr|mn|real|long|char|null"
@@ -31,16 +31,28 @@ class Header:
 def find_header(above: list[Line], shape: Shape) -> Header | None:
     """`above` holds the lines just before the first data row."""
     above = [line for line in above if not _RULE.fullmatch(line.text) and line.text[0] != "@"]
-    plain = _stack([line for line in above if not line.is_comment], shape, _MAX_GAP)
-    commented = _stack([line for line in above[-3:] if line.is_comment], shape, 1)
-    commented = [(line, cells) for line, cells in commented if all(cells[1:])]
+    plain = _stack([line for line in above if not _is_marked(line, shape)], shape, _MAX_GAP)
+    commented = _stack([line for line in above[-3:] if _is_marked(line, shape)], shape, 1)
+    commented = [(line, cells) for line, cells in commented if _names_all(cells, shape)]
     stack = plain or commented
     if plain and commented and _rank(commented[0][1])[:4] > max(_rank(c)[:4] for _, c in plain):
         stack = commented + plain
     if not stack:
         return None
-    line, cells = max(stack, key=lambda entry: _rank(entry[1]))
+    line, cells = max(stack, key=lambda entry: _rank(entry[1])) if len(stack) > 1 else stack[0]
     return Header(line, cells, [other for _, other in stack if other is not cells])
+
+
+def _is_marked(line: Line, shape: Shape) -> bool:
+    """Whether the line is a comment: `;time;level` only begins with an empty name."""
+    if line.text[0] == shape.delimiter:
+        return line.text.count(shape.delimiter) < shape.width - 1
+    return line.is_comment
+
+
+def _names_all(cells: list[str], shape: Shape) -> bool:
+    pairs = zip(cells[1:], shape.kinds[1:], strict=True)
+    return all(cell or kind == "empty" for cell, kind in pairs)
 
 
 def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[str]]]:
@@ -59,17 +71,17 @@ def _rank(cells: list[str]) -> tuple[int, ...]:
     return (
         not any(map(is_datum, cells)),
         len(filled) >= min(2, len(cells)) or not cells[0],
-        not all(_UNIT.fullmatch(cell) for cell in filled),
+        not all(re.fullmatch(_UNIT, cell) for cell in filled),
         any(map(names.is_time, filled)),
         len(filled) >= len(cells) - 1,
         len(set(filled)) == len(filled),
-        -sum(bool(_UNIT.fullmatch(cell)) for cell in filled),
+        -sum(bool(re.fullmatch(_UNIT, cell)) for cell in filled),
     )
 
 
 def header_cells(line: Line, shape: Shape) -> list[str] | None:
     text = line.text
-    if line.is_comment and (mark := _MARK.match(text)):
+    if _is_marked(line, shape) and (mark := re.match(_MARK, text)):
         text = text[mark.end() :]
     if shape.delimiter == SPACES and text.rstrip().endswith("|"):
         ruled = [cell.strip() for cell in text.strip().strip("|").split("|")]
@@ -79,7 +91,11 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
     cuts = [split(text, shape.delimiter)]
     if shape.delimiter == SPACES or (line.is_comment and len(cuts[0]) == 1):
         words = text.strip()
-        cuts += [_WORD_WITH_UNIT.findall(words), re.split(r"\s{2,}|\t", words), split(words, ",")]
+        cuts += [
+            re.findall(_WORD_WITH_UNIT, words),
+            re.split(r"\s{2,}|\t", words),
+            split(words, ","),
+        ]
         if "," in words and len(cuts[-1]) == shape.width:
             cuts.reverse()
     for cells in cuts:

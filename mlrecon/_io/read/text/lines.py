@@ -26,7 +26,7 @@ _LINE = re.compile(rb"[^\r\n]{1,%d}" % (_limits.MAX_LINE_BYTES + 1))
 _LINE_END = re.compile(rb"\r\n?|\n")
 # A row whose quoted cells may hold line breaks. A stray quote does not match, and joins nothing.
 _CELL = rb'(?:"(?:[^"]|""){0,2000}+"|[^",;\t\r\n]*+)'
-_RECORD = re.compile(rb"(?!#)%s(?:[,;\t]%s)*+(?![^\r\n])" % (_CELL, _CELL))
+_RECORD = rb"(?!#)%s(?:[,;\t]%s)*+(?![^\r\n])" % (_CELL, _CELL)
 _NOT_COMMENT = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!)|;[-+]?\d[-+\d;,.eE ]*$|;+$")
 
 
@@ -56,7 +56,9 @@ class Text:
                 continue
             raw = match[0]
             open_quote = raw.count(b'"') % 2
-            if open_quote and (record := _RECORD.match(self.content, match.start(), end)):
+            if open_quote and (
+                record := re.compile(_RECORD).match(self.content, match.start(), end)
+            ):
                 raw, done = _LINE_END.sub(b" ", record[0]), record.end()
             if len(raw) > _limits.MAX_LINE_BYTES:
                 raise InputError(

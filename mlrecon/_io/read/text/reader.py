@@ -22,7 +22,7 @@ from mlrecon._io.read.text.lines import decode
 from mlrecon._io.read.text.preamble import declared_fills, packing_warnings
 from mlrecon._io.read.text.shape import find_shape, thinned
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?")
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
 
 def open_text(source: Source, selection: Selection) -> Table:
@@ -81,6 +81,11 @@ class _TextReader:
             warnings=packing_warnings(text, bounds.start, shape.width),
             fills=declared_fills(text, bounds.start),
         )
+        if bounds.stray:
+            self.table.stray = f"line {text.line_number(bounds.stray.offset)}"
+            notes.append(
+                f"The numbers at {self.table.stray} do not fit the table and are no sample."
+            )
         if not header and _opens_with_counts(rows):
             self.table.warnings.append(
                 f"{self._lines[0][:60]!r} at line {text.line_number(bounds.start)} is read as a "
@@ -126,7 +131,7 @@ class _TextReader:
             decimal = self._decimals[index]
             whole = exact and parse_numbers(cells, decimal, (), exact=True).values.dtype.kind == "i"
             return "int64" if whole else "float64"
-        matches = [_ISO.fullmatch(cell) for cell in cells]
+        matches = [re.fullmatch(_ISO, cell) for cell in cells]
         if column.kind != "date" or not all(matches):
             return STRINGS
         fine = any(match and len(match[1] or "") > 7 for match in matches)
