@@ -20,7 +20,6 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python -m compileall -q mlrecon  # as pip did for the peers
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
@@ -40,6 +39,8 @@ sample-data: $(VENV)/.has-plot
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# pip compiles no editable source, which costs every run where Python may not cache bytecode.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m compileall -q mlrecon
 	@touch $@
