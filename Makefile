@@ -35,6 +35,7 @@ sample-data: $(VENV)/.has-plot
 	$(SIMULATE) $(call named,experiment1) --signal absorption --samples 107 --noise 12% --irregularity 0.66
 	$(SIMULATE) $(call named,experiment2) --signal absorption --samples 89 --noise 12% --irregularity 1.06
 	$(SIMULATE) $(call named,experiment3) --signal ringdown --samples 300 --noise 10% --irregularity 0.745
+	$(BIN)/python sample_data/moments/make.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

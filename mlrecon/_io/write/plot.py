@@ -184,6 +184,7 @@ def _draw_range(axes: Axes, along: Array, extremes: Range, **look: Any) -> None:
 def _draw_spectrum(axes: Axes, result: Reconstruction, unit: str) -> None:
     frequencies, density = result.spectrum()
     axes.set(title="Spectrum", ylabel="power density")
+    axes.ticklabel_format(axis="x", scilimits=(-2, 5))  # long decimals would run together
     axes.set_xlabel(f"cycles per {unit}", parse_math=False)
     if 0 < (top := density.max(initial=0)) < np.inf:
         visible = np.where(density > top * 10.0**-_SPECTRUM_DECADES, density, np.nan)
