@@ -31,6 +31,7 @@ LAYOUTS = {
     "nested": ({"run/a/t": T, "run/a/y": Y, "gain": 3, "other": np.ones(9)}, {}, {}),
     "paths": ({"g/t": T, "g/y": Y, "h/t": T + 1, "h/y": -Y}, {}, BOTH),
     "times beside the values": ({"g/t": T, "g/y": Y, "h/t": T + 1}, {}, {"values": ("/g/y",)}),
+    "path before name": ({"t": T, "y": Y, "c/y": -Y}, {}, {"values": ("y",)}),
     "columns": ({"data": np.c_[T, Y]}, {}, {}),
     "rows": ({"data": np.array([T, Y])}, {}, {}),
     "numbered": ({"d": np.c_[-Y, T, Y]}, {}, {"time": "/d:2", "values": ("d:3",)}),
@@ -204,6 +205,15 @@ def test_a_signal_that_cannot_be_read_is_not_replaced(read_hdf5):
     datasets = {"t": T, "monitor": Y, "counts": h5py.ExternalLink("absent.h5", "y")}
     with pytest.raises(InputError, match="signal '/counts'"):
         read_hdf5(datasets, {"/": {"signal": "counts"}})
+
+
+def test_a_missing_plugin_stops_only_its_own_dataset(save_hdf5):
+    path = save_hdf5({"t": T, "y": Y})
+    with h5py.File(path, "a") as file:
+        file.create_dataset("packed", (6,), "f8", compression=300, allow_unknown_filter=True)
+    assert np.array_equal(read_dataset(path, Selection()).series[0].values, Y)
+    with pytest.raises(InputError, match="compression plugin"):
+        read_dataset(path, Selection(values=("packed",)))
 
 
 def test_a_group_that_holds_itself_is_entered_once(save_hdf5):

@@ -44,6 +44,8 @@ LAYOUTS = {
     "markdown": (("| t | y |\n|---|---|\n", "| {t} | {y} |"), "t", "y"),
     "jcamp pairs": (("##TITLE=a\n##XYPOINTS=(XY..XY)\n", "{t}, {y}", "##END=\n"), "t", "value"),
     "settings": (("XUNITS\tNM\nFIRSTX\t10\nLASTX\t24.5\nXYDATA\n", "{t}\t{y}"), "t", "value"),
+    "long preamble": (("Detector setting\t1234.5678\n" * 200 + "t\ty\n", "{t}\t{y}"), "t", "y"),
+    "long prose": (("Gain of stage 2 is 1234 at 56 Hz\n" * 200 + "t;y\n", "{t};{y}"), "t", "y"),
     "scope": (("Model,A\nLength,30\nGain,1\n\nTIME,CH1\n", "{t},{y}"), "TIME", "CH1"),
     "unused name": (("***End***\t\nX_Value\tVolts\tComment\n", "{t}\t{y}"), "X_Value", "Volts"),
     "logger": (

@@ -94,7 +94,8 @@ def listed_parts(columns: list[Column]) -> Parts:
         roles = ["year", "day of year", *_PART_ORDER[3:]]
     else:
         roles = list(_PART_ORDER)
-    if len(columns) > len(roles) or any(c.kind not in ("number", "clock") for c in columns[1:]):
+    fitting = columns[0].kind != "text" and all(c.kind in ("number", "clock") for c in columns[1:])
+    if len(columns) > len(roles) or not fitting:
         raise InputError(
             "--time takes one column, a date and a time of day, or year,month,day,hour,minute."
         )

@@ -34,8 +34,8 @@ def named_columns(table: Table, text: str) -> list[Column]:
     """The columns that match `text` in the strictest way in which any does."""
     folded = _folded(text)
     tests: tuple[Callable[[Column], bool], ...] = (
+        lambda c: not c.label.isdigit() and c.label in (text, f"/{text}"),
         lambda c: text == c.name,
-        lambda c: not c.label.isdigit() and c.label.lstrip("/") == text.lstrip("/"),
         lambda c: folded == _folded(c.name),
         lambda c: not text.isdigit() and folded == _folded(names.without_unit(c.name)),
         lambda c: not text.isdigit() and _is_alias(folded, c),

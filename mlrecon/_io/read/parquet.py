@@ -77,11 +77,18 @@ def _describe(source: Source, selection: Selection) -> Table:
             column = stored.add_strings(name, label, rows, partial(_type_names, cell_type))
         column.aliases = (field.name,)
     # pandas stores the index last, but shows it first.
-    index_names = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    index_names = _index_names(file.schema_arrow)
     stored.table.columns.sort(key=lambda column: column.aliases[0] not in index_names)
     for number, column in enumerate(stored.table.columns, 1):
         column.label = column.label if column.label == column.name else str(number)
     return stored.table
+
+
+def _index_names(schema: Any) -> list[object]:
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):  # not written by pandas
+        return []
 
 
 def _type_names(cell_type: Any, rows: slice) -> list[str]:

@@ -55,8 +55,8 @@ def open_contents(source: Source) -> Iterator[Contents]:
     # h5py maps the library's failures onto all of these.
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{source.name} is a truncated or damaged HDF5 file, is being written, or needs a "
-            f"compression plugin ({str(error)[:160]}). Copy or export it again."
+            f"{source.name} is a truncated or damaged HDF5 file, or is being written "
+            f"({str(error)[:160]}). Copy or export it again."
         ) from error
 
 
@@ -92,9 +92,24 @@ def _walk(file: Any, source_name: str) -> Contents:
     return contents
 
 
-def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
+def _obstacle(dataset: Any) -> str | None:
+    """Why a dataset cannot be read. The file's other datasets still can."""
     if dataset.is_virtual or dataset.external:
-        contents.unreadable[path] = _ELSEWHERE
+        return _ELSEWHERE
+    storage = dataset.id.get_create_plist()
+    filters = (storage.get_filter(index)[0] for index in range(storage.get_nfilters()))
+    if not all(map(h5py.h5z.filter_avail, filters)):
+        return "needs a compression plugin. Set HDF5_PLUGIN_PATH, or save it with gzip"
+    try:
+        dataset.dtype  # noqa: B018
+    except (TypeError, ValueError):
+        return "has a type that NumPy lacks. Save it as float64"
+    return None
+
+
+def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
+    if reason := _obstacle(dataset):
+        contents.unreadable[path] = reason
         return
     if dataset.id not in contents.by_id:
         contents.by_id[dataset.id] = Entry(dataset, Attributes(dataset))

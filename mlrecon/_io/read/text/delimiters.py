@@ -62,7 +62,7 @@ def given_delimiter(text: str) -> str:
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The delimiter that turns the most characters into data, in rows of one length."""
-    if decimal != "," and len(lines) > 8 and all(map(_PLAIN_ROW.fullmatch, lines[1:])):
+    if decimal != "," and len(lines) > 8 and all(map(_PLAIN_ROW.fullmatch, lines)):
         return ","  # the commonest case, which need not pay for trying the others
     candidates = [mark for mark in NAMES if mark == SPACES or any(mark in line for line in lines)]
     if decimal == "," and "," in candidates and not any('"' in line for line in lines):

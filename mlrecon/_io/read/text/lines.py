@@ -11,7 +11,7 @@ from mlrecon import _limits
 from mlrecon._errors import InputError, OptionError
 from mlrecon._io.read.source import Content, Source
 
-COMMENT_MARKS = ("#", "%", "!", "//", ";", "*", "~", "@", "```")
+COMMENT_MARKS = ("#", "%", "!", "//", ";", "*", "~", "@", "\\", "```")
 
 _HEAD_BYTES = 1 << 16
 _WINDOWS, _WINDOW_LINES, _END_LINES = 10, 6, 30
@@ -27,7 +27,7 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 # A row whose quoted cells may hold line breaks. A stray quote does not match, and joins nothing.
 _CELL = rb'(?:"(?:[^"]|""){0,2000}+"|[^",;\t\r\n]*+)'
 _RECORD = rb"(?!#)%s(?:[,;\t]%s)*+(?![^\r\n])" % (_CELL, _CELL)
-_NOT_COMMENT = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!)|;[-+]?\d[-+\d;,.eE ]*$|;+$")
+_NOT_COMMENT = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!)|;[-+]?\d[-+\d;,.eE ]*$|;+$|\\N\b")
 
 
 class Line(NamedTuple):

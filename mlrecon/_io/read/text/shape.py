@@ -15,6 +15,7 @@ from mlrecon._io.read.text.delimiters import SPACES, looks_like_row, split
 from mlrecon._io.read.text.lines import Text
 
 _SAMPLE_CHARACTERS = 60_000
+_CONVINCING_RUN = 6
 _WORD = re.compile(r"\S+")
 
 
@@ -76,7 +77,7 @@ class Shape:
 
 
 def find_shape(text: Text, selection: Selection) -> Shape:
-    lines = thinned([line.text for line in text.sample(0, len(text.content))])
+    lines = _past_prose(thinned([line.text for line in text.sample(0, len(text.content))]))
     declared = [line.text[4] for line in islice(text.lines(), 1) if re.match("sep=.$", line.text)]
     if selection.delimiter is not None or declared:
         delimiter = delimiters.given_delimiter(selection.delimiter or "".join(declared))
@@ -113,6 +114,16 @@ def thinned(lines: list[str]) -> list[str]:
     """Fewer lines where they are long, so that wide files are sniffed as quickly."""
     step = 1 + sum(map(len, lines)) // _SAMPLE_CHARACTERS
     return lines[::-1][:: min(step, max(len(lines) // 4, 1))][::-1]
+
+
+def _past_prose(lines: list[str]) -> list[str]:
+    """From the first run of lines that are mostly digits: a preamble may outweigh its table."""
+    run = 0
+    for index, line in enumerate(lines):
+        run = run + 1 if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line)) else 0
+        if run == _CONVINCING_RUN:
+            return lines[index + 1 - run :]
+    return lines
 
 
 def _common_width(rows: list[list[str]], delimiter: str) -> int:
