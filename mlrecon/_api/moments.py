@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._arrays import Array
 from mlrecon._errors import OptionError
-from mlrecon._log import Level, OnLevel, in_user_units
+from mlrecon._log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._multilevel.solve import solve
 from mlrecon._options import Options
 from mlrecon._result import Outcome
@@ -21,6 +21,7 @@ from mlrecon._spaces.moment_problem import MomentProblem, prepare_moments
 # ill-conditioned problem explode, so it lies this many standard deviations above the expected one.
 _NOISE_MARGIN = 3
 _FEW_SPARE = 4  # an estimate from fewer spare moments is hardly one
+_CLEARLY_ABOVE = 2  # an estimate within this factor does not contradict the given noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,6 +74,29 @@ def solve_moment_problem(
     """Solve a prepared problem. `on_level` sees each row of the log as soon as it is known."""
     options = replace(options, method=_paper_method(options.method)).resolved()
     space = MatrixSpace(problem)
+    given = options.noise_in(float(np.std(problem.moments / space.unit)) * space.unit)
+    if given is None:
+        noise, doubts = _estimated_noise(space)
+        return _amended(_climb(space, options, noise, on_level), doubts)
+    solution = _climb(space, options, given, on_level)
+    if solution.stop_reason != StopReason.TOP_LEVEL or options.max_level:
+        return solution
+    # No level was solved to the end, and an ill-conditioned problem needs just that.
+    noise = (estimate_moment_noise(space) or 0.0) * space.unit
+    if noise > _CLEARLY_ABOVE * given:
+        retried = _climb(space, options, noise, on_level)
+        warning = (
+            f"the noise level {given:.3g} was never reached, so the estimate {noise:.3g} was used. "
+            "Try a higher --noise, or more columns."
+        )
+        if retried.stop_reason == StopReason.NOISE_REACHED:
+            return _amended(retried, (warning,))
+    return solution
+
+
+def _climb(
+    space: MatrixSpace, options: Options, noise: float, on_level: OnLevel | None
+) -> MomentSolution:
     rows: list[Level] = []
 
     def record(row: Level) -> None:
@@ -80,8 +104,6 @@ def solve_moment_problem(
         if on_level:
             on_level(rows[-1])
 
-    given = options.noise_in(float(np.std(problem.moments / space.unit)) * space.unit)
-    noise, doubts = _estimated_noise(space) if given is None else (given, ())
     margin = math.sqrt(1 + _NOISE_MARGIN * math.sqrt(2 / space.measurements))
     solution = solve(space, options, margin * noise / space.unit, record)
     coefficients = space.coefficients(solution.element, solution.row.level)
@@ -89,14 +111,19 @@ def solve_moment_problem(
     return MomentSolution(
         method=options.chosen_method,
         noise=noise,
-        noise_estimated=given is None,
+        noise_estimated=False,
         level=solution.row.level,
         bandwidth=None,
         stop_reason=solution.stop_reason,
-        warnings=doubts + solution.warnings,
+        warnings=solution.warnings,
         levels=tuple(rows),
         coefficients=coefficients,
     )
+
+
+def _amended(solution: MomentSolution, doubts: tuple[str, ...]) -> MomentSolution:
+    """The solution as one that rests on an estimate of the noise."""
+    return replace(solution, noise_estimated=True, warnings=doubts + solution.warnings)
 
 
 def _paper_method(method: str | None) -> str:
@@ -110,7 +137,7 @@ def _estimated_noise(space: MatrixSpace) -> tuple[float, tuple[str, ...]]:
         raise OptionError(
             "the noise cannot be estimated, since the columns can fit any moments. Give --noise."
         )
-    noise = estimate[0] * space.unit
+    noise = estimate * space.unit
     if space.measurements - space.rank(space.top) >= _FEW_SPARE:
         return noise, ()
     return noise, (

@@ -15,6 +15,7 @@ from mlrecon._spaces.protocol import Space, norm
 
 _LEAST_NOISE = 1e-9  # of the data's norm: the fast sums hold no more digits than this
 _MOST_EXHAUSTED_LEVELS = 20  # after so many iteration limits, more levels only cost time
+_UNEVEN_WEIGHTS = 1.5  # under adaptive weights, random samples are overfitted this much faster
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,8 @@ def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> So
 
 def _cross_validation(residual: float, dimension: int, measurements: int) -> float:
     """The generalised cross-validation score: the top level would only fit the noise."""
-    return residual / (1 - dimension / measurements) if dimension < measurements else math.inf
+    spare = 1 - dimension / measurements
+    return residual / math.pow(spare, _UNEVEN_WEIGHTS) if spare > 0 else math.inf
 
 
 def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -> str:

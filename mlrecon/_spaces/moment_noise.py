@@ -13,11 +13,8 @@ _FALSE_ALARM = 1e-3  # how often pure noise may pass for a significant fall of t
 _MOST_STEPS = 1000
 
 
-def estimate_moment_noise(space: MatrixSpace) -> tuple[float, int] | None:
-    """One moment's standard deviation in `space.unit`, and the moments it rests on.
-
-    None if there are none to spare.
-    """
+def estimate_moment_noise(space: MatrixSpace) -> float | None:
+    """One moment's standard deviation in `space.unit`, or None if there are no spare moments."""
     count, top = space.measurements, space.rank(space.top)
     if not space.small:
         if count <= top:
@@ -30,7 +27,7 @@ def estimate_moment_noise(space: MatrixSpace) -> tuple[float, int] | None:
         parts = 2 if space.dtype.kind == "c" else 1
         rank = _plateau(residuals[: min(ranks[top] + 1, count)] ** 2, count, parts)
         residual = float(residuals[rank])
-    return residual * math.sqrt(count / (count - rank)), count - rank
+    return residual * math.sqrt(count / (count - rank))
 
 
 def _least_residual(space: MatrixSpace) -> float:
