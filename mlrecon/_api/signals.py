@@ -1,7 +1,5 @@
 """`reconstruct`: from samples to a signal."""
 
-from dataclasses import replace
-
 from numpy.typing import ArrayLike
 
 from mlrecon._log import Level, OnLevel, StopReason, in_user_units
@@ -9,6 +7,7 @@ from mlrecon._multilevel.sampled import fit_multilevel
 from mlrecon._options import Options
 from mlrecon._result import Reconstruction
 from mlrecon._samples import Samples, prepare_samples
+from mlrecon._spectral.fit import fit_spectral
 
 
 def reconstruct(
@@ -62,9 +61,8 @@ def reconstruct_samples(
 
     given = options.noise_in(scale)
     noise = None if given is None else given / (scale or 1.0)
-    if options.method == "auto":
-        options = replace(options, method="cgne").resolved()
-    fit = fit_multilevel(samples, options, noise, record)
+    method = fit_spectral if options.method == "auto" else fit_multilevel
+    fit = method(samples, options, noise, record)
     return Reconstruction(
         method=options.chosen_method,
         space=options.space,

@@ -43,9 +43,17 @@ class Sampling:
         return float(np.vdot(self.values, self.weights * self.values))
 
     def gains(self, level: int) -> Floats:
-        """What the mean over one common width leaves of each frequency."""
-        width = self.width if isinstance(self.width, float) else 0.0
-        return np.sinc(np.arange(level + 1) * width) if width else np.ones(level + 1)
+        """What the mean over the width leaves of each frequency; of many widths, on average."""
+        if self.width is None:
+            return np.ones(level + 1)
+        if not isinstance(self.width, np.ndarray):
+            return np.sinc(np.arange(level + 1) * self.width)
+        squares = sum(np.sinc(np.arange(level + 1) * width) ** 2 for width in self._typical_widths)
+        return np.asarray(np.sqrt(squares / len(self._typical_widths)))
+
+    @cached_property
+    def _typical_widths(self) -> Floats:
+        return np.asarray(np.quantile(np.asarray(self.width), np.arange(0.5, 8) / 8))
 
     def apply(self, coefficients: Complexes) -> Floats:
         level = coefficients.shape[1] - 1

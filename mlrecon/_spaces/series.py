@@ -19,7 +19,14 @@ def multiplicity(level: int) -> Floats:
 
 
 def derivative_factors(level: int, period: float, derivative: int) -> Complexes:
-    return (2j * np.pi * np.arange(level + 1) / period) ** derivative
+    return 1j**derivative * (2 * np.pi / period * np.arange(level + 1)) ** derivative
+
+
+def series_variance(spectrum: Floats, period: float, derivative: int) -> float:
+    """Of a derivative of a series whose coefficients are independent, with these variances."""
+    level = len(spectrum) - 1
+    rates = (2 * np.pi / period * np.arange(level + 1)) ** (2 * derivative)
+    return float(multiplicity(level) @ (rates * spectrum))
 
 
 def fade(positions: Floats, period: float, derivative: int = 0) -> Floats:

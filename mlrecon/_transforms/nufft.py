@@ -22,7 +22,9 @@ _DIRECT_TERMS = 4096  # below this a direct sum is quicker than planning a trans
 TOLERANCE = 1e-12
 
 
-def analyse(turns: Floats, strengths: Sequence[Floats] | Floats, degree: int) -> Complexes:
+def analyse(
+    turns: Floats, strengths: Sequence[Floats] | Floats, degree: int, rough: bool = False
+) -> Complexes:
     """For each real row s, the sums of s[j] exp(-2 pi i k turns[j]) for k = 0..degree."""
     modes = 2 * degree + 1
 
@@ -30,7 +32,9 @@ def analyse(turns: Floats, strengths: Sequence[Floats] | Floats, degree: int) ->
         angles, packed = _angles(turns[chunk]), _pack([row[chunk] for row in strengths])
         if len(angles) * modes < _DIRECT_TERMS:
             return np.asarray(packed @ _waves(-angles, degree))
-        return np.asarray(finufft.nufft1d1(angles, packed, modes, isign=-1, **_settings(modes)))
+        return np.asarray(
+            finufft.nufft1d1(angles, packed, modes, isign=-1, **_settings(modes, rough))
+        )
 
     sums = np.zeros(((len(strengths) + 1) // 2, modes), complex)
     for part in _over_chunks(transform, len(turns), modes):
@@ -40,7 +44,7 @@ def analyse(turns: Floats, strengths: Sequence[Floats] | Floats, degree: int) ->
     return rows.reshape(-1, degree + 1)[: len(strengths)]
 
 
-def synthesise(turns: Floats, coefficients: Array) -> Floats:
+def synthesise(turns: Floats, coefficients: Array, rough: bool = False) -> Floats:
     """Each row of `coefficients`, as a real polynomial, at the points."""
     degree = coefficients.shape[1] - 1
     packed = _pack(np.hstack([coefficients[:, :0:-1].conj(), coefficients]))
@@ -52,7 +56,7 @@ def synthesise(turns: Floats, coefficients: Array) -> Floats:
         if len(angles) * modes < _DIRECT_TERMS:
             sums = packed @ _waves(angles, degree).T
         else:
-            sums = finufft.nufft1d2(angles, packed, isign=1, **_settings(modes))
+            sums = finufft.nufft1d2(angles, packed, isign=1, **_settings(modes, rough))
         values[0::2, chunk] = sums.real
         values[1::2, chunk] = sums.imag[: len(values) // 2]
 
@@ -83,7 +87,9 @@ def _waves(angles: Floats, degree: int) -> Complexes:
     return np.exp(1j * np.outer(angles, np.arange(-degree, degree + 1)))
 
 
-def _settings(modes: int) -> dict[str, float]:
+def _settings(modes: int, rough: bool) -> dict[str, float]:
+    if rough:  # three digits, in a third of the time where the modes are many
+        return {"eps": 1e-3, "upsampfac": 1.25, "nthreads": 1}
     # Rounding grows with the number of modes, and FINUFFT refuses a tolerance below it.
     return {"eps": max(TOLERANCE, 1e-14 * modes), "nthreads": 1}
 

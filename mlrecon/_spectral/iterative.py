@@ -1,0 +1,140 @@
+"""The posterior for many samples and many coefficients, by Toeplitz products.
+
+The floors and the freedom are traces of a matrix that is too large to form. They are read off
+probes instead: simulated records, drawn from the prior with a fixed seed and solved like the data.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlrecon._arrays import Array, Complexes, Floats
+from mlrecon._result import Band
+from mlrecon._spectral.conjugate import Solution, System
+from mlrecon._spectral.design import Design
+from mlrecon._spectral.local import LocalBand
+from mlrecon._spectral.posterior import Posterior, inner, mean_square, misfit
+from mlrecon._spectral.prior import Prior
+from mlrecon._threads import map_on_threads
+
+_PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise
+_MOST_PROBES = 4
+_TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
+_LEAST_WINDOW = 1024  # draws that a floor is averaged over
+_THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than they work
+
+
+class IterativeSolver:
+    def __init__(self, design: Design) -> None:
+        self._design, self._level = design, 0
+        count = min(max(_PROBED_SAMPLES // len(design), 1), _MOST_PROBES)
+        signs = np.random.default_rng(0).integers(0, 2, (count, len(design)), dtype=np.int8)
+        self._signs = 2 * signs - 1
+        self._probes = self._noise_sums = np.zeros((count, 1), complex)
+
+    def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
+        sampling, level = self._design.sampling, prior.level
+        if level != self._level:
+            self._enter(level)
+        self._system = System(self._design, prior, self._normal)
+        signals = np.sqrt(prior.spectrum) * self._phases
+        noises = np.sqrt(prior.noise_variance) * self._noise_sums[:, : level + 1]
+        probed, channels = self._normal(signals) + noises, len(sampling.values)
+        start = np.zeros((channels, 1), complex) if last is None else last.coefficients
+        solutions = self._solve_all(
+            np.vstack([sampling.right_side(level), probed]),
+            np.vstack([_padded(start, level), _padded(self._probes, level)]),
+            _TOLERANCE * min(2 * level, len(self._design)),
+            self._affordable(1),
+        )
+        coefficients = np.array([solution.coefficients for solution in solutions])
+        products = np.array([solution.product for solution in solutions])
+        self._probes = coefficients[channels:]
+        # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
+        used = inner(self._probes - signals, probed + noises - products[channels:])
+        return Posterior(
+            prior=prior,
+            coefficients=coefficients[:channels],
+            floor=self._floor(prior),
+            misfit=misfit(sampling, coefficients[:channels], products[:channels]),
+            freedom=max(used / len(signals) / prior.noise_variance, 0),
+            iterations=solutions[0].iterations,
+        )
+
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
+        sampling = self._design.sampling
+        solutions = self._solve_all(
+            sampling.right_side(self._level),
+            posterior.coefficients,
+            # Short records can afford to converge further, deep into their gaps.
+            0.02 + min((posterior.freedom / 1e4) ** 2, _TOLERANCE * posterior.freedom),
+            self._affordable(8),
+        )
+        finished = replace(
+            posterior,
+            coefficients=np.array([solution.coefficients for solution in solutions]),
+            iterations=solutions[0].iterations,
+            converged=all(solution.converged for solution in solutions),
+        )
+        return finished, LocalBand(self._design, finished)
+
+    def _affordable(self, effort: int) -> int:
+        """The most iterations for one solve: fewer where each costs more."""
+        return effort * min(max(1_000_000 // self._level, 25), 200)
+
+    def _enter(self, level: int) -> None:
+        sampling = self._design.sampling
+        self._level, self._normal = level, sampling.normal(level)[0]
+        if level >= self._noise_sums.shape[1]:
+            reach = max(level, len(self._design) // 12)
+            self._noise_sums = sampling.adjoint(np.sqrt(sampling.weights) * self._signs, reach)
+        # Drawn frequency by frequency, so that a higher level continues a lower one's probes.
+        turns = np.random.default_rng(1).random((level + 1, len(self._signs)))
+        turns[0] = 0
+        self._phases = np.exp(2j * np.pi * np.ascontiguousarray(turns.T))
+
+    def _solve_all(
+        self, right_sides: Complexes, starts: Complexes, tolerance: float, most: int
+    ) -> list[Solution]:
+        def solve(row: int) -> Solution:
+            return self._system.solve(right_sides[row], starts[row], tolerance, most)
+
+        rows = range(len(starts))
+        threaded = self._level > _THREADED_LEVEL
+        return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
+
+    def _floor(self, prior: Prior) -> Floats:
+        """A probe's |c / S|^2 has the mean 1 / (S + floor).
+
+        The floor is what neighbours leak in through the gaps, which is known, plus the noise's
+        part times a slowly varying factor, which is fitted by Fisher scoring in windows.
+        """
+        design, bins = self._design, np.arange(prior.level + 1)
+        gains = np.maximum(design.sampling.gains(prior.level) ** 2, 1e-12)
+        noise = prior.noise_variance / len(design) / gains
+        leak = prior.background * (1 / design.coverage - 1)
+        known, measured = prior.spectrum + leak, mean_square(self._probes) / prior.spectrum**2
+        starts = _windows(prior.level, int(_LEAST_WINDOW / design.coverage / len(self._probes)))
+        sizes = np.diff(starts, append=len(bins))
+        logs = np.zeros(len(starts))
+        for _ in range(6):
+            part = noise * np.repeat(np.exp(logs), sizes)
+            slope = part / (known + part)
+            excess = np.add.reduceat(slope * (measured * (known + part) - 1), starts)
+            step = np.clip(-excess / (np.add.reduceat(slope**2, starts) + 1), -0.7, 0.9)
+            logs = np.maximum(logs - np.log1p(-step), 0)
+            if np.abs(step[logs > 0]).max(initial=0) < 0.1:
+                break
+        return np.asarray(leak + noise * np.exp(np.interp(bins, starts + sizes / 2, logs)))
+
+
+def _windows(level: int, least: int) -> Array:
+    """First bins of windows that are `least` wide, or a sixth of an octave if that is more."""
+    starts = [0]
+    while starts[-1] + 1.5 * (width := max(least, starts[-1] // 8)) < level:
+        starts.append(starts[-1] + width)
+    return np.array(starts)
+
+
+def _padded(coefficients: Complexes, level: int) -> Complexes:
+    return np.pad(coefficients, ((0, 0), (0, level + 1 - coefficients.shape[1])))

@@ -1,0 +1,118 @@
+"""The band of a long record, from the samples near each point.
+
+Samples are pooled in cells that are short against the signal's wiggles. Where every cell nearby
+holds samples, the variance follows from their density. Elsewhere it comes from an exact solve on
+the nearest cells to either side, however far away those are. Spectral lines are fixed by the whole
+record, so they are left out of both and added as a constant.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._spaces.series import derivative_factors, multiplicity, series_variance
+from mlrecon._spectral.design import Design
+from mlrecon._spectral.gram import BLOCK
+from mlrecon._spectral.kernel import Kernel
+from mlrecon._spectral.posterior import Posterior
+from mlrecon._transforms.nufft import synthesise
+from mlrecon._transforms.toeplitz import smooth_length
+
+_LINE = 4  # times the background
+_CELLS_A_CYCLE = 4
+_HALO = 12  # cells in a block, and to either side of it
+_WINDOW = np.arange(-_HALO, 2 * _HALO)
+_DENSITIES = np.geomspace(1e-3, 1e3, 19)  # in mean densities
+
+
+class LocalBand:
+    def __init__(self, design: Design, posterior: Posterior) -> None:
+        prior = posterior.prior
+        self._design, self._noise_variance = design, prior.noise_variance
+        lines = prior.spectrum > _LINE * prior.background
+        self._spectrum = np.where(lines, prior.background, prior.spectrum)
+        self._kernel = Kernel(design.sampling, self._spectrum)
+        shares = self._spectrum / (self._spectrum + posterior.floor)
+        self._lines = (posterior.share - shares) * posterior.floor
+        reach = np.searchsorted(np.cumsum(shares), 0.95 * shares.sum()) + 1
+        self._cell = 1 / (_CELLS_A_CYCLE * float(reach))
+
+    def variance(self, positions: Floats, derivative: int) -> Floats:
+        period = self._design.sampling.period
+        phases = positions / period
+        phases -= np.floor(phases)
+        sparse = self._near_a_gap(phases)
+        variance = np.empty(len(phases))
+        if not sparse.all():
+            variance[~sparse] = self._from_density(phases[~sparse], derivative)
+        if sparse.any():
+            variance[sparse] = self._from_neighbours(phases[sparse], derivative)
+        return variance + series_variance(self._lines, period, derivative)
+
+    def _near_a_gap(self, phases: Floats) -> Array:
+        times, margin = self._design.phases, _HALO * self._cell
+        wide = np.flatnonzero(self._design.gaps > self._cell)
+        starts = np.r_[-1, times[wide], times[-1]] - margin
+        ends = np.r_[times[0], times[wide + 1], 2] + margin
+        return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
+
+    def _from_density(self, phases: Floats, derivative: int) -> Floats:
+        """The variance under even sampling, at the density that each point feels.
+
+        To first order, that is the weights smoothed by the square of the posterior covariance.
+        """
+        design, level = self._design, self._kernel.level
+        sampling, typical = design.sampling, len(design) / design.coverage
+        gains = sampling.gains(level)
+        pull, stiffness = gains**2 / self._noise_variance, 1 / self._spectrum
+        factors = derivative_factors(level, sampling.period, derivative)
+        covariance = factors * gains / (stiffness + typical * pull)
+        covariance /= np.abs(covariance).max()
+        window = np.fft.rfft(np.fft.irfft(covariance, smooth_length(4 * level + 2)) ** 2)
+        smoothed = sampling.column(level) * window[: 2 * level + 1] / window[0].real
+        density = np.maximum(synthesise(phases, smoothed[None], rough=True)[0] / typical, 1e-9)
+        counts = multiplicity(level) * np.abs(factors) ** 2
+        table = [counts @ (1 / (stiffness + ratio * typical * pull)) for ratio in _DENSITIES]
+        return np.asarray(np.exp(np.interp(np.log(density), np.log(_DENSITIES), np.log(table))))
+
+    def _from_neighbours(self, phases: Floats, derivative: int) -> Floats:
+        centres, _ = self._cells
+        order = np.argsort(phases, kind="stable")
+        variance = np.empty(len(phases))
+        # Each piece pays for two FFTs of the level's size.
+        step = max(BLOCK, 4 * self._kernel.level) // len(_WINDOW)
+        blocks = np.searchsorted(centres, phases[order]) // _HALO
+        costs = np.arange(len(blocks)) + np.cumsum(np.diff(blocks, prepend=-1) > 0) * len(_WINDOW)
+        for piece in np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(costs // step)) + 1):
+            explained = self._explained(phases[order[piece]], blocks[piece], derivative)
+            variance[order[piece]] = self._kernel.variance(derivative) - explained
+        return np.maximum(variance, 0)
+
+    def _explained(self, phases: Floats, blocks: Array, derivative: int) -> Floats:
+        centres, noises = self._cells
+        firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
+        sizes = np.diff(firsts, append=len(blocks))
+        cells = (blocks[firsts, None] * _HALO + _WINDOW[: len(centres)]) % len(centres)
+        times, diagonal = centres[cells], np.arange(cells.shape[1])
+        rows, columns = np.tril_indices(len(diagonal), -1)
+        covariances = np.empty((*cells.shape, len(diagonal)))
+        lags = times[:, rows] - times[:, columns]
+        covariances[:, rows, columns] = self._kernel.between_samples(lags)
+        covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises[cells]
+        whiteners = np.linalg.inv(np.linalg.cholesky(covariances))
+        lags = phases[:, None] - np.repeat(times, sizes, axis=0)
+        cross = self._kernel.with_samples(lags, derivative)
+        for whitener, first, size in zip(whiteners, firsts, sizes, strict=True):
+            cross[first : first + size] = cross[first : first + size] @ whitener.T
+        return np.asarray(np.einsum("ij,ij->i", cross, cross))
+
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats]:
+        """The centre and the noise variance of each cell that holds samples."""
+        phases, weights = self._design.phases, self._design.sampling.weights[self._design.order]
+        cells = (phases / self._cell).astype(np.int32)
+        firsts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
+        totals = np.maximum(np.add.reduceat(weights, firsts), 1e-100)
+        centres = np.maximum(np.add.reduceat(weights * phases, firsts) / totals, phases[firsts])
+        return centres, self._kernel.noises(self._noise_variance / totals)

@@ -1,0 +1,74 @@
+"""What every solver returns for one prior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from mlrecon._arrays import Complexes, Floats
+from mlrecon._result import Band
+from mlrecon._spaces.sampling import Sampling
+from mlrecon._spaces.series import multiplicity
+from mlrecon._spectral.prior import Prior
+
+# The Toeplitz form gives the misfit as a difference of large terms, useless below this share.
+_TRUSTED_MISFIT = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Posterior:
+    prior: Prior
+    coefficients: Complexes  # the posterior mean, (channels, level + 1)
+    floor: Floats  # the variance with which the data measure c[k], given the others' priors
+    misfit: float  # the weighted sum of squared residuals, for one channel
+    freedom: float  # the number of samples that the fit has used up
+    iterations: int = 1
+    converged: bool = True
+
+    @cached_property
+    def share(self) -> Floats:
+        """How much of each coefficient the data fix, from 0 to 1."""
+        return self.prior.spectrum / (self.prior.spectrum + self.floor)
+
+    @property
+    def power(self) -> Floats:
+        """|c[k]|^2 as measured without its own prior. Its expectation is spectrum + floor."""
+        return mean_square(self.coefficients) / self.share**2
+
+
+class Solver(Protocol):
+    """Solves (F* W F + noise^2 / S) c = F* W y."""
+
+    def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
+        """`last` is an earlier posterior, perhaps of a lower level, to start from."""
+
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
+        """The latest posterior at full precision, and the band of one channel."""
+
+
+def mean_square(rows: Complexes) -> Floats:
+    return np.asarray((rows.real**2 + rows.imag**2).mean(axis=0))
+
+
+def inner(left: Complexes, right: Complexes) -> float:
+    """The inner product of two real series: each frequency above zero counts twice."""
+    return float(2 * np.vdot(left, right).real - np.vdot(left[..., 0], right[..., 0]).real)
+
+
+def residuals(sampling: Sampling, coefficients: Complexes) -> Floats:
+    fitted = sampling.apply(coefficients)
+    return np.subtract(sampling.values, fitted, out=fitted)
+
+
+def misfit(sampling: Sampling, coefficients: Complexes, product: Complexes) -> float:
+    """The misfit of `coefficients`, given their product with F* W F."""
+    right_side = sampling.right_side(coefficients.shape[1] - 1)
+    squares = sampling.energy - inner(coefficients, 2 * right_side - product)
+    if squares < _TRUSTED_MISFIT * sampling.energy:
+        squares = float((residuals(sampling, coefficients) ** 2 @ sampling.weights).sum())
+    return squares / len(coefficients)
+
+
+def freedom_of(spectrum: Floats, floor: Floats) -> float:
+    return float(multiplicity(len(spectrum) - 1) @ (spectrum / (spectrum + floor)))

@@ -1,0 +1,67 @@
+"""What has been learned about the signal and the noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlrecon._arrays import Floats
+from mlrecon._spaces.series import multiplicity
+from mlrecon._spectral.decay import Decay
+
+_TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
+
+
+def top_eighth(level: int) -> slice:
+    return slice(level * 7 // 8 + 1, level + 1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prior:
+    """Variances are those of one channel."""
+
+    spectrum: Floats
+    background: Floats  # the spectrum without its lines
+    doubt: Floats  # what the spectrum's uncertainty adds to each coefficient's variance
+    noise_variance: float  # of a sample of weight 1
+    decay: Decay | None = None
+
+    @classmethod
+    def flat(cls, level: int, noise_variance: float) -> "Prior":
+        spectrum = np.full(level + 1, 1 / (2 * level + 1))
+        return cls(
+            spectrum=spectrum,
+            background=spectrum,
+            doubt=0 * spectrum,
+            noise_variance=noise_variance,
+        )
+
+    @property
+    def level(self) -> int:
+        return len(self.spectrum) - 1
+
+    @property
+    def variance(self) -> float:
+        return float(multiplicity(self.level) @ self.spectrum)
+
+    @property
+    def tail(self) -> float:
+        """The variance above the level. The fit takes it for noise, so it can be no more."""
+        bins = self.level * _TAIL_BINS
+        return min(2 * float(np.trapezoid(self._above(bins), bins)), self.noise_variance)
+
+    def raised(self, level: int, least: float) -> "Prior":
+        """The same prior, continued up to `level` by the law, but not below `least`."""
+        added = np.maximum(self._above(np.arange(self.level + 1.0, level + 1)), least)
+        return replace(
+            self,
+            spectrum=np.r_[self.spectrum, added],
+            background=np.r_[self.background, added],
+            doubt=np.r_[self.doubt, 0 * added],
+        )
+
+    def _above(self, bins: Floats) -> Floats:
+        if self.decay is None:
+            return np.zeros(len(bins))
+        top = top_eighth(self.level)
+        law = self.decay(np.linspace(top.start, self.level, 8)).mean()
+        return np.asarray(self.decay(bins) * (self.background[top].mean() / law))

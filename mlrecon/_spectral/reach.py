@@ -1,0 +1,131 @@
+"""How far up the climb may go, and whether there is signal left above a level."""
+
+import math
+
+import numpy as np
+
+from mlrecon._arrays import Floats
+from mlrecon._limits import MAX_COEFFICIENTS
+from mlrecon._spectral.design import Design
+from mlrecon._spectral.posterior import Posterior, mean_square
+from mlrecon._spectral.prior import top_eighth
+from mlrecon._transforms.nufft import analyse
+
+_STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
+_BEYOND_NYQUIST = 4
+_MOST_GAPS = 20_000
+_FALSE_ALARM = 1e-3
+_SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
+_LOWEST_START = 16
+_SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
+_LONG_RECORD = 200_000
+_LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
+_HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
+
+
+def top_level(design: Design) -> int:
+    """Irregular samples can show frequencies beyond the Nyquist frequency of their densest stretch.
+
+    Samples on a lattice cannot tell frequencies above its Nyquist frequency from those below.
+    """
+    times, gaps = design.phases, design.gaps
+    if not (apart := gaps > _SAME_TIME).all():
+        times, gaps = times[np.r_[True, apart]], gaps[apart]
+    if not len(gaps):
+        return 1
+    stretch = min(max(_STRETCH, math.isqrt(len(gaps))), max(1, len(gaps) * 2 // 3))
+    stride, count = max(1, stretch // _STRETCH), min(stretch, _STRETCH)
+    marks = times[::stride]
+    spacing = float((marks[count:] - marks[:-count]).min()) / (count * stride)
+    step = max(spacing / _BEYOND_NYQUIST, _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]))
+    affordable = min((1 << 18) + len(design), MAX_COEFFICIENTS // 2 - 1)
+    return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
+
+
+def next_level(design: Design, posterior: Posterior, residuals: Floats, horizon: int) -> int:
+    """The level to try next, or 0 where more frequencies would not raise the likelihood."""
+    level = posterior.prior.level
+    excess = _signal_above(design, posterior, residuals, horizon)
+    if not excess and not _is_strong_at_the_top(design, posterior):
+        return 0
+    return math.ceil(max(_LEAST_GROWTH * level, min(_HEADROOM * excess, _MOST_GROWTH * level)))
+
+
+def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
+    """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
+    prior, top = posterior.prior, top_eighth(posterior.prior.level)
+    ratio = float(np.mean(prior.spectrum[top] / posterior.floor[top])) / design.coverage
+    samples_a_coefficient = len(design) / (2 * prior.level * design.coverage)
+    return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
+
+
+def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: int) -> int:
+    """The highest frequency up to `top` at which the residuals still hold signal, or 0."""
+    level, sampling = posterior.prior.level, design.sampling
+    if level >= top or _plainly_white(design, posterior, residuals):
+        return 0
+    pulls = residuals * sampling.weights
+    periodogram = mean_square(analyse(sampling.turns, pulls, top, rough=True))
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), 1e-300)
+    return _highest_excess(periodogram / white, level + 1, design.coverage)
+
+
+def first_level(design: Design, top: int) -> int:
+    """A long record skips the levels that its periodogram shows to be too low."""
+    highest = len(design) // _SAMPLES_A_FREQUENCY
+    if highest <= 4 * _LOWEST_START:
+        return min(top, _LOWEST_START)
+    sampling = design.sampling
+    periodogram = mean_square(sampling.right_side(highest))
+    pulls = sampling.values * sampling.weights
+    excess = _highest_excess(periodogram * len(pulls) / np.vdot(pulls, pulls), 1, design.coverage)
+    return min(top, highest, max(_LOWEST_START, int(_HEADROOM * excess)))
+
+
+def _plainly_white(design: Design, posterior: Posterior, residuals: Floats) -> bool:
+    """Whether a long record can do without the periodogram, which costs more than its fit.
+
+    Signal above the level cancels in differences of neighbours, but counts in the fit's noise. If
+    both agree, to well within the fit's own error, then nothing that matters is left.
+    """
+    count, slack = len(design), 4 / math.sqrt(len(design))
+    if count < _LONG_RECORD or slack > posterior.freedom / count / 4:
+        return False
+    steps = np.diff((residuals * np.sqrt(design.sampling.weights))[:, design.order])
+    from_neighbours = float(np.vdot(steps, steps)) / steps.size / 2
+    return posterior.misfit / (count - posterior.freedom) < (1 + slack) * from_neighbours
+
+
+def _lattice_step(gaps: Floats) -> float:
+    """The step that nearly all gaps are multiples of, or 0."""
+    ordered = np.sort(gaps)
+    for share in (0.5, 0.1, 0.02):
+        guess = ordered[int(share * len(ordered))]
+        step = float(ordered[np.abs(ordered - guess) < 0.3 * guess].mean())
+        multiples = ordered / step
+        if np.mean(np.where(multiples > 0.5, np.cos(2 * np.pi * multiples), 0)) > 0.95:
+            return step
+    return 0.0
+
+
+def _highest_excess(whiteness: Floats, first: int, independence: float) -> int:
+    """The highest frequency from `first` up that belongs to a significant excess of power, or 0.
+
+    `whiteness` is the residuals' periodogram, scaled to the mean 1 that white noise would give.
+    This is the score test of the marginal likelihood, for lines and for bands of every width.
+    """
+    excess = whiteness[first:]
+    if not len(excess):
+        return 0
+    needed = math.log(2 * len(excess) / _FALSE_ALARM)
+    highest, width = 0, 1
+    while len(excess):
+        draws = max(1.0, width * independence)
+        ratio = np.maximum(excess, 1)
+        loud = np.flatnonzero(ratio > 1 + math.sqrt(2 * needed / draws))
+        loud = loud[draws * (ratio[loud] - 1 - np.log(ratio[loud])) > needed]
+        if len(loud) and first + loud[-1] * width >= highest:
+            highest = first + (int(loud[-1]) + 1) * width - 1
+        pairs = len(excess) // 2
+        excess, width = (excess[0 : 2 * pairs : 2] + excess[1 : 2 * pairs : 2]) / 2, 2 * width
+    return highest

@@ -1,0 +1,87 @@
+"""What a posterior says about the power at each frequency, pooled into a short table."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._arrays import Array, Floats
+from mlrecon._spaces.series import multiplicity
+from mlrecon._spectral.design import Design
+from mlrecon._spectral.posterior import Posterior
+
+_NODES = 128  # up to here each frequency is a node; above, as many nodes share a factor of e
+_LINE_CANDIDATE = 4  # times the expected power; anything less cannot outweigh a line's prior odds
+
+
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """Each power is the mean of `count` complex Gaussian draws of variance S + floor."""
+
+    power: Floats
+    floor: Floats
+    count: Floats
+
+    def __getitem__(self, rows: Array) -> "Powers":
+        return Powers(self.power[rows], self.floor[rows], self.count[rows])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Readings:
+    """Each row is one frequency, or the mean over the quiet ones of a node."""
+
+    row_of_bin: Array
+    node: Array  # not decreasing
+    centre: Floats  # in bins
+    size: Array
+    single: Array  # whether the row is one frequency that may be a line
+    spectrum: Floats  # the one that the powers were measured under
+    alone: Powers  # for a change of one row
+    together: Powers  # for a change that moves many neighbours at once
+    coverage: float
+
+
+def readings_of(design: Design, posterior: Posterior) -> Readings:
+    prior, power, coverage = posterior.prior, posterior.power, design.coverage
+    bins = np.arange(prior.level + 1)
+    node = np.where(bins < _NODES, bins, _NODES * (1 + np.log((bins + 0.5) / _NODES))).astype(int)
+    loud = max(_LINE_CANDIDATE, math.log(2 * prior.level / _NODES))  # a few dozen by chance
+    single = (bins < _NODES) | (power > loud * (prior.background + posterior.floor))
+    row, first = _rows(node, single)
+    size = np.bincount(row)
+
+    def mean(values: Array) -> Floats:
+        return np.bincount(row, values) / size
+
+    count = np.bincount(row, multiplicity(prior.level)) * len(posterior.coefficients) / 2
+    alone, spectrum = Powers(mean(power), mean(posterior.floor), count), mean(prior.spectrum)
+    # Where samples cover part of the period, neighbours measure nearly the same thing, and leak
+    # into each other's floors. Together they are fewer, sharper readings of the same slope.
+    leak = (1 - coverage) * mean(prior.background) * (1 - 1 / size)
+    floor = np.maximum(coverage * alone.floor - leak, coverage * prior.noise_variance / len(design))
+    weight = (spectrum + floor) / (spectrum + alone.floor)
+    return Readings(
+        row_of_bin=row,
+        node=node[first],
+        centre=mean(bins),
+        size=size,
+        single=single[first],
+        spectrum=spectrum,
+        alone=alone,
+        together=Powers(alone.power * weight, floor, count * weight),
+        coverage=coverage,
+    )
+
+
+def _rows(node: Array, single: Array) -> tuple[Array, Array]:
+    """Give each single frequency a row, and the others of a node one together.
+
+    Returns each frequency's row, and one frequency of each row.
+    """
+    bins, quiet = np.arange(len(node)), np.flatnonzero(~single)
+    firsts = quiet[np.diff(node[quiet], prepend=-1) > 0]
+    shared = np.zeros(node[-1] + 1, int)
+    shared[node[firsts]] = firsts
+    leader = np.where(single, bins, shared[node])
+    leads = leader == bins
+    return (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)
