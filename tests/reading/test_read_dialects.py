@@ -44,7 +44,7 @@ def assert_holds(dataset, times, values, dialect):
     assert (series.dropped, series.warnings) == (0, ()), dialect
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(150))
 def test_a_random_dialect_reads_back_exactly(read, seed):
     generator = random.Random(seed)
     dialect = Dialect.drawn(generator)

@@ -25,6 +25,8 @@ def test_times_as_dates_and_from_hdf5(save, save_hdf5):
     assert (times[0], offset) == (np.datetime64("2024-01-01"), 3600)
     path = save_hdf5({"a": [5, 6], "time": [1, 2]})
     assert read_times(path, Selection())[0].tolist() == [1, 2]
+    path = save_hdf5({"a": [5, 9, 6], "depth": [1, 2, 3]})
+    assert read_times(path, Selection())[0].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(

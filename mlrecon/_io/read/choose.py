@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from mlrecon._io.read.table import Column, Table
 _CONVINCING_ROWS = 8  # fewer rows are too often in order by chance
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     time: Parts
     values: list[Column]
     sigmas: list[Column | None]  # one for each of `values`

@@ -76,7 +76,9 @@ def _is_customary(number: float) -> bool:
     if abs(number) > _HUGE:
         leading = abs(number) / 10 ** math.floor(math.log10(abs(number)))
         return leading > 9.89 or round(leading, 1) in (1.0, 1.7, 1.8, 3.4)
-    return number in _INTEGER_ENDS or _NINES.fullmatch(spelled(number)) is not None
+    text = spelled(number)
+    nines = _NINES.fullmatch(text) is not None and number in missing_numbers((text,))
+    return nines or number in _INTEGER_ENDS
 
 
 def is_impossible(fill: float) -> bool:

@@ -57,12 +57,13 @@ def _may_be_decimal_commas(table: Table) -> bool:
 
 
 def _stored_times(table: Table) -> Column:
-    """Datasets have no order, so the times are the only dataset or the one marked as such."""
+    """Datasets have no order, so the times are the only dataset or the one that stands out."""
     columns = [column for column in table.columns if not column.implied]
     if len({column.container for column in columns}) == 1:
         return columns[0]
     timed = [column for column in columns if column.kind == "date" or names.is_time(column.name)]
     timed = timed or list(dict.fromkeys(column.axis for column in columns if column.axis))
+    timed = timed or [column for column in columns if column.monotonic]
     if len(timed) != 1:
         raise InputError(
             f"cannot tell which dataset of {table.source} holds the times for --at: "

@@ -6,9 +6,8 @@ import os
 import stat
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 from mlrecon import _limits
 from mlrecon._errors import InputError
@@ -34,8 +33,7 @@ _UNSUPPORTED = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
+class Source(NamedTuple):
     name: str
     content: Content
     format: str  # "text", "HDF5" or "Parquet"

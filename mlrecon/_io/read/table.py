@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,8 +14,7 @@ Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
 UNFIT = "\0"  # appended to a line that does not fit the table, so that nothing parses it
 
 
-@dataclass(frozen=True)
-class Unparsed:
+class Unparsed(NamedTuple):
     """The cells of one column that are neither readable nor a known word for "missing"."""
 
     rows: Array

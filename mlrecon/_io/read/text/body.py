@@ -1,7 +1,7 @@
 """Read whole columns: all at once where the rows are regular, and else block by block."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -47,7 +47,7 @@ class Body:
         # Only a whole column settles its dates' order and zone, so blocks pass them on as text.
         types = {i: STRINGS if name.startswith("date") else name for i, name in types.items()}
         if request and set(types.values()) != {STRINGS}:
-            request = replace(request, types=types)
+            request = request._replace(types=types)
         else:
             request = None
         blocks, rows = [], 0

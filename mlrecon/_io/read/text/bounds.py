@@ -1,8 +1,8 @@
 """Where the data rows begin and end, between preamble and footer."""
 
 import re
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from mlrecon._errors import InputError
 from mlrecon._io.read import names
@@ -19,8 +19,7 @@ _HEADER_LINES = 8
 _SUMMARY = r"(?i)\W*((grand |sub)?total|sum|mean|average|avg|min|max|count|std|gesamt)"
 
 
-@dataclass(frozen=True)
-class Bounds:
+class Bounds(NamedTuple):
     start: int
     end: int
     header: Header | None

@@ -1,7 +1,6 @@
 """Regular rows at pyarrow's speed. Anything irregular is declined, never guessed at."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +18,7 @@ _NULLS = sorted(
 )
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """What to read: for some column positions, a NumPy type's name or STRINGS."""
 
     types: dict[int, str]

@@ -1,7 +1,7 @@
 """The column names among the lines above the data."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mlrecon._io.read import names
 from mlrecon._io.read.strings import is_datum, kind_of
@@ -21,8 +21,7 @@ _UNIT = (
 _MAX_GAP = 3  # lines of other text between the names and the data
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     line: Line
     names: list[str]
     other_rows: list[list[str]]  # of units or of group names; flags may use these too

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 from mlrecon import _limits
 from mlrecon._errors import InputError
@@ -19,8 +19,7 @@ _CONVINCING_RUN = 6
 _WORD = re.compile(r"\S+")
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     delimiter: str
     kinds: tuple[Kind, ...]
     key: int  # the column whose cell best tells a data row from any other line
