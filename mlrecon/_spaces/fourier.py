@@ -52,7 +52,7 @@ class FourierSpace:
         return FourierOperator(self, level)
 
     def embed(self, element: Array, level: int) -> Array:
-        return np.pad(element, ((0, 0), (0, level + 1 - element.shape[1])))
+        return np.hstack([element, np.zeros((len(element), level + 1 - element.shape[1]))])
 
     def bandwidth(self, level: int) -> float:
         return level / self.period
@@ -78,7 +78,7 @@ class FourierSpace:
 
 
 class FourierOperator:
-    """The weighted samples of one level, (5.4). `normal` is an FFT product."""
+    """The weighted samples of one level (Section 5). `normal` is an FFT product."""
 
     def __init__(self, space: FourierSpace, level: int) -> None:
         self._sampling, self._roots, self._level = space.sampling, space.frame.root_weights, level
@@ -89,7 +89,8 @@ class FourierOperator:
         self.dimension = math.ceil((2 * level + 1) * space.frame.covered / space.period)
         self.frame_bounds = space.frame.bounds(space.bandwidth(level))
         self.norm_bound = math.sqrt(bound * (self._basis * self._dual).max())
-        self._least_gain = space.frame.least_gain(space.bandwidth(level))
+        least_gain = space.frame.least_gain(space.bandwidth(level))
+        self._undamping = 1 / (self.norm_bound * least_gain * self._damping)
 
     def apply(self, element: Array) -> Array:
         return self._roots * self._sampling.apply(self._basis * element)
@@ -104,4 +105,4 @@ class FourierOperator:
         return norm(self._damping * element)
 
     def slope(self, descent: Array) -> float:
-        return norm(descent / self._damping) / self.norm_bound / self._least_gain
+        return norm(self._undamping * descent)

@@ -93,7 +93,7 @@ class MatrixSpace:
 
 
 class MatrixOperator:
-    """The first `dimension` columns, (4.2)."""
+    """The first `dimension` columns (Section 4)."""
 
     def __init__(self, space: MatrixSpace, dimension: int) -> None:
         self.dimension, self.norm_bound = dimension, 1.0

@@ -36,4 +36,4 @@ class SobolevSpace(FourierSpace):
 
     def damping(self, level: int) -> Floats:
         growth = np.log1p(self._stretch * (np.arange(level + 1) / self.top) ** 2)
-        return np.exp(-np.minimum(self._order * growth / 2, 300))  # `slope` divides by it
+        return np.exp(-np.minimum(self._order * growth / 2, 300))  # never zero: it is divided by
