@@ -45,12 +45,12 @@ def show(label, cells, form=""):
     print(f"{label:34}" + "".join(f"{cell:>15{form}}" for cell in cells), flush=True)
 
 
-def error(space, signal, seed, where, gap):
+def error(space, signal, seed, where=GRID, gap=0, noise=0.01):
     rng = np.random.default_rng(seed)
     t = random_times(rng, 1000)
     t = t[np.abs(t - 0.43) >= gap / 2]
-    y = signal(t) + 0.01 * rng.standard_normal(len(t))
-    result = mlrecon.reconstruct(t, y, method="cgne", space=space, noise=0.01)
+    y = signal(t) + noise * rng.standard_normal(len(t))
+    result = mlrecon.reconstruct(t, y, method="cgne", space=space, noise=noise)
     return rms(result(where) - signal(where))
 
 
@@ -58,16 +58,18 @@ def accuracy():
     print("Error: 1000 random samples, noise 0.01, median over the seeds")
     show("", SPACES)
     away = GRID[np.abs(GRID - 0.43) > 0.05]
-    for label, signal, where, gap in [
-        ("two sines", sines, GRID, 0),
-        ("jump", jump, GRID, 0),
-        ("jump, farther than 0.05 from it", jump, away, 0),
-        ("spike", spike, GRID, 0),
-        ("spike, farther than 0.05 from it", spike, away, 0),
-        ("rough", rough, GRID, 0),
-        ("rough, with a gap of 0.1", rough, GRID, 0.1),
+    for label, signal, setting in [
+        ("two sines", sines, {}),
+        ("jump", jump, {}),
+        ("  farther than 0.05 from it", jump, {"where": away}),
+        ("  the same, noise 0.001", jump, {"where": away, "noise": 0.001}),
+        ("spike", spike, {}),
+        ("  farther than 0.05 from it", spike, {"where": away}),
+        ("  the same, noise 0.001", spike, {"where": away, "noise": 0.001}),
+        ("rough", rough, {}),
+        ("  with a gap of 0.1", rough, {"gap": 0.1}),
     ]:
-        errors = [[error(space, signal, seed, where, gap) for seed in SEEDS] for space in SPACES]
+        errors = [[error(space, signal, seed, **setting) for seed in SEEDS] for space in SPACES]
         show(label, np.median(errors, axis=1), ".4f")
 
 
