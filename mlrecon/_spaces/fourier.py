@@ -12,6 +12,7 @@ from mlrecon._spaces.frame import most_unknowns, weighted_frame
 from mlrecon._spaces.protocol import geometric_levels, norm
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import FourierSeries, multiplicity
+from mlrecon._spaces.support import Support
 
 # In spans. The spare quarter lets the series return from the last value to the first.
 SINC_PERIOD = 1.25
@@ -31,7 +32,7 @@ class FourierSpace:
     """
 
     def __init__(self, samples: Samples, period: float | None = None) -> None:
-        self.periodic = period is not None
+        self.support = None if period else Support.whole_span(SINC_PERIOD)
         self.period = period or SINC_PERIOD
         self.frame = weighted_frame(samples, period)
         self.sampling = Sampling(
@@ -74,7 +75,7 @@ class FourierSpace:
     def curve(self, element: Array) -> FourierSeries:
         coefficients = element * self.basis(element.shape[1] - 1)
         power = (np.abs(coefficients) ** 2).sum(axis=0) * self.period / self.frame.covered
-        return FourierSeries(coefficients, self.frame.mean, self.period, self.periodic, power)
+        return FourierSeries(coefficients, self.frame.mean, self.period, self.support, power)
 
 
 class FourierOperator:

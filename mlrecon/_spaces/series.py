@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._arrays import Array, Complexes, Floats
 from mlrecon._samples import Samples, join_channels
+from mlrecon._spaces.support import Support
 from mlrecon._transforms.nufft import synthesise
 
 
@@ -29,35 +30,23 @@ def series_variance(spectrum: Floats, period: float, derivative: int) -> float:
     return float(multiplicity(level) @ (rates * spectrum))
 
 
-def fade(positions: Floats, period: float, derivative: int = 0) -> Floats:
-    """1 on the samples' span and a little beyond, falling to 0 where the series would repeat."""
-    quarter = (period - 1) / 4
-    progress = (np.abs(positions - 0.5) - 0.5) / quarter - 1
-    falling = (progress > 0) & (progress < 1)
-    factors = np.where(progress <= 0, float(derivative == 0), 0.0)
-    rate = np.sign(positions[falling] - 0.5) * np.pi / quarter
-    wave = rate**derivative * np.cos(np.pi * (progress[falling] + derivative / 2))
-    factors[falling] = (wave + (derivative == 0)) / 2
-    return factors
-
-
 @dataclass(frozen=True, eq=False)
 class FourierSeries:
-    """`mean` plus the series. Unless it is `periodic`, it fades to `mean` beyond the samples."""
+    """`mean` plus the series. Outside its `support`, if it has one, it fades to `mean`."""
 
     coefficients: Complexes  # (channels, level + 1)
     mean: Floats
     period: float
-    periodic: bool
+    support: Support | None
     power: Floats  # the variance that each of the frequencies k and -k carries
 
     def evaluate(self, positions: Floats, derivative: int) -> Floats:
         values = self._series(positions, derivative)
-        if not self.periodic and len(beyond := np.flatnonzero(np.abs(positions - 0.5) > 0.5)):
+        if self.support and len(beyond := self.support.outside(positions)):
             outer = positions[beyond]
             values[:, beyond] = sum(  # Leibniz's rule
                 math.comb(derivative, order)
-                * fade(outer, self.period, order)
+                * self.support.fade(outer, order)
                 * self._series(outer, derivative - order)
                 for order in range(derivative + 1)
             )

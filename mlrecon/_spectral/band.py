@@ -6,7 +6,7 @@ import numpy as np
 
 from mlrecon._arrays import Floats
 from mlrecon._result import Band
-from mlrecon._spaces.series import fade, series_variance
+from mlrecon._spaces.series import series_variance
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.posterior import Posterior
 
@@ -20,13 +20,16 @@ class FullBand:
     def variance(self, positions: Floats, derivative: int) -> Floats:
         design, prior, period = self.design, self.posterior.prior, self.design.sampling.period
         variance = self.given_the_prior.variance(positions, derivative)
-        if not design.periodic and len(beyond := np.flatnonzero(np.abs(positions - 0.5) > 0.5)):
-            kept = fade(positions[beyond], period)
+        if design.support and len(beyond := design.support.outside(positions)):
+            kept = design.support.fade(positions[beyond])
             unseen = series_variance(prior.spectrum, period, derivative)
             variance[beyond] = kept * variance[beyond] + (1 - kept) * unseen
+        floor = prior.noise_variance / len(design)
         # Neighbouring frequencies make up for a wrongly damped one, down to the noise's part.
-        doubt = np.minimum(prior.doubt, prior.noise_variance / len(design))
-        variance += series_variance(doubt, period, derivative) + (0 if derivative else prior.tail)
+        doubt = np.minimum(prior.doubt, 1.5 * design.coverage * floor)
+        variance += series_variance(doubt, period, derivative)
+        if not derivative:  # the values' mean was taken out as if it were known
+            variance += prior.tail + (1 - self.posterior.share[0]) * floor
         # As in Student's t: the scale of signal and noise is itself an estimate.
         widening = 1 + 3 / max(len(design) - self.posterior.freedom, 3)
         return variance * widening * len(self.posterior.coefficients)

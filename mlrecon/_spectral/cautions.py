@@ -8,59 +8,82 @@ import numpy as np
 from mlrecon._arrays import Floats
 from mlrecon._log import StopReason
 from mlrecon._spectral.climb import Summit
-from mlrecon._spectral.design import Design
+from mlrecon._spectral.noise import NoiseRule
 from mlrecon._spectral.prior import top_eighth
 
 _OUTLIER = 7  # robust standard deviations; Gaussian noise stays below 6 in a hundred million draws
 _CORRELATED = 0.2
-_SIGMA_FACTOR = 1.5
+_DISAGREEMENT = 1.5
+_INTERPOLATING = 0.5  # of the samples, used up by the fit
+_NEGLIGIBLE = 1e-5  # of the values' standard deviation
 _SOME = 50_000  # residuals, for a median
 
 
-def cautions(design: Design, summit: Summit, limited: bool) -> Iterator[str]:
+def cautions(summit: Summit, noise: NoiseRule, limited: bool) -> list[str]:
     """`limited` says that the user has set the top level."""
+    found = [*_of_the_climb(summit, noise, limited), *_of_the_noise(summit, noise)]
+    exact = summit.posterior.misfit < _NEGLIGIBLE**2 * len(summit.design)
+    return found if exact else [*found, *_of_the_residuals(summit)]
+
+
+def _of_the_climb(summit: Summit, noise: NoiseRule, limited: bool) -> Iterator[str]:
     posterior = summit.posterior
-    scaled = summit.residuals * np.sqrt(design.sampling.weights)
-    correlation = _correlation(scaled)
-    correlated = correlation > max(_CORRELATED, 4 / math.sqrt(len(design)))
     if summit.stop_reason == StopReason.TOP_LEVEL:
-        crowded = posterior.share[top_eighth(posterior.prior.level)].mean() > design.coverage / 2
+        opening = "the top level was reached while the signal was still strong"
         if limited:
+            yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
+        elif noise.fixed is not None and posterior.freedom > _INTERPOLATING * len(summit.design):
+            yield f"{opening}, so the fit may follow noise. Raise --noise, or leave it out."
+        elif posterior.share[top_eighth(posterior.prior.level)].mean() > summit.design.coverage / 2:
             yield (
-                "the top level was reached with signal left above it, so detail is missing. "
-                "Raise --max-level, or leave it out."
-            )
-        elif crowded or correlated:
-            yield (
-                "the top level was reached while the signal was still strong, so it may vary "
-                "faster than the samples show. Sample more densely, fit far-apart stretches one "
-                "by one, or raise --noise if you gave it."
+                f"{opening}, so it may vary faster than the samples show. Sample more densely, "
+                "or fit stretches that lie far apart one by one."
             )
     if not posterior.converged:
         yield (
             "the solve did not converge, so values in and near gaps may be off. "
             "Try a larger --noise, or split the record at its long gaps."
         )
-    if correlated:
+
+
+def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
+    design, posterior = summit.design, summit.posterior
+    spare = max(len(design) - posterior.freedom, 1)
+    limit = _DISAGREEMENT * math.exp(math.sqrt(2 / spare))  # and two standard errors
+    if noise.fixed is not None:
+        scatter = math.sqrt(posterior.misfit / spare)
+        if scatter > max(limit * math.sqrt(noise.fixed), _NEGLIGIBLE):
+            yield (
+                "the samples scatter around the fit by more than --noise allows, so the band is "
+                "too narrow. Raise --noise, or leave it out."
+            )
+    elif noise.expected is not None:
+        # For the sample of median sigma, since an added noise changes each by another factor.
+        assert design.variances is not None
+        given = np.mean(1 / design.variances) * noise.expected
+        weight = 1 / np.mean((1 + design.added) / (design.variances + design.added))
+        ratio = math.sqrt(posterior.prior.noise_variance / weight / given)
+        if not 1 / limit < ratio < limit:
+            yield (
+                f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and "
+                "its band follow the scatter. Check that --sigma names standard errors in the "
+                "values' unit."
+            )
+
+
+def _of_the_residuals(summit: Summit) -> Iterator[str]:
+    scaled = summit.design.standardised(summit.residuals)
+    correlation = _correlation(scaled)
+    if correlation > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
         yield (
             f"neighbouring residuals are correlated ({correlation:.2f}), so the fit misses "
-            "signal and the band is too narrow. Leave out --noise and any limit on the level, "
-            "or look for jumps in the record."
+            "signal. Leave out --noise and any limit on the level, or look for jumps in the record."
         )
-    if outliers := _outliers(scaled, posterior.prior.noise_variance * len(scaled)):
+    if outliers := _outliers(scaled, summit.posterior.prior.noise_variance * len(scaled)):
         yield (
-            f"{outliers} of the samples lie far from the fit (over {_OUTLIER} standard "
-            "deviations) and pull on it. Look at them with --plot, and remove outliers or "
-            "name their value with --missing."
-        )
-
-
-def sigma_caution(ratio: float, spare: float) -> Iterator[str]:
-    """`ratio` is the scatter over the given sigmas, measured on `spare` degrees of freedom."""
-    if abs(math.log(ratio)) > math.log(_SIGMA_FACTOR) + 2 / math.sqrt(2 * max(spare, 1)):
-        yield (
-            f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and its "
-            "band follow the scatter. Check that --sigma names standard errors in the values' unit."
+            f"the fit is far from {outliers} of the samples (over {_OUTLIER} standard "
+            "deviations). Look at them with --plot. If they are outliers, they pull on the fit: "
+            "remove them, or name their value with --missing."
         )
 
 
@@ -73,6 +96,6 @@ def _outliers(scaled: Floats, noise_variance: float) -> int:
     sizes = np.abs(scaled[0]) if len(scaled) == 1 else np.hypot(*scaled)
     some = sizes[:: len(sizes) // _SOME + 1]
     robust = 1.4826 * float(np.partition(some, len(some) // 2)[len(some) // 2])
-    # The median is near zero for rounded or noiseless values, which is no sign of outliers.
-    limit = max(_OUTLIER * robust, 3 * math.sqrt(noise_variance), 1e-4)
+    # The median is near zero for rounded values, which is no sign of outliers.
+    limit = max(_OUTLIER * robust, 3 * math.sqrt(noise_variance))
     return int(np.count_nonzero(sizes > limit))

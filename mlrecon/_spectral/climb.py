@@ -1,9 +1,7 @@
 """The climb: on each level, solve and learn in turns; go up while there is signal above."""
 
 import math
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from mlrecon._arrays import Floats
 from mlrecon._log import Level, OnLevel, StopReason
@@ -16,17 +14,17 @@ from mlrecon._spectral.posterior import Posterior, mean_square, residuals
 from mlrecon._spectral.prior import Prior
 from mlrecon._spectral.reach import next_level
 from mlrecon._spectral.routes import Routes
+from mlrecon._spectral.weights import added_variance
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _FRESH = 0.03  # in floors: new frequencies are heard, but do not yet fit the noise
-# Bounds on a coefficient's ratio of signal to noise, which keep the system within double precision.
-_FAINTEST, _STRONGEST = 1e-6, 1e13
 
 
 @dataclass(frozen=True, eq=False)
 class Summit:
+    design: Design
     posterior: Posterior
     band: Band  # of one channel, given the prior
     residuals: Floats
@@ -34,46 +32,74 @@ class Summit:
 
 
 class Climb:
-    def __init__(self, design: Design, noise: NoiseRule, prior: Prior) -> None:
+    def __init__(self, design: Design, noise: NoiseRule, level: int) -> None:
         self._design, self._noise, self._routes = design, noise, Routes(design)
         self._iterations = 0
-        self._posterior = self._solve(prior, None)
+        # The first spectrum is learned in one stride, so the noise must be about right before.
+        rough = self._solve(Prior.flat(level, noise.first), None)
+        self._posterior = self._solve(Prior.flat(level, noise.update(design, rough)), rough)
 
     def run(self, top: int, horizon: int, on_level: OnLevel) -> Summit:
         """Go up to level `top` at most, but look for signal up to `horizon`."""
-        design = self._design
         while True:  # each pass raises the level by a factor, up to `top`
-            settled = self._learn(_ROUNDS_ON_THE_WAY, first_stride=1)
-            level = self._posterior.prior.level
-            left, higher = self._look_above(horizon)
-            if not settled and (level >= top or not higher):
-                self._learn(_ROUNDS_AT_THE_END, first_stride=_STRIDE)
-                left, higher = self._look_above(horizon)
-            if level >= top or not higher:
-                break
-            on_level(self._row(StopReason.SIGNAL_ABOVE))
+            left, higher = self._fit_level(top, horizon)
             prior = self._posterior.prior
-            least = _FRESH * design.coverage * prior.noise_variance / len(design)
+            if prior.level >= top or not higher:
+                reason = StopReason.TOP_LEVEL if higher else StopReason.NO_SIGNAL_ABOVE
+                return self._finish(left, reason, on_level)
+            on_level(self._row(StopReason.SIGNAL_ABOVE))
+            least = _FRESH * self._design.coverage * prior.noise_variance / len(self._design)
             self._posterior = self._solve(prior.raised(min(higher, top), least), self._posterior)
-        self._posterior, band = self._routes.solver(level).finish(self._posterior)
-        self._iterations += self._posterior.iterations
-        reason = StopReason.TOP_LEVEL if higher else StopReason.NO_SIGNAL_ABOVE
-        on_level(self._row(reason))
-        return Summit(self._posterior, band, left, reason)
 
-    def _learn(self, rounds: int, first_stride: float) -> bool:
+    def stay(self, on_level: OnLevel) -> Summit:
+        """Fit the first level alone."""
+        left, _ = self._fit_level(top=0, horizon=0)
+        return self._finish(left, StopReason.FIXED_LEVEL, on_level)
+
+    def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
+        """The residuals, and the level to try next or 0. Only a last level is learned in full."""
+        settled = self._learn(_ROUNDS_ON_THE_WAY)
+        if self._reweigh():
+            settled = self._learn(_ROUNDS_ON_THE_WAY)
+        if self._posterior.prior.level < top or settled:
+            left, higher = self._look_above(horizon)
+            if settled or higher:
+                return left, higher
+        self._learn(_ROUNDS_AT_THE_END)
+        return self._look_above(horizon)
+
+    def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> Summit:
+        self._posterior, band = self._routes.finish(self._posterior)
+        self._iterations += self._posterior.iterations
+        on_level(self._row(reason))
+        return Summit(self._design, self._posterior, band, left, reason)
+
+    def _learn(self, rounds: int) -> bool:
         """Whether the fit has settled."""
-        for stride in [first_stride] + [_STRIDE] * (rounds - 1):
+        for _ in range(rounds):
             last = self._posterior
+            stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
             self._posterior = self._solve(learn(self._design, last, self._noise, stride), last)
-            if _movement(last, self._posterior) < _SETTLED:
+            if _movement(last, self._posterior, len(self._design)) < _SETTLED:
                 return True
         return False
 
+    def _reweigh(self) -> bool:
+        """Whether the residuals have changed the weights. Signal above the level counts too."""
+        design, posterior = self._design, self._posterior
+        if design.variances is None or self._noise.fixed is not None:
+            return False
+        left = residuals(design.sampling, posterior.coefficients)
+        added = added_variance(design.variances, design.added, posterior, left)
+        if added == design.added:
+            return False
+        self._design = design.with_added(added)
+        self._routes = Routes(self._design)
+        self._posterior = self._solve(posterior.prior, posterior)
+        return True
+
     def _solve(self, prior: Prior, last: Posterior | None) -> Posterior:
-        floor = prior.noise_variance / len(self._design)
-        spectrum = np.clip(prior.spectrum, _FAINTEST * floor, _STRONGEST * floor)
-        posterior = self._routes.solver(prior.level).solve(replace(prior, spectrum=spectrum), last)
+        posterior = self._routes.solve(prior, last)
         self._iterations += posterior.iterations
         return posterior
 
@@ -97,8 +123,9 @@ class Climb:
         )
 
 
-def _movement(last: Posterior, new: Posterior) -> float:
+def _movement(last: Posterior, new: Posterior, count: int) -> float:
     """The fit's squared change in its own standard errors, plus that of the log of the noise."""
     change = mean_square(new.coefficients - last.coefficients) / new.floor
     in_errors = float(multiplicity(new.prior.level) @ change) / max(new.freedom, 1)
-    return in_errors + math.log(new.prior.noise_variance / last.prior.noise_variance) ** 2
+    spare = max(1 - new.freedom / count, 0)  # without residuals to spare, the noise hardly matters
+    return in_errors + (spare * math.log(new.prior.noise_variance / last.prior.noise_variance)) ** 2

@@ -12,6 +12,7 @@ from mlrecon._spectral.gram import toeplitz_gram
 from mlrecon._spectral.posterior import inner
 from mlrecon._spectral.prior import Prior
 
+_FINEST = 1e-10  # of the values' variance: noiseless samples are fitted to five digits, at least
 _STRONG_BINS = 256
 _STRONG_MARGIN = 4  # halves the iterations at least, which pays for the dense block
 
@@ -34,7 +35,7 @@ class System:
 
     def __init__(self, design: Design, prior: Prior, normal: Product) -> None:
         level, spectrum = prior.level, prior.spectrum
-        self._normal, self._noise_variance = normal, prior.noise_variance
+        self._normal, self._noise_variance = normal, max(prior.noise_variance, _FINEST)
         self._damping = prior.noise_variance / spectrum
         density = design.sampling.gains(level) ** 2 * len(design) / design.coverage
         self._jacobi = 1 / (density + self._damping)

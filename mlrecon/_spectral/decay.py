@@ -43,7 +43,7 @@ def fit_decay(
     energy = np.cumsum(count * power) / np.cumsum(count)
     picks = np.unique(np.searchsorted(bins, np.geomspace(1, bins[-1], 7)).clip(max=len(bins) - 1))
     starts = [
-        Decay(np.log([energy[pick] + 1e-26, max(float(bins[pick]), 1.0), steepness]))
+        Decay(np.log(np.array([energy[pick] + 1e-26, max(float(bins[pick]), 1), steepness])))
         for pick in picks
         for steepness in (1, 3)
     ]

@@ -1,24 +1,23 @@
 """The samples as the default method sees them: weights, a period, and how they cover it."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlrecon._arrays import Array, Floats
 from mlrecon._samples import Samples
-from mlrecon._spaces.fourier import SINC_PERIOD
 from mlrecon._spaces.sampling import Sampling
-
-# A period of two spans puts a frequency near every spectral line. Long records have frequencies
-# enough, and would pay for the empty half in time.
-_PERIOD_BY_SIZE = ([math.log(2_000), math.log(50_000)], [2.0, SINC_PERIOD])
+from mlrecon._spaces.support import Support
+from mlrecon._spectral.period import period_for
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    sampling: Sampling  # its weights are 1 / sigma^2, scaled to mean 1
-    periodic: bool
+    samples: Samples
+    sampling: Sampling  # its weights are 1 / (variances + added), scaled to mean 1
+    variances: Floats | None  # the given sigmas' squares, scaled to median 1
+    added: float
+    support: Support | None  # None where the signal is periodic
     phases: Floats  # the samples' turns within one period, in increasing order
     order: Array | slice  # the samples in that order
     gaps: Floats  # between the phases
@@ -27,13 +26,22 @@ class Design:
     def __len__(self) -> int:
         return len(self.phases)
 
+    def standardised(self, residuals: Floats) -> Floats:
+        """Scaled so that all have the noise of a sample of weight 1."""
+        return residuals if self.variances is None else residuals * np.sqrt(self.sampling.weights)
 
-def design_of(samples: Samples, period: float | None, variances: Floats | None) -> Design:
-    """`period` is given for `--space trig`. `variances` are the samples', up to a factor."""
-    weights = np.ones(len(samples)) if variances is None else variances.min() / variances
-    weights /= weights.mean()
-    length = period or float(np.interp(math.log(len(samples)), *_PERIOD_BY_SIZE))
-    sampling = Sampling(samples, length, weights, samples.values)
+    def with_added(self, added: float) -> "Design":
+        sampling = _sampling(self.samples, self.sampling.period, self.variances, added)
+        return replace(self, sampling=sampling, added=added)
+
+
+def design_of(samples: Samples, period: float | None) -> Design:
+    """`period` is given for `--space trig`."""
+    variances = None
+    if samples.sigma is not None:
+        variances = np.clip(samples.sigma / np.median(samples.sigma), 1e-6, 1e50) ** 2
+    length, support = (period, None) if period else period_for(samples)
+    sampling = _sampling(samples, length, variances, 0)
     phases = sampling.turns
     order: Array | slice = slice(None)
     if length <= 1:
@@ -43,4 +51,13 @@ def design_of(samples: Samples, period: float | None, variances: Floats | None) 
     lost = float((gaps[gaps > wide] - wide).sum())
     closed = min(1 - phases[-1] + phases[0], wide) if period else 0
     coverage = min(1.0, max(float(phases[-1] - phases[0] - lost + closed), 1e-9))
-    return Design(sampling, period is not None, phases, order, gaps, coverage)
+    return Design(samples, sampling, variances, 0, support, phases, order, gaps, coverage)
+
+
+def _sampling(samples: Samples, period: float, variances: Floats | None, added: float) -> Sampling:
+    if variances is None:
+        weights = np.broadcast_to(1.0, len(samples))
+    else:
+        weights = 1 / (variances + added)
+        weights /= weights.mean()
+    return Sampling(samples, period, weights, samples.values)

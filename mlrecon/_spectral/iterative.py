@@ -30,6 +30,7 @@ class IterativeSolver:
         count = min(max(_PROBED_SAMPLES // len(design), 1), _MOST_PROBES)
         signs = np.random.default_rng(0).integers(0, 2, (count, len(design)), dtype=np.int8)
         self._signs = 2 * signs - 1
+        self._drawn = np.zeros(1)
         self._probes = self._noise_sums = np.zeros((count, 1), complex)
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
@@ -37,7 +38,8 @@ class IterativeSolver:
         if level != self._level:
             self._enter(level)
         self._system = System(self._design, prior, self._normal)
-        signals = np.sqrt(prior.spectrum) * self._phases
+        self._drawn = self._redrawn(prior)
+        signals = np.sqrt(self._drawn) * self._phases
         noises = np.sqrt(prior.noise_variance) * self._noise_sums[:, : level + 1]
         probed, channels = self._normal(signals) + noises, len(sampling.values)
         start = np.zeros((channels, 1), complex) if last is None else last.coefficients
@@ -52,12 +54,15 @@ class IterativeSolver:
         self._probes = coefficients[channels:]
         # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
         used = inner(self._probes - signals, probed + noises - products[channels:])
+        freedom = max(used / len(signals) / prior.noise_variance, 0)
+        if last and not all(solution.converged for solution in solutions[channels:]):
+            freedom = max(freedom, last.freedom)  # an unfinished probe leaves too much over
         return Posterior(
             prior=prior,
             coefficients=coefficients[:channels],
             floor=self._floor(prior),
             misfit=misfit(sampling, coefficients[:channels], products[:channels]),
-            freedom=max(used / len(signals) / prior.noise_variance, 0),
+            freedom=freedom,
             iterations=solutions[0].iterations,
         )
 
@@ -93,6 +98,16 @@ class IterativeSolver:
         turns[0] = 0
         self._phases = np.exp(2j * np.pi * np.ascontiguousarray(turns.T))
 
+    def _redrawn(self, prior: Prior) -> Floats:
+        """The probes' spectrum. Strong frequencies keep their size while it is about right.
+
+        They pass through the solve as they are, and a new size would undo its last iterations.
+        """
+        spectrum, drawn = prior.spectrum, _padded(self._drawn[None], prior.level)[0]
+        strong = spectrum * len(self._design) > 100 * prior.noise_variance
+        kept = strong & (spectrum / 8 < drawn) & (drawn < 3 * spectrum)
+        return np.where(kept, drawn, spectrum)
+
     def _solve_all(
         self, right_sides: Complexes, starts: Complexes, tolerance: float, most: int
     ) -> list[Solution]:
@@ -112,8 +127,11 @@ class IterativeSolver:
         design, bins = self._design, np.arange(prior.level + 1)
         gains = np.maximum(design.sampling.gains(prior.level) ** 2, 1e-12)
         noise = prior.noise_variance / len(design) / gains
-        leak = prior.background * (1 / design.coverage - 1)
-        known, measured = prior.spectrum + leak, mean_square(self._probes) / prior.spectrum**2
+        leak = prior.smooth * (1 / design.coverage - 1)
+        known, measured = (
+            prior.spectrum + leak,
+            mean_square(self._probes) / prior.spectrum / self._drawn,
+        )
         starts = _windows(prior.level, int(_LEAST_WINDOW / design.coverage / len(self._probes)))
         sizes = np.diff(starts, append=len(bins))
         logs = np.zeros(len(starts))

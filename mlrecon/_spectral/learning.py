@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlrecon._arrays import Floats
 from mlrecon._spectral.decay import fit_decay
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.noise import NoiseRule
@@ -11,19 +12,28 @@ from mlrecon._spectral.readings import readings_of
 from mlrecon._spectral.shape import infer_shape
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
+_MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
 
 def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float) -> Prior:
-    """The spectrum's logarithm moves by the share `stride` of the way to its new estimate."""
+    """The spectrum moves by the share `stride` of the way to its new estimate."""
     prior, readings = posterior.prior, readings_of(design, posterior)
     row, powers = readings.row_of_bin, readings.together
-    decay = fit_decay(readings.centre, powers.power, powers.floor, powers.count, prior.decay)
+    quiet = np.minimum(powers.power, readings.ceiling)
+    decay = fit_decay(readings.centre, quiet, powers.floor, powers.count, prior.decay)
     law = np.maximum(decay(readings.centre), _LOWEST_LAW * readings.alone.floor)
     shape = infer_shape(readings, law)
+    spectrum = _between(prior.spectrum, shape.spectrum[row], powers.floor[row] / 3, stride)
     return Prior(
-        spectrum=prior.spectrum * (shape.spectrum[row] / prior.spectrum) ** stride,
+        spectrum=np.minimum(spectrum, _MOST_VARIANCE),
         background=shape.background[row],
         doubt=shape.doubt[row],
-        noise_variance=noise.update(posterior, len(design)),
+        noise_variance=noise.update(design, posterior),
         decay=decay,
     )
+
+
+def _between(old: Floats, new: Floats, knee: Floats, stride: float) -> Floats:
+    """A mean that is geometric above `knee`, and arithmetic below: zero must not win at once."""
+    mean = (old + knee) * ((new + knee) / (old + knee)) ** stride - knee
+    return np.asarray(np.maximum(mean, np.minimum(old, new)))

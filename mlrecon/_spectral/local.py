@@ -19,10 +19,11 @@ from mlrecon._spectral.posterior import Posterior
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
-_LINE = 4  # times the background
+_LINE = 8  # times the background
 _CELLS_A_CYCLE = 4
 _HALO = 12  # cells in a block, and to either side of it
 _WINDOW = np.arange(-_HALO, 2 * _HALO)
+_PROBED = 48  # blocks
 _DENSITIES = np.geomspace(1e-3, 1e3, 19)  # in mean densities
 
 
@@ -34,7 +35,9 @@ class LocalBand:
         self._spectrum = np.where(lines, prior.background, prior.spectrum)
         self._kernel = Kernel(design.sampling, self._spectrum)
         shares = self._spectrum / (self._spectrum + posterior.floor)
-        self._lines = (posterior.share - shares) * posterior.floor
+        spare = max(len(design) - posterior.freedom, 1)
+        self._lines = (posterior.share - shares) * prior.noise_variance / spare
+        self._freedom = float(multiplicity(prior.level) @ shares)
         reach = np.searchsorted(np.cumsum(shares), 0.95 * shares.sum()) + 1
         self._cell = 1 / (_CELLS_A_CYCLE * float(reach))
 
@@ -87,25 +90,44 @@ class LocalBand:
         for piece in np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(costs // step)) + 1):
             explained = self._explained(phases[order[piece]], blocks[piece], derivative)
             variance[order[piece]] = self._kernel.variance(derivative) - explained
-        return np.maximum(variance, 0)
+        prior = self._kernel.variance(derivative)
+        variance = np.clip(variance, 0, prior)
+        return np.asarray(variance * self._far_help ** (1 - variance / prior))
 
     def _explained(self, phases: Floats, blocks: Array, derivative: int) -> Floats:
-        centres, noises = self._cells
         firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
         sizes = np.diff(firsts, append=len(blocks))
-        cells = (blocks[firsts, None] * _HALO + _WINDOW[: len(centres)]) % len(centres)
-        times, diagonal = centres[cells], np.arange(cells.shape[1])
-        rows, columns = np.tril_indices(len(diagonal), -1)
-        covariances = np.empty((*cells.shape, len(diagonal)))
-        lags = times[:, rows] - times[:, columns]
-        covariances[:, rows, columns] = self._kernel.between_samples(lags)
-        covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises[cells]
-        whiteners = np.linalg.inv(np.linalg.cholesky(covariances))
+        times, _, whiteners = self._windows(blocks[firsts])
         lags = phases[:, None] - np.repeat(times, sizes, axis=0)
         cross = self._kernel.with_samples(lags, derivative)
         for whitener, first, size in zip(whiteners, firsts, sizes, strict=True):
             cross[first : first + size] = cross[first : first + size] @ whitener.T
         return np.asarray(np.einsum("ij,ij->i", cross, cross))
+
+    def _windows(self, blocks: Array) -> tuple[Floats, Floats, Floats]:
+        """For each block: its window's times and noises, and the inverse Cholesky factor."""
+        centres, noises = self._cells
+        cells = (blocks[:, None] * _HALO + _WINDOW[: len(centres)]) % len(centres)
+        times, diagonal = centres[cells], np.arange(cells.shape[1])
+        rows, columns = np.tril_indices(len(diagonal), -1)
+        covariances = np.zeros((*cells.shape, len(diagonal)))
+        lags = times[:, rows] - times[:, columns]
+        covariances[:, rows, columns] = self._kernel.between_samples(lags)
+        covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises[cells]
+        return times, noises[cells], np.linalg.inv(np.linalg.cholesky(covariances))
+
+    @cached_property
+    def _far_help(self) -> float:
+        """The factor by which samples beyond a window lower the variance, as for a narrow peak.
+
+        The cells' leverages must add up to the fit's freedom, and a window's come out too high.
+        """
+        count = len(self._cells[0])
+        if count <= len(_WINDOW):
+            return 1.0
+        _, noises, whiteners = self._windows(np.arange(_PROBED) * count // (_PROBED * _HALO))
+        leverages = (1 - noises * (whiteners**2).sum(axis=1))[:, _HALO : 2 * _HALO]
+        return min(1.0, self._freedom / count / max(float(leverages.mean()), 1e-300))
 
     @cached_property
     def _cells(self) -> tuple[Floats, Floats]:

@@ -1,11 +1,11 @@
 """What has been learned about the signal and the noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mlrecon._arrays import Floats
-from mlrecon._spaces.series import multiplicity
 from mlrecon._spectral.decay import Decay
 
 _TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
@@ -39,15 +39,18 @@ class Prior:
     def level(self) -> int:
         return len(self.spectrum) - 1
 
-    @property
-    def variance(self) -> float:
-        return float(multiplicity(self.level) @ self.spectrum)
+    @cached_property
+    def smooth(self) -> Floats:
+        """The spectrum with its lines cut off: the variance of each frequency's neighbours."""
+        return np.minimum(self.spectrum, 2 * self.background)
 
     @property
     def tail(self) -> float:
         """The variance above the level. The fit takes it for noise, so it can be no more."""
         bins = self.level * _TAIL_BINS
-        return min(2 * float(np.trapezoid(self._above(bins), bins)), self.noise_variance)
+        law = self._above(bins)
+        spectrum = np.minimum(law, law[0] / _TAIL_BINS**2)  # falling as a random walk's, at least
+        return min(2 * float(np.trapezoid(spectrum, bins)), self.noise_variance)
 
     def raised(self, level: int, least: float) -> "Prior":
         """The same prior, continued up to `level` by the law, but not below `least`."""

@@ -13,9 +13,11 @@ from mlrecon._transforms.nufft import analyse
 
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
+_AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as high as they are long
 _MOST_GAPS = 20_000
 _FALSE_ALARM = 1e-3
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
+_ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
 _LOWEST_START = 16
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _LONG_RECORD = 200_000
@@ -38,13 +40,16 @@ def top_level(design: Design) -> int:
     marks = times[::stride]
     spacing = float((marks[count:] - marks[:-count]).min()) / (count * stride)
     step = max(spacing / _BEYOND_NYQUIST, _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]))
-    affordable = min((1 << 18) + len(design), MAX_COEFFICIENTS // 2 - 1)
+    affordable = min(max(_AFFORDABLE, 1.25 * len(design)), MAX_COEFFICIENTS // 2 - 1)
     return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
 
 
 def next_level(design: Design, posterior: Posterior, residuals: Floats, horizon: int) -> int:
     """The level to try next, or 0 where more frequencies would not raise the likelihood."""
     level = posterior.prior.level
+    spare = len(design) - posterior.freedom
+    if spare > posterior.freedom and posterior.misfit < _ROUNDING * spare:
+        return 0
     excess = _signal_above(design, posterior, residuals, horizon)
     if not excess and not _is_strong_at_the_top(design, posterior):
         return 0
@@ -66,20 +71,21 @@ def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: 
         return 0
     pulls = residuals * sampling.weights
     periodogram = mean_square(analyse(sampling.turns, pulls, top, rough=True))
-    white = max(float(np.vdot(pulls, pulls)) / len(pulls), 1e-300)
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(design))
     return _highest_excess(periodogram / white, level + 1, design.coverage)
 
 
 def first_level(design: Design, top: int) -> int:
     """A long record skips the levels that its periodogram shows to be too low."""
     highest = len(design) // _SAMPLES_A_FREQUENCY
-    if highest <= 4 * _LOWEST_START:
-        return min(top, _LOWEST_START)
+    lowest = max(_LOWEST_START, int(_LOWEST_START / 4 / design.coverage))
+    if min(highest, top) <= 4 * lowest:
+        return min(top, lowest)
     sampling = design.sampling
     periodogram = mean_square(sampling.right_side(highest))
     pulls = sampling.values * sampling.weights
     excess = _highest_excess(periodogram * len(pulls) / np.vdot(pulls, pulls), 1, design.coverage)
-    return min(top, highest, max(_LOWEST_START, int(_HEADROOM * excess)))
+    return min(top, highest, max(lowest, int(_HEADROOM * excess)))
 
 
 def _plainly_white(design: Design, posterior: Posterior, residuals: Floats) -> bool:
@@ -91,7 +97,7 @@ def _plainly_white(design: Design, posterior: Posterior, residuals: Floats) -> b
     count, slack = len(design), 4 / math.sqrt(len(design))
     if count < _LONG_RECORD or slack > posterior.freedom / count / 4:
         return False
-    steps = np.diff((residuals * np.sqrt(design.sampling.weights))[:, design.order])
+    steps = np.diff(design.standardised(residuals)[:, design.order])
     from_neighbours = float(np.vdot(steps, steps)) / steps.size / 2
     return posterior.misfit / (count - posterior.freedom) < (1 + slack) * from_neighbours
 

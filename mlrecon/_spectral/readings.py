@@ -36,6 +36,7 @@ class Readings:
     size: Array
     single: Array  # whether the row is one frequency that may be a line
     spectrum: Floats  # the one that the powers were measured under
+    ceiling: Floats  # the most power that the law should answer for; the rest is a line's
     alone: Powers  # for a change of one row
     together: Powers  # for a change that moves many neighbours at once
     coverage: float
@@ -57,7 +58,8 @@ def readings_of(design: Design, posterior: Posterior) -> Readings:
     alone, spectrum = Powers(mean(power), mean(posterior.floor), count), mean(prior.spectrum)
     # Where samples cover part of the period, neighbours measure nearly the same thing, and leak
     # into each other's floors. Together they are fewer, sharper readings of the same slope.
-    leak = (1 - coverage) * mean(prior.background) * (1 - 1 / size)
+    smooth = mean(prior.smooth)
+    leak = (1 - coverage) * smooth * (1 - 1 / size)
     floor = np.maximum(coverage * alone.floor - leak, coverage * prior.noise_variance / len(design))
     weight = (spectrum + floor) / (spectrum + alone.floor)
     return Readings(
@@ -67,6 +69,7 @@ def readings_of(design: Design, posterior: Posterior) -> Readings:
         size=size,
         single=single[first],
         spectrum=spectrum,
+        ceiling=np.where(single[first] & (first >= _NODES), 30 * (smooth + floor), np.inf),
         alone=alone,
         together=Powers(alone.power * weight, floor, count * weight),
         coverage=coverage,

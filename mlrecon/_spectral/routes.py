@@ -1,37 +1,53 @@
 """Which solver takes a level."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from mlrecon._result import Band
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.iterative import IterativeSolver
-from mlrecon._spectral.posterior import Solver
+from mlrecon._spectral.posterior import Posterior, Solver
+from mlrecon._spectral.prior import Prior
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'
+# A coefficient's ratio of signal to noise. The Toeplitz sums have 13 digits at best.
+_FAINTEST, _STRONGEST = 1e-6, 1e13
 _MOST_INTERVAL_ENTRIES = 1 << 23  # many widths have no Toeplitz form, so F is formed in pieces
 
 
 class Routes:
-    """Keeps a solver while it is the cheapest, so that it can reuse its work."""
+    """A solver that hands each level to the cheapest one, and keeps that for its stored work."""
 
     def __init__(self, design: Design) -> None:
-        self._design = design
-        self._solver: Solver | None = None
+        self._design, self._route = design, ""
 
-    def solver(self, level: int) -> Solver:
-        count, sampling, parts = len(self._design), self._design.sampling, 2 * level + 2
-        if sampling.is_toeplitz:
-            by_samples = _SAMPLE_COST * count < parts
-            exact = min(_SAMPLE_COST * count, parts) <= _MOST_EXACT
-        else:
-            by_samples = False
-            exact = parts <= _MOST_EXACT and parts * count <= _MOST_INTERVAL_ENTRIES
-        if not exact:
-            if not isinstance(self._solver, IterativeSolver):
-                self._solver = IterativeSolver(self._design)
-            return self._solver
-        # Importing SciPy takes as long as the fit of a million samples, which does without it.
+    def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
+        route = self._route_for(prior.level)
+        if route != self._route:
+            self._route, self._solver = route, self._start(route)
+        floor = prior.noise_variance / len(self._design)
+        most = np.inf if route == "samples" else _STRONGEST * floor
+        spectrum = np.clip(prior.spectrum, _FAINTEST * floor, most)
+        return self._solver.solve(replace(prior, spectrum=spectrum), last)
+
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
+        return self._solver.finish(posterior)
+
+    def _route_for(self, level: int) -> str:
+        count, parts = len(self._design), 2 * level + 2
+        if self._design.sampling.is_toeplitz:
+            if _SAMPLE_COST * count < min(parts, _MOST_EXACT):
+                return "samples"
+        elif parts * count > _MOST_INTERVAL_ENTRIES:
+            return "iterative"
+        return "coefficients" if parts <= _MOST_EXACT else "iterative"
+
+    def _start(self, route: str) -> Solver:
+        if route == "iterative":
+            return IterativeSolver(self._design)
+        # Importing SciPy takes half as long as the fit of a million samples, which does without.
         from mlrecon._spectral.exact import CoefficientSolver, SampleSolver
 
-        kind = SampleSolver if by_samples else CoefficientSolver
-        if not isinstance(self._solver, kind):
-            self._solver = kind(sampling)
-        return self._solver
+        return (SampleSolver if route == "samples" else CoefficientSolver)(self._design.sampling)
