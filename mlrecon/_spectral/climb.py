@@ -17,6 +17,7 @@ from mlrecon._spectral.routes import Routes
 from mlrecon._spectral.weights import added_variance
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
+_FEW_SAMPLES = 200
 _STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _FRESH = 0.03  # in floors: new frequencies are heard, but do not yet fit the noise
@@ -35,6 +36,8 @@ class Climb:
     def __init__(self, design: Design, noise: NoiseRule, level: int) -> None:
         self._design, self._noise, self._routes = design, noise, Routes(design)
         self._iterations = 0
+        # Few samples steer the learning only weakly, but their rounds are cheap.
+        self._patience = min(max(_FEW_SAMPLES / len(design), 1), 4)
         # The first spectrum is learned in one stride, so the noise must be about right before.
         rough = self._solve(Prior.flat(level, noise.first), None)
         self._posterior = self._solve(Prior.flat(level, noise.update(design, rough)), rough)
@@ -65,7 +68,7 @@ class Climb:
             left, higher = self._look_above(horizon)
             if settled or higher:
                 return left, higher
-        self._learn(_ROUNDS_AT_THE_END)
+        self._learn(int(_ROUNDS_AT_THE_END * self._patience))
         return self._look_above(horizon)
 
     def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> Summit:
@@ -80,7 +83,7 @@ class Climb:
             last = self._posterior
             stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
             self._posterior = self._solve(learn(self._design, last, self._noise, stride), last)
-            if _movement(last, self._posterior, len(self._design)) < _SETTLED:
+            if _movement(last, self._posterior, len(self._design)) < _SETTLED / self._patience**2:
                 return True
         return False
 

@@ -9,6 +9,9 @@ from mlrecon._arrays import Floats
 # Bounds on log a, log corner and log p. At p = 1/2 the variance would be infinite, and at p = 50
 # the law is a Gaussian.
 _LOWEST, _HIGHEST = np.array([-60, -1, -0.5]), np.array([10, 20, 4])
+# Most signals have p near 2. Without this prior on log p, a low level cannot tell a power from a
+# Gaussian, and the Gaussian never lets the climb hear the tail.
+_USUAL_LOG_POWER, _POWER_WEIGHT = 0.7, 0.7
 _STEPS = 8
 
 
@@ -37,7 +40,8 @@ def fit_decay(
 
     def cost(decay: Decay) -> float:
         total = decay(bins) + floor
-        return float(count @ (np.log(total) + power / total))
+        unusual = _POWER_WEIGHT * (decay.logs[2] - _USUAL_LOG_POWER) ** 2 / 2
+        return float(count @ (np.log(total) + power / total) + unusual)
 
     # The likelihood has several peaks, so fresh starts compete with the last fit.
     energy = np.cumsum(count * power) / np.cumsum(count)
@@ -54,8 +58,10 @@ def fit_decay(
         total = spectrum + floor
         slopes *= spectrum / total
         gradient = slopes @ (count * (power / total - 1))
+        gradient[2] -= _POWER_WEIGHT * (decay.logs[2] - _USUAL_LOG_POWER)
         free = np.where(gradient > 0, decay.logs < _HIGHEST, decay.logs > _LOWEST)
-        curvature = (slopes * count) @ slopes.T * np.outer(free, free)
+        curvature = (slopes * count) @ slopes.T + np.diag([0, 0, _POWER_WEIGHT])
+        curvature *= np.outer(free, free)
         step = np.linalg.solve(curvature + damping * np.eye(3), gradient * free)
         step /= max(1, np.abs(step).max() / 2)
         trial = Decay(np.clip(decay.logs + step, _LOWEST, _HIGHEST))

@@ -114,7 +114,7 @@ class LocalBand:
         lags = times[:, rows] - times[:, columns]
         covariances[:, rows, columns] = self._kernel.between_samples(lags)
         covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises[cells]
-        return times, noises[cells], np.linalg.inv(np.linalg.cholesky(covariances))
+        return times, noises[cells], np.asarray(np.linalg.inv(np.linalg.cholesky(covariances)))
 
     @cached_property
     def _far_help(self) -> float:

@@ -8,6 +8,7 @@ from mlrecon._spectral.posterior import Posterior
 _LEAST_VARIANCE = 1e-14  # of the values': rounding in the sums is noise too
 # Where the fit uses up all but this share of a long record, less noise would only slow the solve.
 _LEAST_SPARE = 0.15
+_CAUTION = 0.5  # residuals not counted: with few, too little noise costs more than too much
 _SIGMA_WEIGHT = 4  # given sigmas count as much as this many residuals
 
 
@@ -27,7 +28,7 @@ class NoiseRule:
         if self.fixed is not None:
             return self.first
         spare = max(len(design) - posterior.freedom, 1e-3)
-        variance = max(posterior.misfit / spare, _LEAST_VARIANCE)
+        variance = max(posterior.misfit / max(spare - _CAUTION, spare / 2), _LEAST_VARIANCE)
         if self.expected is not None and not design.added:
             variance *= (self.expected / variance) ** (_SIGMA_WEIGHT / (spare + _SIGMA_WEIGHT))
         if spare < _LEAST_SPARE * (len(design) - 100):

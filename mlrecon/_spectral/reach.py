@@ -18,7 +18,7 @@ _MOST_GAPS = 20_000
 _FALSE_ALARM = 1e-3
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
-_LOWEST_START = 16
+_LOWEST_START = 48
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _LONG_RECORD = 200_000
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
@@ -78,7 +78,7 @@ def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: 
 def first_level(design: Design, top: int) -> int:
     """A long record skips the levels that its periodogram shows to be too low."""
     highest = len(design) // _SAMPLES_A_FREQUENCY
-    lowest = max(_LOWEST_START, int(_LOWEST_START / 4 / design.coverage))
+    lowest = int(min(_LOWEST_START, 1.5 * len(design)) / min(1, 4 * design.coverage))
     if min(highest, top) <= 4 * lowest:
         return min(top, lowest)
     sampling = design.sampling
