@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[Any]  # numpy's stubs type many complex products as real
+
+
+def mask_of(given: object) -> Array:
+    """A masked array's mask, or False. Plain arrays are spared the import of `numpy.ma`."""
+    masked = isinstance(given, np.ndarray) and hasattr(given, "mask")
+    return np.ma.getmaskarray(given) if masked else np.asarray(False)  # type: ignore[arg-type]

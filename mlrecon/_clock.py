@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._arrays import Array, Floats, mask_of
 from mlrecon._errors import InputError
 
 
 def as_times(times: ArrayLike) -> Array:
     """Return `times` as float64, int64 or datetime64, without losing digits."""
     array = np.asarray(times)
-    if np.ma.is_masked(times):
-        blank = np.datetime64("NaT") if array.dtype.kind == "M" else np.nan
-        array = np.where(np.ma.getmask(times), blank, array)
+    if (mask := mask_of(times)).any():
+        array = np.where(mask, np.datetime64("NaT") if array.dtype.kind == "M" else np.nan, array)
     kind = array.dtype.kind
     if kind == "M":
         coarse = np.datetime_data(array.dtype)[0] in ("Y", "M")  # these have no fixed length

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._arrays import Array, Floats, mask_of
 from mlrecon._clock import Clock, as_times
 from mlrecon._errors import InputError
 from mlrecon._limits import MAX_SAMPLES, check_limit
@@ -110,8 +110,8 @@ def _column(given: ArrayLike, name: str, count: int) -> Array:
     if array.dtype.kind not in ("biufc" if name == "value" else "iuf"):
         raise InputError(f"the {name}s have type {array.dtype}. Pass numbers.")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    if np.ma.is_masked(given):
-        array = np.where(np.ma.getmask(given), np.nan, array)
+    if (mask := mask_of(given)).any():
+        array = np.where(mask, np.nan, array)
     if array.ndim == 0 and name != "value":
         if not np.isfinite(array):
             raise InputError(f"the {name} is {array}. Pass a finite number.")

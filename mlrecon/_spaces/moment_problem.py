@@ -44,7 +44,7 @@ def prepare_moments(
 
 def _matrix(given: Any) -> Any:
     explicit = not (sparse.issparse(given) or isinstance(given, LinearOperator))
-    matrix = _numbers(given, "matrix") if explicit else given
+    matrix: Any = _numbers(given, "matrix") if explicit else given
     if len(matrix.shape) != 2 or 0 in matrix.shape:
         raise InputError(
             f"the matrix has shape {matrix.shape}. "
@@ -100,7 +100,7 @@ def _gram(given: Any, columns: int) -> Array:
     check_limit(
         columns, _MAX_GRAM_COLUMNS, "columns with a Gram matrix", "Use an orthonormal basis."
     )
-    gram = given if sparse.issparse(given) else _numbers(given, "Gram matrix")
+    gram: Any = given if sparse.issparse(given) else _numbers(given, "Gram matrix")
     if gram.shape != (columns, columns):
         raise InputError(
             f"the matrix has {columns} columns, but the Gram matrix has shape {gram.shape}. "

@@ -9,6 +9,7 @@ from mlrecon._arrays import Floats
 from mlrecon._log import StopReason
 from mlrecon._spectral.climb import Summit
 from mlrecon._spectral.noise import NoiseRule
+from mlrecon._spectral.posterior import Posterior
 from mlrecon._spectral.prior import top_eighth
 
 _OUTLIER = 7  # robust standard deviations; Gaussian noise stays below 6 in a hundred million draws
@@ -79,7 +80,7 @@ def _of_the_residuals(summit: Summit) -> Iterator[str]:
             f"neighbouring residuals are correlated ({correlation:.2f}), so the fit misses "
             "signal. Leave out --noise and any limit on the level, or look for jumps in the record."
         )
-    if outliers := _outliers(scaled, summit.posterior.prior.noise_variance * len(scaled)):
+    if outliers := _outliers(scaled, summit.posterior):
         yield (
             f"the fit is far from {outliers} of the samples (over {_OUTLIER} standard "
             "deviations). Look at them with --plot. If they are outliers, they pull on the fit: "
@@ -92,10 +93,11 @@ def _correlation(scaled: Floats) -> float:
     return neighbours / max(float(np.vdot(scaled, scaled)), 1e-300)
 
 
-def _outliers(scaled: Floats, noise_variance: float) -> int:
+def _outliers(scaled: Floats, posterior: Posterior) -> int:
     sizes = np.abs(scaled[0]) if len(scaled) == 1 else np.hypot(*scaled)
     some = sizes[:: len(sizes) // _SOME + 1]
     robust = 1.4826 * float(np.partition(some, len(some) // 2)[len(some) // 2])
-    # The median is near zero for rounded values, which is no sign of outliers.
-    limit = max(_OUTLIER * robust, 3 * math.sqrt(noise_variance))
-    return int(np.count_nonzero(sizes > limit))
+    robust /= max(1 - posterior.freedom / len(sizes), 1e-3)  # the fit draws most residuals in
+    # Outliers inflate the fitted noise, and rounded values can bring the median to zero.
+    noise = math.sqrt(len(scaled) * posterior.prior.noise_variance)
+    return int(np.count_nonzero(sizes > min(max(_OUTLIER * robust, 3 * noise), _OUTLIER * noise)))

@@ -1,5 +1,6 @@
 """Preconditioned conjugate gradients for the Toeplitz system plus a diagonal."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +18,21 @@ _STRONG_BINS = 256
 _STRONG_MARGIN = 4  # halves the iterations at least, which pays for the dense block
 
 
+@dataclass(frozen=True)
+class Goal:
+    """Stop when the last quarter of the steps has gained less than `tolerance` in chi-square."""
+
+    tolerance: float
+    most_steps: int
+    least_window: int = 1  # a shorter quarter is scaled up to this: slow modes gain little a step
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     coefficients: Complexes
     product: Complexes  # with F* W F
     iterations: int
-    converged: bool
+    last_gain: float  # as `Goal` measures it
 
 
 class System:
@@ -46,29 +56,27 @@ class System:
         self._block = np.linalg.inv(block + np.diag(np.repeat(diagonal, 2)))
         self._roots = np.sqrt(multiplicity(level))[self._strong]
 
-    def solve(
-        self, right_side: Complexes, start: Complexes, tolerance: float, most: int
-    ) -> Solution:
-        """Stop when the last quarter of the steps gained less than `tolerance` in chi-square."""
+    def solve(self, right_side: Complexes, start: Complexes, goal: Goal) -> Solution:
         solution = start.copy()
         residual = right_side - self._product(solution) if start.any() else right_side.copy()
         direction = self._precondition(residual)
-        size, converged = inner(residual, direction), False
+        size, last_gain = inner(residual, direction), math.inf
         gains: list[float] = []
-        while not converged and len(gains) < most:
+        while last_gain >= goal.tolerance and len(gains) < goal.most_steps:
             image = self._product(direction)
             curvature = inner(direction, image)
             step = size / curvature if curvature > 0 else 0.0
             solution += step * direction
             residual -= step * image
             gains.append(step * size / self._noise_variance)
-            converged = size <= 0 or sum(gains[len(gains) * 3 // 4 :]) < tolerance
-            if not converged:
+            recent = gains[len(gains) * 3 // 4 :] if step > 0 else [0.0]
+            last_gain = sum(recent) * max(1, goal.least_window / len(recent))
+            if last_gain >= goal.tolerance:
                 pull = self._precondition(residual)
                 size, last_size = inner(residual, pull), size
                 direction = pull + size / last_size * direction
         product = right_side - residual - self._damping * solution
-        return Solution(solution, product, len(gains), converged)
+        return Solution(solution, product, len(gains), last_gain)
 
     def _product(self, vector: Complexes) -> Complexes:
         return np.asarray(self._normal(vector[None])[0] + self._damping * vector)

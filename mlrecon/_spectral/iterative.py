@@ -10,7 +10,7 @@ import numpy as np
 
 from mlrecon._arrays import Array, Complexes, Floats
 from mlrecon._result import Band
-from mlrecon._spectral.conjugate import Solution, System
+from mlrecon._spectral.conjugate import Goal, Solution, System
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.local import LocalBand
 from mlrecon._spectral.posterior import Posterior, inner, mean_square, misfit
@@ -20,6 +20,7 @@ from mlrecon._threads import map_on_threads
 _PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
+_USABLE = 0.04  # a fifth of a standard error
 _LEAST_WINDOW = 1024  # draws that a floor is averaged over
 _THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than they work
 
@@ -43,11 +44,11 @@ class IterativeSolver:
         noises = np.sqrt(prior.noise_variance) * self._noise_sums[:, : level + 1]
         probed, channels = self._normal(signals) + noises, len(sampling.values)
         start = np.zeros((channels, 1), complex) if last is None else last.coefficients
+        tolerance = _TOLERANCE * min(2 * level, len(self._design))
         solutions = self._solve_all(
             np.vstack([sampling.right_side(level), probed]),
             np.vstack([_padded(start, level), _padded(self._probes, level)]),
-            _TOLERANCE * min(2 * level, len(self._design)),
-            self._affordable(1),
+            Goal(tolerance, self._affordable(1)),
         )
         coefficients = np.array([solution.coefficients for solution in solutions])
         products = np.array([solution.product for solution in solutions])
@@ -55,7 +56,7 @@ class IterativeSolver:
         # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
         used = inner(self._probes - signals, probed + noises - products[channels:])
         freedom = max(used / len(signals) / prior.noise_variance, 0)
-        if last and not all(solution.converged for solution in solutions[channels:]):
+        if last and any(solution.last_gain > tolerance for solution in solutions[channels:]):
             freedom = max(freedom, last.freedom)  # an unfinished probe leaves too much over
         return Posterior(
             prior=prior,
@@ -68,18 +69,17 @@ class IterativeSolver:
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
         sampling = self._design.sampling
-        solutions = self._solve_all(
-            sampling.right_side(self._level),
-            posterior.coefficients,
-            # Short records can afford to converge further, deep into their gaps.
-            0.02 + min((posterior.freedom / 1e4) ** 2, _TOLERANCE * posterior.freedom),
-            self._affordable(8),
-        )
+        # Short records can afford to converge further, deep into their gaps.
+        tolerance = 0.02 + min((posterior.freedom / 1e4) ** 2, _TOLERANCE * posterior.freedom)
+        goal = Goal(tolerance, self._affordable(6), least_window=25)
+        solutions = self._solve_all(sampling.right_side(self._level), posterior.coefficients, goal)
         finished = replace(
             posterior,
             coefficients=np.array([solution.coefficients for solution in solutions]),
             iterations=solutions[0].iterations,
-            converged=all(solution.converged for solution in solutions),
+            converged=all(
+                solution.last_gain < _USABLE * (posterior.freedom + 2) for solution in solutions
+            ),
         )
         return finished, LocalBand(self._design, finished)
 
@@ -108,11 +108,9 @@ class IterativeSolver:
         kept = strong & (spectrum / 8 < drawn) & (drawn < 3 * spectrum)
         return np.where(kept, drawn, spectrum)
 
-    def _solve_all(
-        self, right_sides: Complexes, starts: Complexes, tolerance: float, most: int
-    ) -> list[Solution]:
+    def _solve_all(self, right_sides: Complexes, starts: Complexes, goal: Goal) -> list[Solution]:
         def solve(row: int) -> Solution:
-            return self._system.solve(right_sides[row], starts[row], tolerance, most)
+            return self._system.solve(right_sides[row], starts[row], goal)
 
         rows = range(len(starts))
         threaded = self._level > _THREADED_LEVEL

@@ -23,7 +23,9 @@ def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float)
     decay = fit_decay(readings.centre, quiet, powers.floor, powers.count, prior.decay)
     law = np.maximum(decay(readings.centre), _LOWEST_LAW * readings.alone.floor)
     shape = infer_shape(readings, law)
-    spectrum = _between(prior.spectrum, shape.spectrum[row], powers.floor[row] / 3, stride)
+    # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
+    knee = np.minimum(powers.floor[row] / 3, 10 * prior.background)
+    spectrum = _between(prior.spectrum, shape.spectrum[row], knee, stride)
     return Prior(
         spectrum=np.minimum(spectrum, _MOST_VARIANCE),
         background=shape.background[row],
@@ -34,6 +36,6 @@ def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float)
 
 
 def _between(old: Floats, new: Floats, knee: Floats, stride: float) -> Floats:
-    """A mean that is geometric above `knee`, and arithmetic below: zero must not win at once."""
+    """A mean that is geometric above `knee`, and arithmetic below."""
     mean = (old + knee) * ((new + knee) / (old + knee)) ** stride - knee
     return np.asarray(np.maximum(mean, np.minimum(old, new)))

@@ -16,6 +16,7 @@ from mlrecon._spectral.design import Design
 from mlrecon._spectral.gram import BLOCK
 from mlrecon._spectral.kernel import Kernel
 from mlrecon._spectral.posterior import Posterior
+from mlrecon._threads import map_on_threads
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
@@ -87,11 +88,12 @@ class LocalBand:
         step = max(BLOCK, 4 * self._kernel.level) // len(_WINDOW)
         blocks = np.searchsorted(centres, phases[order]) // _HALO
         costs = np.arange(len(blocks)) + np.cumsum(np.diff(blocks, prepend=-1) > 0) * len(_WINDOW)
-        for piece in np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(costs // step)) + 1):
-            explained = self._explained(phases[order[piece]], blocks[piece], derivative)
-            variance[order[piece]] = self._kernel.variance(derivative) - explained
+        pieces = np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(costs // step)) + 1)
+        explained = map_on_threads(
+            lambda piece: self._explained(phases[order[piece]], blocks[piece], derivative), pieces
+        )
         prior = self._kernel.variance(derivative)
-        variance = np.clip(variance, 0, prior)
+        variance[order] = np.clip(prior - np.concatenate(explained), 0, prior)
         return np.asarray(variance * self._far_help ** (1 - variance / prior))
 
     def _explained(self, phases: Floats, blocks: Array, derivative: int) -> Floats:

@@ -59,7 +59,7 @@ def next_level(design: Design, posterior: Posterior, residuals: Floats, horizon:
 def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
     """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
     prior, top = posterior.prior, top_eighth(posterior.prior.level)
-    ratio = float(np.mean(prior.spectrum[top] / posterior.floor[top])) / design.coverage
+    ratio = float(np.mean(prior.smooth[top] / posterior.floor[top])) / design.coverage
     samples_a_coefficient = len(design) / (2 * prior.level * design.coverage)
     return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
 

@@ -116,7 +116,7 @@ def _level_of(element: Array) -> int:
 
 def _largest_ratio(sampled: Floats, gram: Floats) -> float:
     """A number r with `sampled` <= r `gram`. Cholesky's method succeeds exactly for those."""
-    low, high = -_MOST_DOUBLINGS / 8, _MOST_DOUBLINGS
+    low, high = -_MOST_DOUBLINGS / 8, float(_MOST_DOUBLINGS)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         failed = dpbtrf(2**middle * gram - sampled, lower=True, overwrite_ab=True)[1]
