@@ -12,5 +12,6 @@ Complexes: TypeAlias = NDArray[Any]  # numpy's stubs type many complex products 
 
 def mask_of(given: object) -> Array:
     """A masked array's mask, or False. Plain arrays are spared the import of `numpy.ma`."""
-    masked = isinstance(given, np.ndarray) and hasattr(given, "mask")
-    return np.ma.getmaskarray(given) if masked else np.asarray(False)  # type: ignore[arg-type]
+    if isinstance(given, np.ndarray) and hasattr(given, "mask"):
+        return np.ma.getmaskarray(given)
+    return np.asarray(False)

@@ -9,12 +9,13 @@ from mlrecon._spectral.posterior import Posterior, mean_square
 
 
 def power_spectrum(design: Design, posterior: Posterior) -> Floats:
-    """The learned spectrum of all channels, made to add up to the variance in the record.
+    """The posterior mean of |c[k]|^2 over all channels, made to add up to the variance in the record.
 
     Its strongest frequencies are the least certain: each is a single draw, and part of it lies
     beyond the record's ends. So they alone give way where the total is too high.
     """
-    sampling, power = design.sampling, posterior.prior.spectrum.copy()
+    sampling = design.sampling
+    power = mean_square(posterior.coefficients) + posterior.share * posterior.floor
     channels, level = len(posterior.coefficients), posterior.prior.level
     power[0] = min(power[0], power[1])  # the mean is no variance
     mean = mean_square(sampling.right_side(0))[0] / len(design) ** 2

@@ -1,0 +1,57 @@
+"""The default method says when it should not be trusted, and only then."""
+
+import numpy as np
+import pytest
+from auto_problems import NOISE, rough, sample
+
+from mlrecon import reconstruct
+from mlrecon._spectral.iterative import IterativeSolver
+
+
+def said(*columns, **options):
+    return " ".join(reconstruct(*columns, **options).warnings)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_ordinary_fit_gives_no_warning(seed):
+    t, y = sample(rough(10 + 5 * seed, seed), seed=seed)
+    assert said(t, y) == said(t, y, sigma=NOISE) == said(t, y, noise=NOISE) == ""
+
+
+def test_too_low_a_top_level():
+    warnings = said(*sample(), max_level=8)
+    assert "Raise --max-level" in warnings
+    assert "correlated" in warnings
+
+
+def test_too_low_a_noise():
+    assert "Raise --noise" in said(*sample(), noise=NOISE / 20)
+
+
+def test_too_high_a_noise():
+    assert "correlated" in said(*sample(), noise=3)
+
+
+def test_a_signal_that_is_strong_at_the_nyquist_frequency():
+    t = np.arange(200)
+    y = np.random.default_rng(0).standard_normal(200)
+    assert "top level" in said(t, y, noise=0.1)
+
+
+def test_gross_outliers():
+    t, y = sample()
+    y[[20, 130]] += 8
+    assert "far from 2 of the samples" in said(t, y)
+
+
+@pytest.mark.parametrize("factor", [0.2, 5])
+def test_sigmas_that_disagree_with_the_scatter(factor):
+    result = reconstruct(*sample(), sigma=NOISE / factor)
+    (warning,) = result.warnings
+    assert float(warning.split()[3]) == pytest.approx(factor, rel=0.15)
+    assert result.noise == pytest.approx(NOISE, rel=0.15)
+
+
+def test_a_solve_that_is_cut_short(monkeypatch):
+    monkeypatch.setattr(IterativeSolver, "_affordable", lambda *_: 1)
+    assert "did not converge" in said(*sample(rough(500), 3000, noise=0.01), level=1200)

@@ -1,0 +1,61 @@
+"""The parts that learn the spectrum, each on data that follow its own model."""
+
+import itertools
+
+import numpy as np
+import pytest
+from auto_problems import design_for
+
+from mlrecon._spectral.decay import Decay, fit_decay
+from mlrecon._spectral.reach import _highest_excess, top_level
+from mlrecon._spectral.shape import _forward_backward
+
+
+def test_forward_backward_equals_the_sum_over_all_paths():
+    rng = np.random.default_rng(0)
+    start, transition = rng.dirichlet(np.ones(3)), rng.dirichlet(np.ones(3), 3)
+    emission, marginals = rng.random((5, 3)), np.zeros((5, 3))
+    for path in itertools.product(range(3), repeat=5):
+        chance = start[path[0]] * transition[path[:-1], path[1:]].prod()
+        marginals[range(5), path] += chance * emission[range(5), path].prod()
+    states, evidence = _forward_backward(start, transition, emission)
+    assert evidence == pytest.approx(np.log(marginals[0].sum()))
+    np.testing.assert_allclose(states, marginals / marginals[0].sum())
+
+
+def test_the_laws_slopes_are_its_derivatives():
+    bins, logs = np.arange(50.0), np.log([0.1, 7, 2.5])
+    slopes = Decay(logs).with_slopes(bins)[1]
+    for slope, step in zip(slopes, 1e-6 * np.eye(3), strict=True):
+        difference = np.log(Decay(logs + step)(bins) / Decay(logs - step)(bins)) / 2e-6
+        np.testing.assert_allclose(slope, difference, atol=1e-7)
+
+
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_the_law_is_recovered_from_its_own_draws(power):
+    bins, truth = np.arange(2000.0), Decay(np.log([1, 60, power]))
+    floor, count = np.full(2000, 1e-4), np.full(2000, 20.0)
+    measured = (truth(bins) + floor) * np.random.default_rng(power).gamma(20, 1 / 20, 2000)
+    found = fit_decay(bins, measured, floor, count, fit_decay(bins, measured, floor, count, None))
+    np.testing.assert_allclose(found.logs, truth.logs, atol=0.12)
+
+
+def test_white_residuals_show_no_excess_but_a_line_or_a_weak_band_does():
+    white = np.random.default_rng(0).exponential(size=(50, 4096))
+    assert not any(_highest_excess(row, 10, 1.0) for row in white)
+    line, band = white[0].copy(), white[0].copy()
+    line[3000] = 25
+    band[:1000] *= 1.5
+    assert _highest_excess(line, 10, 1.0) == pytest.approx(3000, abs=8)
+    assert 500 < _highest_excess(band, 10, 1.0) < 2100
+
+
+def test_the_top_level_follows_the_densest_stretch_but_not_past_a_lattice():
+    rng = np.random.default_rng(0)
+
+    def top_frequency(t):
+        design = design_for(t, rng.standard_normal(len(t)))
+        return top_level(design) / design.sampling.period / np.ptp(t)
+
+    assert top_frequency(np.sort(rng.choice(600, 300, replace=False))) == pytest.approx(0.5, 0.01)
+    assert top_frequency(np.r_[rng.random(100), 0.05 * rng.random(100)]) > 100 / 0.05 / 2
