@@ -7,7 +7,7 @@ import pytest
 
 from mlrecon import InputError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read import read_dataset, read_matrix, read_moment_problem, read_times
+from mlrecon._io.read import read_dataset, read_moment_problem, read_times
 from mlrecon._io.write.formats import write_table
 from mlrecon._io.write.table import Table
 
@@ -65,7 +65,6 @@ def test_a_moment_problem_in_text(save):
     path = save("moment,a,b\n1,2,3\n4,5,6.5\n")
     problem = read_moment_problem(path)
     assert (problem.moments.tolist(), problem.matrix.tolist()) == ([1, 4], [[2, 3], [5, 6.5]])
-    assert read_matrix(path).shape == (2, 3)
 
 
 @pytest.mark.parametrize("row", ["4,5", "4,5,6,7", "4,x,6", "4,nan,6", "x,5,6"])

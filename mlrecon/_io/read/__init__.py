@@ -7,7 +7,7 @@ and the values is decided in `choose`, in the same way for every format.
 """
 
 from mlrecon._io.read.durations import parse_duration, parse_time
-from mlrecon._io.read.moments import MomentProblem, read_matrix, read_moment_problem
+from mlrecon._io.read.moments import MomentProblem, read_moment_problem
 from mlrecon._io.read.samples import read_dataset, read_times
 
 __all__ = [
@@ -15,7 +15,6 @@ __all__ = [
     "parse_duration",
     "parse_time",
     "read_dataset",
-    "read_matrix",
     "read_moment_problem",
     "read_times",
 ]

@@ -21,11 +21,6 @@ class MomentProblem:
     gram: Floats | Complexes | None = None
 
 
-def read_matrix(source: str) -> Floats | Complexes:
-    """A table of numbers, under an optional header and comments."""
-    return _matrix_of(open_source(source))
-
-
 def read_moment_problem(source: str) -> MomentProblem:
     opened = open_source(source)
     if opened.format == "HDF5":
