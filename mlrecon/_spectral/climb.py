@@ -12,7 +12,7 @@ from mlrecon._spectral.learning import learn
 from mlrecon._spectral.noise import NoiseRule
 from mlrecon._spectral.posterior import Posterior, mean_square, residuals
 from mlrecon._spectral.prior import Prior
-from mlrecon._spectral.reach import next_level
+from mlrecon._spectral.reach import needed_level, next_level
 from mlrecon._spectral.routes import Routes
 from mlrecon._spectral.weights import added_variance
 
@@ -20,6 +20,7 @@ _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
 _STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
+_WORTH_LOWERING = 0.8  # the last level overshoots, and the bandwidth should be the signal's
 _FRESH = 0.03  # in floors: new frequencies are heard, but do not yet fit the noise
 
 
@@ -44,12 +45,18 @@ class Climb:
 
     def run(self, top: int, horizon: int, on_level: OnLevel) -> Summit:
         """Go up to level `top` at most, but look for signal up to `horizon`."""
+        passed = 0
         while True:  # each pass raises the level by a factor, up to `top`
             left, higher = self._fit_level(top, horizon)
             prior = self._posterior.prior
-            if prior.level >= top or not higher:
-                reason = StopReason.TOP_LEVEL if higher else StopReason.NO_SIGNAL_ABOVE
-                return self._finish(left, reason, on_level)
+            if not higher:
+                needed = max(needed_level(self._posterior), passed + 1)
+                if needed < _WORTH_LOWERING * prior.level:
+                    self._posterior = self._solve(prior.lowered(needed), self._posterior)
+                return self._finish(left, StopReason.NO_SIGNAL_ABOVE, on_level)
+            if prior.level >= top:
+                return self._finish(left, StopReason.TOP_LEVEL, on_level)
+            passed = prior.level
             on_level(self._row(StopReason.SIGNAL_ABOVE))
             least = _FRESH * self._design.coverage * prior.noise_variance / len(self._design)
             self._posterior = self._solve(prior.raised(min(higher, top), least), self._posterior)

@@ -47,7 +47,7 @@ class IterativeSolver:
         tolerance = _TOLERANCE * min(2 * level, len(self._design))
         solutions = self._solve_all(
             np.vstack([sampling.right_side(level), probed]),
-            np.vstack([_padded(start, level), _padded(self._probes, level)]),
+            np.vstack([_resized(start, level), _resized(self._probes, level)]),
             Goal(tolerance, self._affordable(1)),
         )
         coefficients = np.array([solution.coefficients for solution in solutions])
@@ -103,7 +103,7 @@ class IterativeSolver:
 
         They pass through the solve as they are, and a new size would undo its last iterations.
         """
-        spectrum, drawn = prior.spectrum, _padded(self._drawn[None], prior.level)[0]
+        spectrum, drawn = prior.spectrum, _resized(self._drawn[None], prior.level)[0]
         strong = spectrum * len(self._design) > 100 * prior.noise_variance
         kept = strong & (spectrum / 8 < drawn) & (drawn < 3 * spectrum)
         return np.where(kept, drawn, spectrum)
@@ -152,5 +152,6 @@ def _windows(level: int, least: int) -> Array:
     return np.array(starts)
 
 
-def _padded(coefficients: Complexes, level: int) -> Complexes:
-    return np.pad(coefficients, ((0, 0), (0, level + 1 - coefficients.shape[1])))
+def _resized(coefficients: Complexes, level: int) -> Complexes:
+    missing = max(level + 1 - coefficients.shape[1], 0)
+    return np.pad(coefficients[:, : level + 1], ((0, 0), (0, missing)))

@@ -41,7 +41,7 @@ class Solver(Protocol):
     """Solves (F* W F + noise^2 / S) c = F* W y."""
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
-        """`last` is an earlier posterior, perhaps of a lower level, to start from."""
+        """`last` is an earlier posterior, perhaps of another level, to start from."""
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
         """The latest posterior at full precision, and the band of one channel."""

@@ -62,6 +62,15 @@ class Prior:
             doubt=np.r_[self.doubt, 0 * added],
         )
 
+    def lowered(self, level: int) -> "Prior":
+        kept = slice(level + 1)
+        return replace(
+            self,
+            spectrum=self.spectrum[kept],
+            background=self.background[kept],
+            doubt=self.doubt[kept],
+        )
+
     def _above(self, bins: Floats) -> Floats:
         if self.decay is None:
             return np.zeros(len(bins))

@@ -21,6 +21,7 @@ _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' ow
 _LOWEST_START = 48
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _LONG_RECORD = 200_000
+_UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 
@@ -54,6 +55,13 @@ def next_level(design: Design, posterior: Posterior, residuals: Floats, horizon:
     if not excess and not _is_strong_at_the_top(design, posterior):
         return 0
     return math.ceil(max(_LEAST_GROWTH * level, min(_HEADROOM * excess, _MOST_GROWTH * level)))
+
+
+def needed_level(posterior: Posterior) -> int:
+    """The level above which the fit uses next to nothing."""
+    used = np.cumsum(posterior.share)
+    last = np.searchsorted(used, used[-1] - min(_UNUSED * used[-1], 0.25))
+    return min(posterior.prior.level, int(_HEADROOM * last) + 1)
 
 
 def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
