@@ -16,12 +16,16 @@ from mlrecon._result import Outcome
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_noise import estimate_moment_noise
 from mlrecon._spaces.moment_problem import MomentProblem, prepare_moments
+from mlrecon._spaces.protocol import norm
 
 # The paper's delta bounds the noise's norm, (2.3). One below the actual norm makes an
 # ill-conditioned problem explode, so it lies this many standard deviations above the expected one.
 _NOISE_MARGIN = 3
 _FEW_SPARE = 4  # an estimate from fewer spare moments is hardly one
 _CLEARLY_ABOVE = 2  # an estimate within this factor does not contradict the given noise
+# Fine columns that change the solution by this share are no longer a correction to the coarse ones.
+_LARGE_CHANGE = 0.3
+_AMPLIFIED = 30  # times the share of the moments that caused the change
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,6 +83,8 @@ def solve_moment_problem(
         noise, doubts = _estimated_noise(space)
         return _amended(_climb(space, options, noise, on_level), doubts)
     solution = _climb(space, options, given, on_level)
+    if solution.stop_reason == StopReason.NOISE_REACHED:
+        return replace(solution, warnings=_amplified_noise(space, options, solution))
     if solution.stop_reason != StopReason.TOP_LEVEL or options.max_level:
         return solution
     # No level was solved to the end, and an ill-conditioned problem needs just that.
@@ -118,6 +124,31 @@ def _climb(
         warnings=solution.warnings,
         levels=tuple(rows),
         coefficients=coefficients,
+    )
+
+
+def _amplified_noise(
+    space: MatrixSpace, options: Options, solution: MomentSolution
+) -> tuple[str, ...]:
+    """With no moments to spare, any noise level is reached, so reaching it proves nothing.
+
+    The given noise may still be right, so the solution stands.
+    """
+    if options.level or space.measurements - space.rank(solution.level) >= _FEW_SPARE:
+        return ()
+    share = (estimate_moment_noise(space) or 0.0) if space.small else 0.0
+    if (noise := share * space.unit) <= _CLEARLY_ABOVE * solution.noise:
+        return ()
+    coarse = _climb(space, options, noise, None)
+    unit = float(np.abs(solution.coefficients).max()) or 1.0
+    change = norm((solution.coefficients - coarse.coefficients) / unit)
+    least = max(_LARGE_CHANGE, _AMPLIFIED * share / norm(space.data))
+    if change <= least * norm(coarse.coefficients / unit) or not coarse.coefficients.any():
+        return ()
+    return (
+        f"the columns above level {coarse.level} change the solution greatly to fit only "
+        f"{noise:.3g} in the moments, and too few moments are left to tell that from noise. "
+        f"Unless you are sure of --noise, try {noise:.3g}.",
     )
 
 

@@ -7,10 +7,13 @@ import numpy as np
 from mlrecon._log import OnLevel
 from mlrecon._multilevel.solve import solve
 from mlrecon._options import Options
-from mlrecon._result import Fit
+from mlrecon._result import Curve, Fit
 from mlrecon._samples import Samples
 from mlrecon._spaces.choose import choose_space
 from mlrecon._spaces.noise import estimate_noise
+
+_PROBES = 2000  # a curve can only swing far in gaps that are wide enough to hold one of these
+_WILD = 5  # times the samples' amplitude; a sound fit reaches about 2 in a wide gap
 
 
 def fit_multilevel(
@@ -29,13 +32,30 @@ def fit_multilevel(
         weighted = np.sqrt(space.frame.weights @ (samples.sigma / samples.typical_sigma) ** 2)
         delta = noise * float(weighted)
     solution = solve(space, options, delta, on_level)
+    curve, bandwidth = space.curve(solution.element), space.bandwidth(solution.row.level)
+    swings = _swings(curve, samples, space.frame.least_gain(bandwidth))
     return Fit(
-        curve=space.curve(solution.element),
+        curve=curve,
         band=None,
         noise=noise,
         noise_estimated=estimated,
         level=solution.row.level,
-        bandwidth=space.bandwidth(solution.row.level),
+        bandwidth=bandwidth,
         stop_reason=solution.stop_reason,
-        warnings=solution.warnings,
+        warnings=solution.warnings + swings,
+    )
+
+
+def _swings(curve: Curve, samples: Samples, gain: float) -> tuple[str, ...]:
+    """The rules see only residuals, which say nothing about the curve between the samples.
+
+    Means over intervals keep only the share `gain` of the signal's amplitude.
+    """
+    amplitude = max(float(samples.values.max()), -float(samples.values.min()))
+    reach = float(np.abs(curve.evaluate(np.linspace(0, 1, _PROBES), 0)).max())
+    if not amplitude or reach * gain <= _WILD * amplitude:
+        return ()
+    return (
+        f"between the samples the curve swings to {reach / amplitude:.0f} times their amplitude, "
+        "so it probably follows noise. Try a higher --noise, or --method auto.",
     )

@@ -164,3 +164,22 @@ def test_bad_input_names_the_cause(change, words):
 def test_impossible_options_name_the_cause(options, words):
     with pytest.raises(OptionError, match=words):
         solve_moments(*random_problem()[:2], **options)
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (8, 12)])
+def test_amplified_noise_is_reported_where_no_moments_are_spare(shape):
+    matrix, _, truth = hausdorff(*shape)
+    moments = matrix @ truth + 1e-4 * np.random.default_rng(1).standard_normal(shape[0])
+    solution = solve_moments(matrix, moments, noise=1e-8)
+    assert np.abs(solution.coefficients - truth).max() > 0.3
+    assert "Unless you are sure of --noise" in solution.warnings[0]
+    assert not solve_moments(matrix, moments, noise=1e-4).warnings
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_square_problem_that_needs_every_column_gives_no_warning(seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((8, 8))
+    assert not solve_moments(matrix, matrix @ rng.standard_normal(8), noise=1e-6).warnings
+    matrix = hausdorff_matrix(6, 6)
+    assert not solve_moments(matrix, matrix @ 0.5 ** np.arange(6), noise=1e-9).warnings

@@ -190,3 +190,19 @@ def test_the_fourier_spaces_do_not_wait_for_scipy():
         "print('scipy' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+@pytest.mark.parametrize("count", [3, 8, 20])
+def test_a_curve_far_beyond_the_samples_always_has_a_warning(count):
+    wild = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        t, y = np.sort(rng.random(count)), rng.standard_normal(count)
+        for options in ({"noise": 0}, {"sigma": 10 ** rng.uniform(-11, 0, count)}):
+            result = fit(t, y, "sobolev", **options)
+            reach = np.abs(result(np.linspace(t[0], t[-1], 500)) - y.mean()).max()
+            ratio = reach / np.abs(y - y.mean()).max()
+            warned = any("swings" in warning for warning in result.warnings)
+            assert warned if ratio > 6 else ratio > 4 or not warned
+            wild += warned
+    assert wild
