@@ -159,3 +159,39 @@ def test_a_typed_time_lies_on_the_axis_of_the_file():
 def test_a_typed_date_that_is_unclear(text):
     with pytest.raises(OptionError, match="--end"):
         parse_time(text, DATES, None, "--end")
+
+
+MOMENTS = np.datetime64("2023-03-10T00:43:00") + np.arange(40) * np.timedelta64(150, "m")
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "time", "unit"),
+    [
+        ("Date,Time,Half,y", "%Y-%m-%d,%I:%M,%p", None, "s"),
+        ("Year,Month,Day,Hour,Min,y", "%Y,%b,%d,%H,%M", None, "s"),
+        ("Day,Month,Year,y", "%d,%m,%Y", "Day,Month,Year", "D"),
+        ("Date,Time,y", "%Y%m%d,%H%M%S", "Date,Time", "s"),
+        ("year,doy,seconds,y", "%Y,%j,{seconds}", "year,doy,seconds", "s"),
+        ("date,y", "%Y%j", None, "D"),
+        ("", "%Y,%j,%H", None, "h"),
+    ],
+)
+def test_parts_of_a_date_in_words_and_digits(read, head, row, time, unit):
+    rows = [
+        at.strftime(row).format(seconds=3600 * at.hour + 60 * at.minute) + f",{index % 7}.5"
+        for index, at in enumerate(MOMENTS.tolist())
+    ]
+    (series,) = read("\n".join([head, *rows]), time=time).series
+    assert np.array_equal(series.times, MOMENTS.astype(f"datetime64[{unit}]"))
+
+
+def test_a_year_before_a_named_month_is_not_taken_for_the_day(read):
+    days = np.datetime64("2023-03-10") + np.arange(40)
+    day_first, year_first = (
+        "date,y\n" + "".join(f"{day:{spelling}},{day.day}.5\n" for day in days.tolist())
+        for spelling in ("%d-%b-%y", "%y%b%d")
+    )
+    assert np.array_equal(read(day_first).series[0].times, days)
+    with pytest.raises(InputError, match="--date-order dmy or --date-order ymd"):
+        read(year_first)
+    assert np.array_equal(read(year_first, date_order="ymd").series[0].times, days)

@@ -240,3 +240,19 @@ def test_long_columns_are_not_copied(save_hdf5):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2.6 * times.nbytes
+
+
+@pytest.mark.parametrize("name", ["value", "VALUE"])
+def test_a_path_from_the_root_wins_over_a_name_deeper_down(read_hdf5, name):
+    datasets = {"t": T, "value": Y, "coefficients/value": 2 * Y}
+    assert np.array_equal(read_hdf5(datasets, values=(name,)).series[0].values, Y)
+
+
+def test_a_field_of_maps_is_named_as_the_obstacle(read_hdf5):
+    with pytest.raises(InputError, match="'/t2m' is not a series"):
+        read_hdf5({"height": 2.0, "time": T, "t2m": np.ones((len(T), 3, 3))})
+
+
+def test_a_scale_outside_the_conventions_is_noted(save_hdf5):
+    path = save_hdf5({"t": T, "y": Y}, {"y": {"conversion": 0.01}})
+    assert any("conversion" in note for note in read_dataset(path, Selection()).notes)

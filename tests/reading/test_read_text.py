@@ -53,6 +53,26 @@ LAYOUTS = {
         *("TIME", "Air"),
     ),
     "well log": (("~Curve\n DEPT.M : depth\n~A  DEPT   GR\n", " {t:8} {y:8}"), "DEPT", "GR"),
+    "well log's curves": (
+        ("~Curve\n DEPT.M : depth\n GR  .API : gamma\n~A Log data\n", " {t:8} {y:8}"),
+        *("DEPT", "GR"),
+    ),
+    "listed names": (("# Column 1: MJD\n# Column 2: net flux\n", "{t} {y}"), "MJD", "net flux"),
+    "listed and named": (("# col 1: days\n# col 2: height\nt,y\n", "{t},{y}"), "t", "y"),
+    "settings like names": (
+        ("X_Dimension\tTime\nX0\t0,0\n***End***\nX_Value\tVolts\tComment\n", "{T}\t{Y}"),
+        *("X_Value", "Volts"),
+    ),
+    "settings with colons": (("#XUNITS : eV\n#SPECTRUM : Starts Here\n", "{t}, {y}"), "t", "value"),
+    "settings by the units": (("X,CH1,Start,Step,\nS,Volt,-6e-3,1e-5\n", "{t},{y},"), "X", "CH1"),
+    "aligned by tabs": (("#Wave\t\t#Intensity\n", "{t}\t{y}"), "Wave", "Intensity"),
+    "comma in a name": (
+        ("% Time (s)    T (K), Point 1\n", "{t} {y}"),
+        "Time (s)",
+        "T (K), Point 1",
+    ),
+    "record number": (("recno\tHJD\tRV\n", "{n}\t{t}\t{y}"), "HJD", "RV"),
+    "times twice": (("Year anomaly Year\n", "{t} {y} {t}"), "Year", "anomaly"),
     "totals": (("t,y\n", "{t},{y}", "Total,123\nMean,4.2\n"), "t", "y"),
     "counter": (("sample,time_s,volt\n", "{i},{t},{y}"), "time_s", "volt"),
     "values first": (("temp,time\n", "{y},{t}"), "time", "temp"),
@@ -84,6 +104,9 @@ def test_a_layout_reads_without_flags(read, layout, time, value):
         ("t\ty\n1\t1,234\n2\t5,678\n", "--decimal"),
         ("t,y\n1,2.5\n2,(1.5)\n3,2\n", "line 3"),
         (table("##XYDATA=(X++(Y..Y))\n", "{t} {y} {y}"), "packed JCAMP-DX"),
+        (table("##XYPOINTS=(XY..XY)\n", "{t},{y},{t},{y}"), "packed JCAMP-DX"),
+        (table("~V\n WRAP. YES : a\n~A\n", "{t}\n{y} {y}"), "wrapped LAS"),
+        (",".join(map(str, TIMES)) + "\n" + ",".join(map(str, VALUES)), "transpose"),
         (b"PK\x03\x04" + bytes(40), "spreadsheet"),
         (b"CDF\x01" + bytes(40), "nccopy"),
         ('[ {"t": 1, "y": 2} ]', "JSON"),
@@ -103,6 +126,13 @@ def test_what_is_unclear_is_refused_with_its_cause(read, content, message):
         (table("##YFACTOR=0.5\n", "{t},{y}"), "YFACTOR=0.5"),
         (table("t,site,value\n", "{t},A,{y}\n{t},B,{i}"), "'site' changes"),
         (table("t,y\n", "{t},{y}", "25,-9999\n"), "add --missing -9999"),
+        (table("t,y\n", "{t},{y}", "25,99.00\n"), "add --missing 99."),
+        (table("t,y\n", "{t},88888"), "add --missing 88888"),
+        (table("t,y\n", "{t},{y}", "25,MM\n"), "add --missing MM"),
+        (table("t,filter,value\n", "{t}1,g,{y}\n{t}2,r,{i}"), "'filter' changes"),
+        (table("t,station,value\n", "{t},1,{y}\n{t},2,{i}"), "'station' changes"),
+        (table("sec,nanosec,value\n", "{n},0,{y}\n{n},5,{y}\n{n},7,{y}"), "'nanosec' runs on"),
+        (table("UTC,y\n", "11{i:02}{n:02},{y}"), "packed digits"),
     ],
     ids=lambda value: value[:20],
 )
@@ -119,6 +149,7 @@ def test_what_is_doubtful_is_warned_of(read, content, message):
         ("t:y\n1:25\n2:35\n", {"delimiter": ":"}, [25, 35]),
         ('t,y\n1,"1,234.5"\n2,12.5\n', {}, [1234.5, 12.5]),
         ("t;y\n1;1.234,5\n2;\N{MINUS SIGN}12,5\n", {}, [1234.5, -12.5]),
+        ("1.000 12.500\n2.000-12.500\n3.000  1.500\n", {}, [12.5, -12.5, 1.5]),
         ("1 1.5D+02\n2 -2.5d-1\n", {}, [150, -0.25]),
         ("2024-03-01 12,5\n2024-03-02 11,25\n", {}, [12.5, 11.25]),
         ("(1+0j) (1.5+2j)\n(2+0j) (3-1j)\n", {}, [1.5 + 2j, 3 - 1j]),
@@ -126,6 +157,26 @@ def test_what_is_doubtful_is_warned_of(read, content, message):
 )
 def test_spellings_of_numbers(read, text, flags, values):
     assert read(text, **flags).series[0].values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("t,rep,value\n", "{t},1,{y}\n{t},2,{y}\n{t},3,{y}"),
+        table("t,site,value\n", "{t},A,{y}") + table("", "1{t},B,{y}"),
+        table("t,humidity\n", "{t},6{y}", "25,40\n26,99\n"),
+        table("t,y\n", "{i}00,{y}"),
+        table("t,y\n", "{t},{y}", "25,*****\n"),
+    ],
+    ids=["replicates", "one site after another", "a true 99", "round times", "stars"],
+)
+def test_what_is_ordinary_is_not_warned_of(read, content):
+    assert read(content).series[0].warnings == ()
+
+
+def test_settings_beside_the_first_rows_are_no_values(read):
+    content = "Length,30,,9,1.5\nInterval,0.5,,9.5,2.5\n" + table("", ",,,{t},{y}")
+    assert read(content).series[0].values.tolist() == [1.5, 2.5, *VALUES]
 
 
 def test_an_encoding_can_be_named(read):

@@ -7,9 +7,10 @@ import numpy as np
 from mlrecon._arrays import Array
 from mlrecon._errors import InputError, OptionError
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read import calendar, fills, names
+from mlrecon._io.read import calendar, fills
 from mlrecon._io.read.calendar import Parts
 from mlrecon._io.read.choose import Choice
+from mlrecon._io.read.doubts import time_warnings
 from mlrecon._io.read.durations import parse_duration
 from mlrecon._io.read.table import UNFIT, Cells, Column, Table, Unparsed
 
@@ -39,7 +40,7 @@ def assemble(table: Table, choice: Choice, selection: Selection) -> Dataset:
     time_name, *value_names = _distinct(
         [time_name or "t", *(column.name or "value" for column in choice.values)]
     )
-    table.warnings += _stacked_warnings(table, choice, times.values)
+    table.warnings += time_warnings(table, choice, times.values)
     for column in (column for column in columns if column not in parts):
         for fill in (fill for fill in table.fills if fill in loaded[column].values):
             table.notes.append(
@@ -93,25 +94,6 @@ def _real(table: Table, column: Column, cells: Cells) -> Cells:
             f"{column.shown} of {table.source} is complex. Choose another with --time."
         )
     return replace(cells, values=cells.values.real.copy())
-
-
-def _stacked_warnings(table: Table, choice: Choice, times: Array) -> list[str]:
-    """Repeated times beside changing labels: several stations or channels in one column."""
-    labels = [
-        column
-        for column in table.columns
-        if column.kind == "text"
-        and column.length == choice.values[0].length
-        and column not in choice.time.values()
-        and not names.is_flag(column.name)
-        and 1 < len(set(column.preview.tolist()) - {""}) <= len(column.preview) / 2
-    ]
-    if not labels or (times[1:] > times[:-1]).all() or 3 * len(np.unique(times)) > 2 * len(times):
-        return []
-    return [
-        f"The times repeat while {labels[0].shown} changes. If it tells series apart, they are "
-        "now mixed: keep the rows of one."
-    ]
 
 
 def _distinct(wanted: list[str]) -> list[str]:
@@ -186,9 +168,15 @@ class _Rows:
                 f"most rows of {self._table.source} cannot be read; the first is {first}. "
                 "Name a word for missing values with --missing, or see --delimiter and --decimal."
             )
+        word = unparsed.first_text
+        hint = (
+            f" If that means no data, add --missing {word}."
+            if word.isalpha() and len(word) < 20
+            else ""
+        )
         if count == 1:
-            return [f"1 row could not be read and was dropped, at {first}."]
-        return [f"{count} rows could not be read and were dropped; the first is {first}."]
+            return [f"1 row could not be read and was dropped, at {first}.{hint}"]
+        return [f"{count} rows could not be read and were dropped; the first is {first}.{hint}"]
 
     def _require(
         self, column: Column, numbers: Array, kept: Array, flag: str, *, zero_allowed: bool

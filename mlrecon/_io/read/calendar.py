@@ -1,11 +1,13 @@
 """Times that are spread over several columns, or packed into the digits of one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mlrecon._arrays import Array
 from mlrecon._errors import InputError
 from mlrecon._io.read import names
-from mlrecon._io.read.dates import ZONE_HOURS
+from mlrecon._io.read.dates import ZONE_HOURS, month_number
 from mlrecon._io.read.table import Cells, Column, Unparsed
 
 Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
@@ -16,6 +18,12 @@ _RANGES = {
     **{"hour": (0, 24), "minute": (0, 60), "second": (0, 61), "hhmm": (0, 2400)},
 }
 _PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
+_DAY_COUNT_ORDER = ("year", "day of year", *_PART_ORDER[3:])
+_WORDED: dict[str, Callable[[str], int | None]] = {
+    "zone": ZONE_HOURS.get,
+    "half": lambda word: {"am": 0, "pm": 12}.get(word.lower()),
+    "month": lambda word: month_number(word) or None,
+}
 
 
 def holds_dates(column: Column) -> bool:
@@ -49,16 +57,32 @@ def parts_around(column: Column, columns: list[Column]) -> Parts:
         parts |= {"clock": clocks[0]} if clocks else _time_of_day(columns, parts)
     if len(parts) == 1 and not holds_dates(column):
         return {"time": column}
-    for other in near:
-        if other.kind == "text" and {"", *ZONE_HOURS} >= set(other.preview.tolist()) != {""}:
-            parts["zone"] = other
-    return parts
+    return parts | _worded_parts(near, parts, ("half", "zone"))
+
+
+def _worded_parts(columns: list[Column], taken: Parts, roles: tuple[str, ...]) -> Parts:
+    """Columns of AM and PM, which need a twelve-hour clock, and of time zones."""
+    clocks = [taken[role].preview * _SECONDS[role] for role in ("clock", "hour") if role in taken]
+    twelve_hours = bool(clocks) and not (clocks[0] >= 13 * 3600).any()
+    wanted = [role for role in roles if twelve_hours or role != "half"]
+    return {role: column for role in wanted for column in columns if _holds_words(column, role)}
+
+
+def _holds_words(column: Column, role: str) -> bool:
+    words = set(column.preview.tolist()) - {""} if column.kind == "text" else ()
+    return bool(words) and all(_WORDED[role](word) is not None for word in words)
+
+
+def _word_numbers(cells: Cells, role: str) -> Array:
+    texts = cells.values.tolist()
+    known = {text: _WORDED[role](text) for text in set(texts)}
+    return np.array([known[text] for text in texts], dtype=float)
 
 
 def calendar_parts(columns: list[Column]) -> Parts:
     """Columns for the year, month, day and so on, if there are at least two."""
     if not any(column.name for column in columns):
-        return _unnamed_parts(columns)
+        return _unnamed_parts([column for column in columns if column.kind != "text"])
     parts = _named(columns, _PART_ORDER[:3], {})
     if len(parts) == 1:
         parts |= _named(columns, ("day of year",), parts)
@@ -67,6 +91,7 @@ def calendar_parts(columns: list[Column]) -> Parts:
     if "day" in parts or "day of year" in parts:
         clocks = [column for column in columns if column.kind == "clock"]
         parts |= {"clock": clocks[0]} if clocks else _time_of_day(columns, parts)
+        parts |= _worded_parts(columns, parts, ("half",))
     return parts
 
 
@@ -75,11 +100,19 @@ def _unnamed_parts(columns: list[Column]) -> Parts:
     if not columns or not columns[0].whole or not columns[0].lies_within(1600, 2200):
         return {}
     parts = {"year": columns[0]}
-    for role, coarser, column in zip(_PART_ORDER[1:], columns, columns[1:], strict=False):
+    roles = _DAY_COUNT_ORDER if len(columns) > 2 and _counts_days(*columns[:2]) else _PART_ORDER
+    for role, coarser, column in zip(roles[1:], columns, columns[1:], strict=False):
         if not (coarser.repeats and column.whole and column.lies_within(*_RANGES[role])):
             break
         parts[role] = column
     return parts if len(parts) > 1 else {}
+
+
+def _counts_days(year: Column, day: Column) -> bool:
+    """Whether `day` runs through each year, and beyond what a month or a week could be."""
+    if day.kind != "number" or not day.lies_within(1, 366) or not (day.preview > 53).any():
+        return False
+    return year.kind == "number" and not (np.diff(400 * year.preview + day.preview) < 0).any()
 
 
 def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
@@ -88,10 +121,12 @@ def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
 
 def listed_parts(columns: list[Column]) -> Parts:
     """The roles of columns that the user listed, from the coarsest to the finest."""
+    if len(named := calendar_parts(columns)) == len(columns):
+        return named
     if _previewed_dates(columns[0]) is not None:
         roles = ["date", *_PART_ORDER[3:]]
-    elif names.is_calendar_part(columns[1].name, "day of year"):
-        roles = ["year", "day of year", *_PART_ORDER[3:]]
+    elif names.is_calendar_part(columns[1].name, "day of year") or _counts_days(*columns[:2]):
+        roles = list(_DAY_COUNT_ORDER)
     else:
         roles = list(_PART_ORDER)
     fitting = columns[0].kind != "text" and all(c.kind in ("number", "clock") for c in columns[1:])
@@ -99,15 +134,24 @@ def listed_parts(columns: list[Column]) -> Parts:
         raise InputError(
             "--time takes one column, a date and a time of day, or year,month,day,hour,minute."
         )
-    if roles[len(columns) - 1] == "hour" and _holds_hhmm(columns[-1]):
-        roles[len(columns) - 1] = "hhmm"
+    if roles[len(columns) - 1] == "hour":
+        roles[len(columns) - 1] = _role_within_day(columns[-1])
     return {"clock" if c.kind == "clock" else r: c for r, c in zip(roles, columns, strict=False)}
 
 
-def _holds_hhmm(column: Column) -> bool:
-    if not column.whole or column.lies_within(0, 24) or not column.lies_within(0, 2400):
-        return False
-    return not (column.preview % 100 >= 60).any()
+def _role_within_day(column: Column) -> str:
+    """What a single column after the date holds: hours, packed digits, or seconds."""
+    if column.kind != "number" or column.lies_within(0, 24):
+        return "hour"
+    if names.is_calendar_part(column.name, "second"):
+        return "clock"
+    if not column.lies_within(0, 240000):
+        return "hour"
+    numbers = column.preview
+    packed = not ((numbers % 100 >= 60) | (numbers // 100 % 100 >= 60)).any()
+    if column.lies_within(0, 2400):
+        return "hhmm" if packed and column.whole else "hour"
+    return "hhmmss" if packed else "clock"
 
 
 def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts:
@@ -121,13 +165,19 @@ def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts
             for column in columns
             if column not in used
             and names.is_calendar_part(column.name, role)
-            and column.lies_within(*_RANGES[role])
-            and (column.whole or role not in ("year", "month", "minute"))
+            and _may_hold(column, role)
         ]
         if not fitting:
             break
         found[role] = fitting[0]
     return found
+
+
+def _may_hold(column: Column, role: str) -> bool:
+    if column.kind == "text":
+        return role == "month" and _holds_words(column, role)
+    whole = column.whole or role not in ("year", "month", "minute")
+    return whole and column.lies_within(*_RANGES[role])
 
 
 def _whole_days(column: Column) -> bool:
@@ -142,9 +192,13 @@ def combine(parts: dict[str, Cells]) -> Cells:
     """One column of times from the loaded parts."""
     if len(parts) == 1:
         return next(iter(parts.values()))
-    zone = parts.get("zone")
-    parts = {role: cells for role, cells in parts.items() if role != "zone"}
+    parts = {
+        role: Cells(_word_numbers(cells, role)) if cells.values.dtype == object else cells
+        for role, cells in parts.items()
+    }
     numbers = {role: cells.floats() for role, cells in parts.items() if role != "date"}
+    if "hhmmss" in numbers:
+        numbers["hhmm"], numbers["second"] = np.divmod(numbers.pop("hhmmss"), 100)
     if "hhmm" in numbers:
         numbers["hour"], numbers["minute"] = np.divmod(numbers.pop("hhmm"), 100)
     if "date" in parts:
@@ -156,13 +210,15 @@ def combine(parts: dict[str, Cells]) -> Cells:
         low, high = _RANGES.get(role, (0, np.inf))
         valid = (numbers[role] >= low) & (numbers[role] <= high)
         seconds += np.where(valid, numbers[role], np.nan) * _SECONDS[role]
-    if zone is not None and offset is None:
-        east = np.array([3600.0 * ZONE_HOURS.get(name, np.nan) for name in zone.values.tolist()])
+    if "half" in numbers:
+        seconds = seconds % 43200 + 3600 * numbers["half"]
+    if "zone" in numbers and offset is None:
+        east = 3600 * numbers["zone"]
         seconds -= east
         offset = next((int(value) for value in east if np.isfinite(value)), None)
     times = dates + np.rint(1e6 * seconds).astype("timedelta64[us]")
 
-    complete = np.logical_and.reduce([cells.present() for cells in parts.values()])
+    complete = np.logical_and.reduce([c.present() for role, c in parts.items() if role != "zone"])
     impossible = np.flatnonzero(complete & np.isnat(times))
     faults = [cells.unparsed for cells in parts.values() if cells.unparsed]
     if len(impossible):
@@ -200,20 +256,25 @@ def unpack_digits(cells: Cells, *, certain: bool) -> Cells | None:
         return None
     packed = cells.values if cells.absent is None else cells.values[~cells.absent]
     digits = len(str(packed[0])) if len(packed) else 0
-    if digits not in (6, 8, 10, 12, 14) or not _all_dates(packed[:100], digits):
+    if digits not in (6, 7, 8, 10, 12, 14) or not _all_dates(packed[:100], digits):
         return None
     # Counters can look like dates for a while, but they do not skip from 12 to 01.
     skips = len(packed) >= 12 and packed.min() // 100 != packed.max() // 100
-    if not (skips or certain) or not _all_dates(packed, digits):
+    if not ((skips and digits != 7) or certain) or not _all_dates(packed, digits):
         return None
     return combine(_digit_parts(cells, digits))
 
 
 def _is_called_date(name: str) -> bool:
-    return any(word in name.lower() for word in ("date", "datum", "yymm", "day", "month"))
+    return any(
+        word in name.lower() for word in ("date", "datum", "yymm", "day", "month", "yyddd", "doy")
+    )
 
 
 def _digit_parts(cells: Cells, digits: int) -> dict[str, Cells]:
+    if digits == 7:
+        pairs = zip(_DAY_COUNT_ORDER, np.divmod(cells.values, 1000), strict=False)
+        return {role: Cells(part, cells.absent, cells.unparsed) for role, part in pairs}
     parts = {}
     for role, power in zip(_PART_ORDER, range(digits - 4, -1, -2), strict=False):
         leading = cells.values // 10**power
@@ -226,6 +287,17 @@ def _all_dates(packed: Array, digits: int) -> bool:
     parts = _digit_parts(Cells(packed), digits)
     years = parts["year"].values
     return bool(years.min() >= 1700 and years.max() <= 2200) and not combine(parts).unparsed
+
+
+def looks_packed(times: Array) -> bool:
+    """Whether whole numbers skip from 59 to 00 as hhmmss does, or sooner, as yymmdd does."""
+    some = times[:: 1 + len(times) // 1000]
+    if times.dtype.kind == "M" or len(some) < 30 or not (np.abs(some) < 1e6).all():
+        return False
+    if (some % 1).any() or (some % 100 >= 60).any() or np.ptp(some) < 100:
+        return False
+    hundreds, rest = (len(np.unique(part)) for part in np.divmod(some, 100))
+    return hundreds >= 3 and rest >= 12 and len(np.unique(some)) >= 30
 
 
 def unwrap_midnight(seconds: Array) -> Array | None:

@@ -119,12 +119,29 @@ def _find_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
         if varying or not any(names.is_time(c.name) and c.kind == "number" for c in usable):
             return _only_date(table, varying or dated, usable)
         usable = [column for column in usable if not calendar.holds_dates(column)]
-    if spread := calendar.calendar_parts(usable):
+    if spread := calendar.calendar_parts([c for c in free if c in usable or c.kind == "text"]):
         decimal = [c for c in usable if _is_decimal_year(c, spread)]
         return {"time": decimal[0]} if decimal else _only_date(table, [spread], usable)
     if len(usable) + len(values) > 2:
+        usable = [column for column in usable if not _holds_settings(column)] or usable
+        usable = [column for column in usable if not _is_copy(column, usable[0])]
         usable = [column for column in usable if not _is_row_index(column, table)] or usable
     return {"time": _numeric_time(table, usable, values)}
+
+
+def _holds_settings(column: Column) -> bool:
+    """Oscilloscopes write their settings beside the first rows."""
+    return not column.name and column.sparse
+
+
+def _is_copy(column: Column, original: Column) -> bool:
+    """Wide tables repeat their times at the right edge, or beside each series."""
+    alike = column is not original and column.name == original.name != ""
+    return (
+        alike
+        and column.group == original.group
+        and np.array_equal(column.preview, original.preview)
+    )
 
 
 def _is_decimal_year(column: Column, spread: Parts) -> bool:
@@ -231,6 +248,8 @@ def _is_row_index(column: Column, table: Table) -> bool:
 
 def _unclear_time(table: Table, candidates: list[Column], reason: str) -> InputError:
     likeliest = max(candidates, key=lambda c: (not c.repeats, names.is_time(c.name), not c.whole))
+    if len(candidates) > max(20, 4 * len(likeliest.preview)):
+        reason += "; if each row is a series, transpose the table"
     return InputError(
         f"cannot tell which column of {table.source} holds the times: "
         f"{listing(candidates)} ({reason}). Choose one with {as_flag('--time', likeliest)}."
@@ -243,9 +262,11 @@ def _too_few_columns(table: Table, usable: list[Column]) -> InputError:
     found = f"only {listing(usable)} holds" if usable else "no column holds"
     detail = f"; {texts[0].shown} holds neither{_example(texts[0])}" if texts else ""
     detail += f"; {blanks[0].shown} is empty" if blanks else ""
+    advice = "If the file was misread, see --delimiter, --decimal, --time and --value"
+    advice = next((f"{path!r} {why}" for path, why in table.unreadable.items()), advice)
     return InputError(
         f"{table.source} has no samples: they need a time and a value, but {found} numbers or "
-        f"dates{detail}. If the file was misread, see --delimiter, --decimal, --time and --value."
+        f"dates{detail}. {advice}."
     )
 
 
@@ -269,7 +290,8 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
 
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.auxiliary or names.is_flag(c.name) or _is_row_index(c, table),
-        lambda c: c.blank or c in spread.values(),
+        lambda c: c.blank or c in spread.values() or _is_copy(c, time),
+        _holds_settings,
         lambda c: names.is_time(c.name) and c.monotonic,
         lambda c: len(everyone) <= 200 and is_error(c),
         lambda c: c.constant and c.name != "",

@@ -50,6 +50,7 @@ _CLOCK = (
     r"(?:(-?\d{1,6}) days?,? \+?)?"
     r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d+))?(?: ?([AaPp])[Mm])?"
 )
+_SHORT_NAMED = r"\d\d\W*[A-Za-z]+\W*\d\d(?!\d)"  # 13-Mar-24, but also 24MAR13
 _FIELDS = r"\d+|[A-Za-z]+"
 
 
@@ -192,16 +193,30 @@ def _settle_order(
                 f"{what} mixes orders of day and month, as {text!r} shows. "
                 "Write all dates alike: --date-order holds for the whole file."
             )
-    if len(orders) > 1 and "ymd" in orders and _years_race([days["ymd"] for _, days in dated]):
+    if len(orders) > 1 and "ymd" in orders and _year_is_last(dated):
         orders.remove("ymd")
     for text, days in dated if len(orders) > 1 else ():
         if len({days[order] for order in orders}) > 1:
-            flags = " or ".join(f"--date-order {order}" for order in orders)
+            named = re.match(_WEEKDAY + _SHORT_NAMED, text)
+            flags = " or ".join(f"--date-order {o}" for o in orders if not named or o != "mdy")
             raise InputError(
-                f"cannot tell the order of day and month in {what}, as in {text!r}. "
-                f"Say which with {flags}."
+                f"cannot tell the order of day and {'year' if named else 'month'} in {what}, "
+                f"as in {text!r}. Say which with {flags}."
             )
     return orders[0]
+
+
+def _year_is_last(dated: list[tuple[str, dict[str, int]]]) -> bool:
+    year_first = [days["ymd"] for _, days in dated]
+    if not any(re.match(_WEEKDAY + _SHORT_NAMED, text) for text, _ in dated):
+        return _years_race(year_first)
+    # Spreadsheets put the day first, so only the order of the rows can speak against that.
+    few = len(set(year_first)) < 8  # and so perhaps in order by chance
+    return few or _in_order([days.get("dmy", 0) for _, days in dated]) or not _in_order(year_first)
+
+
+def _in_order(days: list[int]) -> bool:
+    return sorted(days) in (days, days[::-1])
 
 
 def _years_race(days: list[int]) -> bool:
@@ -222,9 +237,11 @@ def _possible_days(date: str) -> dict[str, int]:
         if len(first) == len(third) == 2 and "." not in date:
             readings["ymd"] = (first, second, third)
         days = {order: _day_number(*reading) for order, reading in readings.items()}
-        return {order: day for order, day in days.items() if day is not None}
-    day = _unambiguous_day(fields)
-    return {} if day is None else dict.fromkeys(("dmy", "mdy", "ymd"), day)
+    else:
+        day = _unambiguous_day(fields)
+        year_first = _day_number(*fields) if re.fullmatch(_SHORT_NAMED, date) else day
+        days = {"dmy": day, "mdy": day, "ymd": year_first}
+    return {order: day for order, day in days.items() if day is not None}
 
 
 def _unambiguous_day(fields: list[str]) -> int | None:

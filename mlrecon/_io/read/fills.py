@@ -9,7 +9,8 @@ from mlrecon._arrays import Array
 from mlrecon._io.read.numbers import parse_number
 from mlrecon._io.read.table import Cells
 
-_NINES = re.compile(r"-99|-?(?=(?:9\.?){3})9+(?:\.9+)?|-?9{3,}\.25|-?[678]999|-8{3,}|-7{3,}")
+_NINES = re.compile(r"-99|-?(?=(?:9\.?){3})9+(?:\.9+)?|-?9{3,}\.25|-?[678]999|-8{3,}|8{5,}|-7{3,}")
+_SHORT_NINES = (99, -9, -9.9)  # true values too often to be suspected unless very far out
 _INTEGER_ENDS = (-32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
 _HUGE = 1e19  # fills of 1e20, 1e30, 9.97e36 and 3.4e38 are all in use
 _MAX_FILLS = 4
@@ -59,13 +60,17 @@ def likely_fills(values: Array) -> list[float]:
             break
         suspects, rest = suspects + ends, inner
     if not suspects:
-        return []
+        only = float(values[0])
+        all_fills = only not in _SHORT_NINES and _is_customary(only) and (values == only).all()
+        return [only] if all_fills and abs(only) < _HUGE else []
     low, high = float(rest.min()), float(rest.max())
 
     def is_far(suspect: float) -> bool:
         gap = max(low - suspect, suspect - high)
         if abs(suspect) > _HUGE:
             return abs(suspect) > 1e6 * max(abs(low), abs(high))
+        if suspect in _SHORT_NINES:
+            return gap > max(2 * (high - low), abs(suspect) / 3)
         wide = gap > (high - low) / 2 and gap > abs(suspect) / 20
         return wide or (suspect <= -99 and low >= 0)
 
@@ -78,7 +83,7 @@ def _is_customary(number: float) -> bool:
         return leading > 9.89 or round(leading, 1) in (1.0, 1.7, 1.8, 3.4)
     text = spelled(number)
     nines = _NINES.fullmatch(text) is not None and number in missing_numbers((text,))
-    return nines or number in _INTEGER_ENDS
+    return nines or number in (*_INTEGER_ENDS, *_SHORT_NINES)
 
 
 def is_impossible(fill: float) -> bool:

@@ -36,6 +36,7 @@ def named_columns(table: Table, text: str) -> list[Column]:
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda c: not c.label.isdigit() and c.label in (text, f"/{text}"),
         lambda c: text == c.name,
+        lambda c: f"/{folded}" == _folded(c.label),
         lambda c: folded == _folded(c.name),
         lambda c: not text.isdigit() and folded == _folded(names.without_unit(c.name)),
         lambda c: not text.isdigit() and _is_alias(folded, c),

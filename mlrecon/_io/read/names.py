@@ -31,9 +31,25 @@ _ERROR_WORDS = frozenset(
     | {"unc", "uncert", "uncertainty", "uncertainties", "sem", "\N{GREEK SMALL LETTER SIGMA}"}
 )
 _FLAG_WORDS = frozenset({"flag", "flags", "qc", "qa", "qflag"})
+_SERIES_WORDS = frozenset(
+    {"band", "passband", "filter", "filtercode", "flt", "fid", "station", "site", "sensor"}
+    | {"device", "channel", "variable", "parameter"}
+)
+_REPEAT_WORDS = frozenset({"rep", "repeat", "replicate", "repetition", "run", "trial"})
 _INDEX_NAMES = frozenset(
     {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
-    | {"sample", "pt", "point", "scan", "frame"}
+    | {
+        "sample",
+        "pt",
+        "point",
+        "scan",
+        "frame",
+        "recno",
+        "rec",
+        "seq",
+        "row number",
+        "sample number",
+    }
 )
 _CALENDAR = {
     "year": ("year", "yr", "yyyy", "yy", "jahr"),
@@ -42,7 +58,7 @@ _CALENDAR = {
     "day of year": ("doy", "day of year", "dayofyear", "yday", "jday", "julian day"),
     "hour": ("hour", "hr", "hh", "stunde"),
     "minute": ("minute", "min", "mm", "mn", "mi"),
-    "second": ("second", "sec", "ss"),
+    "second": ("second", "seconds", "sec", "ss"),
     "hhmm": ("hhmm", "hrmn", "hr mn", "hour minute"),
 }
 
@@ -91,6 +107,16 @@ def is_flag(name: str) -> bool:
     return (
         words == ["quality"] or name.lower().endswith("mask") or not _FLAG_WORDS.isdisjoint(words)
     )
+
+
+def is_series_label(name: str) -> bool:
+    """Whether a column of this name may say which of several series a row belongs to."""
+    words = [word for word in _words(name) if word not in ("id", "name", "code", "no")]
+    return len(words) == 1 and words[0] in _SERIES_WORDS
+
+
+def counts_repeats(name: str) -> bool:
+    return bool(name) and (is_index(name) or not _REPEAT_WORDS.isdisjoint(_words(name)))
 
 
 def is_index(name: str) -> bool:

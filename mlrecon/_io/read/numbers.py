@@ -15,6 +15,7 @@ MISSING_WORDS = frozenset(
     | {"missing", "nodata", "no data", "indef", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf"}
     | {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
+    | {"*" * count for count in range(2, 11)}
 )
 
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"

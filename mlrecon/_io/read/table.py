@@ -71,6 +71,10 @@ class Column:
         return self.kind == "empty" or not len(self._seen)
 
     @property
+    def sparse(self) -> bool:
+        return 4 * len(self._seen) < len(self.preview)
+
+    @property
     def constant(self) -> bool:
         return len(self._seen) > 1 and bool((self._seen == self._seen[0]).all())
 

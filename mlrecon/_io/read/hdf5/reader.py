@@ -24,6 +24,8 @@ _NOT_A_SERIES = (
     "columns. Choose another with --time and --value"
 )
 
+_OTHER_SCALES = ("conversion", "slope", "scale", "gain")  # CF does not say how these are meant
+
 
 @contextmanager
 def open_hdf5(source: Source, selection: Selection) -> Iterator[Table]:
@@ -36,9 +38,9 @@ def open_hdf5(source: Source, selection: Selection) -> Iterator[Table]:
         _add_implied_times(stored, pieces, contents)
 
         table, used = stored.table, {piece.entry for piece in found}
-        table.unreadable = contents.unreadable | {
-            path: _NOT_A_SERIES for path, entry in contents.by_path.items() if entry not in used
-        }
+        unused = {p: e.dataset.size or 0 for p, e in contents.by_path.items() if e not in used}
+        largest_first = sorted(unused, key=lambda path: -unused[path])  # messages name the first
+        table.unreadable = contents.unreadable | dict.fromkeys(largest_first, _NOT_A_SERIES)
         lost = [path for path in signal_paths(contents) if path in table.unreadable]
         if lost and not selection.values and not any(column.signal for column in pieces):
             reason = table.unreadable[lost[0]]
@@ -64,6 +66,8 @@ def _add_column(stored: StoredColumns, piece: Piece, contents: Contents) -> Colu
         if not epoch and " since " in (units := attributes.text("units")):
             calendar = attributes.text("calendar") or "standard"
             column.remark = f"{column.shown} is kept as numbers: {units} ({calendar} calendar)."
+        for scale in (name for name in _OTHER_SCALES if attributes.number(name) not in (None, 1)):
+            column.remark = f"The attribute {scale} of {column.shown} is not applied."
     tails = {"", *(f":{tail}" for tail in (piece.suffix, piece.title) if tail)}
     column.aliases = (
         *(path + tail for path in entry.paths for tail in sorted(tails)),

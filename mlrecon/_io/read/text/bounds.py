@@ -8,8 +8,15 @@ from mlrecon._errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.strings import is_datum
 from mlrecon._io.read.text.delimiters import SPACES, split
-from mlrecon._io.read.text.header import Header, find_header, header_cells, is_clear_header
+from mlrecon._io.read.text.header import (
+    Header,
+    find_header,
+    header_cells,
+    holds_data,
+    is_clear_header,
+)
 from mlrecon._io.read.text.lines import Line, Text
+from mlrecon._io.read.text.preamble import listed_names
 from mlrecon._io.read.text.shape import Shape
 
 _MAX_PREAMBLE_LINES = 200_000
@@ -32,6 +39,8 @@ def find_bounds(text: Text, shape: Shape) -> Bounds:
     above, first = _first_row(text, shape)
     header = find_header(above[-_HEADER_LINES:], shape) or _row_names(text, above, first, shape)
     start = first.offset
+    if len(listed := listed_names(text, start)) == shape.width:
+        header = _with_listed_names(header, listed, above[-1])
     if header:  # a damaged first row is still a row
         below = [line for line in above if line.offset > header.line.offset]
         damaged = [line for line in below if _is_damaged_row(line, shape)]
@@ -44,6 +53,13 @@ def find_bounds(text: Text, shape: Shape) -> Bounds:
     nearest = [line for line in above if line.offset < start and not line.is_comment][-1:]
     stray = next((line for line in nearest if _is_mostly_data(line, shape)), None)
     return Bounds(start, end, header, heading, footer_lines, stray)
+
+
+def _with_listed_names(header: Header | None, listed: list[str], last: Line) -> Header:
+    """A line of names wins over the list, unless it is the list's own or a section's title."""
+    if header and not re.search("[:=~]", header.line.text):
+        return header._replace(other_rows=[*header.other_rows, listed])
+    return Header(last, listed, [header.names] if header else [])
 
 
 def _is_mostly_data(line: Line, shape: Shape) -> bool:
@@ -132,7 +148,8 @@ def _is_damaged_row(line: Line, shape: Shape) -> bool:
     cells = split(line.text, shape.delimiter)
     if line.is_comment or (shape.delimiter == SPACES and not is_datum(cells[0])):
         return not line.is_comment and len(cells) == shape.width and is_datum(cells[-1])
-    return any(is_datum(cell) and cell != "1" for cell in cells) or cells[0] == "1"
+    filled = [cell for cell, kind in zip(cells, shape.kinds, strict=False) if kind != "empty"]
+    return holds_data(filled) or cells[0] == "1"
 
 
 def _last_row_end(text: Text, shape: Shape, start: int) -> tuple[int, int]:

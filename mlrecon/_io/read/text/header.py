@@ -42,6 +42,10 @@ def find_header(above: list[Line], shape: Shape) -> Header | None:
     return Header(line, cells, [other for _, other in stack if other is not cells])
 
 
+def holds_data(cells: list[str]) -> bool:
+    return any(is_datum(cell) and cell != "1" for cell in cells)  # 1 is also a unit
+
+
 def _is_marked(line: Line, shape: Shape) -> bool:
     """Whether the line is a comment: `;time;level` only begins with an empty name."""
     if line.text[0] == shape.delimiter:
@@ -60,9 +64,15 @@ def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[s
     for distance, line in enumerate(reversed(lines)):
         if cells := header_cells(line, shape):
             stack.append((line, cells))
+            if holds_data(cells) and any(_is_names(below) for _, below in stack):
+                break  # the settings above a header may look like names too
         elif stack or distance >= gap:
             break
     return stack
+
+
+def _is_names(cells: list[str]) -> bool:
+    return is_clear_header(cells) and not any(re.fullmatch(_UNIT, cell) for cell in cells)
 
 
 def _rank(cells: list[str]) -> tuple[int, ...]:
@@ -95,18 +105,23 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
             re.split(r"\s{2,}|\t", words),
             split(words, ","),
         ]
-        if "," in words and len(cuts[-1]) == shape.width:
+        if "," in words and len(cuts[-1]) == shape.width and "  " not in "|".join(cuts[-1]):
             cuts.reverse()
+    filled = [cell for cell in cuts[0] if cell]
+    if shape.delimiter == "\t" and line.is_comment and len(filled) == shape.width:
+        cuts.insert(0, filled)  # the other tabs only align the names
     for cells in cuts:
         fitted = _fit(cells, shape)
         if fitted and any(fitted) and not _is_setting(fitted):
-            return fitted
+            return [cell.lstrip("#") or cell for cell in fitted] if line.is_comment else fitted
     return None
 
 
 def _is_setting(cells: list[str]) -> bool:
     """Whether the cells read like `Gain: 3`, which describes the file and names no column."""
-    if cells[0].endswith((":", "=")) or "=" in cells or cells[0].startswith("sep="):
+    if cells[0].endswith((":", "=")) or cells[0].startswith("sep="):
+        return True
+    if any(cell in ("=", ":") or cell.startswith(": ") for cell in cells):
         return True
     filled = [cell for cell in cells if cell]
     return len(filled) == 2 and bool(cells[0]) and is_datum(filled[1]) and len(cells) > 2

@@ -78,7 +78,7 @@ class _TextReader:
             locate=self._body.locate,
             layout=layout,
             notes=notes,
-            warnings=packing_warnings(text, bounds.start, shape.width),
+            warnings=packing_warnings(text, bounds.start, sum(k != "empty" for k in self._kinds)),
             fills=declared_fills(text, bounds.start),
         )
         if bounds.stray:

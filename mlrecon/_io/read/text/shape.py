@@ -16,6 +16,7 @@ from mlrecon._io.read.text.lines import Text
 
 _SAMPLE_CHARACTERS = 60_000
 _CONVINCING_RUN = 6
+_FUSED = r"(\.\d+(?:[EeDd][+-]\d\d)?)(?=-\d*\.\d)"  # a minus sign has filled a fixed-width field
 _WORD = re.compile(r"\S+")
 
 
@@ -39,6 +40,8 @@ class Shape(NamedTuple):
             extra = cells[width:]
             harmless = not any(extra) or (not any(map(is_datum, extra)) and self.is_full(cells))
             return cells[:width] if harmless or self._ends_in_text(cells) else None
+        if self.delimiter == SPACES and (apart := re.sub(_FUSED, r"\1 ", line)) != line:
+            return self.fit(apart)  # ends, since nothing is fused any more
         if self.delimiter == SPACES and any(k != "text" for k in self.kinds[len(cells) :]):
             return self._by_position(line)
         return cells + [""] * (width - len(cells)) if len(cells) > 1 else None
