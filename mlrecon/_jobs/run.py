@@ -101,8 +101,6 @@ def _plan_grid(job: Job, dataset: Dataset, ends: tuple[Array, Array]) -> Callabl
 
 def _listed_times(job: Job, path: str, dataset: Dataset, like: Array) -> Array:
     times, utc_offset = read_times(job.locate(path), job.recipe.selection)
-    if not len(times):
-        raise InputError(f"--at {path} holds no times. Put them in its first column.")
     dates = like.dtype.kind == "M"
     if (times.dtype.kind == "M") != dates:
         have, asked = ("dates", "numbers") if dates else ("numbers", "dates")
