@@ -110,9 +110,10 @@ def _unnamed_parts(columns: list[Column]) -> Parts:
 
 def _counts_days(year: Column, day: Column) -> bool:
     """Whether `day` runs through each year, and beyond what a month or a week could be."""
-    if day.kind != "number" or not day.lies_within(1, 366) or not (day.preview > 53).any():
+    if not (year.lies_within(*_RANGES["year"]) and day.lies_within(1, 366)):
         return False
-    return year.kind == "number" and not (np.diff(400 * year.preview + day.preview) < 0).any()
+    in_order = not (np.diff(400 * year.preview + day.preview) < 0).any()
+    return in_order and bool((day.preview > 53).any())
 
 
 def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
