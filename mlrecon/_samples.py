@@ -51,11 +51,8 @@ class Samples:
 
     @cached_property
     def typical_sigma(self) -> float:
-        """The one sigma that would give all samples together the same weight; 1 without sigmas."""
-        if self.sigma is None:
-            return 1.0
-        least = self.sigma.min()
-        return float(least / np.sqrt(np.mean((least / self.sigma) ** 2)))
+        """The median sigma, which `noise` stands for; 1 without sigmas."""
+        return 1.0 if self.sigma is None else float(np.median(self.sigma))
 
     @cached_property
     def wide_gap(self) -> float:

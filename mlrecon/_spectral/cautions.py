@@ -7,34 +7,46 @@ import numpy as np
 
 from mlrecon._arrays import Floats
 from mlrecon._log import StopReason
+from mlrecon._spaces.noise import estimate_noise
 from mlrecon._spectral.climb import Summit
-from mlrecon._spectral.noise import NoiseRule
+from mlrecon._spectral.design import Design
+from mlrecon._spectral.noise import FEWEST_SAMPLES, NoiseRule
 from mlrecon._spectral.posterior import Posterior
 from mlrecon._spectral.prior import top_eighth
 
 _OUTLIER = 7  # robust standard deviations; Gaussian noise stays below 6 in a hundred million draws
 _CORRELATED = 0.2
 _DISAGREEMENT = 1.5
-_INTERPOLATING = 0.5  # of the samples, used up by the fit
+_FAR_NOISIER = 10  # rough signal differs between neighbours too
+_INTERPOLATING = 0.6  # of the samples, used up by the fit
 _NEGLIGIBLE = 1e-5  # of the values' standard deviation
 _SOME = 50_000  # residuals, for a median
 
 
-def cautions(summit: Summit, noise: NoiseRule, limited: bool) -> list[str]:
-    """`limited` says that the user has set the top level."""
-    found = [*_of_the_climb(summit, noise, limited), *_of_the_noise(summit, noise)]
-    exact = summit.posterior.misfit < _NEGLIGIBLE**2 * len(summit.design)
-    return found if exact else [*found, *_of_the_residuals(summit)]
+def cautions(summit: Summit, noise: NoiseRule, limited: bool, rounded: bool) -> list[str]:
+    """`limited` says that the user has set the top level, `rounded` that the fit follows steps."""
+    if len(summit.design) < FEWEST_SAMPLES and noise == NoiseRule():
+        return [
+            f"{len(summit.design)} samples are too few to tell signal from noise, so the curve "
+            "and its band are guesses. Give --noise if you know it."
+        ]
+    found = [*_of_the_climb(summit, limited), *_of_the_noise(summit, noise)]
+    if rounded:
+        found.append(
+            "the values are rounded more coarsely than their noise, and the fit follows the "
+            "steps. The band allows for that. For a smooth curve, give a --bandwidth."
+        )
+    elif summit.posterior.misfit > _NEGLIGIBLE**2 * len(summit.design):
+        found += _of_the_residuals(summit)
+    return found
 
 
-def _of_the_climb(summit: Summit, noise: NoiseRule, limited: bool) -> Iterator[str]:
+def _of_the_climb(summit: Summit, limited: bool) -> Iterator[str]:
     posterior = summit.posterior
     if summit.stop_reason == StopReason.TOP_LEVEL:
         opening = "the top level was reached while the signal was still strong"
         if limited:
             yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
-        elif noise.fixed is not None and posterior.freedom > _INTERPOLATING * len(summit.design):
-            yield f"{opening}, so the fit may follow noise. Raise --noise, or leave it out."
         elif posterior.share[top_eighth(posterior.prior.level)].mean() > summit.design.coverage / 2:
             yield (
                 f"{opening}, so it may vary faster than the samples show. Sample more densely, "
@@ -58,12 +70,15 @@ def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
                 "the samples scatter around the fit by more than --noise allows, so the band is "
                 "too narrow. Raise --noise, or leave it out."
             )
+        elif posterior.freedom > _INTERPOLATING * len(design) and _looks_noisier(
+            design, noise.fixed
+        ):
+            yield (
+                "the fit passes through most samples, though neighbours differ by far more than "
+                "--noise. If that is noise, the fit follows it: raise --noise, or leave it out."
+            )
     elif noise.expected is not None:
-        # For the sample of median sigma, since an added noise changes each by another factor.
-        assert design.variances is not None
-        given = np.mean(1 / design.variances) * noise.expected
-        weight = 1 / np.mean((1 + design.added) / (design.variances + design.added))
-        ratio = math.sqrt(posterior.prior.noise_variance / weight / given)
+        ratio = design.deviation(posterior.prior.noise_variance) / design.samples.typical_sigma
         if not 1 / limit < ratio < limit:
             yield (
                 f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and "
@@ -84,8 +99,12 @@ def _of_the_residuals(summit: Summit) -> Iterator[str]:
         yield (
             f"the fit is far from {outliers} of the samples (over {_OUTLIER} standard "
             "deviations). Look at them with --plot. If they are outliers, they pull on the fit: "
-            "remove them, or name their value with --missing."
+            "remove them, or name their value with --missing. If they are noisier, give --sigma."
         )
+
+
+def _looks_noisier(design: Design, noise_variance: float) -> bool:
+    return estimate_noise(design.samples) > _FAR_NOISIER * design.deviation(noise_variance)
 
 
 def _correlation(scaled: Floats) -> float:

@@ -120,12 +120,12 @@ class Climb:
     def _row(self, reason: StopReason) -> Level:
         posterior, prior = self._posterior, self._posterior.prior
         channels, iterations, self._iterations = len(posterior.coefficients), self._iterations, 0
-        noise = math.sqrt(channels * prior.noise_variance)
+        noise = self._design.deviation(prior.noise_variance)
         return Level(
             level=prior.level,
             bandwidth=prior.level / self._design.sampling.period,
             iterations=iterations,
-            residual=math.sqrt(channels * posterior.misfit / len(self._design)),
+            residual=self._design.deviation(posterior.misfit / len(self._design)),
             tail_estimate=math.sqrt(channels * prior.tail),
             threshold=noise,
             stop_reason=reason,

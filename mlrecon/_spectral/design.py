@@ -1,6 +1,8 @@
 """The samples as the default method sees them: weights, a period, and how they cover it."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +28,36 @@ class Design:
     def __len__(self) -> int:
         return len(self.phases)
 
+    @cached_property
+    def typical(self) -> float:
+        """The noise variance of the median sample over that of a sample of weight 1."""
+        if self.variances is None:
+            return 1.0
+        return float(np.mean((1 + self.added) / (self.variances + self.added)))
+
+    def deviation(self, variance: float) -> float:
+        """From one channel of a sample of weight 1, to all channels of the median sample."""
+        return math.sqrt(variance * self.typical * len(self.samples.values))
+
+    def variance(self, deviation: float) -> float:
+        """The inverse. Beyond these bounds the noise is nothing, or everything."""
+        return min(max(deviation, 1e-30), 1e30) ** 2 / self.typical / len(self.samples.values)
+
+    @cached_property
+    def draws(self) -> list[float]:
+        """How many independent values 1, 2, 4, ... neighbouring bins of a periodogram hold.
+
+        2^j bins resolve 2^j stretches of the period, and empty stretches add nothing.
+        """
+        count = 1 << min(len(self).bit_length() + 2, 20)
+        stretches = np.minimum((self.phases * count).astype(np.int32), count - 1)
+        shares = np.bincount(stretches, self.sampling.weights[self.order], count) / len(self)
+        draws = []
+        while len(shares):
+            draws.append(1 / float(shares @ shares))
+            shares = shares[:-1:2] + shares[1::2]
+        return draws[::-1]
+
     def standardised(self, residuals: Floats) -> Floats:
         """Scaled so that all have the noise of a sample of weight 1."""
         return residuals if self.variances is None else residuals * np.sqrt(self.sampling.weights)
@@ -39,7 +71,7 @@ def design_of(samples: Samples, period: float | None) -> Design:
     """`period` is given for `--space trig`."""
     variances = None
     if samples.sigma is not None:
-        variances = np.clip(samples.sigma / np.median(samples.sigma), 1e-6, 1e50) ** 2
+        variances = np.clip(samples.sigma / samples.typical_sigma, 1e-4, 1e50) ** 2
     length, support = (period, None) if period else period_for(samples)
     sampling = _sampling(samples, length, variances, 0)
     phases = sampling.turns

@@ -1,7 +1,5 @@
 """The method `auto` on samples of a signal."""
 
-import math
-
 import numpy as np
 
 from mlrecon._limits import MAX_COEFFICIENTS, check_limit
@@ -19,14 +17,15 @@ from mlrecon._spectral.design import design_of
 from mlrecon._spectral.noise import NoiseRule
 from mlrecon._spectral.power import power_spectrum
 from mlrecon._spectral.reach import first_level, top_level
+from mlrecon._spectral.rounding import followed_rounding
 
 
 def fit_spectral(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
     design = design_of(samples, trig_period(samples, options))
     channels, period = len(samples.values), design.sampling.period
     rule = NoiseRule(
-        fixed=None if noise is None else _variance(noise, channels),
-        expected=None if samples.sigma is None else _variance(samples.typical_sigma, channels),
+        fixed=None if noise is None else design.variance(noise),
+        expected=None if samples.sigma is None else design.variance(samples.typical_sigma),
     )
     fixed = options.level
     if options.bandwidth is not None:
@@ -39,18 +38,17 @@ def fit_spectral(samples: Samples, options: Options, noise: float | None, on_lev
     summit = climb.stay(on_level) if fixed else climb.run(top, horizon, on_level)
     design, posterior = summit.design, summit.posterior
     power, mean = power_spectrum(design, posterior), np.zeros((channels, 1))
+    rounding = followed_rounding(samples, posterior.prior.noise_variance * design.typical)
+    unseen = rounding + (0 if fixed else posterior.prior.tail)  # a user's bandwidth is believed
     return Fit(
         curve=FourierSeries(posterior.coefficients, mean, period, design.support, power),
-        band=FullBand(design, posterior, summit.band),
-        noise=math.sqrt(channels * posterior.prior.noise_variance),
+        band=FullBand(design, posterior, summit.band, unseen),
+        noise=design.deviation(posterior.prior.noise_variance),
         noise_estimated=noise is None,
         level=posterior.prior.level,
         bandwidth=posterior.prior.level / period,
         stop_reason=summit.stop_reason,
-        warnings=tuple(cautions(summit, rule, top < horizon)) if samples.scale else (),
+        warnings=tuple(cautions(summit, rule, top < horizon, rounding > 0))
+        if samples.scale
+        else (),
     )
-
-
-def _variance(deviation: float, channels: int) -> float:
-    """Of one channel. Beyond these bounds the noise is nothing, or everything."""
-    return min(max(deviation, 1e-30), 1e30) ** 2 / channels

@@ -126,10 +126,8 @@ class IterativeSolver:
         gains = np.maximum(design.sampling.gains(prior.level) ** 2, 1e-12)
         noise = prior.noise_variance / len(design) / gains
         leak = prior.smooth * (1 / design.coverage - 1)
-        known, measured = (
-            prior.spectrum + leak,
-            mean_square(self._probes) / prior.spectrum / self._drawn,
-        )
+        known = prior.spectrum + leak
+        measured = mean_square(self._probes) / prior.spectrum / self._drawn
         starts = _windows(prior.level, int(_LEAST_WINDOW / design.coverage / len(self._probes)))
         sizes = np.diff(starts, append=len(bins))
         logs = np.zeros(len(starts))

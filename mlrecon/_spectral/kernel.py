@@ -8,7 +8,7 @@ from mlrecon._spaces.series import derivative_factors, series_variance
 from mlrecon._transforms.nufft import synthesise
 
 # Covariances are known to about 1e-12 of the variance, and their inverse must be known too.
-_NUGGET = 1e-9
+NUGGET = 1e-9
 
 
 class Kernel:
@@ -20,7 +20,7 @@ class Kernel:
         self.sample_variance = series_variance(spectrum * self._gains**2, self._period, 0)
 
     def noises(self, variances: Floats) -> Floats:
-        return np.maximum(variances, _NUGGET * self.sample_variance)
+        return np.maximum(variances, NUGGET * self.sample_variance)
 
     def variance(self, derivative: int) -> float:
         return series_variance(self._spectrum, self._period, derivative)

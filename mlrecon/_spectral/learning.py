@@ -12,7 +12,7 @@ from mlrecon._spectral.readings import readings_of
 from mlrecon._spectral.shape import infer_shape
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
-_MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
+_MOST_VARIANCE = 50  # times the values': more would only bend too low a level to the samples
 
 
 def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float) -> Prior:
@@ -27,7 +27,7 @@ def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float)
     knee = np.minimum(powers.floor[row] / 3, 10 * prior.background)
     spectrum = _between(prior.spectrum, shape.spectrum[row], knee, stride)
     return Prior(
-        spectrum=np.minimum(spectrum, _MOST_VARIANCE),
+        spectrum=spectrum * min(1, _MOST_VARIANCE / (2 * spectrum.sum())),
         background=shape.background[row],
         doubt=shape.doubt[row],
         noise_variance=noise.update(design, posterior),

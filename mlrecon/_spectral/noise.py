@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.posterior import Posterior
 
+FEWEST_SAMPLES = 8  # to tell signal from noise
 _LEAST_VARIANCE = 1e-14  # of the values': rounding in the sums is noise too
 # Where the fit uses up all but this share of a long record, less noise would only slow the solve.
 _LEAST_SPARE = 0.15
@@ -28,7 +29,8 @@ class NoiseRule:
         if self.fixed is not None:
             return self.first
         spare = max(len(design) - posterior.freedom, 1e-3)
-        variance = max(posterior.misfit / max(spare - _CAUTION, spare / 2), _LEAST_VARIANCE)
+        caution = _CAUTION if len(design) >= FEWEST_SAMPLES else 0  # or all would be noise
+        variance = max(posterior.misfit / max(spare - caution, spare / 2), _LEAST_VARIANCE)
         if self.expected is not None and not design.added:
             variance *= (self.expected / variance) ** (_SIGMA_WEIGHT / (spare + _SIGMA_WEIGHT))
         if spare < _LEAST_SPARE * (len(design) - 100):

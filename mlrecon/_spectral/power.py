@@ -9,7 +9,7 @@ from mlrecon._spectral.posterior import Posterior, mean_square
 
 
 def power_spectrum(design: Design, posterior: Posterior) -> Floats:
-    """The posterior mean of |c[k]|^2 over all channels, made to add up to the variance in the record.
+    """The posterior mean of |c[k]|^2 over all channels, made to add up to the record's variance.
 
     Its strongest frequencies are the least certain: each is a single draw, and part of it lies
     beyond the record's ends. So they alone give way where the total is too high.

@@ -7,6 +7,7 @@ import numpy as np
 from mlrecon._arrays import Floats
 from mlrecon._limits import MAX_COEFFICIENTS
 from mlrecon._spectral.design import Design
+from mlrecon._spectral.excess import highest_excess
 from mlrecon._spectral.posterior import Posterior, mean_square
 from mlrecon._spectral.prior import top_eighth
 from mlrecon._transforms.nufft import analyse
@@ -14,11 +15,10 @@ from mlrecon._transforms.nufft import analyse
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
 _AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as high as they are long
-_MOST_GAPS = 20_000
-_FALSE_ALARM = 1e-3
+_MOST_GAPS = 20_000  # are enough to see a lattice
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
-_LOWEST_START = 48
+_LOWEST_START = 48  # from lower levels, the decay law starts out too steep
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _LONG_RECORD = 200_000
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
@@ -80,7 +80,7 @@ def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: 
     pulls = residuals * sampling.weights
     periodogram = mean_square(analyse(sampling.turns, pulls, top, rough=True))
     white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(design))
-    return _highest_excess(periodogram / white, level + 1, design.coverage)
+    return highest_excess(periodogram / white, level + 1, design.draws)
 
 
 def first_level(design: Design, top: int) -> int:
@@ -92,7 +92,7 @@ def first_level(design: Design, top: int) -> int:
     sampling = design.sampling
     periodogram = mean_square(sampling.right_side(highest))
     pulls = sampling.values * sampling.weights
-    excess = _highest_excess(periodogram * len(pulls) / np.vdot(pulls, pulls), 1, design.coverage)
+    excess = highest_excess(periodogram * len(pulls) / np.vdot(pulls, pulls), 1, design.draws)
     return min(top, highest, max(lowest, int(_HEADROOM * excess)))
 
 
@@ -120,26 +120,3 @@ def _lattice_step(gaps: Floats) -> float:
         if np.mean(np.where(multiples > 0.5, np.cos(2 * np.pi * multiples), 0)) > 0.95:
             return step
     return 0.0
-
-
-def _highest_excess(whiteness: Floats, first: int, independence: float) -> int:
-    """The highest frequency from `first` up that belongs to a significant excess of power, or 0.
-
-    `whiteness` is the residuals' periodogram, scaled to the mean 1 that white noise would give.
-    This is the score test of the marginal likelihood, for lines and for bands of every width.
-    """
-    excess = whiteness[first:]
-    if not len(excess):
-        return 0
-    needed = math.log(2 * len(excess) / _FALSE_ALARM)
-    highest, width = 0, 1
-    while len(excess):
-        draws = max(1.0, width * independence)
-        ratio = np.maximum(excess, 1)
-        loud = np.flatnonzero(ratio > 1 + math.sqrt(2 * needed / draws))
-        loud = loud[draws * (ratio[loud] - 1 - np.log(ratio[loud])) > needed]
-        if len(loud) and first + loud[-1] * width >= highest:
-            highest = first + (int(loud[-1]) + 1) * width - 1
-        pairs = len(excess) // 2
-        excess, width = (excess[0 : 2 * pairs : 2] + excess[1 : 2 * pairs : 2]) / 2, 2 * width
-    return highest

@@ -7,6 +7,7 @@ import numpy as np
 from mlrecon._result import Band
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.iterative import IterativeSolver
+from mlrecon._spectral.kernel import NUGGET
 from mlrecon._spectral.posterior import Posterior, Solver
 from mlrecon._spectral.prior import Prior
 
@@ -24,7 +25,7 @@ class Routes:
         self._design, self._route = design, ""
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
-        route = self._route_for(prior.level)
+        route = self._route_for(prior)
         if route != self._route:
             self._route, self._solver = route, self._start(route)
         floor = prior.noise_variance / len(self._design)
@@ -35,10 +36,14 @@ class Routes:
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
         return self._solver.finish(posterior)
 
-    def _route_for(self, level: int) -> str:
-        count, parts = len(self._design), 2 * level + 2
+    def _route_for(self, prior: Prior) -> str:
+        count, parts = len(self._design), 2 * prior.level + 2
         if self._design.sampling.is_toeplitz:
-            if _SAMPLE_COST * count < min(parts, _MOST_EXACT):
+            # The samples' covariance has fewer digits, which very clean data would feel.
+            clean = prior.noise_variance < 10 * NUGGET * prior.spectrum.sum()
+            if _SAMPLE_COST * count < _MOST_EXACT and parts > (
+                _MOST_EXACT if clean else _SAMPLE_COST * count
+            ):
                 return "samples"
         elif parts * count > _MOST_INTERVAL_ENTRIES:
             return "iterative"

@@ -25,7 +25,7 @@ def test_too_low_a_top_level():
 
 
 def test_too_low_a_noise():
-    assert "Raise --noise" in said(*sample(), noise=NOISE / 20)
+    assert "raise --noise" in said(*sample(), noise=NOISE / 20).lower()
 
 
 def test_too_high_a_noise():
@@ -55,3 +55,21 @@ def test_sigmas_that_disagree_with_the_scatter(factor):
 def test_a_solve_that_is_cut_short(monkeypatch):
     monkeypatch.setattr(IterativeSolver, "_affordable", lambda *_: 1)
     assert "did not converge" in said(*sample(rough(500), 3000, noise=0.01), level=1200)
+
+
+def test_a_noise_so_low_that_the_fit_interpolates():
+    assert "raise --noise" in said(*sample(noise=0.1), noise=1e-3).lower()
+
+
+def test_too_few_samples():
+    assert "too few" in said(*sample(count=4))
+
+
+def test_coarse_rounding_is_named_and_widens_the_band():
+    t = np.linspace(0, 1, 400)
+    truth = 4 * np.sin(9 * t)
+    result = reconstruct(t, np.round(truth))
+    (warning,) = result.warnings
+    assert "rounded" in warning
+    assert np.mean(np.abs(result(t) - truth) < 1.96 * result.std(t)) > 0.9
+    assert said(t, np.round(truth + np.random.default_rng(0).normal(0, 0.5, 400))) == ""

@@ -7,7 +7,8 @@ import pytest
 from auto_problems import design_for
 
 from mlrecon._spectral.decay import Decay, fit_decay
-from mlrecon._spectral.reach import _highest_excess, top_level
+from mlrecon._spectral.excess import highest_excess
+from mlrecon._spectral.reach import top_level
 from mlrecon._spectral.shape import _forward_backward
 
 
@@ -42,12 +43,13 @@ def test_the_law_is_recovered_from_its_own_draws(power):
 
 def test_white_residuals_show_no_excess_but_a_line_or_a_weak_band_does():
     white = np.random.default_rng(0).exponential(size=(50, 4096))
-    assert not any(_highest_excess(row, 10, 1.0) for row in white)
+    draws = 2.0 ** np.arange(13)
+    assert not any(highest_excess(row, 10, draws) for row in white)
     line, band = white[0].copy(), white[0].copy()
     line[3000] = 25
     band[:1000] *= 1.5
-    assert _highest_excess(line, 10, 1.0) == pytest.approx(3000, abs=8)
-    assert 500 < _highest_excess(band, 10, 1.0) < 2100
+    assert highest_excess(line, 10, draws) == pytest.approx(3000, abs=8)
+    assert 500 < highest_excess(band, 10, draws) < 2100
 
 
 def test_the_top_level_follows_the_densest_stretch_but_not_past_a_lattice():

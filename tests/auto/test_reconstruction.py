@@ -198,3 +198,24 @@ def test_the_log_climbs_and_the_user_can_fix_noise_and_level():
 def test_the_papers_options_are_refused():
     with pytest.raises(OptionError, match="--stop"):
         reconstruct(*sample(), stop="squared")
+
+
+def test_log_spaced_samples_do_not_send_the_climb_to_the_top():
+    t = np.geomspace(1e-3, 1, 100)
+    for seed in range(5):
+        y = np.exp(-5 * t) + NOISE * np.random.default_rng(seed).standard_normal(len(t))
+        assert reconstruct(t, y).level < 200
+
+
+def test_a_steep_rise_keeps_its_small_noise():
+    result = reconstruct(*sample(lambda t: np.exp(12 * t), noise=0.1))
+    assert result.noise == pytest.approx(0.1, rel=0.3)
+
+
+@pytest.mark.parametrize("tiny", [1e-4, 1e-9])
+def test_one_tiny_sigma_does_not_set_the_noise(tiny):
+    (t, y), sigma = sample(), np.full(200, NOISE)
+    y[50], sigma[50] = sines(t[50]), tiny
+    result = reconstruct(t, y, sigma=sigma)
+    assert result.noise == pytest.approx(NOISE, rel=0.15)
+    assert result.warnings == ()
