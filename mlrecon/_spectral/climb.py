@@ -72,11 +72,11 @@ class Climb:
         if self._reweigh():
             settled = self._learn(_ROUNDS_ON_THE_WAY)
         if self._posterior.prior.level < top or settled:
-            left, higher = self._look_above(horizon)
+            left, higher = self._look_above(top, horizon)
             if settled or higher:
                 return left, higher
         self._learn(int(_ROUNDS_AT_THE_END * self._patience))
-        return self._look_above(horizon)
+        return self._look_above(top, horizon)
 
     def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> Summit:
         self._posterior, band = self._routes.finish(self._posterior)
@@ -113,9 +113,9 @@ class Climb:
         self._iterations += posterior.iterations
         return posterior
 
-    def _look_above(self, horizon: int) -> tuple[Floats, int]:
+    def _look_above(self, top: int, horizon: int) -> tuple[Floats, int]:
         left = residuals(self._design.sampling, self._posterior.coefficients)
-        return left, next_level(self._design, self._posterior, left, horizon)
+        return left, next_level(self._design, self._posterior, left, top, horizon)
 
     def _row(self, reason: StopReason) -> Level:
         posterior, prior = self._posterior, self._posterior.prior

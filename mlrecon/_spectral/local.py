@@ -20,7 +20,6 @@ from mlrecon._threads import map_on_threads
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
-_LINE = 8  # times the background
 _CELLS_A_CYCLE = 4
 _HALO = 12  # cells in a block, and to either side of it
 _WINDOW = np.arange(-_HALO, 2 * _HALO)
@@ -32,8 +31,7 @@ class LocalBand:
     def __init__(self, design: Design, posterior: Posterior) -> None:
         prior = posterior.prior
         self._design, self._noise_variance = design, prior.noise_variance
-        lines = prior.spectrum > _LINE * prior.background
-        self._spectrum = np.where(lines, prior.background, prior.spectrum)
+        self._spectrum = np.where(prior.lines, prior.background, prior.spectrum)
         self._kernel = Kernel(design.sampling, self._spectrum)
         shares = self._spectrum / (self._spectrum + posterior.floor)
         spare = max(len(design) - posterior.freedom, 1)

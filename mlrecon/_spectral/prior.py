@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._arrays import Array, Floats
 from mlrecon._spectral.decay import Decay
 
+_LINE = 8  # times the background
 _TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
 
 
@@ -38,6 +39,10 @@ class Prior:
     @property
     def level(self) -> int:
         return len(self.spectrum) - 1
+
+    @property
+    def lines(self) -> Array:
+        return self.spectrum > _LINE * self.background
 
     @cached_property
     def smooth(self) -> Floats:

@@ -20,6 +20,7 @@ _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
 _LOWEST_START = 48  # from lower levels, the decay law starts out too steep
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
+_CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
@@ -45,15 +46,17 @@ def top_level(design: Design) -> int:
     return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
 
 
-def next_level(design: Design, posterior: Posterior, residuals: Floats, horizon: int) -> int:
-    """The level to try next, or 0 where more frequencies would not raise the likelihood."""
+def next_level(
+    design: Design, posterior: Posterior, residuals: Floats, top: int, horizon: int
+) -> int:
+    """The level to try next, or 0 where no frequency up to `horizon` would raise the likelihood."""
     level = posterior.prior.level
     spare = len(design) - posterior.freedom
     if spare > posterior.freedom and posterior.misfit < _ROUNDING * spare:
         return 0
     excess = _signal_above(design, posterior, residuals, horizon)
-    if not excess and not _is_strong_at_the_top(design, posterior):
-        return 0
+    if not (excess or _is_strong_at_the_top(design, posterior)):
+        return 2 * level if level < min(top, _CHEAP) and _may_have_harmonics(posterior) else 0
     return math.ceil(max(_LEAST_GROWTH * level, min(_HEADROOM * excess, _MOST_GROWTH * level)))
 
 
@@ -70,6 +73,12 @@ def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
     ratio = float(np.mean(prior.smooth[top] / posterior.floor[top])) / design.coverage
     samples_a_coefficient = len(design) / (2 * prior.level * design.coverage)
     return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
+
+
+def _may_have_harmonics(posterior: Posterior) -> bool:
+    """A line in the upper half may have a harmonic above, too weak for the residuals' test."""
+    upper = slice(posterior.prior.level // 2, None)
+    return bool((posterior.prior.lines[upper] & (posterior.share[upper] > 0.8)).any())
 
 
 def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: int) -> int:

@@ -73,3 +73,7 @@ def test_coarse_rounding_is_named_and_widens_the_band():
     assert "rounded" in warning
     assert np.mean(np.abs(result(t) - truth) < 1.96 * result.std(t)) > 0.9
     assert said(t, np.round(truth + np.random.default_rng(0).normal(0, 0.5, 400))) == ""
+
+
+def test_a_top_level_that_holds_the_signal_gives_no_warning():
+    assert said(*sample(), max_level=30) == ""
