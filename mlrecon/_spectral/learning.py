@@ -12,7 +12,7 @@ from mlrecon._spectral.readings import readings_of
 from mlrecon._spectral.shape import infer_shape
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
-_MOST_VARIANCE = 50  # times the values': more would only bend too low a level to the samples
+_MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
 
 def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float) -> Prior:
@@ -21,13 +21,13 @@ def learn(design: Design, posterior: Posterior, noise: NoiseRule, stride: float)
     row, powers = readings.row_of_bin, readings.together
     quiet = np.minimum(powers.power, readings.ceiling)
     decay = fit_decay(readings.centre, quiet, powers.floor, powers.count, prior.decay)
-    law = np.maximum(decay(readings.centre), _LOWEST_LAW * readings.alone.floor)
+    law = np.maximum(decay(readings.centre), _LOWEST_LAW * prior.noise_variance / len(design))
     shape = infer_shape(readings, law)
     # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
     knee = np.minimum(powers.floor[row] / 3, 10 * prior.background)
     spectrum = _between(prior.spectrum, shape.spectrum[row], knee, stride)
     return Prior(
-        spectrum=spectrum * min(1, _MOST_VARIANCE / (2 * spectrum.sum())),
+        spectrum=np.minimum(spectrum, _MOST_VARIANCE),
         background=shape.background[row],
         doubt=shape.doubt[row],
         noise_variance=noise.update(design, posterior),

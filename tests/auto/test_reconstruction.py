@@ -172,6 +172,7 @@ def test_means_over_intervals_are_undone(spread):
     result = reconstruct(t, means + noise, width=width)
     errors = np.abs(result(GRID) - sines(GRID))
     assert rms(errors) < 2 * NOISE
+    assert rms(result.std(GRID)) < 3 * NOISE  # though the common width wipes out one frequency
     assert np.mean(errors < 1.96 * result.std(GRID)) > 0.9
 
 
