@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mlrecon._arrays import Floats
 from mlrecon._log import Level, OnLevel, StopReason
 from mlrecon._result import Band
@@ -134,8 +136,10 @@ class Climb:
 
 
 def _movement(last: Posterior, new: Posterior, count: int) -> float:
-    """The fit's squared change in its own standard errors, plus that of the log of the noise."""
+    """The fit's squared change in its own standard errors, plus that of the prior's logarithm."""
     change = mean_square(new.coefficients - last.coefficients) / new.floor
+    # A spectrum that is still far too high leaves the fit as it is, until it nears the floor.
+    change += new.share * (np.log(new.prior.spectrum / last.prior.spectrum) / 10) ** 2
     in_errors = float(multiplicity(new.prior.level) @ change) / max(new.freedom, 1)
     spare = max(1 - new.freedom / count, 0)  # without residuals to spare, the noise hardly matters
     return in_errors + (spare * math.log(new.prior.noise_variance / last.prior.noise_variance)) ** 2

@@ -61,6 +61,9 @@ def readings_of(design: Design, posterior: Posterior) -> Readings:
     smooth = mean(prior.smooth)
     leak = (1 - coverage) * smooth * (1 - 1 / size)
     floor = np.maximum(coverage * alone.floor - leak, coverage * prior.noise_variance / len(design))
+    # They are fewer still where samples are sparse or clustered. Otherwise the steps overshoot.
+    octaves = min(max(prior.level.bit_length() - 3, 0), len(design.draws) - 1)
+    floor *= min(1, design.draws[octaves] / 2**octaves / coverage)
     weight = (spectrum + floor) / (spectrum + alone.floor)
     return Readings(
         row_of_bin=row,

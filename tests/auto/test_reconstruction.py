@@ -110,7 +110,7 @@ def test_samples_without_noise(count):
     assert result.warnings == ()
 
 
-@pytest.mark.parametrize("count", [200, 5000])
+@pytest.mark.parametrize("count", [200, 60_000])
 @pytest.mark.parametrize("strays", [[1e3], [-1e7], [-500, 2e4]])
 def test_stray_times_far_from_the_record(count, strays):
     t, y = sample(count=count)
