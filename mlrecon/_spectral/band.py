@@ -27,7 +27,7 @@ class FullBand:
             variance[beyond] = kept * variance[beyond] + (1 - kept) * unknown
         floor = prior.noise_variance / len(design)
         # Neighbouring frequencies make up for a wrongly damped one, down to the noise's part.
-        doubt = np.minimum(prior.doubt, 1.5 * design.coverage * floor)
+        doubt = np.minimum(prior.doubt, 2 * design.coverage * floor)
         variance += series_variance(doubt, period, derivative)
         if not derivative:  # the values' mean was taken out as if it were known
             variance += self.unseen + (1 - self.posterior.share[0]) * floor

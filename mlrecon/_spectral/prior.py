@@ -46,8 +46,10 @@ class Prior:
 
     @cached_property
     def smooth(self) -> Floats:
-        """The spectrum with its lines cut off: the variance of each frequency's neighbours."""
-        return np.minimum(self.spectrum, 2 * self.background)
+        """The variance of each frequency's neighbours: peaks of one or two bins are cut off."""
+        padded = np.pad(self.spectrum, 2, mode="edge")
+        lowest = np.minimum.reduce([padded[:-2], padded[1:-1], padded[2:]])
+        return np.asarray(np.maximum.reduce([lowest[:-2], lowest[1:-1], lowest[2:]]))
 
     @property
     def tail(self) -> float:

@@ -70,7 +70,8 @@ def needed_level(posterior: Posterior) -> int:
 def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
     """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
     prior, top = posterior.prior, top_eighth(posterior.prior.level)
-    ratio = float(np.mean(prior.smooth[top] / posterior.floor[top])) / design.coverage
+    strength = np.minimum(prior.spectrum[top], 2 * prior.background[top])
+    ratio = float(np.mean(strength / posterior.floor[top])) / design.coverage
     samples_a_coefficient = len(design) / (2 * prior.level * design.coverage)
     return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
 
@@ -99,10 +100,13 @@ def first_level(design: Design, top: int) -> int:
     if min(highest, top) <= 4 * lowest:
         return min(top, lowest)
     sampling = design.sampling
-    periodogram = mean_square(sampling.right_side(highest))
     pulls = sampling.values * sampling.weights
-    excess = highest_excess(periodogram * len(pulls) / np.vdot(pulls, pulls), 1, design.draws)
-    return min(top, highest, max(lowest, int(_HEADROOM * excess)))
+    whiteness = mean_square(sampling.right_side(highest)) * len(pulls) / np.vdot(pulls, pulls)
+    excess = highest_excess(whiteness, 1, design.draws)
+    # The record's ends leak into all frequencies, far above where nearly all the power lies.
+    power = np.cumsum(whiteness[: excess + 1] - 1)
+    reach = min(excess, 2 * int(np.argmax(power >= 0.99 * power[-1])))
+    return min(top, highest, max(lowest, int(_HEADROOM * reach)))
 
 
 def _plainly_white(design: Design, posterior: Posterior, residuals: Floats) -> bool:

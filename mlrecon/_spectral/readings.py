@@ -40,6 +40,7 @@ class Readings:
     alone: Powers  # for a change of one row
     together: Powers  # for a change that moves many neighbours at once
     coverage: float
+    noise: float  # the noise's part of a floor
 
 
 def readings_of(design: Design, posterior: Posterior) -> Readings:
@@ -76,6 +77,7 @@ def readings_of(design: Design, posterior: Posterior) -> Readings:
         alone=alone,
         together=Powers(alone.power * weight, floor, count * weight),
         coverage=coverage,
+        noise=prior.noise_variance / max(len(design) - posterior.freedom, 1),
     )
 
 

@@ -19,6 +19,7 @@ _PLAIN = int(np.argmin(np.abs(_STATES)))
 _DRIFT = 0.2  # standard deviation a node: a factor of e takes about 25 nodes
 _JUMP_CHANCE, _JUMP_SIZE = 0.002, 4  # a spectrum has about one edge, a hundredfold in height
 _LINE_CHANCE, _LINE_HEIGHT = 0.01, 5  # and a few lines, of any height
+_FAR_ABOVE_NOISE = 30
 _PLAIN_LOG_ODDS = 2  # where samples are too few to show a shape, the law alone should win
 
 
@@ -56,14 +57,17 @@ def infer_shape(readings: Readings, law: Floats) -> Shape:
     states[:, _PLAIN] += 1 - shaped
     chances[:, _PLAIN] += 1 - shaped
 
-    inverse = 1 / (candidates + readings.alone.floor[:, None])
-    gains = candidates * inverse
-    gain = np.einsum("ij,ij->i", chances, gains)
-    spread = np.einsum("ij,ij->i", chances, (gains - gain[:, None]) ** 2)
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", chances, values))
+
+    floor = readings.alone.floor[:, None]
+    inverse = 1 / (candidates + floor)
+    # Far above the noise nothing is damped, however high the neighbours raise the floor.
+    gains = candidates / (candidates + np.minimum(floor, _FAR_ABOVE_NOISE * readings.noise))
     return Shape(
-        spectrum=gain / np.einsum("ij,ij->i", chances, inverse),
+        spectrum=mean(candidates * inverse) / mean(inverse),
         background=law * np.exp(states @ _STATES),
-        doubt=spread * readings.alone.power / readings.size,
+        doubt=mean((gains - mean(gains)[:, None]) ** 2) * readings.alone.power / readings.size,
     )
 
 

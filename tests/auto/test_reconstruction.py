@@ -220,3 +220,9 @@ def test_one_tiny_sigma_does_not_set_the_noise(tiny):
     result = reconstruct(t, y, sigma=sigma)
     assert result.noise == pytest.approx(NOISE, rel=0.15)
     assert result.warnings == ()
+
+
+def test_the_band_of_a_heavily_oversampled_signal_is_its_error():
+    signal, times = rough(100), np.linspace(0, 1, 2000)
+    result = reconstruct(*sample(signal, 30_000))
+    assert rms(result.std(times)) == pytest.approx(rms(result(times) - signal(times)), rel=0.15)
