@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,3 +71,9 @@ def test_masked_samples_are_dropped():
     t = np.linspace(0, 1, 30)
     y = np.ma.masked_equal(np.where(np.arange(30) == 7, -999, np.sin(5 * t)), -999)
     assert mlrecon.reconstruct(t, y)(t[7]) == pytest.approx(np.sin(5 * t[7]), abs=1e-4)
+
+
+def test_the_example_in_the_docs():
+    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
+    exec(page.split("```python\n")[1].split("```")[0], names := {})
+    assert np.abs(names["signal"] - np.sin(3 * names["grid"])).max() < 0.1

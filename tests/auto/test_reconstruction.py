@@ -110,7 +110,7 @@ def test_samples_without_noise(count):
     assert result.warnings == ()
 
 
-@pytest.mark.parametrize("count", [200, 60_000])
+@pytest.mark.parametrize("count", [200, 5000])
 @pytest.mark.parametrize("strays", [[1e3], [-1e7], [-500, 2e4]])
 def test_stray_times_far_from_the_record(count, strays):
     t, y = sample(count=count)
@@ -119,6 +119,13 @@ def test_stray_times_far_from_the_record(count, strays):
     np.testing.assert_allclose(result(strays), 0.5, atol=0.3)
     assert abs(result(strays[0] / 2)) < 0.3
     assert result.std(strays[0] / 2) > 0.5
+
+
+@pytest.mark.parametrize("stray", [1e3, -1e7])
+def test_a_stray_time_costs_a_long_record_no_accuracy(stray):
+    t, y = sample(count=60_000)
+    alone = rms(reconstruct(t, y)(GRID) - sines(GRID))
+    assert rms(reconstruct(np.r_[t, stray], np.r_[y, 0.5])(GRID) - sines(GRID)) < 1.15 * alone
 
 
 def test_repeated_and_nearly_repeated_times():
