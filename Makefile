@@ -20,7 +20,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/accuracy.py 256 300
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
 	$(BIN)/python benchmarks/batch.py
