@@ -110,7 +110,8 @@ class Reconstruction(Outcome):
         """Frequencies, and the one-sided power density whose integral is the signal's variance."""
         frequencies, density = self._curve.spectrum()
         span, scale = self._samples.clock.span, self._samples.scale
-        return frequencies / span, density * scale * span * scale
+        with np.errstate(over="ignore"):
+            return _finite(frequencies / span), _finite(density * scale * span * scale)
 
     @property
     def log(self) -> dict[str, Any]:
@@ -128,12 +129,14 @@ class Reconstruction(Outcome):
 
     def _in_units(self, scaled: Floats, derivative: int) -> Floats:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            values = scaled * (
-                self._samples.scale / np.float64(self._samples.clock.span) ** derivative
-            )
-        if not np.isfinite(values).all():
-            raise InputError("the result is too large for a float. Rescale the times or values.")
-        return values
+            unit = self._samples.scale / np.float64(self._samples.clock.span) ** derivative
+            return _finite(scaled * unit)
+
+
+def _finite(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise InputError("the result is too large for a float. Rescale the times or values.")
+    return values
 
 
 def expansion_of(result: Reconstruction) -> tuple[Array, dict[str, Any]]:

@@ -70,9 +70,7 @@ def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
                 "the samples scatter around the fit by more than --noise allows, so the band is "
                 "too narrow. Raise --noise, or leave it out."
             )
-        elif posterior.freedom > _INTERPOLATING * len(design) and _looks_noisier(
-            design, noise.fixed
-        ):
+        elif _follows_noise(design, posterior):
             yield (
                 "the fit passes through most samples, though neighbours differ by far more than "
                 "--noise. If that is noise, the fit follows it: raise --noise, or leave it out."
@@ -103,8 +101,10 @@ def _of_the_residuals(summit: Summit) -> Iterator[str]:
         )
 
 
-def _looks_noisier(design: Design, noise_variance: float) -> bool:
-    return estimate_noise(design.samples) > _FAR_NOISIER * design.deviation(noise_variance)
+def _follows_noise(design: Design, posterior: Posterior) -> bool:
+    far_noisier = _FAR_NOISIER * design.deviation(posterior.prior.noise_variance)
+    interpolates = posterior.freedom > _INTERPOLATING * len(design)
+    return interpolates and estimate_noise(design.samples) > far_noisier
 
 
 def _correlation(scaled: Floats) -> float:

@@ -40,6 +40,7 @@ def fit_spectral(samples: Samples, options: Options, noise: float | None, on_lev
     power, mean = power_spectrum(design, posterior), np.zeros((channels, 1))
     rounding = followed_rounding(samples, posterior.prior.noise_variance * design.typical)
     unseen = rounding + (0 if fixed else posterior.prior.tail)  # a user's bandwidth is believed
+    warnings = cautions(summit, rule, top < horizon, rounding > 0) if samples.scale else []
     return Fit(
         curve=FourierSeries(posterior.coefficients, mean, period, design.support, power),
         band=FullBand(design, posterior, summit.band, unseen),
@@ -48,7 +49,5 @@ def fit_spectral(samples: Samples, options: Options, noise: float | None, on_lev
         level=posterior.prior.level,
         bandwidth=posterior.prior.level / period,
         stop_reason=summit.stop_reason,
-        warnings=tuple(cautions(summit, rule, top < horizon, rounding > 0))
-        if samples.scale
-        else (),
+        warnings=tuple(warnings),
     )

@@ -41,9 +41,8 @@ class Routes:
         if self._design.sampling.is_toeplitz:
             # The samples' covariance has fewer digits, which very clean data would feel.
             clean = prior.noise_variance < 10 * NUGGET * prior.spectrum.sum()
-            if _SAMPLE_COST * count < _MOST_EXACT and parts > (
-                _MOST_EXACT if clean else _SAMPLE_COST * count
-            ):
+            cost = _SAMPLE_COST * count
+            if cost < _MOST_EXACT and parts > (_MOST_EXACT if clean else cost):
                 return "samples"
         elif parts * count > _MOST_INTERVAL_ENTRIES:
             return "iterative"

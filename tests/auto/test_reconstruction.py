@@ -73,6 +73,12 @@ def test_the_spectrum_has_the_users_units():
     assert density.sum() * step == pytest.approx(25 * (0.5 + 0.18), rel=0.15)
 
 
+def test_a_spectrum_too_large_for_a_float_is_refused():
+    t, y = sample()
+    with pytest.raises(InputError, match="Rescale"):
+        reconstruct(t, 1e200 * y).spectrum()
+
+
 def test_rows_units_and_origins_leave_no_trace():
     t, y = sample(rough(20))
     plain, order = reconstruct(t, y), np.random.default_rng(0).permutation(len(t))
