@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrecon._arrays import Array, Floats
-from mlrecon._limits import MAX_COEFFICIENTS, check_limit
 from mlrecon._samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
 from mlrecon._spaces.protocol import geometric_levels, norm
-from mlrecon._spaces.sampling import Sampling
+from mlrecon._spaces.sampling import Sampling, check_level
 from mlrecon._spaces.series import FourierSeries, multiplicity
 from mlrecon._spaces.support import Support
 
@@ -48,8 +47,7 @@ class FourierSpace:
         return geometric_levels(1, top, _GROWTH_WITH_WIDTHS)
 
     def operator(self, level: int) -> "FourierOperator":
-        count = min(2 * level + 1, 1e300)
-        check_limit(count, MAX_COEFFICIENTS, "coefficients", "Choose a lower level or bandwidth.")
+        check_level(level)
         return FourierOperator(self, level)
 
     def embed(self, element: Array, level: int) -> Array:

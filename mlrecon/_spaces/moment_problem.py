@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from mlrecon._arrays import Array
+from mlrecon._arrays import Array, mask_of
 from mlrecon._errors import InputError
 from mlrecon._limits import MAX_COEFFICIENTS, check_limit
 
@@ -74,7 +74,7 @@ def _numbers(given: ArrayLike, name: str) -> Array:
     if array.dtype.kind not in "biufc":
         raise InputError(f"the type of the {name} is {array.dtype}. Pass numbers.")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    if (bad := ~np.isfinite(array) | np.ma.getmask(given)).any():
+    if (bad := ~np.isfinite(array) | mask_of(given)).any():
         place = ", ".join(str(index + 1) for index in np.argwhere(np.atleast_1d(bad))[0])
         raise InputError(f"entry {place} of the {name} is missing or not finite. Mend or drop it.")
     return array

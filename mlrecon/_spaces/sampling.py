@@ -19,6 +19,11 @@ Product: TypeAlias = Callable[[Complexes], Complexes]
 _TINY_ANGLE = 0.02
 
 
+def check_level(level: int) -> None:
+    count = min(2 * level + 1, 1e300)  # a larger integer could not be printed as a float
+    check_limit(count, MAX_COEFFICIENTS, "coefficients", "Choose a lower level or bandwidth.")
+
+
 class Sampling:
     """The map F from coefficients to samples, with the weighted sums F* W F and F* W y.
 
@@ -102,7 +107,7 @@ class Sampling:
     def _reserve(self, level: int) -> None:
         if level < self._sums.shape[1]:
             return
-        check_limit(2 * level + 1, MAX_COEFFICIENTS, "coefficients", "Choose a lower level.")
+        check_level(level)
         # Up to here the transform's cost lies in the samples, so the higher levels come free.
         free = max(len(self.turns) // 24, 256)
         top = free if level <= free else min(2 * level, MAX_COEFFICIENTS // 2)

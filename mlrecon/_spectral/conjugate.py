@@ -13,7 +13,7 @@ from mlrecon._spectral.gram import toeplitz_gram
 from mlrecon._spectral.posterior import inner
 from mlrecon._spectral.prior import Prior
 
-_FINEST = 1e-10  # of the values' variance: noiseless samples are fitted to five digits, at least
+_FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
 _STRONG_BINS = 256
 _STRONG_MARGIN = 4  # halves the iterations at least, which pays for the dense block
 

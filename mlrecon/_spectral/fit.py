@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mlrecon._limits import MAX_COEFFICIENTS, check_limit
 from mlrecon._log import OnLevel
 from mlrecon._options import Options
 from mlrecon._result import Fit
 from mlrecon._samples import Samples
 from mlrecon._spaces.choose import trig_period
 from mlrecon._spaces.fourier import level_for
+from mlrecon._spaces.sampling import check_level
 from mlrecon._spaces.series import FourierSeries
 from mlrecon._spectral.band import FullBand
 from mlrecon._spectral.cautions import cautions
@@ -33,7 +33,7 @@ def fit_spectral(samples: Samples, options: Options, noise: float | None, on_lev
     horizon = top_level(design) if samples.scale else 1
     top = fixed or min(horizon, options.max_level or horizon)
     start = fixed or first_level(design, top)
-    check_limit(2 * start + 1, MAX_COEFFICIENTS, "coefficients", "Choose a lower level.")
+    check_level(start)
     climb = Climb(design, rule, start)
     summit = climb.stay(on_level) if fixed else climb.run(top, horizon, on_level)
     design, posterior = summit.design, summit.posterior

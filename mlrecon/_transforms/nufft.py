@@ -5,9 +5,7 @@ chunk of points, and chunks are added in order. So results are the same on every
 number of cores, and the working memory does not grow with the number of points.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import finufft
@@ -15,6 +13,7 @@ import numpy as np
 
 from mlrecon._arrays import Array, Complexes, Floats
 from mlrecon._errors import InputError
+from mlrecon._threads import map_on_threads, usable_cores
 
 _Result = TypeVar("_Result")
 _CHUNK = 1 << 18
@@ -103,7 +102,6 @@ def _over_chunks(work: Callable[[slice], _Result], count: int, modes: int) -> It
         return
     size = -(-count // pieces)
     chunks = [slice(start, start + size) for start in range(0, count, size)]
-    workers = min(os.cpu_count() or 1, 4)
-    with ThreadPoolExecutor(workers) as pool:
-        for first in range(0, len(chunks), workers):
-            yield from pool.map(work, chunks[first : first + workers])
+    workers = min(usable_cores(), 4)  # a few at a time, so that their sums do not pile up
+    for first in range(0, len(chunks), workers):
+        yield from map_on_threads(work, chunks[first : first + workers])

@@ -209,6 +209,12 @@ def test_the_log_climbs_and_the_user_can_fix_noise_and_level():
     assert [row.bandwidth for row in fixed.levels] == [pytest.approx(70, abs=0.5)]
 
 
+@pytest.mark.parametrize("method", ["auto", "cgne"])
+def test_a_level_past_the_limit_is_refused(method):
+    with pytest.raises(InputError, match="coefficients exceed the limit"):
+        reconstruct(*sample(), method=method, level=10**400)
+
+
 def test_the_papers_options_are_refused():
     with pytest.raises(OptionError, match="--stop"):
         reconstruct(*sample(), stop="squared")
