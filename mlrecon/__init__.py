@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mlrecon._errors import InputError, MlreconError, OptionError
+from mlrecon._core.errors import InputError, MlreconError, OptionError
 from mlrecon._version import __version__
 
 if TYPE_CHECKING:
     from mlrecon._api.moments import MomentSolution, solve_moments
     from mlrecon._api.signals import reconstruct
-    from mlrecon._log import Level
-    from mlrecon._result import Reconstruction
+    from mlrecon._core.log import Level
+    from mlrecon._core.result import Reconstruction
 
 __all__ = [
     "InputError",
@@ -26,9 +26,9 @@ __all__ = [
 
 # Loaded on first use, so that `mlrecon --help` does not wait for numpy.
 _HOMES = {
-    "Level": "_log",
+    "Level": "_core.log",
     "MomentSolution": "_api.moments",
-    "Reconstruction": "_result",
+    "Reconstruction": "_core.result",
     "reconstruct": "_api.signals",
     "solve_moments": "_api.moments",
 }

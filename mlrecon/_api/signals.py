@@ -2,11 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from mlrecon._log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.options import Options
+from mlrecon._core.result import Reconstruction
+from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._multilevel.sampled import fit_multilevel
-from mlrecon._options import Options
-from mlrecon._result import Reconstruction
-from mlrecon._samples import Samples, prepare_samples
 from mlrecon._spectral.fit import fit_spectral
 
 

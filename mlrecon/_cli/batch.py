@@ -13,8 +13,8 @@ from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import show_method_choice
 from mlrecon._cli.terminal import complain, progress, say, show_table, warn
-from mlrecon._errors import OptionError
-from mlrecon._extras import require_extra
+from mlrecon._core.errors import OptionError
+from mlrecon._core.extras import require_extra
 from mlrecon._jobs.words import counted
 
 if TYPE_CHECKING:
@@ -119,8 +119,8 @@ def _run(
         from mlrecon._jobs.cluster import run_on_cluster
 
         return run_on_cluster(jobs, scheduler)
+    from mlrecon._core.threads import usable_cores
     from mlrecon._jobs.workers import run_on_processes
-    from mlrecon._threads import usable_cores
 
     return run_on_processes(jobs, processes or usable_cores())
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from mlrecon._cli.terminal import printable_lines
-from mlrecon._errors import MlreconError, OptionError
+from mlrecon._core.errors import MlreconError, OptionError
 from mlrecon._jobs.words import OUT_OF_MEMORY
 
 EXIT_FAILED = 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import click
 
 from mlrecon._cli.command import SectionOption
-from mlrecon._options import METHODS, SPACES, STOPS, TAILS, Options
+from mlrecon._core.options import METHODS, SPACES, STOPS, TAILS, Options
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -135,8 +135,8 @@ def destination_from(flags: dict[str, Any]) -> "Destination":
 
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
-    from mlrecon._grid import GridOptions, positive_duration
     from mlrecon._io.dataset import Selection
+    from mlrecon._jobs.grid import GridOptions, positive_duration
     from mlrecon._jobs.job import Recipe
 
     try:

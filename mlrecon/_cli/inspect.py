@@ -9,9 +9,9 @@ from mlrecon._cli import flags as shared
 from mlrecon._cli.command import Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import bandwidth_text, show_warnings
+from mlrecon._core.options import Options
 from mlrecon._io.write.names import printable
 from mlrecon._jobs.words import counted, duration_text
-from mlrecon._options import Options
 
 
 @click.command(cls=Command, short_help="Show how a file is read, and how it is sampled.")

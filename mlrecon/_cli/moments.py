@@ -10,8 +10,8 @@ from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import show_fit, show_warnings, show_written
 from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted
-from mlrecon._options import Options
 
 
 @click.command(cls=Command, short_help="Solve a general moment problem.")

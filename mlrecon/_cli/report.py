@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mlrecon._cli.terminal import say, show_table, warn
+from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted, duration_text, warnings_of
-from mlrecon._options import Options
 
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
 _LEVEL_COLUMNS = {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
 
 
 @dataclass(frozen=True, kw_only=True)

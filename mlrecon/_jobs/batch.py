@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mlrecon._errors import MlreconError, OptionError
+from mlrecon._core.errors import MlreconError, OptionError
 from mlrecon._io.write.atomic import discard_drafts
 from mlrecon._io.write.log import log_path
 from mlrecon._io.write.targets import check_distinct, explaining_failure

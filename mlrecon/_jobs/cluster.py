@@ -10,7 +10,7 @@ from dask import config
 from dask.utils import parse_timedelta
 from distributed import Client, KilledWorker
 
-from mlrecon._errors import MlreconError
+from mlrecon._core.errors import MlreconError
 from mlrecon._jobs.batch import Report, abandon, attempt
 from mlrecon._jobs.job import Job
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._grid import Grid
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.result import Reconstruction, samples_of
+from mlrecon._core.samples import Samples
+from mlrecon._jobs.grid import Grid
 from mlrecon._jobs.words import counted, duration_text
-from mlrecon._result import Reconstruction, samples_of
-from mlrecon._samples import Samples
 
 # The most of the span that a grid may overshoot by, or that a gap may take and count as bridged.
 _SHORT_STRETCH = 0.05

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
+from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import read_dataset
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
-from mlrecon._samples import Samples, prepare_samples
 from mlrecon._spaces.frame import frame_bounds
 
 

@@ -5,15 +5,15 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from mlrecon._errors import OptionError
-from mlrecon._grid import GridOptions
+from mlrecon._core.errors import OptionError
+from mlrecon._core.options import Options
+from mlrecon._core.result import MAX_DERIVATIVE
 from mlrecon._io.dataset import Selection
 from mlrecon._io.write.atomic import Writer
 from mlrecon._io.write.formats import plot_format, table_format, write_table
 from mlrecon._io.write.log import json_text, options_entry
 from mlrecon._io.write.table import Table
-from mlrecon._options import Options
-from mlrecon._result import MAX_DERIVATIVE
+from mlrecon._jobs.grid import GridOptions
 
 
 @dataclass(frozen=True, kw_only=True)

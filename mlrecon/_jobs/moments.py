@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mlrecon._api.moments import solve_moment_problem
+from mlrecon._core.log import Level
+from mlrecon._core.options import Options
 from mlrecon._io.read import read_moment_problem
 from mlrecon._io.write.atomic import write_together
 from mlrecon._io.write.log import make_log, options_entry
 from mlrecon._io.write.table import Table
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._jobs.job import Destination
-from mlrecon._log import Level
-from mlrecon._options import Options
 from mlrecon._spaces.moment_problem import prepare_moments
 
 

@@ -8,9 +8,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
-from mlrecon._grid import Grid, Window, positive_duration
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
+from mlrecon._core.log import Level
+from mlrecon._core.samples import Samples
+from mlrecon._core.threads import map_on_threads
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.read import read_dataset, read_times
 from mlrecon._io.write.atomic import Writer, write_together
@@ -20,11 +22,9 @@ from mlrecon._io.write.log import make_log
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._jobs.coverage import Blanks, coverage_warnings
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
+from mlrecon._jobs.grid import Grid, Window, positive_duration
 from mlrecon._jobs.job import Job
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
-from mlrecon._log import Level
-from mlrecon._samples import Samples
-from mlrecon._threads import map_on_threads
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._grid import Grid
+from mlrecon._core.arrays import Array
+from mlrecon._core.result import Reconstruction, expansion_of, samples_of
+from mlrecon._core.threads import map_on_threads
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.table import Column, Expansion, Table
 from mlrecon._jobs.coverage import Blanks
 from mlrecon._jobs.describe import plain_time
-from mlrecon._result import Reconstruction, expansion_of, samples_of
-from mlrecon._threads import map_on_threads
+from mlrecon._jobs.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._log import Level, StopReason
+from mlrecon._core.arrays import Array
+from mlrecon._core.log import Level, StopReason
 from mlrecon._multilevel.iterations import Iteration, Problem, State
 from mlrecon._multilevel.rules import Rules
 from mlrecon._multilevel.tails import Climbed, TailEstimate

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._spaces.protocol import Operator, inner, norm
 
 # The normal equation gives the residual as a difference of large terms. Below this share of the

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mlrecon._log import StopReason
+from mlrecon._core.log import StopReason
 from mlrecon._multilevel.iterations import State
 
 MOST_STEPS = 1000

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._log import OnLevel
+from mlrecon._core.log import OnLevel
+from mlrecon._core.options import Options
+from mlrecon._core.result import Curve, Fit
+from mlrecon._core.samples import Samples
 from mlrecon._multilevel.solve import solve
-from mlrecon._options import Options
-from mlrecon._result import Curve, Fit
-from mlrecon._samples import Samples
 from mlrecon._spaces.choose import choose_space
 from mlrecon._spaces.noise import estimate_noise
 

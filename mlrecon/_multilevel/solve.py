@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from mlrecon._arrays import Array
-from mlrecon._errors import OptionError
-from mlrecon._log import Level, OnLevel, StopReason
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import OptionError
+from mlrecon._core.log import Level, OnLevel, StopReason
+from mlrecon._core.options import Options
 from mlrecon._multilevel.climb import climb
 from mlrecon._multilevel.iterations import ITERATIONS
 from mlrecon._multilevel.rules import Rules
 from mlrecon._multilevel.tails import TAIL_ESTIMATES
-from mlrecon._options import Options
 from mlrecon._spaces.protocol import Space, norm
 
 _LEAST_NOISE = 1e-9  # of the data's norm: the fast sums hold no more digits than this

@@ -1,7 +1,7 @@
 """From the options to a space of functions."""
 
-from mlrecon._options import Options
-from mlrecon._samples import Samples
+from mlrecon._core.options import Options
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.fourier import FourierSpace
 from mlrecon._spaces.protocol import SampleSpace
 from mlrecon._spaces.sobolev import SobolevSpace

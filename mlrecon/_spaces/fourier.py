@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
 from mlrecon._spaces.protocol import geometric_levels, norm
 from mlrecon._spaces.sampling import Sampling, check_level

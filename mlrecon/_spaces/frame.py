@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._limits import MAX_COEFFICIENTS
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS
+from mlrecon._core.samples import Samples
 
 # One far sample can stretch the span without end. The climb stops at this many unknowns for each
 # sample, unless so few samples make it cheap to go on.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._spaces.moment_problem import MomentProblem
 from mlrecon._spaces.nested import Generators, orthonormalise
 from mlrecon._spaces.protocol import geometric_levels, norm

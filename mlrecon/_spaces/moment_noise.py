@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 from scipy.special import betainc
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._spaces.matrix import MatrixSpace
 
 _FALSE_ALARM = 1e-3  # how often pure noise may pass for a significant fall of the residual

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from mlrecon._arrays import Array, mask_of
-from mlrecon._errors import InputError
-from mlrecon._limits import MAX_COEFFICIENTS, check_limit
+from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.errors import InputError
+from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
 
 _MAX_GRAM_COLUMNS = 4000  # it is factored as a dense matrix
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 
 # A Gram matrix holds squares, so it fixes a generator to only half the digits.
 GRAM_TOLERANCE = 1e-6

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mlrecon._arrays import Floats
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Floats
+from mlrecon._core.samples import Samples
 
 _ORDERS = (1, 2, 4, 6)
 _MOST_WINDOWS = 30_000  # enough for an estimate good to half a percent

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
-from mlrecon._limits import MAX_COEFFICIENTS, check_limit
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
+from mlrecon._core.samples import Samples
 from mlrecon._transforms.nufft import analyse, synthesise
 from mlrecon._transforms.toeplitz import Toeplitz
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
-from mlrecon._samples import Samples, join_channels
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.samples import Samples, join_channels
 from mlrecon._spaces.support import Support
 from mlrecon._transforms.nufft import synthesise
 

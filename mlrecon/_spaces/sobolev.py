@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Floats
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.fourier import FourierSpace
 from mlrecon._spaces.protocol import geometric_levels
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._result import Band
+from mlrecon._core.arrays import Floats
+from mlrecon._core.result import Band
 from mlrecon._spaces.series import series_variance
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.posterior import Posterior

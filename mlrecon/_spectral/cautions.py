@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._log import StopReason
+from mlrecon._core.arrays import Floats
+from mlrecon._core.log import StopReason
 from mlrecon._spaces.noise import estimate_noise
 from mlrecon._spectral.climb import Summit
 from mlrecon._spectral.design import Design

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._log import Level, OnLevel, StopReason
-from mlrecon._result import Band
+from mlrecon._core.arrays import Floats
+from mlrecon._core.log import Level, OnLevel, StopReason
+from mlrecon._core.result import Band
 from mlrecon._spaces.series import multiplicity
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.learning import learn

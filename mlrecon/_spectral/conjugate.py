@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Complexes
+from mlrecon._core.arrays import Complexes
 from mlrecon._spaces.sampling import Product
 from mlrecon._spaces.series import multiplicity
 from mlrecon._spectral.design import Design

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 
 # Bounds on log a, log corner and log p. At p = 1/2 the variance would be infinite, and at p = 50
 # the law is a Gaussian.

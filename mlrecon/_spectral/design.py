@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.support import Support
 from mlrecon._spectral.period import period_for

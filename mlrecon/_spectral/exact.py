@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mlrecon._arrays import Floats
-from mlrecon._result import Band
+from mlrecon._core.arrays import Floats
+from mlrecon._core.result import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
 from mlrecon._spectral.gram import BLOCK, basis, full_gram

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 
 _FALSE_ALARM = 0.01  # for each width; it costs a level's time, where a miss costs signal
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mlrecon._log import OnLevel
-from mlrecon._options import Options
-from mlrecon._result import Fit
-from mlrecon._samples import Samples
+from mlrecon._core.log import OnLevel
+from mlrecon._core.options import Options
+from mlrecon._core.result import Fit
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.choose import trig_period
 from mlrecon._spaces.fourier import level_for
 from mlrecon._spaces.sampling import check_level

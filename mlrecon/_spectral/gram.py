@@ -6,7 +6,7 @@ of its multiplicity. The imaginary part of the constant term has an empty row.
 
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
+from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import multiplicity
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
-from mlrecon._result import Band
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.result import Band
+from mlrecon._core.threads import map_on_threads
 from mlrecon._spectral.conjugate import Goal, Solution, System
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.local import LocalBand
 from mlrecon._spectral.posterior import Posterior, inner, mean_square, misfit
 from mlrecon._spectral.prior import Prior
-from mlrecon._threads import map_on_threads
 
 _PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4

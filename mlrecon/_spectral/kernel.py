@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, series_variance
 from mlrecon._transforms.nufft import synthesise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._spectral.decay import fit_decay
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.noise import NoiseRule

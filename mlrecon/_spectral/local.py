@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.threads import map_on_threads
 from mlrecon._spaces.series import derivative_factors, multiplicity, series_variance
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.gram import BLOCK
 from mlrecon._spectral.kernel import Kernel
 from mlrecon._spectral.posterior import Posterior
-from mlrecon._threads import map_on_threads
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 

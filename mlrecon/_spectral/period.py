@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlrecon._samples import Samples
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.fourier import SINC_PERIOD
 from mlrecon._spaces.support import Support
 

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mlrecon._arrays import Complexes, Floats
-from mlrecon._result import Band
+from mlrecon._core.arrays import Complexes, Floats
+from mlrecon._core.result import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import multiplicity
 from mlrecon._spectral.prior import Prior

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._spectral.decay import Decay
 
 _LINE = 8  # times the background

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mlrecon._arrays import Floats
-from mlrecon._limits import MAX_COEFFICIENTS
+from mlrecon._core.arrays import Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.excess import highest_excess
 from mlrecon._spectral.posterior import Posterior, mean_square

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._spaces.series import multiplicity
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.posterior import Posterior

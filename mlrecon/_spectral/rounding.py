@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._samples import Samples
+from mlrecon._core.samples import Samples
 
 _REPEATS = 0.3  # the share of neighbours that are equal
 _LEAST_VALUES = 4  # fewer are the states of a switch

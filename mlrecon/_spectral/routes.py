@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._result import Band
+from mlrecon._core.result import Band
 from mlrecon._spectral.design import Design
 from mlrecon._spectral.iterative import IterativeSolver
 from mlrecon._spectral.kernel import NUGGET

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._spectral.readings import Powers, Readings
 
 _STEP = 0.75  # a spectrum that is wrong by half a step costs about 1% in error

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._spectral.posterior import Posterior
 
 _ADDED = np.r_[0, 4.0 ** np.arange(-4, 5)]  # in median variances

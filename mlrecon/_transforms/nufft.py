@@ -11,9 +11,9 @@ from typing import TypeVar
 import finufft
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
-from mlrecon._errors import InputError
-from mlrecon._threads import map_on_threads, usable_cores
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.errors import InputError
+from mlrecon._core.threads import map_on_threads, usable_cores
 
 _Result = TypeVar("_Result")
 _CHUNK = 1 << 18

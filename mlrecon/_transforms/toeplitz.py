@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Complexes
+from mlrecon._core.arrays import Complexes
 
 
 def smooth_length(least: int) -> int:

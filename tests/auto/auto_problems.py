@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._samples import prepare_samples
+from mlrecon._core.samples import prepare_samples
 from mlrecon._spectral.design import design_of
 from mlrecon._spectral.prior import Prior
 

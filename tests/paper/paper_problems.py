@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.interpolate import BSpline
 
-from mlrecon._options import Options
-from mlrecon._samples import prepare_samples
+from mlrecon._core.options import Options
+from mlrecon._core.samples import prepare_samples
 from mlrecon._spaces.choose import choose_space
 
 GRID = np.linspace(0.01, 0.99, 200)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from paper_problems import waves
 from scipy.linalg import toeplitz
 
-from mlrecon._errors import InputError
+from mlrecon._core.errors import InputError
 from mlrecon._transforms.nufft import analyse, synthesise
 from mlrecon._transforms.toeplitz import Toeplitz
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from paper_problems import jittered, sampled, sines, space_of, waves
 from scipy.integrate import simpson
 
-from mlrecon._samples import prepare_samples
+from mlrecon._core.samples import prepare_samples
 from mlrecon._spaces.frame import weighted_frame
 from mlrecon._spaces.protocol import norm
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from mlrecon import InputError, OptionError, solve_moments
-from mlrecon._options import STOPS, TAILS
+from mlrecon._core.options import STOPS, TAILS
 
 DENSITY = [1, 0.5, -0.3, 0.2, 0.1]
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from paper_problems import GRID, NOISE, rms, sampled, sines
 
 import mlrecon
-from mlrecon._options import SPACES, STOPS, TAILS
-from mlrecon._samples import prepare_samples
+from mlrecon._core.options import SPACES, STOPS, TAILS
+from mlrecon._core.samples import prepare_samples
 from mlrecon._spaces.noise import estimate_noise
 
 METHODS = ("cgne", "landweber")

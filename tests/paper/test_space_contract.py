@@ -11,8 +11,8 @@ from paper_problems import plain_function, sampled, space_of
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from mlrecon._options import SPACES
-from mlrecon._samples import join_channels
+from mlrecon._core.options import SPACES
+from mlrecon._core.samples import join_channels
 from mlrecon._spaces import matrix as matrix_module
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_problem import prepare_moments

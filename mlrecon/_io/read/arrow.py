@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read.table import Cells
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import calendar, fills
 from mlrecon._io.read.calendar import Parts

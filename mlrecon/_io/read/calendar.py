@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.dates import ZONE_HOURS, month_number
 from mlrecon._io.read.table import Cells, Column, Unparsed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import calendar, names
 from mlrecon._io.read.calendar import Parts

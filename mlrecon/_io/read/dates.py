@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.read.numbers import unparsed_among
 from mlrecon._io.read.table import Cells
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read import calendar, names
 from mlrecon._io.read.choose import Choice
 from mlrecon._io.read.table import Column, Table

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read.dates import parse_clock, parse_dates
 from mlrecon._io.read.numbers import parse_number
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read.numbers import parse_number
 from mlrecon._io.read.table import Cells
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mlrecon._errors import OptionError
+from mlrecon._core.errors import OptionError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Table

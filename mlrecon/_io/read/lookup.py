@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Callable, Sequence
 
-from mlrecon._errors import InputError
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.table import Column, Table
 

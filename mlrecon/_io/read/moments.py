@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._arrays import Array, Complexes, Floats
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.assemble import describe_unparsed
 from mlrecon._io.read.calendar import merge_unparsed

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read.table import Cells, Unparsed
 
 MISSING_WORDS = frozenset(

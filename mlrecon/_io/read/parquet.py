@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from mlrecon import _limits
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core import limits
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.arrow import to_cells
 from mlrecon._io.read.dates import parse_offset
@@ -46,7 +46,7 @@ def _describe(source: Source, selection: Selection) -> Table:
     groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
     size = sum(group.total_byte_size for group in groups)
     what = f"unpacked bytes of {source.name}"
-    _limits.check_limit(size, _limits.MAX_DECOMPRESSED_BYTES, what, "Split the file.")
+    limits.check_limit(size, limits.MAX_DECOMPRESSED_BYTES, what, "Split the file.")
     if rows < 1:
         raise InputError(f"{source.name} is empty: there are no samples.")
 

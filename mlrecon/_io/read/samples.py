@@ -1,7 +1,7 @@
 """Read samples, or only their times."""
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Selection
 from mlrecon._io.read import calendar, names
 from mlrecon._io.read.assemble import assemble, describe_unparsed, join_times

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
-from mlrecon import _limits
-from mlrecon._errors import InputError
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError
 
 Content: TypeAlias = bytes | mmap.mmap
 
@@ -74,11 +74,11 @@ def _read_path(path: str) -> Content:
 
 
 def _read_all(stream: IO[bytes], name: str) -> bytes:
-    limit = _limits.MAX_DECOMPRESSED_BYTES
+    limit = limits.MAX_DECOMPRESSED_BYTES
     collected = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
         size = collected.tell() + len(chunk)
-        _limits.check_limit(size, limit, f"unpacked bytes of {name}", "Split the file.")
+        limits.check_limit(size, limit, f"unpacked bytes of {name}", "Split the file.")
         if len(chunk) == _CHUNK_BYTES and size == _CHUNK_BYTES and _is_one_long_line(chunk):
             return chunk  # refused later for that line, so the rest need not be held
         collected.write(chunk)

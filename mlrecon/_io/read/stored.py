@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlrecon import _limits
-from mlrecon._arrays import Array
+from mlrecon._core import limits
+from mlrecon._core.arrays import Array
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import strings
 from mlrecon._io.read.source import Source
@@ -57,13 +57,13 @@ class StoredColumns:
 
     def check_rows(self, rows: int) -> None:
         what = f"rows in {self.source.name}"
-        _limits.check_limit(rows, _limits.MAX_SAMPLES, what, "Split the file.")
+        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
 
     def _add(self, column: Column, load: Callable[[], Cells]) -> Column:
         self.table.columns.append(column)
         self._loaders[column] = load
         what, fix = f"columns in {self.source.name}", "Save the ones you need to another file."
-        _limits.check_limit(len(self._loaders), _limits.MAX_COLUMNS, what, fix)
+        limits.check_limit(len(self._loaders), limits.MAX_COLUMNS, what, fix)
         return column
 
     def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import dates
 from mlrecon._io.read.numbers import is_missing, is_number, parse_numbers

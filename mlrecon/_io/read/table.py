@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 
 
 def arrow_numbers(cells: Array) -> pa.Array:

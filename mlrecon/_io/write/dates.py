@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 
 
 def offset_text(utc_offset: int) -> str:

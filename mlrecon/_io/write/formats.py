@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import BinaryIO
 
-from mlrecon._errors import OptionError
-from mlrecon._extras import require_extra
+from mlrecon._core.errors import OptionError
+from mlrecon._core.extras import require_extra
 from mlrecon._io.write.table import Table
 from mlrecon._io.write.targets import is_stream
 

@@ -6,11 +6,11 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
+from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable, without_path
 from mlrecon._io.write.table import Table
-from mlrecon._log import FORMAT_VERSION
 
 _RESERVED = ("log", "coefficients")
 _CF_UNITS = {

@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from mlrecon._errors import OptionError
+from mlrecon._core.errors import OptionError
+from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.targets import is_stream
-from mlrecon._log import FORMAT_VERSION
 from mlrecon._version import __version__
 
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import pyarrow as pa
 from pyarrow import parquet
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.write.arrow import arrow_numbers
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable

@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from mlrecon._arrays import Array, Floats
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.result import Reconstruction
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable
 from mlrecon._io.write.traces import Range, Traces, envelope, thinned_spectrum
-from mlrecon._result import Reconstruction
 
 _MOST_SERIES = 8
 _MOST_DOTS = 5000

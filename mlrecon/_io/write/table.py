@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 
 Expansion: TypeAlias = tuple[int, Array, dict[str, Any]]  # column number, coefficients, basis
 

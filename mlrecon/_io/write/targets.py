@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mlrecon._errors import MlreconError, OptionError
+from mlrecon._core.errors import MlreconError, OptionError
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 _DESCRIPTOR = re.compile(r"/dev/stderr|/(dev|proc/\w+)/fd/\d+")

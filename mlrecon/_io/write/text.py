@@ -7,12 +7,12 @@ from typing import BinaryIO
 import pyarrow as pa
 from pyarrow import csv
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
+from mlrecon._core.threads import map_on_threads
 from mlrecon._io.write.arrow import arrow_numbers
 from mlrecon._io.write.dates import iso_dates
 from mlrecon._io.write.names import without_formula
 from mlrecon._io.write.table import Table
-from mlrecon._threads import map_on_threads
 
 _ROWS_PER_TASK = 1 << 14
 

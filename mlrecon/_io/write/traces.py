@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._result import Reconstruction, samples_of
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.result import Reconstruction, samples_of
+from mlrecon._core.samples import Samples
 
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 
 Sparse: TypeAlias = Any
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._errors import OptionError
-from mlrecon._samples import Samples, join_channels
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import OptionError
+from mlrecon._core.samples import Samples, join_channels
 from mlrecon._spaces.wavelet.basis import DEGREE, design, multiply
 
 _SPECTRUM_POINTS = 4  # on each piece; a cubic spline has next to no power above their Nyquist rate

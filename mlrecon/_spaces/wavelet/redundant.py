@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.protocol import norm
 from mlrecon._spaces.wavelet.basis import DEGREE, multiply
 from mlrecon._spaces.wavelet.curve import SplineCurve

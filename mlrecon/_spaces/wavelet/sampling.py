@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._spaces.frame import Frame
 from mlrecon._spaces.wavelet.basis import (
     DEGREE,

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._limits import MAX_COEFFICIENTS, check_limit
-from mlrecon._samples import Samples
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
+from mlrecon._core.samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
 from mlrecon._spaces.protocol import norm
 from mlrecon._spaces.wavelet.basis import DEGREE, Basis, Sparse, multiply, refinement

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 
 
 def decoded(item: object) -> str:

@@ -10,13 +10,13 @@ from typing import Any
 
 import h5py
 
-from mlrecon import _limits
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError, MlreconError
+from mlrecon._core import limits
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._io.read.hdf5.attributes import Attributes, decoded
 from mlrecon._io.read.source import Source
 
-_MAX_LINKS = 10 * _limits.MAX_COLUMNS
+_MAX_LINKS = 10 * limits.MAX_COLUMNS
 _ELSEWHERE = "lies in another file, which is not opened. Read that file instead"
 
 
@@ -68,7 +68,7 @@ def _walk(file: Any, source_name: str) -> Contents:
         contents.groups[parent] = Attributes(group)
         links += len(group)
         fix = "Save the datasets you need to another file."
-        _limits.check_limit(links, _MAX_LINKS, f"objects in {source_name}", fix)
+        limits.check_limit(links, _MAX_LINKS, f"objects in {source_name}", fix)
         for name in group:
             path = posixpath.join(parent, decoded(name))
             raw_name = name if isinstance(name, bytes) else name.encode()
@@ -119,7 +119,7 @@ def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
 
 def check_bytes(count: int, entry: Entry, source_name: str) -> None:
     what = f"unpacked bytes in {entry.path!r} of {source_name}"
-    _limits.check_limit(count, _limits.MAX_DECOMPRESSED_BYTES, what, "Split the file.")
+    limits.check_limit(count, limits.MAX_DECOMPRESSED_BYTES, what, "Split the file.")
 
 
 def read_arrays(

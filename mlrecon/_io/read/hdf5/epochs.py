@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mlrecon._arrays import Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._io.read.dates import DAY, SECOND, parse_offset, parse_stamp
 from mlrecon._io.read.durations import seconds_in
 from mlrecon._io.read.hdf5.attributes import Attributes

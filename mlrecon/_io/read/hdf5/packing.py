@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read.hdf5.attributes import Attributes
 from mlrecon._io.read.stored import widened
 from mlrecon._io.read.table import Cells

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read import names
 from mlrecon._io.read.hdf5.attributes import decoded
 from mlrecon._io.read.hdf5.contents import Contents, Entry

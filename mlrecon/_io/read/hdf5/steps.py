@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mlrecon._arrays import Array
+from mlrecon._core.arrays import Array
 from mlrecon._io.read.hdf5.attributes import decoded
 from mlrecon._io.read.hdf5.contents import Contents, Entry
 from mlrecon._io.read.hdf5.epochs import Epoch, epoch_at

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from mlrecon import _limits
-from mlrecon._errors import InputError
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.calendar import merge_unparsed
 from mlrecon._io.read.numbers import parse_numbers
@@ -68,7 +68,7 @@ class Body:
 
     def _check_count(self, rows: int) -> None:
         what = f"rows in {self.text.name}"
-        _limits.check_limit(rows, _limits.MAX_SAMPLES, what, "Split the file.")
+        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
 
     def _is_cut_short(self) -> bool:
         """Whether the file stops in the middle of a row, whose last number may lack digits."""

@@ -4,7 +4,7 @@ import re
 from itertools import islice
 from typing import NamedTuple
 
-from mlrecon._errors import InputError
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.strings import is_datum
 from mlrecon._io.read.text.delimiters import SPACES, split

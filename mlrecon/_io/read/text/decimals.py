@@ -1,6 +1,6 @@
 """Whether a point or a comma is the decimal mark, column by column."""
 
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read.numbers import decimal_marks, is_number
 
 

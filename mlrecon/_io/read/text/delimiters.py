@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 
-from mlrecon._errors import OptionError
+from mlrecon._core.errors import OptionError
 from mlrecon._io.read.dates import DATE_PATTERN
 from mlrecon._io.read.strings import is_datum, kind_of
 

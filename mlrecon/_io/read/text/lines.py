@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from mlrecon import _limits
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read.source import Content, Source
 
 COMMENT_MARKS = ("#", "%", "!", "//", ";", "*", "~", "@", "\\", "```")
@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
-_LINE = re.compile(rb"[^\r\n]{1,%d}" % (_limits.MAX_LINE_BYTES + 1))
+_LINE = re.compile(rb"[^\r\n]{1,%d}" % (limits.MAX_LINE_BYTES + 1))
 _LINE_END = re.compile(rb"\r\n?|\n")
 # A row whose quoted cells may hold line breaks. A stray quote does not match, and joins nothing.
 _CELL = rb'(?:"(?:[^"]|""){0,2000}+"|[^",;\t\r\n]*+)'
@@ -60,10 +60,10 @@ class Text:
                 record := re.compile(_RECORD).match(self.content, match.start(), end)
             ):
                 raw, done = _LINE_END.sub(b" ", record[0]), record.end()
-            if len(raw) > _limits.MAX_LINE_BYTES:
+            if len(raw) > limits.MAX_LINE_BYTES:
                 raise InputError(
                     f"line {self.line_number(match.start())} of {self.name} exceeds the limit of "
-                    f"{_limits.MAX_LINE_BYTES:,} bytes. Write one sample on each line."
+                    f"{limits.MAX_LINE_BYTES:,} bytes. Write one sample on each line."
                 )
             try:
                 text = raw.decode()
@@ -86,7 +86,7 @@ class Text:
         while True:  # ends when the window covers the whole range
             begin = start if end - size <= start else self.next_line_start(end - size)
             lines = list(self.lines(begin, end))
-            if len(lines) >= count or end - size <= start or size > 2 * _limits.MAX_LINE_BYTES:
+            if len(lines) >= count or end - size <= start or size > 2 * limits.MAX_LINE_BYTES:
                 return lines[-count:]
             size *= 4
 

@@ -2,7 +2,7 @@
 
 import re
 
-from mlrecon._errors import InputError
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import fills
 from mlrecon._io.read.text.lines import Text
 

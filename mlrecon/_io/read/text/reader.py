@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.dates import parse_stamp
 from mlrecon._io.read.numbers import is_bracketed, is_missing, parse_numbers

@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from mlrecon import _limits
-from mlrecon._errors import InputError
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.strings import column_kind, is_datum, kind_of, missing_words
 from mlrecon._io.read.table import Kind
@@ -98,8 +98,8 @@ def find_shape(text: Text, selection: Selection) -> Shape:
             + (" If it was misread, see --delimiter and --encoding." if len(lines) > 1 else "")
         )
     width = _common_width([cells for _, cells in rows], delimiter)
-    _limits.check_limit(
-        width, _limits.MAX_COLUMNS, f"columns in {text.name}", "Write one sample on each line."
+    limits.check_limit(
+        width, limits.MAX_COLUMNS, f"columns in {text.name}", "Write one sample on each line."
     )
     rows = [(line, cells) for line, cells in rows if len(cells) == width]
     columns = list(zip(*(cells for _, cells in rows), strict=True))

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._errors import InputError, OptionError
-from mlrecon._log import Level, as_json
-from mlrecon._samples import Samples, join_channels
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.log import Level, as_json
+from mlrecon._core.samples import Samples, join_channels
 
 MAX_DERIVATIVE = 8
 

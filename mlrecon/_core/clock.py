@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array, Floats, mask_of
-from mlrecon._errors import InputError
+from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.errors import InputError
 
 
 def as_times(times: ArrayLike) -> Array:

@@ -1,6 +1,6 @@
 """Size limits, well above real use. Past one, work is refused before memory is allocated."""
 
-from mlrecon._errors import InputError
+from mlrecon._core.errors import InputError
 
 MAX_SAMPLES = 200_000_000
 MAX_COLUMNS = 20_000

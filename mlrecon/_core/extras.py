@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from mlrecon._errors import MlreconError
+from mlrecon._core.errors import MlreconError
 
 
 def require_extra(extra: str, module: str, flag: str) -> None:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
-from mlrecon._errors import OptionError
+from mlrecon._core.errors import OptionError
 
 METHODS = ("auto", "cgne", "landweber")
 SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array, Floats, mask_of
-from mlrecon._clock import Clock, as_times
-from mlrecon._errors import InputError
-from mlrecon._limits import MAX_SAMPLES, check_limit
+from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.clock import Clock, as_times
+from mlrecon._core.errors import InputError
+from mlrecon._core.limits import MAX_SAMPLES, check_limit
 
 # Random sampling has gaps up to about 8 times its 90th percentile, even at ten million samples.
 _WIDE_GAP_FACTOR = 10

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._arrays import Array, Floats
-from mlrecon._errors import OptionError
-from mlrecon._limits import MAX_SAMPLES, check_limit
-from mlrecon._options import Options
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import OptionError
+from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.options import Options
 from mlrecon._transforms.nufft import synthesise
 
 _TRUTH_POINTS = 1024

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._arrays import Array
-from mlrecon._errors import InputError, OptionError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._io.read import parse_duration, parse_time
-from mlrecon._limits import MAX_OUTPUT_POINTS, check_limit
 
 _BLOCK = 1 << 20
 _POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve

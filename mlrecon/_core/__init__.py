@@ -1,0 +1,1 @@
+"""Frozen data, options, limits and errors, which every other part may use."""
