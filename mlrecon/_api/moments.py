@@ -12,7 +12,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Outcome
-from mlrecon._multilevel.solve import solve
+from mlrecon._paper.solve import solve
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_noise import estimate_moment_noise
 from mlrecon._spaces.moment_problem import MomentProblem, prepare_moments

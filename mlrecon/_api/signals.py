@@ -6,7 +6,7 @@ from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples, prepare_samples
-from mlrecon._multilevel.sampled import fit_multilevel
+from mlrecon._paper.sampled import fit_multilevel
 from mlrecon._spectral.fit import fit_spectral
 
 

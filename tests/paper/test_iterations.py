@@ -10,9 +10,9 @@ from scipy.sparse.linalg import lsqr
 
 import mlrecon
 from mlrecon._core.options import STOPS
-from mlrecon._multilevel.climb import climb
-from mlrecon._multilevel.iterations import ITERATIONS, Problem, cgne, landweber
-from mlrecon._multilevel.rules import Rules
+from mlrecon._paper.climb import climb
+from mlrecon._paper.iterations import ITERATIONS, Problem, cgne, landweber
+from mlrecon._paper.rules import Rules
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_problem import prepare_moments
 from mlrecon._spaces.protocol import norm

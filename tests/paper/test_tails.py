@@ -5,7 +5,7 @@ import pytest
 from paper_problems import jittered, rms
 
 import mlrecon
-from mlrecon._multilevel.tails import TAIL_ESTIMATES, Climbed
+from mlrecon._paper.tails import TAIL_ESTIMATES, Climbed
 
 LAWS = {"exponential": lambda k: np.exp(-k / 4), "power": lambda k: k**-2.0}
 

@@ -8,7 +8,7 @@ from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.result import Curve, Fit
 from mlrecon._core.samples import Samples
-from mlrecon._multilevel.solve import solve
+from mlrecon._paper.solve import solve
 from mlrecon._spaces.choose import choose_space
 from mlrecon._spaces.noise import estimate_noise
 

@@ -7,10 +7,10 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason
 from mlrecon._core.options import Options
-from mlrecon._multilevel.climb import climb
-from mlrecon._multilevel.iterations import ITERATIONS
-from mlrecon._multilevel.rules import Rules
-from mlrecon._multilevel.tails import TAIL_ESTIMATES
+from mlrecon._paper.climb import climb
+from mlrecon._paper.iterations import ITERATIONS
+from mlrecon._paper.rules import Rules
+from mlrecon._paper.tails import TAIL_ESTIMATES
 from mlrecon._spaces.protocol import Space, norm
 
 _LEAST_NOISE = 1e-9  # of the data's norm: the fast sums hold no more digits than this

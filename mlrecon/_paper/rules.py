@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mlrecon._core.log import StopReason
-from mlrecon._multilevel.iterations import State
+from mlrecon._paper.iterations import State
 
 MOST_STEPS = 1000
 # A level has stagnated once |T* r| is below this share of |r|. The last level has no successor to

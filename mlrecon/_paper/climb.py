@@ -6,9 +6,9 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import Level, StopReason
-from mlrecon._multilevel.iterations import Iteration, Problem, State
-from mlrecon._multilevel.rules import Rules
-from mlrecon._multilevel.tails import Climbed, TailEstimate
+from mlrecon._paper.iterations import Iteration, Problem, State
+from mlrecon._paper.rules import Rules
+from mlrecon._paper.tails import Climbed, TailEstimate
 from mlrecon._spaces.protocol import Space
 
 
