@@ -2,12 +2,12 @@
 
 from numpy.typing import ArrayLike
 
+from mlrecon._auto.fit import fit_auto
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._paper.sampled import fit_multilevel
-from mlrecon._spectral.fit import fit_spectral
 
 
 def reconstruct(
@@ -61,7 +61,7 @@ def reconstruct_samples(
 
     given = options.noise_in(scale)
     noise = None if given is None else given / (scale or 1.0)
-    method = fit_spectral if options.method == "auto" else fit_multilevel
+    method = fit_auto if options.method == "auto" else fit_multilevel
     fit = method(samples, options, noise, record)
     return Reconstruction(
         method=options.chosen_method,

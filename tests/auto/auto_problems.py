@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mlrecon._auto.model.observations import observations_of
+from mlrecon._auto.model.prior import Prior
 from mlrecon._core.samples import prepare_samples
-from mlrecon._spectral.design import design_of
-from mlrecon._spectral.prior import Prior
 
 GRID = np.linspace(0, 1, 400)
 NOISE = 0.05
@@ -34,33 +34,37 @@ def rms(values):
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 
 
-def design_for(t, y, **columns):
-    return design_of(prepare_samples(t, y, **columns), None)
+def observations_for(t, y, **columns):
+    return observations_of(prepare_samples(t, y, **columns), None)
 
 
 def falling_prior(level, corner, noise=NOISE):
     spectrum = 1 / (1 + (np.arange(level + 1) / corner) ** 2) ** 2
     spectrum /= 2 * spectrum.sum()
     return Prior(
-        spectrum=spectrum, background=spectrum, doubt=0 * spectrum, noise_variance=noise**2
+        spectrum=spectrum, background=spectrum, model_variance=0 * spectrum, noise_variance=noise**2
     )
 
 
 class DensePosterior:
     """A Gaussian process in the complex coefficients c[-N..N]."""
 
-    def __init__(self, design, prior):
-        sampling, level = design.sampling, prior.level
+    def __init__(self, observations, prior):
+        sampling, level = observations.sampling, prior.level
         self.rates = np.arange(-level, level + 1) / sampling.period
         self.spectrum = spectrum = prior.spectrum[np.abs(np.arange(-level, level + 1))]
-        width = 0 if design.samples.width is None else np.reshape(design.samples.width, (-1, 1))
-        waves = self.waves(design.samples.positions) * np.sinc(width * self.rates)
+        width = (
+            0
+            if observations.samples.width is None
+            else np.reshape(observations.samples.width, (-1, 1))
+        )
+        waves = self.waves(observations.samples.positions) * np.sinc(width * self.rates)
         covariance = ((waves * spectrum) @ waves.conj().T).real
         inverse = np.linalg.inv(covariance + np.diag(prior.noise_variance / sampling.weights))
         pulls = inverse @ sampling.values[0]
         self.explained = spectrum[:, None] * (waves.conj().T @ inverse @ waves) * spectrum
         self.coefficients = (spectrum * (waves.conj().T @ pulls))[level:]
-        self.share = (self.explained.diagonal().real / spectrum)[level:]
+        self.shrinkage = (self.explained.diagonal().real / spectrum)[level:]
         self.freedom = np.trace(covariance @ inverse)
         self.misfit = sampling.weights @ (sampling.values[0] - covariance @ pulls) ** 2
 

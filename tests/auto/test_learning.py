@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-from auto_problems import design_for
+from auto_problems import observations_for
 
-from mlrecon._spectral.decay import Decay, fit_decay
-from mlrecon._spectral.excess import highest_excess
-from mlrecon._spectral.reach import top_level
-from mlrecon._spectral.shape import _forward_backward
+from mlrecon._auto.learn.excess import highest_excess
+from mlrecon._auto.learn.level import top_level
+from mlrecon._auto.learn.shape import _forward_backward
+from mlrecon._auto.model.decay import Decay, fit_decay
 
 
 def test_forward_backward_equals_the_sum_over_all_paths():
@@ -35,9 +35,15 @@ def test_the_laws_slopes_are_its_derivatives():
 @pytest.mark.parametrize("power", [1, 2, 4])
 def test_the_law_is_recovered_from_its_own_draws(power):
     bins, truth = np.arange(2000.0), Decay(np.log([1, 60, power]))
-    floor, count = np.full(2000, 1e-4), np.full(2000, 20.0)
-    measured = (truth(bins) + floor) * np.random.default_rng(power).gamma(20, 1 / 20, 2000)
-    found = fit_decay(bins, measured, floor, count, fit_decay(bins, measured, floor, count, None))
+    error_variance, count = np.full(2000, 1e-4), np.full(2000, 20.0)
+    measured = (truth(bins) + error_variance) * np.random.default_rng(power).gamma(20, 1 / 20, 2000)
+    found = fit_decay(
+        bins,
+        measured,
+        error_variance,
+        count,
+        fit_decay(bins, measured, error_variance, count, None),
+    )
     np.testing.assert_allclose(found.logs, truth.logs, atol=0.12)
 
 
@@ -56,8 +62,8 @@ def test_the_top_level_follows_the_densest_stretch_but_not_past_a_lattice():
     rng = np.random.default_rng(0)
 
     def top_frequency(t):
-        design = design_for(t, rng.standard_normal(len(t)))
-        return top_level(design) / design.sampling.period / np.ptp(t)
+        observations = observations_for(t, rng.standard_normal(len(t)))
+        return top_level(observations) / observations.sampling.period / np.ptp(t)
 
     assert top_frequency(np.sort(rng.choice(600, 300, replace=False))) == pytest.approx(0.5, 0.01)
     assert top_frequency(np.r_[rng.random(100), 0.05 * rng.random(100)]) > 100 / 0.05 / 2

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from auto_problems import GRID, DensePosterior, design_for, falling_prior, rms, rough, sample
+from auto_problems import GRID, DensePosterior, falling_prior, observations_for, rms, rough, sample
 
 import mlrecon
-from mlrecon._spectral import routes
-from mlrecon._spectral.exact import CoefficientSolver, SampleSolver
-from mlrecon._spectral.iterative import IterativeSolver
+from mlrecon._auto.solve import routes
+from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
+from mlrecon._auto.solve.iterative import IterativeSolver
 
 SPREAD = np.random.default_rng(3).uniform(0.3, 3, 80)
 COLUMNS = {"plain": {}, "sigma": {"sigma": SPREAD}, "width": {"width": 0.03}}
@@ -17,11 +17,14 @@ COLUMNS["widths"] = {"width": 0.02 * SPREAD}
 
 @pytest.mark.parametrize(("kind", "columns"), [*CASES, (CoefficientSolver, "widths")])
 def test_an_exact_solver_gives_the_dense_posterior(kind, columns):
-    design, prior = design_for(*sample(count=80, gap=0.2), **COLUMNS[columns]), falling_prior(50, 8)
-    solver, dense = kind(design.sampling), DensePosterior(design, prior)
+    observations, prior = (
+        observations_for(*sample(count=80, gap=0.2), **COLUMNS[columns]),
+        falling_prior(50, 8),
+    )
+    solver, dense = kind(observations.sampling), DensePosterior(observations, prior)
     posterior, band = solver.finish(solver.solve(prior, None))
     np.testing.assert_allclose(posterior.coefficients[0], dense.coefficients, atol=1e-7)
-    np.testing.assert_allclose(posterior.share, dense.share, rtol=1e-5)
+    np.testing.assert_allclose(posterior.shrinkage, dense.shrinkage, rtol=1e-5)
     assert posterior.freedom == pytest.approx(dense.freedom, rel=1e-6)
     assert posterior.misfit == pytest.approx(dense.misfit, rel=1e-5)
     for derivative in (0, 1, 2):
@@ -36,14 +39,14 @@ def test_an_exact_solver_gives_the_dense_posterior(kind, columns):
 )
 def test_the_iterative_solver_is_close_to_the_dense_posterior(count, level, corner, width):
     width = np.random.default_rng(0).uniform(0, 0.002, count) if width == "many" else width
-    design = design_for(*sample(rough(40), count, gap=0.05), width=width)
+    observations = observations_for(*sample(rough(40), count, gap=0.05), width=width)
     prior = falling_prior(level, corner)
-    solver, dense = IterativeSolver(design), DensePosterior(design, prior)
+    solver, dense = IterativeSolver(observations), DensePosterior(observations, prior)
     posterior, band = solver.finish(solver.solve(prior, solver.solve(prior, None)))
     assert posterior.converged
     assert posterior.freedom == pytest.approx(dense.freedom, rel=0.1)
     assert posterior.misfit == pytest.approx(dense.misfit, rel=0.01)
-    assert np.abs(posterior.share - dense.share).mean() < 0.03
+    assert np.abs(posterior.shrinkage - dense.shrinkage).mean() < 0.03
 
     change = np.r_[0, 2 * np.ones(level)] * (posterior.coefficients[0] - dense.coefficients)
     errors = (dense.waves(GRID)[:, level:] @ change).real / np.sqrt(dense.variance(GRID, 0))
@@ -58,8 +61,8 @@ def test_the_iterative_solver_is_close_to_the_dense_posterior(count, level, corn
 def test_the_band_of_dense_samples_follows_their_density():
     rng = np.random.default_rng(0)
     t = np.sort(np.r_[rng.random(9000), 0.5 * rng.random(27_000)])
-    design, prior = design_for(t, rough(30)(t)), falling_prior(100, 40)
-    exact, iterative = CoefficientSolver(design.sampling), IterativeSolver(design)
+    observations, prior = observations_for(t, rough(30)(t)), falling_prior(100, 40)
+    exact, iterative = CoefficientSolver(observations.sampling), IterativeSolver(observations)
     bands = [solver.finish(solver.solve(prior, None))[1] for solver in (exact, iterative)]
     for derivative in (0, 1):
         wanted, found = (np.sqrt(band.variance(GRID, derivative)) for band in bands)

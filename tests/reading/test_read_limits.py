@@ -4,6 +4,7 @@ import h5py
 import pytest
 
 from mlrecon import InputError
+from mlrecon._core import limits
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import read_dataset, read_moment_problem
 

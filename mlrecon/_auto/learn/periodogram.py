@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._spaces.series import multiplicity
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.posterior import Posterior
 
 _NODES = 128  # up to here each frequency is a node; above, as many nodes share a factor of e
 _LINE_CANDIDATE = 4  # times the expected power; anything less cannot outweigh a line's prior odds
@@ -16,18 +16,18 @@ _LINE_CANDIDATE = 4  # times the expected power; anything less cannot outweigh a
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """Each power is the mean of `count` complex Gaussian draws of variance S + floor."""
+    """Each power is the mean of `count` complex Gaussian draws of variance S + error_variance."""
 
     power: Floats
-    floor: Floats
+    error_variance: Floats
     count: Floats
 
     def __getitem__(self, rows: Array) -> "Powers":
-        return Powers(self.power[rows], self.floor[rows], self.count[rows])
+        return Powers(self.power[rows], self.error_variance[rows], self.count[rows])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Readings:
+class Periodogram:
     """Each row is one frequency, or the mean over the quiet ones of a node."""
 
     row_of_bin: Array
@@ -40,15 +40,15 @@ class Readings:
     alone: Powers  # for a change of one row
     together: Powers  # for a change that moves many neighbours at once
     coverage: float
-    noise: float  # the noise's part of a floor
+    noise: float  # the noise's part of a error_variance
 
 
-def readings_of(design: Design, posterior: Posterior) -> Readings:
-    prior, power, coverage = posterior.prior, posterior.power, design.coverage
+def pooled_periodogram(observations: Observations, posterior: Posterior) -> Periodogram:
+    prior, power, coverage = posterior.prior, posterior.power, observations.coverage
     bins = np.arange(prior.level + 1)
     node = np.where(bins < _NODES, bins, _NODES * (1 + np.log((bins + 0.5) / _NODES))).astype(int)
     loud = max(_LINE_CANDIDATE, math.log(2 * prior.level / _NODES))  # a few dozen by chance
-    single = (bins < _NODES) | (power > loud * (prior.background + posterior.floor))
+    single = (bins < _NODES) | (power > loud * (prior.background + posterior.error_variance))
     row, first = _rows(node, single)
     size = np.bincount(row)
 
@@ -56,28 +56,33 @@ def readings_of(design: Design, posterior: Posterior) -> Readings:
         return np.bincount(row, values) / size
 
     count = np.bincount(row, multiplicity(prior.level)) * len(posterior.coefficients) / 2
-    alone, spectrum = Powers(mean(power), mean(posterior.floor), count), mean(prior.spectrum)
+    alone, spectrum = (
+        Powers(mean(power), mean(posterior.error_variance), count),
+        mean(prior.spectrum),
+    )
     # Where samples cover part of the period, neighbours measure nearly the same thing, and leak
-    # into each other's floors. Together they are fewer, sharper readings of the same slope.
+    # into each other's floors. Together they are fewer, sharper periodogram of the same slope.
     smooth = mean(prior.smooth)
     leak = (1 - coverage) * smooth * (1 - 1 / size)
-    floor = np.maximum(coverage * alone.floor - leak, coverage * prior.noise_variance / len(design))
+    error_variance = np.maximum(
+        coverage * alone.error_variance - leak, coverage * prior.noise_variance / len(observations)
+    )
     # They are fewer still where samples are sparse or clustered. Otherwise the steps overshoot.
-    octaves = min(max(prior.level.bit_length() - 3, 0), len(design.draws) - 1)
-    floor *= min(1, design.draws[octaves] / 2**octaves / coverage)
-    weight = (spectrum + floor) / (spectrum + alone.floor)
-    return Readings(
+    octaves = min(max(prior.level.bit_length() - 3, 0), len(observations.draws) - 1)
+    error_variance *= min(1, observations.draws[octaves] / 2**octaves / coverage)
+    weight = (spectrum + error_variance) / (spectrum + alone.error_variance)
+    return Periodogram(
         row_of_bin=row,
         node=node[first],
         centre=mean(bins),
         size=size,
         single=single[first],
         spectrum=spectrum,
-        ceiling=np.where(single[first] & (first >= _NODES), 30 * (smooth + floor), np.inf),
+        ceiling=np.where(single[first] & (first >= _NODES), 30 * (smooth + error_variance), np.inf),
         alone=alone,
-        together=Powers(alone.power * weight, floor, count * weight),
+        together=Powers(alone.power * weight, error_variance, count * weight),
         coverage=coverage,
-        noise=prior.noise_variance / max(len(design) - posterior.freedom, 1),
+        noise=prior.noise_variance / max(len(observations) - posterior.freedom, 1),
     )
 
 

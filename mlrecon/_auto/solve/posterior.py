@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from mlrecon._auto.model.prior import Prior
 from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.result import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import multiplicity
-from mlrecon._spectral.prior import Prior
 
 # The Toeplitz form gives the misfit as a difference of large terms, useless below this share.
 _TRUSTED_MISFIT = 1e-6
@@ -20,21 +20,23 @@ _TRUSTED_MISFIT = 1e-6
 class Posterior:
     prior: Prior
     coefficients: Complexes  # the posterior mean, (channels, level + 1)
-    floor: Floats  # the variance with which the data measure c[k], given the others' priors
+    error_variance: (
+        Floats  # the variance with which the data measure c[k], given the others' priors
+    )
     misfit: float  # the weighted sum of squared residuals, for one channel
     freedom: float  # the number of samples that the fit has used up
     iterations: int = 1
     converged: bool = True
 
     @cached_property
-    def share(self) -> Floats:
+    def shrinkage(self) -> Floats:
         """How much of each coefficient the data fix, from 0 to 1."""
-        return self.prior.spectrum / (self.prior.spectrum + self.floor)
+        return self.prior.spectrum / (self.prior.spectrum + self.error_variance)
 
     @property
     def power(self) -> Floats:
-        """|c[k]|^2 as measured without its own prior. Its expectation is spectrum + floor."""
-        return mean_square(self.coefficients) / self.share**2
+        """|c[k]|^2 as measured without its own prior. Its expectation is spectrum + error."""
+        return mean_square(self.coefficients) / self.shrinkage**2
 
 
 class Solver(Protocol):
@@ -70,5 +72,5 @@ def misfit(sampling: Sampling, coefficients: Complexes, product: Complexes) -> f
     return squares / len(coefficients)
 
 
-def freedom_of(spectrum: Floats, floor: Floats) -> float:
-    return float(multiplicity(len(spectrum) - 1) @ (spectrum / (spectrum + floor)))
+def freedom_of(spectrum: Floats, error_variance: Floats) -> float:
+    return float(multiplicity(len(spectrum) - 1) @ (spectrum / (spectrum + error_variance)))

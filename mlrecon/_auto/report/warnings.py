@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mlrecon._auto.climb import FinalFit
+from mlrecon._auto.learn.noise import FEWEST_SAMPLES, NoiseRule
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import top_eighth
+from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import StopReason
 from mlrecon._spaces.noise import estimate_noise
-from mlrecon._spectral.climb import Summit
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.noise import FEWEST_SAMPLES, NoiseRule
-from mlrecon._spectral.posterior import Posterior
-from mlrecon._spectral.prior import top_eighth
 
 _OUTLIER = 7  # robust standard deviations; Gaussian noise stays below 6 in a hundred million draws
 _CORRELATED = 0.2
@@ -23,31 +23,34 @@ _NEGLIGIBLE = 1e-5  # of the values' standard deviation
 _SOME = 50_000  # residuals, for a median
 
 
-def cautions(summit: Summit, noise: NoiseRule, limited: bool, rounded: bool) -> list[str]:
-    """`limited` says that the user has set the top level, `rounded` that the fit follows steps."""
-    if len(summit.design) < FEWEST_SAMPLES and noise == NoiseRule():
+def fit_warnings(final: FinalFit, noise: NoiseRule, limited: bool, rounded: bool) -> list[str]:
+    """`limited`: the user has set the top level. `rounded`: the fit follows steps."""
+    if len(final.observations) < FEWEST_SAMPLES and noise == NoiseRule():
         return [
-            f"{len(summit.design)} samples are too few to tell signal from noise, so the curve "
+            f"{len(final.observations)} samples are too few to tell signal from noise, so the curve "
             "and its band are guesses. Give --noise if you know it."
         ]
-    found = [*_of_the_climb(summit, limited), *_of_the_noise(summit, noise)]
+    found = [*_of_the_climb(final, limited), *_of_the_noise(final, noise)]
     if rounded:
         found.append(
             "the values are rounded more coarsely than their noise, and the fit follows the "
             "steps. The band allows for that. For a smooth curve, give a --bandwidth."
         )
-    elif summit.posterior.misfit > _NEGLIGIBLE**2 * len(summit.design):
-        found += _of_the_residuals(summit)
+    elif final.posterior.misfit > _NEGLIGIBLE**2 * len(final.observations):
+        found += _of_the_residuals(final)
     return found
 
 
-def _of_the_climb(summit: Summit, limited: bool) -> Iterator[str]:
-    posterior = summit.posterior
-    if summit.stop_reason == StopReason.TOP_LEVEL:
+def _of_the_climb(final: FinalFit, limited: bool) -> Iterator[str]:
+    posterior = final.posterior
+    if final.stop_reason == StopReason.TOP_LEVEL:
         opening = "the top level was reached while the signal was still strong"
         if limited:
             yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
-        elif posterior.share[top_eighth(posterior.prior.level)].mean() > summit.design.coverage / 2:
+        elif (
+            posterior.shrinkage[top_eighth(posterior.prior.level)].mean()
+            > final.observations.coverage / 2
+        ):
             yield (
                 f"{opening}, so it may vary faster than the samples show. Sample more densely, "
                 "or fit stretches that lie far apart one by one."
@@ -59,9 +62,9 @@ def _of_the_climb(summit: Summit, limited: bool) -> Iterator[str]:
         )
 
 
-def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
-    design, posterior = summit.design, summit.posterior
-    spare = max(len(design) - posterior.freedom, 1)
+def _of_the_noise(final: FinalFit, noise: NoiseRule) -> Iterator[str]:
+    observations, posterior = final.observations, final.posterior
+    spare = max(len(observations) - posterior.freedom, 1)
     limit = _DISAGREEMENT * math.exp(math.sqrt(2 / spare))  # and two standard errors
     if noise.fixed is not None:
         scatter = math.sqrt(posterior.misfit / spare)
@@ -70,13 +73,16 @@ def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
                 "the samples scatter around the fit by more than --noise allows, so the band is "
                 "too narrow. Raise --noise, or leave it out."
             )
-        elif _follows_noise(design, posterior):
+        elif _follows_noise(observations, posterior):
             yield (
                 "the fit passes through most samples, though neighbours differ by far more than "
                 "--noise. If that is noise, the fit follows it: raise --noise, or leave it out."
             )
     elif noise.expected is not None:
-        ratio = design.deviation(posterior.prior.noise_variance) / design.samples.typical_sigma
+        ratio = (
+            observations.deviation(posterior.prior.noise_variance)
+            / observations.samples.typical_sigma
+        )
         if not 1 / limit < ratio < limit:
             yield (
                 f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and "
@@ -85,15 +91,15 @@ def _of_the_noise(summit: Summit, noise: NoiseRule) -> Iterator[str]:
             )
 
 
-def _of_the_residuals(summit: Summit) -> Iterator[str]:
-    scaled = summit.design.standardised(summit.residuals)
+def _of_the_residuals(final: FinalFit) -> Iterator[str]:
+    scaled = final.observations.standardised(final.residuals)
     correlation = _correlation(scaled)
     if correlation > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
         yield (
             f"neighbouring residuals are correlated ({correlation:.2f}), so the fit misses "
             "signal. Leave out --noise and any limit on the level, or look for jumps in the record."
         )
-    if outliers := _outliers(scaled, summit.posterior):
+    if outliers := _outliers(scaled, final.posterior):
         yield (
             f"the fit is far from {outliers} of the samples (over {_OUTLIER} standard "
             "deviations). Look at them with --plot. If they are outliers, they pull on the fit: "
@@ -101,10 +107,10 @@ def _of_the_residuals(summit: Summit) -> Iterator[str]:
         )
 
 
-def _follows_noise(design: Design, posterior: Posterior) -> bool:
-    far_noisier = _FAR_NOISIER * design.deviation(posterior.prior.noise_variance)
-    interpolates = posterior.freedom > _INTERPOLATING * len(design)
-    return interpolates and estimate_noise(design.samples) > far_noisier
+def _follows_noise(observations: Observations, posterior: Posterior) -> bool:
+    far_noisier = _FAR_NOISIER * observations.deviation(posterior.prior.noise_variance)
+    interpolates = posterior.freedom > _INTERPOLATING * len(observations)
+    return interpolates and estimate_noise(observations.samples) > far_noisier
 
 
 def _correlation(scaled: Floats) -> float:

@@ -34,12 +34,12 @@ class Decay:
 
 
 def fit_decay(
-    bins: Floats, power: Floats, floor: Floats, count: Floats, last: Decay | None
+    bins: Floats, power: Floats, error_variance: Floats, count: Floats, last: Decay | None
 ) -> Decay:
-    """Maximise Whittle's likelihood of `power`, the mean of `count` draws of variance S + floor."""
+    """Maximise Whittle's likelihood of `power`, a mean of `count` draws of variance S + error."""
 
     def cost(decay: Decay) -> float:
-        total = decay(bins) + floor
+        total = decay(bins) + error_variance
         unusual = _POWER_WEIGHT * (decay.logs[2] - _USUAL_LOG_POWER) ** 2 / 2
         return float(count @ (np.log(total) + power / total) + unusual)
 
@@ -55,7 +55,7 @@ def fit_decay(
     lowest, damping = cost(decay), 0.1
     for _ in range(_STEPS):  # Fisher scoring, damped as by Levenberg and Marquardt
         spectrum, slopes = decay.with_slopes(bins)
-        total = spectrum + floor
+        total = spectrum + error_variance
         slopes *= spectrum / total
         gradient = slopes @ (count * (power / total - 1))
         gradient[2] -= _POWER_WEIGHT * (decay.logs[2] - _USUAL_LOG_POWER)

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlrecon._auto.learn.jitter import added_variance
+from mlrecon._auto.learn.level import needed_level, next_level
+from mlrecon._auto.learn.noise import NoiseRule
+from mlrecon._auto.learn.spectrum import learn
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
+from mlrecon._auto.solve.routes import Routes
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import Level, OnLevel, StopReason
 from mlrecon._core.result import Band
 from mlrecon._spaces.series import multiplicity
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.learning import learn
-from mlrecon._spectral.noise import NoiseRule
-from mlrecon._spectral.posterior import Posterior, mean_square, residuals
-from mlrecon._spectral.prior import Prior
-from mlrecon._spectral.reach import needed_level, next_level
-from mlrecon._spectral.routes import Routes
-from mlrecon._spectral.weights import added_variance
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
@@ -27,8 +27,8 @@ _FRESH = 0.03  # in floors: new frequencies are heard, but do not yet fit the no
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
-    design: Design
+class FinalFit:
+    observations: Observations
     posterior: Posterior
     band: Band  # of one channel, given the prior
     residuals: Floats
@@ -36,16 +36,16 @@ class Summit:
 
 
 class Climb:
-    def __init__(self, design: Design, noise: NoiseRule, level: int) -> None:
-        self._design, self._noise, self._routes = design, noise, Routes(design)
+    def __init__(self, observations: Observations, noise: NoiseRule, level: int) -> None:
+        self._observations, self._noise, self._routes = observations, noise, Routes(observations)
         self._iterations = 0
         # Few samples steer the learning only weakly, but their rounds are cheap.
-        self._patience = min(max(_FEW_SAMPLES / len(design), 1), 4)
+        self._patience = min(max(_FEW_SAMPLES / len(observations), 1), 4)
         # The first spectrum is learned in one stride, so the noise must be about right before.
         rough = self._solve(Prior.flat(level, noise.first), None)
-        self._posterior = self._solve(Prior.flat(level, noise.update(design, rough)), rough)
+        self._posterior = self._solve(Prior.flat(level, noise.update(observations, rough)), rough)
 
-    def run(self, top: int, horizon: int, on_level: OnLevel) -> Summit:
+    def run(self, top: int, horizon: int, on_level: OnLevel) -> FinalFit:
         """Go up to level `top` at most, but look for signal up to `horizon`."""
         passed = 0
         while True:  # each pass raises the level by a factor, up to `top`
@@ -60,10 +60,15 @@ class Climb:
                 return self._finish(left, StopReason.TOP_LEVEL, on_level)
             passed = prior.level
             on_level(self._row(StopReason.SIGNAL_ABOVE))
-            least = _FRESH * self._design.coverage * prior.noise_variance / len(self._design)
+            least = (
+                _FRESH
+                * self._observations.coverage
+                * prior.noise_variance
+                / len(self._observations)
+            )
             self._posterior = self._solve(prior.raised(min(higher, top), least), self._posterior)
 
-    def stay(self, on_level: OnLevel) -> Summit:
+    def stay(self, on_level: OnLevel) -> FinalFit:
         """Fit the first level alone."""
         left, _ = self._fit_level(top=0, horizon=0)
         return self._finish(left, StopReason.FIXED_LEVEL, on_level)
@@ -80,33 +85,38 @@ class Climb:
         self._learn(int(_ROUNDS_AT_THE_END * self._patience))
         return self._look_above(top, horizon)
 
-    def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> Summit:
+    def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> FinalFit:
         self._posterior, band = self._routes.finish(self._posterior)
         self._iterations += self._posterior.iterations
         on_level(self._row(reason))
-        return Summit(self._design, self._posterior, band, left, reason)
+        return FinalFit(self._observations, self._posterior, band, left, reason)
 
     def _learn(self, rounds: int) -> bool:
         """Whether the fit has settled."""
         for _ in range(rounds):
             last = self._posterior
             stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
-            self._posterior = self._solve(learn(self._design, last, self._noise, stride), last)
-            if _movement(last, self._posterior, len(self._design)) < _SETTLED / self._patience**2:
+            self._posterior = self._solve(
+                learn(self._observations, last, self._noise, stride), last
+            )
+            if (
+                _movement(last, self._posterior, len(self._observations))
+                < _SETTLED / self._patience**2
+            ):
                 return True
         return False
 
     def _reweigh(self) -> bool:
         """Whether the residuals have changed the weights. Signal above the level counts too."""
-        design, posterior = self._design, self._posterior
-        if design.variances is None or self._noise.fixed is not None:
+        observations, posterior = self._observations, self._posterior
+        if observations.variances is None or self._noise.fixed is not None:
             return False
-        left = residuals(design.sampling, posterior.coefficients)
-        added = added_variance(design.variances, design.added, posterior, left)
-        if added == design.added:
+        left = residuals(observations.sampling, posterior.coefficients)
+        added = added_variance(observations.variances, observations.added, posterior, left)
+        if added == observations.added:
             return False
-        self._design = design.with_added(added)
-        self._routes = Routes(self._design)
+        self._observations = observations.with_added(added)
+        self._routes = Routes(self._observations)
         self._posterior = self._solve(posterior.prior, posterior)
         return True
 
@@ -116,18 +126,18 @@ class Climb:
         return posterior
 
     def _look_above(self, top: int, horizon: int) -> tuple[Floats, int]:
-        left = residuals(self._design.sampling, self._posterior.coefficients)
-        return left, next_level(self._design, self._posterior, left, top, horizon)
+        left = residuals(self._observations.sampling, self._posterior.coefficients)
+        return left, next_level(self._observations, self._posterior, left, top, horizon)
 
     def _row(self, reason: StopReason) -> Level:
         posterior, prior = self._posterior, self._posterior.prior
         channels, iterations, self._iterations = len(posterior.coefficients), self._iterations, 0
-        noise = self._design.deviation(prior.noise_variance)
+        noise = self._observations.deviation(prior.noise_variance)
         return Level(
             level=prior.level,
-            bandwidth=prior.level / self._design.sampling.period,
+            bandwidth=prior.level / self._observations.sampling.period,
             iterations=iterations,
-            residual=self._design.deviation(posterior.misfit / len(self._design)),
+            residual=self._observations.deviation(posterior.misfit / len(self._observations)),
             tail_estimate=math.sqrt(channels * prior.tail),
             threshold=noise,
             stop_reason=reason,
@@ -136,10 +146,10 @@ class Climb:
 
 
 def _movement(last: Posterior, new: Posterior, count: int) -> float:
-    """The fit's squared change in its own standard errors, plus that of the prior's logarithm."""
-    change = mean_square(new.coefficients - last.coefficients) / new.floor
-    # A spectrum that is still far too high leaves the fit as it is, until it nears the floor.
-    change += new.share * (np.log(new.prior.spectrum / last.prior.spectrum) / 10) ** 2
+    """The fit's squared change in its standard errors, plus that of the log prior."""
+    change = mean_square(new.coefficients - last.coefficients) / new.error_variance
+    # A spectrum that is still far too high leaves the fit as it is, until it nears the error_variance.
+    change += new.shrinkage * (np.log(new.prior.spectrum / last.prior.spectrum) / 10) ** 2
     in_errors = float(multiplicity(new.prior.level) @ change) / max(new.freedom, 1)
-    spare = max(1 - new.freedom / count, 0)  # without residuals to spare, the noise hardly matters
+    spare = max(1 - new.freedom / count, 0)  # with none to spare, the noise hardly matters
     return in_errors + (spare * math.log(new.prior.noise_variance / last.prior.noise_variance)) ** 2

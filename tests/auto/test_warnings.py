@@ -5,7 +5,7 @@ import pytest
 from auto_problems import NOISE, rough, sample
 
 from mlrecon import reconstruct
-from mlrecon._spectral.iterative import IterativeSolver
+from mlrecon._auto.solve.iterative import IterativeSolver
 
 
 def said(*columns, **options):

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from mlrecon._auto.model.kernel import Kernel
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.gram import BLOCK, basis, full_gram
+from mlrecon._auto.solve.posterior import Posterior, freedom_of, misfit
 from mlrecon._core.arrays import Floats
 from mlrecon._core.result import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
-from mlrecon._spectral.gram import BLOCK, basis, full_gram
-from mlrecon._spectral.kernel import Kernel
-from mlrecon._spectral.posterior import Posterior, freedom_of, misfit
-from mlrecon._spectral.prior import Prior
 from mlrecon._transforms.nufft import analyse, synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
@@ -36,7 +36,7 @@ class CoefficientSolver:
         unknown = np.einsum("ij,ij->j", self._whitener, self._whitener)
         unknown[1] = unknown[0]  # the constant term has no imaginary part
         unknown = (unknown[0::2] + unknown[1::2]) / 2
-        floor = spectrum * unknown / np.maximum(1 - unknown, 1e-14)
+        error_variance = spectrum * unknown / np.maximum(1 - unknown, 1e-14)
         self._whitener *= scales
         roots = np.sqrt(multiplicity(level))
         right_side = (roots * self._sampling.right_side(level)).view(float)
@@ -45,9 +45,9 @@ class CoefficientSolver:
         return Posterior(
             prior=prior,
             coefficients=coefficients,
-            floor=floor,
+            error_variance=error_variance,
             misfit=misfit(self._sampling, coefficients, (parts @ self._gram).view(complex) / roots),
-            freedom=freedom_of(spectrum, floor),
+            freedom=freedom_of(spectrum, error_variance),
         )
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
@@ -85,7 +85,7 @@ class SampleSolver:
         return Posterior(
             prior=prior,
             coefficients=spectrum * sampling.adjoint(pulls, prior.level),
-            floor=np.maximum(1 / np.maximum(precision, 1e-30) - spectrum, least),
+            error_variance=np.maximum(1 / np.maximum(precision, 1e-30) - spectrum, least),
             misfit=float(((noises * pulls) ** 2 @ sampling.weights).mean()),
             freedom=len(noises) - float(noises @ inverse.diagonal()),
         )

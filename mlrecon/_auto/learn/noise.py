@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.posterior import Posterior
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.solve.posterior import Posterior
 
 FEWEST_SAMPLES = 8  # to tell signal from noise
 _LEAST_VARIANCE = 1e-14  # of the values': rounding in the sums is noise too
@@ -24,15 +24,15 @@ class NoiseRule:
     def first(self) -> float:
         return 0.25 if self.fixed is None else max(self.fixed, _LEAST_VARIANCE)
 
-    def update(self, design: Design, posterior: Posterior) -> float:
+    def update(self, observations: Observations, posterior: Posterior) -> float:
         """MacKay's step towards the greatest marginal likelihood."""
         if self.fixed is not None:
             return self.first
-        spare = max(len(design) - posterior.freedom, 1e-3)
-        caution = _CAUTION if len(design) >= FEWEST_SAMPLES else 0  # or all would be noise
+        spare = max(len(observations) - posterior.freedom, 1e-3)
+        caution = _CAUTION if len(observations) >= FEWEST_SAMPLES else 0  # or all would be noise
         variance = max(posterior.misfit / max(spare - caution, spare / 2), _LEAST_VARIANCE)
-        if self.expected is not None and not design.added:
+        if self.expected is not None and not observations.added:
             variance *= (self.expected / variance) ** (_SIGMA_WEIGHT / (spare + _SIGMA_WEIGHT))
-        if spare < _LEAST_SPARE * (len(design) - 100):
+        if spare < _LEAST_SPARE * (len(observations) - 100):
             return max(variance, posterior.prior.noise_variance)
         return max(variance, _LEAST_VARIANCE)

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from mlrecon._auto.model.period import period_for
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.support import Support
-from mlrecon._spectral.period import period_for
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Observations:
     samples: Samples
     sampling: Sampling  # its weights are 1 / (variances + added), scaled to mean 1
     variances: Floats | None  # the given sigmas' squares, scaled to median 1
@@ -62,12 +62,12 @@ class Design:
         """Scaled so that all have the noise of a sample of weight 1."""
         return residuals if self.variances is None else residuals * np.sqrt(self.sampling.weights)
 
-    def with_added(self, added: float) -> "Design":
+    def with_added(self, added: float) -> "Observations":
         sampling = _sampling(self.samples, self.sampling.period, self.variances, added)
         return replace(self, sampling=sampling, added=added)
 
 
-def design_of(samples: Samples, period: float | None) -> Design:
+def observations_of(samples: Samples, period: float | None) -> Observations:
     """`period` is given for `--space trig`."""
     variances = None
     if samples.sigma is not None:
@@ -83,7 +83,7 @@ def design_of(samples: Samples, period: float | None) -> Design:
     lost = float((gaps[gaps > wide] - wide).sum())
     closed = min(1 - phases[-1] + phases[0], wide) if period else 0
     coverage = min(1.0, max(float(phases[-1] - phases[0] - lost + closed), 1e-9))
-    return Design(samples, sampling, variances, 0, support, phases, order, gaps, coverage)
+    return Observations(samples, sampling, variances, 0, support, phases, order, gaps, coverage)
 
 
 def _sampling(samples: Samples, period: float, variances: Floats | None, added: float) -> Sampling:

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
+from mlrecon._auto.learn.periodogram import Periodogram, Powers
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._spectral.readings import Powers, Readings
 
 _STEP = 0.75  # a spectrum that is wrong by half a step costs about 1% in error
 _STATES = _STEP * np.arange(-36, 25)
@@ -25,32 +25,34 @@ _PLAIN_LOG_ODDS = 2  # where samples are too few to show a shape, the law alone 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """For each row of the readings."""
+    """For each row of the periodogram."""
 
     spectrum: Floats  # the one variance whose damping equals the average damping
     background: Floats  # the same without lines
-    doubt: Floats  # the variance that the spread of the damping adds to the coefficient
+    model_variance: Floats  # the variance that the spread of the damping adds to the coefficient
 
 
-def infer_shape(readings: Readings, law: Floats) -> Shape:
+def infer_shape(periodogram: Periodogram, law: Floats) -> Shape:
     start, transition, to_line = _chain()
-    candidates, single = law[:, None] * np.exp(_STATES), readings.single
-    smooth = _log_likelihood(candidates, readings.spectrum, readings.together)
-    lone = _log_likelihood(candidates[single], readings.spectrum[single], readings.alone[single])
+    candidates, single = law[:, None] * np.exp(_STATES), periodogram.single
+    smooth = _log_likelihood(candidates, periodogram.spectrum, periodogram.together)
+    lone = _log_likelihood(
+        candidates[single], periodogram.spectrum[single], periodogram.alone[single]
+    )
     peak = smooth.max(axis=1)
     peak[single] = np.maximum(peak[single], lone.max(axis=1))
     quiet, line = _floored_exp(smooth - peak[:, None]), _floored_exp(lone - peak[single, None])
-    quiet[single] *= 1 - _LINE_CHANCE * readings.coverage
-    line *= _LINE_CHANCE * readings.coverage
+    quiet[single] *= 1 - _LINE_CHANCE * periodogram.coverage
+    line *= _LINE_CHANCE * periodogram.coverage
     emission = quiet.copy()
     emission[single] += line @ to_line.T
 
-    logs = np.add.reduceat(np.log(emission), np.flatnonzero(np.diff(readings.node, prepend=-1)))
+    logs = np.add.reduceat(np.log(emission), np.flatnonzero(np.diff(periodogram.node, prepend=-1)))
     tops = logs.max(axis=1)
     states, evidence = _forward_backward(start, transition, _floored_exp(logs - tops[:, None]))
     log_odds = evidence + tops.sum() - (smooth[:, _PLAIN] - peak).sum() - _PLAIN_LOG_ODDS
     shaped = (1 + np.tanh(log_odds / 2)) / 2
-    states = shaped * states[readings.node]
+    states = shaped * states[periodogram.node]
     from_others = states / emission
     chances = from_others * quiet
     chances[single] += (from_others[single] @ to_line) * line
@@ -60,21 +62,25 @@ def infer_shape(readings: Readings, law: Floats) -> Shape:
     def mean(values: Floats) -> Floats:
         return np.asarray(np.einsum("ij,ij->i", chances, values))
 
-    floor = readings.alone.floor[:, None]
-    inverse = 1 / (candidates + floor)
-    # Far above the noise nothing is damped, however high the neighbours raise the floor.
-    gains = candidates / (candidates + np.minimum(floor, _FAR_ABOVE_NOISE * readings.noise))
+    error_variance = periodogram.alone.error_variance[:, None]
+    inverse = 1 / (candidates + error_variance)
+    # Far above the noise nothing is damped, however high the neighbours raise the error_variance.
+    gains = candidates / (
+        candidates + np.minimum(error_variance, _FAR_ABOVE_NOISE * periodogram.noise)
+    )
     return Shape(
         spectrum=mean(candidates * inverse) / mean(inverse),
         background=law * np.exp(states @ _STATES),
-        doubt=mean((gains - mean(gains)[:, None]) ** 2) * readings.alone.power / readings.size,
+        model_variance=mean((gains - mean(gains)[:, None]) ** 2)
+        * periodogram.alone.power
+        / periodogram.size,
     )
 
 
 def _log_likelihood(candidates: Floats, spectrum: Floats, powers: Powers) -> Floats:
     """Whittle's, of each candidate, less that of `spectrum`."""
-    total = (spectrum + powers.floor)[:, None]
-    ratios = total / (candidates + powers.floor[:, None])
+    total = (spectrum + powers.error_variance)[:, None]
+    ratios = total / (candidates + powers.error_variance[:, None])
     fit = np.log(ratios) + powers.power[:, None] / total * (1 - ratios)
     return np.asarray(powers.count[:, None] * fit)
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from mlrecon._auto.learn.excess import highest_excess
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import top_eighth
+from mlrecon._auto.solve.posterior import Posterior, mean_square
 from mlrecon._core.arrays import Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.excess import highest_excess
-from mlrecon._spectral.posterior import Posterior, mean_square
-from mlrecon._spectral.prior import top_eighth
 from mlrecon._transforms.nufft import analyse
 
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
@@ -27,12 +27,12 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 
 
-def top_level(design: Design) -> int:
+def top_level(observations: Observations) -> int:
     """Irregular samples can show frequencies beyond the Nyquist frequency of their densest stretch.
 
     Samples on a lattice cannot tell frequencies above its Nyquist frequency from those below.
     """
-    times, gaps = design.phases, design.gaps
+    times, gaps = observations.phases, observations.gaps
     if not (apart := gaps > _SAME_TIME).all():
         times, gaps = times[np.r_[True, apart]], gaps[apart]
     if not len(gaps):
@@ -42,83 +42,85 @@ def top_level(design: Design) -> int:
     marks = times[::stride]
     spacing = float((marks[count:] - marks[:-count]).min()) / (count * stride)
     step = max(spacing / _BEYOND_NYQUIST, _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]))
-    affordable = min(max(_AFFORDABLE, 1.25 * len(design)), MAX_COEFFICIENTS // 2 - 1)
+    affordable = min(max(_AFFORDABLE, 1.25 * len(observations)), MAX_COEFFICIENTS // 2 - 1)
     return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
 
 
 def next_level(
-    design: Design, posterior: Posterior, residuals: Floats, top: int, horizon: int
+    observations: Observations, posterior: Posterior, residuals: Floats, top: int, horizon: int
 ) -> int:
     """The level to try next, or 0 where no frequency up to `horizon` would raise the likelihood."""
     level = posterior.prior.level
-    spare = len(design) - posterior.freedom
+    spare = len(observations) - posterior.freedom
     if spare > posterior.freedom and posterior.misfit < _ROUNDING * spare:
         return 0
-    excess = _signal_above(design, posterior, residuals, horizon)
-    if not (excess or _is_strong_at_the_top(design, posterior)):
+    excess = _signal_above(observations, posterior, residuals, horizon)
+    if not (excess or _is_strong_at_the_top(observations, posterior)):
         return 2 * level if level < min(top, _CHEAP) and _may_have_harmonics(posterior) else 0
     return math.ceil(max(_LEAST_GROWTH * level, min(_HEADROOM * excess, _MOST_GROWTH * level)))
 
 
 def needed_level(posterior: Posterior) -> int:
     """The level above which the fit uses next to nothing."""
-    used = np.cumsum(posterior.share)
+    used = np.cumsum(posterior.shrinkage)
     last = np.searchsorted(used, used[-1] - min(_UNUSED * used[-1], 0.25))
     return min(posterior.prior.level, int(_HEADROOM * last) + 1)
 
 
-def _is_strong_at_the_top(design: Design, posterior: Posterior) -> bool:
+def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> bool:
     """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
     prior, top = posterior.prior, top_eighth(posterior.prior.level)
     strength = np.minimum(prior.spectrum[top], 2 * prior.background[top])
-    ratio = float(np.mean(strength / posterior.floor[top])) / design.coverage
-    samples_a_coefficient = len(design) / (2 * prior.level * design.coverage)
+    ratio = float(np.mean(strength / posterior.error_variance[top])) / observations.coverage
+    samples_a_coefficient = len(observations) / (2 * prior.level * observations.coverage)
     return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
 
 
 def _may_have_harmonics(posterior: Posterior) -> bool:
     """A line in the upper half may have a harmonic above, too weak for the residuals' test."""
     upper = slice(posterior.prior.level // 2, None)
-    return bool((posterior.prior.lines[upper] & (posterior.share[upper] > 0.8)).any())
+    return bool((posterior.prior.lines[upper] & (posterior.shrinkage[upper] > 0.8)).any())
 
 
-def _signal_above(design: Design, posterior: Posterior, residuals: Floats, top: int) -> int:
+def _signal_above(
+    observations: Observations, posterior: Posterior, residuals: Floats, top: int
+) -> int:
     """The highest frequency up to `top` at which the residuals still hold signal, or 0."""
-    level, sampling = posterior.prior.level, design.sampling
-    if level >= top or _plainly_white(design, posterior, residuals):
+    level, sampling = posterior.prior.level, observations.sampling
+    if level >= top or _plainly_white(observations, posterior, residuals):
         return 0
     pulls = residuals * sampling.weights
     periodogram = mean_square(analyse(sampling.turns, pulls, top, rough=True))
-    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(design))
-    return highest_excess(periodogram / white, level + 1, design.draws)
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(observations))
+    return highest_excess(periodogram / white, level + 1, observations.draws)
 
 
-def first_level(design: Design, top: int) -> int:
+def first_level(observations: Observations, top: int) -> int:
     """A long record skips the levels that its periodogram shows to be too low."""
-    highest = len(design) // _SAMPLES_A_FREQUENCY
-    lowest = int(min(_LOWEST_START, 1.5 * len(design)) / min(1, 4 * design.coverage))
+    highest = len(observations) // _SAMPLES_A_FREQUENCY
+    lowest = int(min(_LOWEST_START, 1.5 * len(observations)) / min(1, 4 * observations.coverage))
     if min(highest, top) <= 4 * lowest:
         return min(top, lowest)
-    sampling = design.sampling
+    sampling = observations.sampling
     pulls = sampling.values * sampling.weights
     whiteness = mean_square(sampling.right_side(highest)) * len(pulls) / np.vdot(pulls, pulls)
-    excess = highest_excess(whiteness, 1, design.draws)
+    excess = highest_excess(whiteness, 1, observations.draws)
     # The record's ends leak into all frequencies, far above where nearly all the power lies.
     power = np.cumsum(whiteness[: excess + 1] - 1)
     reach = min(excess, 2 * int(np.argmax(power >= 0.99 * power[-1])))
     return min(top, highest, max(lowest, int(_HEADROOM * reach)))
 
 
-def _plainly_white(design: Design, posterior: Posterior, residuals: Floats) -> bool:
+def _plainly_white(observations: Observations, posterior: Posterior, residuals: Floats) -> bool:
     """Whether a long record can do without the periodogram, which costs more than its fit.
 
     Signal above the level cancels in differences of neighbours, but counts in the fit's noise. If
     both agree, to well within the fit's own error, then nothing that matters is left.
     """
-    count, slack = len(design), 4 / math.sqrt(len(design))
+    count, slack = len(observations), 4 / math.sqrt(len(observations))
     if count < _LONG_RECORD or slack > posterior.freedom / count / 4:
         return False
-    steps = np.diff(design.standardised(residuals)[:, design.order])
+    steps = np.diff(observations.standardised(residuals)[:, observations.order])
     from_neighbours = float(np.vdot(steps, steps)) / steps.size / 2
     return posterior.misfit / (count - posterior.freedom) < (1 + slack) * from_neighbours
 

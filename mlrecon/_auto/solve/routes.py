@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlrecon._auto.model.kernel import NUGGET
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.iterative import IterativeSolver
+from mlrecon._auto.solve.posterior import Posterior, Solver
 from mlrecon._core.result import Band
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.iterative import IterativeSolver
-from mlrecon._spectral.kernel import NUGGET
-from mlrecon._spectral.posterior import Posterior, Solver
-from mlrecon._spectral.prior import Prior
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'
@@ -21,24 +21,24 @@ _MOST_INTERVAL_ENTRIES = 1 << 23  # many widths have no Toeplitz form, so F is f
 class Routes:
     """A solver that hands each level to the cheapest one, and keeps that for its stored work."""
 
-    def __init__(self, design: Design) -> None:
-        self._design, self._route = design, ""
+    def __init__(self, observations: Observations) -> None:
+        self._observations, self._route = observations, ""
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         route = self._route_for(prior)
         if route != self._route:
             self._route, self._solver = route, self._start(route)
-        floor = prior.noise_variance / len(self._design)
-        most = np.inf if route == "samples" else _STRONGEST * floor
-        spectrum = np.clip(prior.spectrum, _FAINTEST * floor, most)
+        error_variance = prior.noise_variance / len(self._observations)
+        most = np.inf if route == "samples" else _STRONGEST * error_variance
+        spectrum = np.clip(prior.spectrum, _FAINTEST * error_variance, most)
         return self._solver.solve(replace(prior, spectrum=spectrum), last)
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
         return self._solver.finish(posterior)
 
     def _route_for(self, prior: Prior) -> str:
-        count, parts = len(self._design), 2 * prior.level + 2
-        if self._design.sampling.is_toeplitz:
+        count, parts = len(self._observations), 2 * prior.level + 2
+        if self._observations.sampling.is_toeplitz:
             # The samples' covariance has fewer digits, which very clean data would feel.
             clean = prior.noise_variance < 10 * NUGGET * prior.spectrum.sum()
             cost = _SAMPLE_COST * count
@@ -50,8 +50,10 @@ class Routes:
 
     def _start(self, route: str) -> Solver:
         if route == "iterative":
-            return IterativeSolver(self._design)
+            return IterativeSolver(self._observations)
         # Importing SciPy takes half as long as the fit of a million samples, which does without.
-        from mlrecon._spectral.exact import CoefficientSolver, SampleSolver
+        from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 
-        return (SampleSolver if route == "samples" else CoefficientSolver)(self._design.sampling)
+        return (SampleSolver if route == "samples" else CoefficientSolver)(
+            self._observations.sampling
+        )

@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from mlrecon._auto.model.kernel import Kernel
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.solve.gram import BLOCK
+from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
 from mlrecon._spaces.series import derivative_factors, multiplicity, series_variance
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.gram import BLOCK
-from mlrecon._spectral.kernel import Kernel
-from mlrecon._spectral.posterior import Posterior
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
@@ -28,20 +28,20 @@ _DENSITIES = np.geomspace(1e-3, 1e3, 19)  # in mean densities
 
 
 class LocalBand:
-    def __init__(self, design: Design, posterior: Posterior) -> None:
+    def __init__(self, observations: Observations, posterior: Posterior) -> None:
         prior = posterior.prior
-        self._design, self._noise_variance = design, prior.noise_variance
+        self._observations, self._noise_variance = observations, prior.noise_variance
         self._spectrum = np.where(prior.lines, prior.background, prior.spectrum)
-        self._kernel = Kernel(design.sampling, self._spectrum)
-        shares = self._spectrum / (self._spectrum + posterior.floor)
-        spare = max(len(design) - posterior.freedom, 1)
-        self._lines = (posterior.share - shares) * prior.noise_variance / spare
+        self._kernel = Kernel(observations.sampling, self._spectrum)
+        shares = self._spectrum / (self._spectrum + posterior.error_variance)
+        spare = max(len(observations) - posterior.freedom, 1)
+        self._lines = (posterior.shrinkage - shares) * prior.noise_variance / spare
         self._freedom = float(multiplicity(prior.level) @ shares)
         reach = np.searchsorted(np.cumsum(shares), 0.95 * shares.sum()) + 1
         self._cell = 1 / (_CELLS_A_CYCLE * float(reach))
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
-        period = self._design.sampling.period
+        period = self._observations.sampling.period
         phases = positions / period
         phases -= np.floor(phases)
         sparse = self._near_a_gap(phases)
@@ -53,8 +53,8 @@ class LocalBand:
         return variance + series_variance(self._lines, period, derivative)
 
     def _near_a_gap(self, phases: Floats) -> Array:
-        times, margin = self._design.phases, _HALO * self._cell
-        wide = np.flatnonzero(self._design.gaps > self._cell)
+        times, margin = self._observations.phases, _HALO * self._cell
+        wide = np.flatnonzero(self._observations.gaps > self._cell)
         starts = np.r_[-1, times[wide], times[-1]] - margin
         ends = np.r_[times[0], times[wide + 1], 2] + margin
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
@@ -64,8 +64,8 @@ class LocalBand:
 
         To first order, that is the weights smoothed by the square of the posterior covariance.
         """
-        design, level = self._design, self._kernel.level
-        sampling, typical = design.sampling, len(design) / design.coverage
+        observations, level = self._observations, self._kernel.level
+        sampling, typical = observations.sampling, len(observations) / observations.coverage
         gains = sampling.gains(level)
         pull, stiffness = gains**2 / self._noise_variance, 1 / self._spectrum
         factors = derivative_factors(level, sampling.period, derivative)
@@ -132,7 +132,10 @@ class LocalBand:
     @cached_property
     def _cells(self) -> tuple[Floats, Floats]:
         """The centre and the noise variance of each cell that holds samples."""
-        phases, weights = self._design.phases, self._design.sampling.weights[self._design.order]
+        phases, weights = (
+            self._observations.phases,
+            self._observations.sampling.weights[self._observations.order],
+        )
         cells = (phases / self._cell).astype(np.int32)
         firsts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
         totals = np.maximum(np.add.reduceat(weights, firsts), 1e-100)

@@ -8,43 +8,43 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.conjugate import Goal, Solution, System
+from mlrecon._auto.solve.local import LocalBand
+from mlrecon._auto.solve.posterior import Posterior, inner, mean_square, misfit
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.result import Band
 from mlrecon._core.threads import map_on_threads
-from mlrecon._spectral.conjugate import Goal, Solution, System
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.local import LocalBand
-from mlrecon._spectral.posterior import Posterior, inner, mean_square, misfit
-from mlrecon._spectral.prior import Prior
 
 _PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
 _USABLE = 0.04  # a fifth of a standard error
-_LEAST_WINDOW = 1024  # draws that a floor is averaged over
+_LEAST_WINDOW = 1024  # draws that a error_variance is averaged over
 _THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than they work
 
 
 class IterativeSolver:
-    def __init__(self, design: Design) -> None:
-        self._design, self._level = design, 0
-        count = min(max(_PROBED_SAMPLES // len(design), 1), _MOST_PROBES)
-        signs = np.random.default_rng(0).integers(0, 2, (count, len(design)), dtype=np.int8)
+    def __init__(self, observations: Observations) -> None:
+        self._observations, self._level = observations, 0
+        count = min(max(_PROBED_SAMPLES // len(observations), 1), _MOST_PROBES)
+        signs = np.random.default_rng(0).integers(0, 2, (count, len(observations)), dtype=np.int8)
         self._signs = 2 * signs - 1
         self._drawn = np.zeros(1)
         self._probes = self._noise_sums = np.zeros((count, 1), complex)
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
-        sampling, level = self._design.sampling, prior.level
+        sampling, level = self._observations.sampling, prior.level
         if level != self._level:
             self._enter(level)
-        self._system = System(self._design, prior, self._normal)
+        self._system = System(self._observations, prior, self._normal)
         self._drawn = self._redrawn(prior)
         signals = np.sqrt(self._drawn) * self._phases
         noises = np.sqrt(prior.noise_variance) * self._noise_sums[:, : level + 1]
         probed, channels = self._normal(signals) + noises, len(sampling.values)
         start = np.zeros((channels, 1), complex) if last is None else last.coefficients
-        tolerance = _TOLERANCE * min(2 * level, len(self._design))
+        tolerance = _TOLERANCE * min(2 * level, len(self._observations))
         solutions = self._solve_all(
             np.vstack([sampling.right_side(level), probed]),
             np.vstack([_resized(start, level), _resized(self._probes, level)]),
@@ -61,14 +61,14 @@ class IterativeSolver:
         return Posterior(
             prior=prior,
             coefficients=coefficients[:channels],
-            floor=self._floor(prior),
+            error_variance=self._error_variance(prior),
             misfit=misfit(sampling, coefficients[:channels], products[:channels]),
             freedom=freedom,
             iterations=solutions[0].iterations,
         )
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
-        sampling = self._design.sampling
+        sampling = self._observations.sampling
         # Short records can afford to converge further, deep into their gaps.
         tolerance = 0.02 + min((posterior.freedom / 1e4) ** 2, _TOLERANCE * posterior.freedom)
         goal = Goal(tolerance, self._affordable(6), least_window=25)
@@ -81,17 +81,17 @@ class IterativeSolver:
                 solution.last_gain < _USABLE * (posterior.freedom + 2) for solution in solutions
             ),
         )
-        return finished, LocalBand(self._design, finished)
+        return finished, LocalBand(self._observations, finished)
 
     def _affordable(self, effort: int) -> int:
         """The most iterations for one solve: fewer where each costs more."""
         return effort * min(max(1_000_000 // self._level, 25), 200)
 
     def _enter(self, level: int) -> None:
-        sampling = self._design.sampling
+        sampling = self._observations.sampling
         self._level, self._normal = level, sampling.normal(level)[0]
         if level >= self._noise_sums.shape[1]:
-            reach = max(level, len(self._design) // 12)
+            reach = max(level, len(self._observations) // 12)
             self._noise_sums = sampling.adjoint(np.sqrt(sampling.weights) * self._signs, reach)
         # Drawn frequency by frequency, so that a higher level continues a lower one's probes.
         turns = np.random.default_rng(1).random((level + 1, len(self._signs)))
@@ -104,7 +104,7 @@ class IterativeSolver:
         They pass through the solve as they are, and a new size would undo its last iterations.
         """
         spectrum, drawn = prior.spectrum, _resized(self._drawn[None], prior.level)[0]
-        strong = spectrum * len(self._design) > 100 * prior.noise_variance
+        strong = spectrum * len(self._observations) > 100 * prior.noise_variance
         kept = strong & (spectrum / 8 < drawn) & (drawn < 3 * spectrum)
         return np.where(kept, drawn, spectrum)
 
@@ -116,19 +116,21 @@ class IterativeSolver:
         threaded = self._level > _THREADED_LEVEL
         return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
 
-    def _floor(self, prior: Prior) -> Floats:
-        """A probe's |c / S|^2 has the mean 1 / (S + floor).
+    def _error_variance(self, prior: Prior) -> Floats:
+        """A probe's |c / S|^2 has the mean 1 / (S + error_variance).
 
-        The floor is what neighbours leak in through the gaps, which is known, plus the noise's
+        The error is what neighbours leak in through the gaps, which is known, plus the noise's
         part times a slowly varying factor, which is fitted by Fisher scoring in windows.
         """
-        design, bins = self._design, np.arange(prior.level + 1)
-        gains = np.maximum(design.sampling.gains(prior.level) ** 2, 1e-12)
-        noise = prior.noise_variance / len(design) / gains
-        leak = prior.smooth * (1 / design.coverage - 1)
+        observations, bins = self._observations, np.arange(prior.level + 1)
+        gains = np.maximum(observations.sampling.gains(prior.level) ** 2, 1e-12)
+        noise = prior.noise_variance / len(observations) / gains
+        leak = prior.smooth * (1 / observations.coverage - 1)
         known = prior.spectrum + leak
         measured = mean_square(self._probes) / prior.spectrum / self._drawn
-        starts = _windows(prior.level, int(_LEAST_WINDOW / design.coverage / len(self._probes)))
+        starts = _windows(
+            prior.level, int(_LEAST_WINDOW / observations.coverage / len(self._probes))
+        )
         sizes = np.diff(starts, append=len(bins))
         logs = np.zeros(len(starts))
         for _ in range(6):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
-from mlrecon._spectral.posterior import Posterior
 
 _ADDED = np.r_[0, 4.0 ** np.arange(-4, 5)]  # in median variances
 _EVIDENCE = 3  # in log likelihood, for a change, and again for overruling the sigmas at all

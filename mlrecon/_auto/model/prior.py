@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mlrecon._auto.model.decay import Decay
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._spectral.decay import Decay
 
 _LINE = 8  # times the background
 _TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
@@ -22,7 +22,7 @@ class Prior:
 
     spectrum: Floats
     background: Floats  # the spectrum without its lines
-    doubt: Floats  # what the spectrum's uncertainty adds to each coefficient's variance
+    model_variance: Floats  # what the spectrum's uncertainty adds to each coefficient's variance
     noise_variance: float  # of a sample of weight 1
     decay: Decay | None = None
 
@@ -32,7 +32,7 @@ class Prior:
         return cls(
             spectrum=spectrum,
             background=spectrum,
-            doubt=0 * spectrum,
+            model_variance=0 * spectrum,
             noise_variance=noise_variance,
         )
 
@@ -66,7 +66,7 @@ class Prior:
             self,
             spectrum=np.r_[self.spectrum, added],
             background=np.r_[self.background, added],
-            doubt=np.r_[self.doubt, 0 * added],
+            model_variance=np.r_[self.model_variance, 0 * added],
         )
 
     def lowered(self, level: int) -> "Prior":
@@ -75,7 +75,7 @@ class Prior:
             self,
             spectrum=self.spectrum[kept],
             background=self.background[kept],
-            doubt=self.doubt[kept],
+            model_variance=self.model_variance[kept],
         )
 
     def _above(self, bins: Floats) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.gram import toeplitz_gram
+from mlrecon._auto.solve.posterior import inner
 from mlrecon._core.arrays import Complexes
 from mlrecon._spaces.sampling import Product
 from mlrecon._spaces.series import multiplicity
-from mlrecon._spectral.design import Design
-from mlrecon._spectral.gram import toeplitz_gram
-from mlrecon._spectral.posterior import inner
-from mlrecon._spectral.prior import Prior
 
 _FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
 _STRONG_BINS = 256
@@ -43,16 +43,20 @@ class System:
     the ratio of the next one, and takes the diagonal for the rest.
     """
 
-    def __init__(self, design: Design, prior: Prior, normal: Product) -> None:
+    def __init__(self, observations: Observations, prior: Prior, normal: Product) -> None:
         level, spectrum = prior.level, prior.spectrum
         self._normal, self._noise_variance = normal, max(prior.noise_variance, _FINEST)
         self._damping = prior.noise_variance / spectrum
-        density = design.sampling.gains(level) ** 2 * len(design) / design.coverage
+        density = (
+            observations.sampling.gains(level) ** 2 * len(observations) / observations.coverage
+        )
         self._jacobi = 1 / (density + self._damping)
         rest = np.partition(spectrum, -_STRONG_BINS)[-_STRONG_BINS] if level > _STRONG_BINS else 0
         self._strong = np.flatnonzero(spectrum > _STRONG_MARGIN * rest)
-        block = toeplitz_gram(design.sampling, level, self._strong)
-        diagonal = np.maximum(self._damping[self._strong], 1e-10 * len(design))  # above rounding
+        block = toeplitz_gram(observations.sampling, level, self._strong)
+        diagonal = np.maximum(
+            self._damping[self._strong], 1e-10 * len(observations)
+        )  # above rounding
         self._block = np.linalg.inv(block + np.diag(np.repeat(diagonal, 2)))
         self._roots = np.sqrt(multiplicity(level))[self._strong]
 

@@ -1,0 +1,1 @@
+"""The posterior for one model."""
