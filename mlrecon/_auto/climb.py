@@ -14,8 +14,8 @@ from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
 from mlrecon._auto.solve.routes import Routes
 from mlrecon._core.arrays import Floats
+from mlrecon._core.fit import Band
 from mlrecon._core.log import Level, OnLevel, StopReason
-from mlrecon._core.result import Band
 from mlrecon._spaces.series import multiplicity
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
@@ -148,7 +148,7 @@ class Climb:
 def _movement(last: Posterior, new: Posterior, count: int) -> float:
     """The fit's squared change in its standard errors, plus that of the log prior."""
     change = mean_square(new.coefficients - last.coefficients) / new.error_variance
-    # A spectrum that is still far too high leaves the fit as it is, until it nears the error_variance.
+    # A spectrum that is still far too high leaves the fit as it is, until it nears the error.
     change += new.shrinkage * (np.log(new.prior.spectrum / last.prior.spectrum) / 10) ** 2
     in_errors = float(multiplicity(new.prior.level) @ change) / max(new.freedom, 1)
     spare = max(1 - new.freedom / count, 0)  # with none to spare, the noise hardly matters

@@ -10,9 +10,9 @@ from mlrecon._auto.report.band import FullBand
 from mlrecon._auto.report.rounding import followed_rounding
 from mlrecon._auto.report.spectrum import power_spectrum
 from mlrecon._auto.report.warnings import fit_warnings
+from mlrecon._core.fit import Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
-from mlrecon._core.result import Fit
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.choose import trig_period
 from mlrecon._spaces.fourier import level_for

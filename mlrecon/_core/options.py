@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from mlrecon._core.errors import OptionError
 
@@ -35,6 +36,11 @@ class Options:
     eta: float | None = None
     tau: float | None = None
     tail: str | None = None
+    literal: bool | None = None
+    outliers: str | None = None  # "auto", "drop" or "keep"
+    # Known jumps, as times that `Clock.positions` takes. More are looked for unless `no_jumps`.
+    jumps: tuple[Any, ...] = ()
+    no_jumps: bool | None = None
 
     def __post_init__(self) -> None:
         self._check_values()

@@ -2,50 +2,18 @@
 
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.fit import Band, Curve
 from mlrecon._core.log import Level, as_json
 from mlrecon._core.samples import Samples, join_channels
 
 MAX_DERIVATIVE = 8
-
-
-class Curve(Protocol):
-    """A fitted function of position, in the scaled units of `Samples`."""
-
-    def evaluate(self, positions: Floats, derivative: int) -> Floats:
-        """Values or a derivative, of shape (channels, positions)."""
-
-    def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
-        """The coefficients in the user's units, and the facts that define their basis."""
-
-    def spectrum(self) -> tuple[Floats, Floats]:
-        """Frequencies from zero up, and the one-sided power density."""
-
-
-class Band(Protocol):
-    """The uncertainty of a curve, in the same units."""
-
-    def variance(self, positions: Floats, derivative: int) -> Floats: ...
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Fit:
-    """What a method hands back, still in the scaled units."""
-
-    curve: Curve
-    band: Band | None
-    noise: float
-    noise_estimated: bool
-    level: int
-    bandwidth: float
-    stop_reason: str
-    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

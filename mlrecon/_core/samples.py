@@ -14,6 +14,7 @@ from mlrecon._core.limits import MAX_SAMPLES, check_limit
 # Random sampling has gaps up to about 8 times its 90th percentile, even at ten million samples.
 _WIDE_GAP_FACTOR = 10
 _GAPS_FOR_PERCENTILE = 50_000
+MAX_LABELS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Samples:
     sigma: Floats | None
     width: Floats | float | None
     dropped: int
+    rows: Array | None = None  # each sample's index in the input; None where none has moved
+    labels: Array | None = None  # each sample's instrument, as an index into `label_names`
+    label_names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -69,9 +73,13 @@ def join_channels(channels: Floats) -> Array:
 
 
 def prepare_samples(
-    t: ArrayLike, y: ArrayLike, sigma: ArrayLike | None = None, width: ArrayLike | None = None
+    t: ArrayLike,
+    y: ArrayLike,
+    sigma: ArrayLike | None = None,
+    width: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> Samples:
-    """Check, drop the rows that are not finite, sort and scale."""
+    """Check, drop the rows that are not finite, sort and scale. `offset` holds labels."""
     times = as_times(t)
     if times.ndim != 1:
         raise InputError(f"the times must be one-dimensional, not of shape {times.shape}.")
@@ -83,19 +91,49 @@ def prepare_samples(
     if width is not None:
         columns["width"] = _column(_seconds(width), "width", len(times))
         _refuse_first(columns["width"] < 0, "width", "A width cannot be negative.")
+    if offset is not None:
+        names, columns["label"] = _coded(offset, len(times))
     columns = _sorted(_finite(columns))
+    labels, label_names = (None, ()) if offset is None else _in_use(columns["label"], names)
     clock = _clock_of(columns["time"], len(times))
-    values, offset, scale = _standardised(columns["value"])
+    values, mean, scale = _standardised(columns["value"])
     return Samples(
         clock=clock,
         positions=clock.positions(columns["time"]),
         values=values,
-        offset=offset,
+        offset=mean,
         scale=scale,
         sigma=None if sigma is None else columns["sigma"] / (scale or 1.0),
         width=None if width is None else _common_width(columns["width"] / clock.span),
         dropped=len(times) - values.shape[1],
+        rows=columns.get("row"),
+        labels=labels,
+        label_names=label_names,
     )
+
+
+def _coded(labels: ArrayLike, count: int) -> tuple[Array, Array]:
+    """The different labels as text, and each row's index among them."""
+    array = np.asarray(labels)
+    if array.shape != (count,):
+        raise InputError(
+            f"there are {count} times, but the labels for --offset have shape {array.shape}. "
+            "Pass one label for each time."
+        )
+    names, codes = np.unique(
+        array.astype(str) if array.dtype == object else array, return_inverse=True
+    )
+    return names.astype(str), codes
+
+
+def _in_use(codes: Array, names: Array) -> tuple[Array, tuple[str, ...]]:
+    used, codes = np.unique(codes, return_inverse=True)
+    if len(used) > min(len(codes) / 2, MAX_LABELS) and len(used) > 1:
+        raise InputError(
+            f"--offset has {len(used):,} different labels for {len(codes):,} samples, too many to "
+            "tell offsets from the signal. Name a column that says which instrument took each row."
+        )
+    return codes, tuple(map(str, names[used]))
 
 
 def _seconds(width: ArrayLike) -> ArrayLike:
@@ -128,7 +166,14 @@ def _refuse_first(bad: Array, name: str, rule: str) -> None:
 
 def _finite(columns: dict[str, Array]) -> dict[str, Array]:
     usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
-    return columns if usable.all() else {name: column[usable] for name, column in columns.items()}
+    return columns if usable.all() else _taken(columns, np.flatnonzero(usable))
+
+
+def _taken(columns: dict[str, Array], rows: Array) -> dict[str, Array]:
+    """The column "row" keeps track of where each sample came from."""
+    return {name: column[rows] for name, column in columns.items()} | {
+        "row": columns["row"][rows] if "row" in columns else rows
+    }
 
 
 def _sorted(columns: dict[str, Array]) -> dict[str, Array]:
@@ -141,7 +186,7 @@ def _sorted(columns: dict[str, Array]) -> dict[str, Array]:
     tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
     rows = order[tied]
     order[tied] = rows[np.lexsort([column[rows] for column in reversed(columns.values())])]
-    return {name: column[order] for name, column in columns.items()}
+    return _taken(columns, order)
 
 
 def _clock_of(times: Array, rows: int) -> Clock:

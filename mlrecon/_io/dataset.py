@@ -18,6 +18,10 @@ class Selection:
     decimal: str | None = None  # "." or ","
     delimiter: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    where: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+    offset: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,6 +33,7 @@ class Series:
     values: Array  # float64 or complex128, all finite
     sigma: Floats | None = None
     width: Floats | float | None = None  # in the unit of the times; seconds for dates
+    labels: Array | None = None  # the text of --offset's column
     dropped: int = 0
     warnings: tuple[str, ...] = ()
 

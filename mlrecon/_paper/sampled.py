@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
-from mlrecon._core.result import Curve, Fit
 from mlrecon._core.samples import Samples
 from mlrecon._paper.solve import solve
 from mlrecon._spaces.choose import choose_space

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.result import Curve
+from mlrecon._core.fit import Curve
 from mlrecon._spaces.frame import Frame
 
 _GROWTH = 1.03  # below 67 this is one level at a time, as in the paper

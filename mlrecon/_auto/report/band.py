@@ -7,7 +7,7 @@ import numpy as np
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
-from mlrecon._core.result import Band
+from mlrecon._core.fit import Band
 from mlrecon._spaces.series import series_variance
 
 

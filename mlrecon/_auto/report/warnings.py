@@ -27,8 +27,8 @@ def fit_warnings(final: FinalFit, noise: NoiseRule, limited: bool, rounded: bool
     """`limited`: the user has set the top level. `rounded`: the fit follows steps."""
     if len(final.observations) < FEWEST_SAMPLES and noise == NoiseRule():
         return [
-            f"{len(final.observations)} samples are too few to tell signal from noise, so the curve "
-            "and its band are guesses. Give --noise if you know it."
+            f"{len(final.observations)} samples are too few to tell signal from noise, so the "
+            "curve and its band are guesses. Give --noise if you know it."
         ]
     found = [*_of_the_climb(final, limited), *_of_the_noise(final, noise)]
     if rounded:

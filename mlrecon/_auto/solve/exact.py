@@ -11,7 +11,7 @@ from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.gram import BLOCK, basis, full_gram
 from mlrecon._auto.solve.posterior import Posterior, freedom_of, misfit
 from mlrecon._core.arrays import Floats
-from mlrecon._core.result import Band
+from mlrecon._core.fit import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
 from mlrecon._transforms.nufft import analyse, synthesise

@@ -14,7 +14,7 @@ from mlrecon._auto.solve.conjugate import Goal, Solution, System
 from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, inner, mean_square, misfit
 from mlrecon._core.arrays import Array, Complexes, Floats
-from mlrecon._core.result import Band
+from mlrecon._core.fit import Band
 from mlrecon._core.threads import map_on_threads
 
 _PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise

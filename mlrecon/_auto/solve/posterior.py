@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrecon._auto.model.prior import Prior
 from mlrecon._core.arrays import Complexes, Floats
-from mlrecon._core.result import Band
+from mlrecon._core.fit import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import multiplicity
 

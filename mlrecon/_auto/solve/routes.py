@@ -9,7 +9,7 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.iterative import IterativeSolver
 from mlrecon._auto.solve.posterior import Posterior, Solver
-from mlrecon._core.result import Band
+from mlrecon._core.fit import Band
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'

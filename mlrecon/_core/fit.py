@@ -1,0 +1,61 @@
+"""What a method hands back, still in the scaled units of `Samples`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.samples import Samples
+
+
+class Curve(Protocol):
+    """A fitted function of position, in the scaled units of `Samples`."""
+
+    def evaluate(self, positions: Floats, derivative: int) -> Floats:
+        """Values or a derivative, of shape (channels, positions)."""
+
+    def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
+        """The coefficients in the user's units, and the facts that define their basis."""
+
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies from zero up, and the one-sided power density."""
+
+
+class Band(Protocol):
+    """The uncertainty of a curve, in the same units."""
+
+    def variance(self, positions: Floats, derivative: int) -> Floats: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FittedJump:
+    position: float
+    size: Floats  # one for each channel
+    std: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FittedOffset:
+    """An instrument's level above the curve, and the noise of one of its samples."""
+
+    value: Floats  # one for each channel
+    std: float
+    noise: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """Arrays with one entry a sample are in the order of `Samples`."""
+
+    curve: Curve
+    band: Band | None
+    noise: float
+    noise_estimated: bool
+    level: int
+    bandwidth: float
+    stop_reason: str
+    warnings: tuple[str, ...]
+    outliers: Array | None = None  # a mask of the samples that were set aside
+    jumps: tuple[FittedJump, ...] = ()
+    offsets: tuple[FittedOffset, ...] = ()  # one for each of `Samples.label_names`
+    sample_noise: Callable[[], Floats] | None = None  # each sample's standard deviation
