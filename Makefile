@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 SIMULATE := $(BIN)/mlrecon simulate
 
-.PHONY: demo test lint bench experiments sample-data
+.PHONY: demo test test-lowest lint bench experiments sample-data
 
 demo: $(VENV)/.has-plot
 	@mkdir -p out
@@ -12,6 +13,10 @@ demo: $(VENV)/.has-plot
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+
+# The same tests on the oldest releases that pyproject.toml allows, in an environment of their own.
+test-lowest: $(LOWEST)/.has-lowest
+	$(LOWEST)/bin/python -m pytest -q --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -44,4 +49,11 @@ $(BIN)/python:
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	$(BIN)/python -m compileall -q mlrecon
+	@touch $@
+
+$(LOWEST)/.has-lowest: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/uv pip install --python $(LOWEST)/bin/python --resolution lowest-direct \
+		--compile-bytecode --editable . --requirements pyproject.toml --extra dev
 	@touch $@
