@@ -6,7 +6,7 @@ A reader only describes the columns and loads those it is asked for. Which ones 
 and the values is decided in `choose`, in the same way for every format.
 """
 
-from mlrecon._io.read.durations import parse_duration, parse_time
+from mlrecon._io.read.cells.durations import parse_duration, parse_time
 from mlrecon._io.read.moments import MomentProblem, read_moment_problem
 from mlrecon._io.read.samples import read_dataset, read_times
 

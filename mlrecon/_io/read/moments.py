@@ -7,10 +7,10 @@ import numpy as np
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.assemble import describe_unparsed
-from mlrecon._io.read.calendar import merge_unparsed
+from mlrecon._io.read.columns.assemble import describe_unparsed
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.source import Source, open_source
+from mlrecon._io.read.table import merge_unparsed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,7 +24,7 @@ class MomentProblem:
 def read_moment_problem(source: str) -> MomentProblem:
     opened = open_source(source)
     if opened.format == "HDF5":
-        from mlrecon._io.read.hdf5 import read_arrays
+        from mlrecon._io.read.formats.hdf5 import read_arrays
 
         arrays = read_arrays(opened, required=("matrix", "moments"), optional=("levels", "gram"))
         return MomentProblem(

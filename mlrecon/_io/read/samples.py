@@ -3,11 +3,12 @@
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Selection
-from mlrecon._io.read import calendar, names
-from mlrecon._io.read.assemble import assemble, describe_unparsed, join_times
-from mlrecon._io.read.choose import choose_columns
+from mlrecon._io.read import names
+from mlrecon._io.read.columns import date_parts
+from mlrecon._io.read.columns.assemble import assemble, describe_unparsed, join_times
+from mlrecon._io.read.columns.choose import choose_columns
+from mlrecon._io.read.columns.lookup import listing
 from mlrecon._io.read.formats import open_table
-from mlrecon._io.read.lookup import listing
 from mlrecon._io.read.source import open_source
 from mlrecon._io.read.table import Column, Table
 
@@ -32,7 +33,7 @@ def read_times(source: str, selection: Selection) -> tuple[Array, int | None]:
         first = _stored_times(table) if opened.format == "HDF5" else table.columns[0]
         if first.kind in ("text", "empty"):
             raise InputError(f"the first column of {table.source} holds no times for --at.")
-        parts = calendar.parts_around(first, [c for c in table.columns if c.group == first.group])
+        parts = date_parts.parts_around(first, [c for c in table.columns if c.group == first.group])
         columns = list(parts.values())
         loaded = dict(zip(columns, table.load(columns, columns), strict=True))
         times = join_times(table, parts, loaded)

@@ -21,6 +21,13 @@ class Unparsed(NamedTuple):
     first_text: str
 
 
+def merge_unparsed(faults: list[Unparsed]) -> Unparsed | None:
+    if not faults:
+        return None
+    first = min(faults, key=lambda fault: int(fault.rows[0]))
+    return Unparsed(np.unique(np.concatenate([fault.rows for fault in faults])), first.first_text)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """One whole column. NaN and NaT mark what is missing; integers use `absent` instead."""

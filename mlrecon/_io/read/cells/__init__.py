@@ -1,0 +1,1 @@
+"""Text and stored numbers as numbers, dates and durations."""

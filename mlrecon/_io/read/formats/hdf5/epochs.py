@@ -1,0 +1,86 @@
+"""Numbers that count from a date, as in `hours since 1900-01-01`."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from mlrecon._core.arrays import Floats
+from mlrecon._io.read.cells.dates import DAY, SECOND, parse_offset, parse_stamp
+from mlrecon._io.read.cells.durations import seconds_in
+from mlrecon._io.read.formats.hdf5.attributes import Attributes
+from mlrecon._io.read.table import Cells, Unparsed
+
+_SINCE = re.compile(r"(?i)(\w+) +since +(\d{1,4})-(\d\d?)(?:-(\d\d?))?(?:[T ]+(\d.*)| *(\D.*))?")
+_NUMPY_TYPE = re.compile(r"datetime64(?:\[(s|ms|us|ns)\b.*)?")
+_MIXED_CALENDARS = ("", "standard", "gregorian")  # Julian before 15 October 1582
+_FINE_SECONDS = 1000  # a shorter record in floats may be sampled finer than in microseconds
+
+
+@dataclass(frozen=True)
+class Epoch:
+    origin: int  # nanoseconds since 1970
+    unit: Fraction  # nanoseconds
+    utc_offset: int | None
+
+    def dates(self, counts: Cells) -> Cells:
+        present = counts.present()
+        values = counts.values if present.all() else np.where(present, counts.values, 0)
+        whole = values.dtype.kind == "i"
+        reach = max(-float(values.min(initial=0)), float(values.max(initial=0))) * float(self.unit)
+        fine = (
+            self.unit % 1000 or self.origin % 1000 or (not whole and reach < _FINE_SECONDS * SECOND)
+        )
+        name, tick = ("ns", 1) if fine and abs(self.origin) + reach < 9e18 else ("us", 1000)
+        step = self.unit / tick
+
+        unparsed = None
+        if reach / tick > 8e18:
+            wild = np.abs(values.astype(np.float64)) > 8e18 / float(step)
+            unparsed = Unparsed(np.flatnonzero(wild), str(values[wild.argmax()]))
+            values, present = np.where(wild, 0, values), present & ~wild
+        if step.denominator != 1:
+            ticks = np.rint(values * float(step)).astype(np.int64)
+        elif whole:
+            ticks = values * int(step)
+        else:  # whole units apart from their fractions, so that no digit is lost
+            ticks = values.astype(np.int64)
+            rest: Floats = np.subtract(values, ticks, dtype=np.float64)
+            rest *= float(step)
+            ticks *= int(step)
+            np.add(ticks, np.rint(rest, out=rest), out=ticks, dtype=np.int64, casting="unsafe")
+        ticks += self.origin // tick
+        dates = ticks.view(f"datetime64[{name}]")
+        dates[~present] = "NaT"
+        return Cells(dates, None, unparsed, self.utc_offset)
+
+
+def epoch_at(date: str, unit: Fraction, days_later: int = 0) -> Epoch | None:
+    """`unit` is in seconds. None unless `date` has one meaning."""
+    stamp = parse_stamp(date)
+    if stamp is None or len(set(stamp.days.values())) != 1:
+        return None
+    zone = stamp.zone if isinstance(stamp.zone, int) else None
+    return Epoch(stamp.instant(next(iter(stamp.days))) + days_later * DAY, unit * SECOND, zone)
+
+
+def declared_epoch(attributes: Attributes, field: str) -> Epoch | None:
+    """None also for months, years and model calendars, whose counts have no real dates."""
+    for name in (f"{field}_kind", f"{field}_dtype") if field else ("kind", "value_type"):
+        if match := _NUMPY_TYPE.fullmatch(attributes.text(name)):  # as pandas marks dates
+            zone = 0 if "tz" in attributes else None
+            return Epoch(0, (seconds_in(match[1] or "ns") or Fraction(1)) * SECOND, zone)
+    match = _SINCE.fullmatch(attributes.text("units"))
+    calendar = attributes.text("calendar").lower()
+    unit = seconds_in(match[1]) if match else None
+    if field or not match or not unit or calendar not in (*_MIXED_CALENDARS, "proleptic_gregorian"):
+        return None
+    year, month, day = int(match[2]), int(match[3]), int(match[4] or 1)
+    julian = calendar in _MIXED_CALENDARS and (year, month, day) < (1582, 10, 15)
+    from_march = year - (month < 3)
+    lag = from_march // 100 - from_march // 400 - 2 if julian else 0
+    time = re.sub(r" 0?0:?00$", " +00:00", match[5] or f"00:00 {match[6] or ''}".strip())
+    epoch = epoch_at(f"{year:04}-{month}-{day} {time}", unit, lag)
+    shown = parse_offset(attributes.text("utc_offset"))
+    return Epoch(epoch.origin, epoch.unit, shown) if epoch and shown is not None else epoch

@@ -1,0 +1,88 @@
+"""Columns of the binary formats, whose types are known and whose rows can be read by number."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlrecon._core import limits
+from mlrecon._core.arrays import Array
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read.cells import strings
+from mlrecon._io.read.source import Source
+from mlrecon._io.read.table import Cells, Column, Kind, Table
+
+_WINDOWS, _WINDOW_ROWS = 8, 32
+
+
+@dataclass(eq=False)
+class StoredColumns:
+    """Collects the columns of one file into `table`."""
+
+    source: Source
+    selection: Selection
+    table: Table = field(init=False)
+    _loaders: dict[Column, Callable[[], Cells]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.table = Table(
+            source=self.source.name, columns=[], load=self._load, layout=list(self.source.layout)
+        )
+
+    def add_typed(
+        self, name: str, label: str, length: int, kind: Kind, read: Callable[[slice], Cells]
+    ) -> Column:
+        def peek() -> Array:
+            parts = [read(rows) for rows in _windows(length)]
+            return np.concatenate([p.values if p.absent is None else p.floats() for p in parts])
+
+        column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
+        return self._add(column, lambda: read(slice(0, length)))
+
+    def add_strings(
+        self, name: str, label: str, length: int, read: Callable[[slice], list[str]]
+    ) -> Column:
+        sample = [cell for rows in _windows(length) for cell in read(rows)]
+        kind = strings.column_kind(sample, strings.missing_words(self.selection))
+
+        def peek() -> Array:
+            return strings.preview_strings(sample, kind, self.selection.decimal)
+
+        column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
+        what = f"{column.shown} of {self.source.name}"
+        return self._add(
+            column,
+            lambda: strings.parse_strings(read(slice(0, length)), kind, self.selection, what),
+        )
+
+    def check_rows(self, rows: int) -> None:
+        what = f"rows in {self.source.name}"
+        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
+
+    def _add(self, column: Column, load: Callable[[], Cells]) -> Column:
+        self.table.columns.append(column)
+        self._loaders[column] = load
+        what, fix = f"columns in {self.source.name}", "Save the ones you need to another file."
+        limits.check_limit(len(self._loaders), limits.MAX_COLUMNS, what, fix)
+        return column
+
+    def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:
+        self.check_rows(max(column.length or 0 for column in columns))
+        return [self._loaders[column]() for column in columns]
+
+
+def _windows(length: int) -> list[slice]:
+    """Runs of rows from all over a column. Single rows would each unpack a chunk of their own."""
+    if length <= 4 * _WINDOWS * _WINDOW_ROWS:
+        return [slice(0, length)]
+    starts = ((length - _WINDOW_ROWS) * window // (_WINDOWS - 1) for window in range(_WINDOWS))
+    return [slice(start, start + _WINDOW_ROWS) for start in starts]
+
+
+def widened(numbers: Array) -> Array:
+    """As int64, float64 or complex128, without a copy where that is their type already."""
+    kind = numbers.dtype.kind
+    if kind in "ib" or (kind == "u" and numbers.max(initial=0) < 2**63):
+        return numbers.astype(np.int64, copy=False)
+    with np.errstate(invalid="ignore", over="ignore"):  # signalling NaN; long doubles
+        return numbers.astype(np.complex128 if kind == "c" else np.float64, copy=False)

@@ -1,0 +1,140 @@
+"""Read whole columns: all at once where the rows are regular, and else block by block."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError
+from mlrecon._io.read import names
+from mlrecon._io.read.cells.numbers import parse_numbers
+from mlrecon._io.read.formats.text.bounds import Bounds
+from mlrecon._io.read.formats.text.delimiters import split
+from mlrecon._io.read.formats.text.fast import STRINGS, Request, read_fast
+from mlrecon._io.read.formats.text.header import header_cells, is_clear_header
+from mlrecon._io.read.formats.text.lines import Line, Text
+from mlrecon._io.read.formats.text.shape import Shape
+from mlrecon._io.read.table import UNFIT, Cells, Unparsed, merge_unparsed
+
+Block = dict[int, Cells | list[str]]
+
+_BLOCK_BYTES = 1 << 18
+_SMALL_BYTES = 1 << 14  # read sooner line by line than pyarrow is imported
+
+
+@dataclass(eq=False)
+class Body:
+    text: Text
+    shape: Shape
+    bounds: Bounds
+    decimals: list[str | None]
+    missing: tuple[str, ...]
+    _blocks: list[tuple[int, int]] = field(default_factory=list)  # first row, and its offset
+
+    def read(self, request: Request | None, types: dict[int, str]) -> Block:
+        """Without a `request`, pyarrow cannot parse these columns and is not tried."""
+        start, end = self.bounds.start, self.bounds.end
+        if end - start < _SMALL_BYTES:
+            request = None
+        self._blocks = [(0, start)]
+        at_once = request and not request.padded and not self._is_cut_short()
+        if request and at_once and (whole := read_fast(self.text.content, start, end, request)):
+            self._check_count(_length(whole))
+            return whole
+        # Only a whole column settles its dates' order and zone, so blocks pass them on as text.
+        types = {i: STRINGS if name.startswith("date") else name for i, name in types.items()}
+        if request and set(types.values()) != {STRINGS}:
+            request = request._replace(types=types)
+        else:
+            request = None
+        blocks, rows = [], 0
+        while start < end:
+            stop = min(self.text.next_line_start(start + _BLOCK_BYTES), end)
+            block = read_fast(self.text.content, start, stop, request) if request else None
+            blocks.append(block or self._read_lines(start, stop, types))
+            self._blocks.append((rows, start))
+            start, rows = stop, rows + _length(blocks[-1])
+            self._check_count(rows)
+        return {index: _joined([block[index] for block in blocks]) for index in types}
+
+    def locate(self, row: int) -> str:
+        first, offset = max(block for block in self._blocks if block[0] <= row)
+        rows = self._row_lines(offset, self.bounds.end)
+        line = next(islice(rows, row - first, None), None)
+        return f"line {self.text.line_number(line.offset)}" if line else f"row {row + 1}"
+
+    def _check_count(self, rows: int) -> None:
+        what = f"rows in {self.text.name}"
+        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
+
+    def _is_cut_short(self) -> bool:
+        """Whether the file stops in the middle of a row, whose last number may lack digits."""
+        content, end = self.text.content, self.bounds.end
+        if content[end - 1 : end] in (b"\n", b"\r"):
+            return False
+        last = self.text.last_lines(self.bounds.start, end, 1)
+        return bool(last) and len(split(last[0].text, self.shape.delimiter)) < self.shape.width
+
+    def _row_lines(self, start: int, end: int) -> Iterator[Line]:
+        bare = self.shape.delimiter + ' \t"'
+        heading = self.bounds.heading
+        for line in self.text.lines(start, end):
+            if line.text not in heading and line.text.strip(bare) and not line.is_comment:
+                yield line
+
+    def _read_lines(self, start: int, end: int, types: dict[int, str]) -> Block:
+        lines = list(self._row_lines(start, end))
+        rows = [self.shape.fit(line.text) for line in lines]
+        if rows and end == self.bounds.end and self._is_cut_short():
+            rows[-1] = None
+        block: Block = {}
+        for index, name in types.items():
+            # A row that does not fit stands in each column as text that nothing parses.
+            cells = [
+                row[index] if row else line.text.strip() + UNFIT
+                for row, line in zip(rows, lines, strict=True)
+            ]
+            if name == STRINGS:
+                block[index] = cells
+                continue
+            decimal, exact = self.decimals[index], name == "int64"
+            block[index] = numbers = parse_numbers(cells, decimal, self.missing, exact=exact)
+            for row in numbers.unparsed.rows[:100].tolist() if numbers.unparsed else ():
+                self._refuse_second_table(lines[row])
+        return block
+
+    def _refuse_second_table(self, line: Line) -> None:
+        cells, header = header_cells(line, self.shape), self.bounds.header
+        if not cells or not is_clear_header(cells) or (header and cells == header.names):
+            return
+        if any(map(names.is_plainly_time, cells)) or (header and set(cells) & set(header.names)):
+            raise InputError(
+                f"a second table begins at line {self.text.line_number(line.offset)} of "
+                f"{self.text.name}: {line.text[:60]!r}. Save each table as its own file; "
+                "--time and --value choose only within one."
+            )
+
+
+def _length(block: Block) -> int:
+    column = next(iter(block.values()))
+    return len(column if isinstance(column, list) else column.values)
+
+
+def _joined(parts: list[Cells | list[str]]) -> Cells | list[str]:
+    numbers = [part for part in parts if isinstance(part, Cells)]
+    if not numbers:
+        return [cell for part in parts if isinstance(part, list) for cell in part]
+    starts = np.cumsum([0, *(len(part.values) for part in numbers)])
+    faults = [
+        Unparsed(part.unparsed.rows + start, part.unparsed.first_text)
+        for part, start in zip(numbers, starts, strict=False)
+        if part.unparsed
+    ]
+    if any(part.values.dtype.kind != "i" for part in numbers):
+        values, absent = np.concatenate([part.floats() for part in numbers]), None
+    else:
+        values = np.concatenate([part.values for part in numbers])
+        absent = ~np.concatenate([part.present() for part in numbers])
+    return Cells(values, absent, merge_unparsed(faults))

@@ -1,0 +1,151 @@
+"""The column names among the lines above the data."""
+
+import re
+from typing import NamedTuple
+
+from mlrecon._io.read import names
+from mlrecon._io.read.cells.strings import is_datum, kind_of
+from mlrecon._io.read.formats.text.delimiters import SPACES, split
+from mlrecon._io.read.formats.text.lines import Line
+from mlrecon._io.read.formats.text.shape import Shape
+
+_MARK = r"\s*(~A\S*|#L\s|[#%!;*/]+)\s*(?i:(?:columns?|fields):)?"
+_RULE = re.compile(r"[-=_+|:#*\s]+")
+_WORD_WITH_UNIT = r"\S+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*(?!\S)"
+_UNIT = (
+    r"[(\[].*[)\]]|\d+[sdn]|[-%1]|.{0,3}[\N{DEGREE SIGN}\N{MICRO SIGN}].{0,3}|\w{1,5}/[\w^]{1,5}"
+    r"|[kcmunM]?(?:s|m|g|V|A|W|Hz|Pa|K|N)|hPa|C|F|h|d|deg\w*|sec|min|ppm|ppb|mag|m?bar|TS|RN"
+    r"|yr|mo|dy|hr|mn|real|long|char|null"
+    r"|(?i:utc|counts|a\.u\.|units?|meters|seconds|days|yyyy.*|float\d*|double|int\d*|string)"
+)
+_MAX_GAP = 3  # lines of other text between the names and the data
+
+
+class Header(NamedTuple):
+    line: Line
+    names: list[str]
+    other_rows: list[list[str]]  # of units or of group names; flags may use these too
+
+
+def find_header(above: list[Line], shape: Shape) -> Header | None:
+    """`above` holds the lines just before the first data row."""
+    above = [line for line in above if not _RULE.fullmatch(line.text) and line.text[0] != "@"]
+    plain = _stack([line for line in above if not _is_marked(line, shape)], shape, _MAX_GAP)
+    commented = _stack([line for line in above[-3:] if _is_marked(line, shape)], shape, 1)
+    commented = [(line, cells) for line, cells in commented if _names_all(cells, shape)]
+    stack = plain or commented
+    if plain and commented and _rank(commented[0][1])[:4] > max(_rank(c)[:4] for _, c in plain):
+        stack = commented + plain
+    if not stack:
+        return None
+    line, cells = max(stack, key=lambda entry: _rank(entry[1])) if len(stack) > 1 else stack[0]
+    return Header(line, cells, [other for _, other in stack if other is not cells])
+
+
+def holds_data(cells: list[str]) -> bool:
+    return any(is_datum(cell) and cell != "1" for cell in cells)  # 1 is also a unit
+
+
+def _is_marked(line: Line, shape: Shape) -> bool:
+    """Whether the line is a comment: `;time;level` only begins with an empty name."""
+    if line.text[0] == shape.delimiter:
+        return line.text.count(shape.delimiter) < shape.width - 1
+    return line.is_comment
+
+
+def _names_all(cells: list[str], shape: Shape) -> bool:
+    pairs = zip(cells[1:], shape.kinds[1:], strict=True)
+    return all(cell or kind == "empty" for cell, kind in pairs)
+
+
+def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[str]]]:
+    """The lowest run of lines with one cell for each column, from the bottom up."""
+    stack = []
+    for distance, line in enumerate(reversed(lines)):
+        if cells := header_cells(line, shape):
+            stack.append((line, cells))
+            if holds_data(cells) and any(_is_names(below) for _, below in stack):
+                break  # the settings above a header may look like names too
+        elif stack or distance >= gap:
+            break
+    return stack
+
+
+def _is_names(cells: list[str]) -> bool:
+    return is_clear_header(cells) and not any(re.fullmatch(_UNIT, cell) for cell in cells)
+
+
+def _rank(cells: list[str]) -> tuple[int, ...]:
+    filled = [cell for cell in cells if cell]
+    return (
+        not any(map(is_datum, cells)),
+        len(filled) >= min(2, len(cells)) or not cells[0],
+        not all(re.fullmatch(_UNIT, cell) for cell in filled),
+        any(map(names.is_time, filled)),
+        len(filled) >= len(cells) - 1,
+        len(set(filled)) == len(filled),
+        -sum(bool(re.fullmatch(_UNIT, cell)) for cell in filled),
+    )
+
+
+def header_cells(line: Line, shape: Shape) -> list[str] | None:
+    text = line.text
+    if _is_marked(line, shape) and (mark := re.match(_MARK, text)):
+        text = text[mark.end() :]
+    if shape.delimiter == SPACES and text.rstrip().endswith("|"):
+        ruled = [cell.strip() for cell in text.strip().strip("|").split("|")]
+        if len(ruled) == shape.width > 1:  # bars between the names only, as IPAC has them
+            return ruled if any(ruled) else None
+        text = text.rstrip("| ")
+    cuts = [split(text, shape.delimiter)]
+    if shape.delimiter == SPACES or (line.is_comment and len(cuts[0]) == 1):
+        words = text.strip()
+        cuts += [
+            re.findall(_WORD_WITH_UNIT, words),
+            re.split(r"\s{2,}|\t", words),
+            split(words, ","),
+        ]
+        if "," in words and len(cuts[-1]) == shape.width and "  " not in "|".join(cuts[-1]):
+            cuts.reverse()
+    filled = [cell for cell in cuts[0] if cell]
+    if shape.delimiter == "\t" and line.is_comment and len(filled) == shape.width:
+        cuts.insert(0, filled)  # the other tabs only align the names
+    for cells in cuts:
+        fitted = _fit(cells, shape)
+        if fitted and any(fitted) and not _is_setting(fitted):
+            return [cell.lstrip("#") or cell for cell in fitted] if line.is_comment else fitted
+    return None
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """Whether the cells read like `Gain: 3`, which describes the file and names no column."""
+    if cells[0].endswith((":", "=")) or cells[0].startswith("sep="):
+        return True
+    if any(cell in ("=", ":") or cell.startswith(": ") for cell in cells):
+        return True
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 2 and bool(cells[0]) and is_datum(filled[1]) and len(cells) > 2
+
+
+def _fit(cells: list[str], shape: Shape) -> list[str] | None:
+    width, kinds = shape.width, shape.kinds
+    if len(cells) >= width and not any(cells[width:]):
+        return cells[:width]
+    if len(cells) == width + 1 and shape.delimiter == SPACES and "date" in kinds:
+        after = kinds.index("date") + 1  # "date time" above one cell that holds both
+        return cells[:after] + cells[after + 1 :] if names.is_time(cells[after]) else None
+    if len(cells) > width and shape.delimiter != SPACES and not any(map(is_datum, cells)):
+        # Rows may leave out their last cells; a title that holds the delimiter looks the same.
+        named = any(map(names.is_time, cells[:width])) or names.is_axis(cells[0])
+        return cells[:width] if named else None
+    unnamed = {"empty"} if shape.delimiter == SPACES else {"empty", "text"}
+    if 2 <= len(cells) < width and unnamed.issuperset(kinds[len(cells) :]):
+        return cells + [""] * (width - len(cells))
+    return None
+
+
+def is_clear_header(cells: list[str] | None) -> bool:
+    """Whether a line amid rows is the head of a table, rather than a row gone wrong."""
+    if cells is None or len(set(cells)) < len(cells):
+        return False
+    return all(kind_of(cell) == "text" for cell in cells[1:]) and not is_datum(cells[0])

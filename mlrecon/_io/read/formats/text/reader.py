@@ -1,0 +1,178 @@
+"""Sniff a sample of the lines, and describe the columns without reading the rest."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read.cells.dates import parse_stamp
+from mlrecon._io.read.cells.numbers import is_bracketed, is_missing, parse_numbers
+from mlrecon._io.read.cells.strings import (
+    column_kind,
+    missing_words,
+    parse_strings,
+    preview_strings,
+)
+from mlrecon._io.read.formats.text.body import Body
+from mlrecon._io.read.formats.text.bounds import find_bounds
+from mlrecon._io.read.formats.text.decimals import doubtful_decimal, find_decimals
+from mlrecon._io.read.formats.text.delimiters import NAMES, SPACES
+from mlrecon._io.read.formats.text.fast import STRINGS, Request
+from mlrecon._io.read.formats.text.lines import decode
+from mlrecon._io.read.formats.text.preamble import declared_fills, packing_warnings
+from mlrecon._io.read.formats.text.shape import find_shape, thinned
+from mlrecon._io.read.source import Source
+from mlrecon._io.read.table import Cells, Column, Table
+
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
+
+
+def open_text(source: Source, selection: Selection) -> Table:
+    return _TextReader(source, selection).table
+
+
+def _opens_with_counts(rows: list[list[str]]) -> bool:
+    """Whether only the first row is all integers, and they number or count something."""
+    if len(rows) < 8 or len(rows[0]) < 2 or not all(map(str.isdecimal, rows[0])):
+        return False
+    if any(cell.isdecimal() for row in rows[1:] for cell in row[:2]):
+        return False
+    return rows[0][:2] == ["0", "1"] or rows[0][0] != "0"
+
+
+class _TextReader:
+    def __init__(self, source: Source, selection: Selection) -> None:
+        text = decode(source, selection.encoding)
+        self._shape = shape = find_shape(text, selection)
+        bounds = find_bounds(text, shape)
+        sampled = thinned([line.text for line in text.sample(bounds.start, bounds.end)])
+        fitted = [(line, shape.fit(line)) for line in sampled]
+        self._lines = [line for line, cells in fitted if shape.is_row(cells)]
+        rows = [cells for _, cells in fitted if cells and shape.is_row(cells)]
+        self._samples = [[row[index] for row in rows] for index in range(shape.width)]
+        self._selection, self._missing = selection, missing_words(selection)
+        self._kinds = [column_kind(cells, self._missing) for cells in self._samples]
+        numeric = [
+            cells if kind == "number" else []
+            for cells, kind in zip(self._samples, self._kinds, strict=True)
+        ]
+        self._decimals = find_decimals(numeric, shape.delimiter, selection.decimal)
+        self._body = Body(text, shape, bounds, self._decimals, self._missing)
+
+        header = bounds.header
+        layout = [
+            *source.layout,
+            ("encoding", text.encoding),
+            ("delimiter", NAMES.get(shape.delimiter, shape.delimiter)),
+            ("decimal", "comma" if "," in self._decimals else "point"),
+            ("header", f"line {text.line_number(header.line.offset)}" if header else "none"),
+            ("first row", f"line {text.line_number(bounds.start)}"),
+        ]
+        notes = []
+        if bounds.footer_lines:
+            notes.append(f"Text below the last row is ignored (lines: {bounds.footer_lines}).")
+        if text.encoding.endswith("(assumed)") and header and not header.line.text.isascii():
+            notes.append("The names are not UTF-8 and are read as cp1252; see --encoding.")
+        self.table = Table(
+            source=source.name,
+            columns=self._describe_columns(),
+            load=self._load,
+            locate=self._body.locate,
+            layout=layout,
+            notes=notes,
+            warnings=packing_warnings(text, bounds.start, sum(k != "empty" for k in self._kinds)),
+            fills=declared_fills(text, bounds.start),
+        )
+        if bounds.stray:
+            self.table.stray = f"line {text.line_number(bounds.stray.offset)}"
+            notes.append(
+                f"The numbers at {self.table.stray} do not fit the table and are no sample."
+            )
+        if not header and _opens_with_counts(rows):
+            self.table.warnings.append(
+                f"{self._lines[0][:60]!r} at line {text.line_number(bounds.start)} is read as a "
+                "sample. If it numbers the columns or counts the rows, put # before it."
+            )
+
+    def _describe_columns(self) -> list[Column]:
+        header = self._body.bounds.header
+        titles = header.names if header else [""] * self._shape.width
+        counts = Counter(titles)
+        return [
+            Column(
+                name=title,
+                label=title if title and counts[title] == 1 else str(index + 1),
+                kind=self._kinds[index],
+                peek=partial(self._peek, index),
+                aliases=tuple(row[index] for row in header.other_rows) if header else (),
+            )
+            for index, title in enumerate(titles)
+        ]
+
+    def _peek(self, index: int) -> Array:
+        decimal = "." if self._decimals[index] == "?" else self._decimals[index]
+        return preview_strings(self._samples[index], self._kinds[index], decimal)
+
+    def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:
+        positions = {column: index for index, column in enumerate(self.table.columns)}
+        types = {}
+        for column in columns:
+            index = positions[column]
+            if self._decimals[index] == "?":
+                raise doubtful_decimal(self._samples[index], self._what(column))
+            types[index] = self._type_of(column, index, exact=column in times)
+        block = self._body.read(self._request(types), types)
+        return [self._finish(column, block[positions[column]]) for column in columns]
+
+    def _what(self, column: Column) -> str:
+        return f"{column.shown} of {self.table.source}"
+
+    def _type_of(self, column: Column, index: int, *, exact: bool) -> str:
+        cells = [cell for cell in self._samples[index] if not is_missing(cell, self._missing)]
+        if column.kind in ("number", "empty"):
+            decimal = self._decimals[index]
+            whole = exact and parse_numbers(cells, decimal, (), exact=True).values.dtype.kind == "i"
+            return "int64" if whole else "float64"
+        matches = [re.fullmatch(_ISO, cell) for cell in cells]
+        if column.kind != "date" or not all(matches):
+            return STRINGS
+        fine = any(match and len(match[1] or "") > 7 for match in matches)
+        return "datetime64[ns]" if fine else "datetime64[us]"
+
+    def _request(self, types: dict[int, str]) -> Request | None:
+        shape = self._shape
+        marks = {self._decimals[index] for index, name in types.items() if name == "float64"}
+        marks |= {self._decimals[i] for i in types if types[i] == "int64" and self._decimals[i]}
+        spaced = shape.delimiter == SPACES
+        joined = spaced and any(" " in cell for cells in self._samples for cell in cells)
+        if joined or ("," in marks and len(marks) > 1) or set(types.values()) == {STRINGS}:
+            return None
+        offsets = {}
+        for index in (index for index, name in types.items() if name.startswith("datetime")):
+            stamp = next(filter(None, map(parse_stamp, self._samples[index])))
+            offsets[index] = stamp.zone if isinstance(stamp.zone, int) else None
+        return Request(
+            types=types,
+            width=shape.width,
+            delimiter=shape.delimiter,
+            decimal="," if "," in marks else ".",
+            quoted=any('"' in line for line in self._lines),
+            padded=spaced and any(line != " ".join(line.split()) for line in self._lines),
+            missing=self._missing,
+            utc_offsets=offsets,
+        )
+
+    def _finish(self, column: Column, cells: Cells | list[str]) -> Cells:
+        if isinstance(cells, Cells):
+            if cells.unparsed and is_bracketed(cells.unparsed.first_text):
+                place = self.table.locate(int(cells.unparsed.rows[0]))
+                raise InputError(
+                    f"{cells.unparsed.first_text!r} at {place} of {self.table.source} may be a "
+                    "negative number or a doubtful one. Write it with a sign, or drop it with "
+                    "--missing."
+                )
+            return cells
+        return parse_strings(cells, column.kind, self._selection, self._what(column))

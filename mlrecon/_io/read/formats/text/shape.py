@@ -1,0 +1,153 @@
+"""What a data row of this file looks like: its delimiter, its length and its kinds of cell."""
+
+import re
+from collections import Counter
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from mlrecon._core import limits
+from mlrecon._core.errors import InputError
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read.cells.strings import column_kind, is_datum, kind_of, missing_words
+from mlrecon._io.read.formats.text import delimiters
+from mlrecon._io.read.formats.text.delimiters import SPACES, looks_like_row, split
+from mlrecon._io.read.formats.text.lines import Text
+from mlrecon._io.read.table import Kind
+
+_SAMPLE_CHARACTERS = 60_000
+_CONVINCING_RUN = 6
+_FUSED = r"(\.\d+(?:[EeDd][+-]\d\d)?)(?=-\d*\.\d)"  # a minus sign has filled a fixed-width field
+_WORD = re.compile(r"\S+")
+
+
+class Shape(NamedTuple):
+    delimiter: str
+    kinds: tuple[Kind, ...]
+    key: int  # the column whose cell best tells a data row from any other line
+    spans: tuple[tuple[int, int], ...]  # each column's characters, where spaces align them
+
+    @property
+    def width(self) -> int:
+        return len(self.kinds)
+
+    def fit(self, line: str) -> list[str] | None:
+        """One cell for each column, or None where the cells cannot be assigned with certainty."""
+        cells = split(line, self.delimiter)
+        width = len(self.kinds)
+        if len(cells) == width:
+            return cells
+        if len(cells) > width:
+            extra = cells[width:]
+            harmless = not any(extra) or (not any(map(is_datum, extra)) and self.is_full(cells))
+            return cells[:width] if harmless or self._ends_in_text(cells) else None
+        if self.delimiter == SPACES and (apart := re.sub(_FUSED, r"\1 ", line)) != line:
+            return self.fit(apart)  # ends, since nothing is fused any more
+        if self.delimiter == SPACES and any(k != "text" for k in self.kinds[len(cells) :]):
+            return self._by_position(line)
+        return cells + [""] * (width - len(cells)) if len(cells) > 1 else None
+
+    def is_full(self, cells: list[str]) -> bool:
+        """Whether no column of data has text in this row."""
+        pairs = zip(cells, self.kinds, strict=False)
+        return all(kind == "text" or kind_of(cell) in (kind, "empty") for cell, kind in pairs)
+
+    def is_row(self, cells: list[str] | None) -> bool:
+        if cells is None:
+            return False
+        found = kind_of(cells[self.key])
+        if found == "empty":
+            return any(map(is_datum, cells)) and self.is_full(cells)
+        return found == self.kinds[self.key]
+
+    def _ends_in_text(self, cells: list[str]) -> bool:
+        """A closing remark may hold the delimiter."""
+        last = cells[self.width - 1]
+        return self.kinds[-1] == kind_of(last) == "text" and self.is_full(cells)
+
+    def _by_position(self, line: str) -> list[str] | None:
+        cells = [""] * self.width
+        for word in _WORD.finditer(line):
+            under = [
+                index
+                for index, (start, end) in enumerate(self.spans)
+                if word.start() < end and start < word.end()
+            ]
+            if len(under) != 1 or cells[under[0]]:
+                return None
+            cells[under[0]] = word[0]
+        return cells
+
+
+def find_shape(text: Text, selection: Selection) -> Shape:
+    lines = _past_prose(thinned([line.text for line in text.sample(0, len(text.content))]))
+    declared = [line.text[4] for line in islice(text.lines(), 1) if re.match("sep=.$", line.text)]
+    if selection.delimiter is not None or declared:
+        delimiter = delimiters.given_delimiter(selection.delimiter or "".join(declared))
+    else:
+        delimiter = delimiters.find_delimiter(lines, selection.decimal)
+
+    cut = [(line, split(line, delimiter)) for line in lines]
+    single = [(line, cells) for line, cells in cut if looks_like_row(cells, 1)]
+    rows = [(line, cells) for line, cells in single if looks_like_row(cells, 2)]
+    if 3 * len(rows) <= len(single):
+        rows = single
+    if not rows:
+        first = f" Its last line is {lines[-1][:60]!r}." if lines else " It is empty."
+        raise InputError(
+            f"{text.name} has no samples: no row holds numbers.{first}"
+            + (" If it was misread, see --delimiter and --encoding." if len(lines) > 1 else "")
+        )
+    width = _common_width([cells for _, cells in rows], delimiter)
+    limits.check_limit(
+        width, limits.MAX_COLUMNS, f"columns in {text.name}", "Write one sample on each line."
+    )
+    rows = [(line, cells) for line, cells in rows if len(cells) == width]
+    columns = list(zip(*(cells for _, cells in rows), strict=True))
+    kinds = tuple(column_kind(column, missing_words(selection)) for column in columns)
+    counts = [sum(map(is_datum, column)) for column in columns]
+    filled = [i for i, kind in enumerate(kinds) if kind != "text" and 2 * counts[i] >= len(rows)]
+    dates = [index for index in filled if kinds[index] == "date"]
+    key = (dates or filled or [counts.index(max(counts))])[0]
+    spans = _aligned_spans([line for line, _ in rows], width) if delimiter == SPACES else ()
+    return Shape(delimiter, kinds, key, spans)
+
+
+def thinned(lines: list[str]) -> list[str]:
+    """Fewer lines where they are long, so that wide files are sniffed as quickly."""
+    step = 1 + sum(map(len, lines)) // _SAMPLE_CHARACTERS
+    return lines[::-1][:: min(step, max(len(lines) // 4, 1))][::-1]
+
+
+def _past_prose(lines: list[str]) -> list[str]:
+    """From the first run of lines that are mostly digits: a preamble may outweigh its table."""
+    run = 0
+    for index, line in enumerate(lines):
+        run = run + 1 if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line)) else 0
+        if run == _CONVINCING_RUN:
+            return lines[index + 1 - run :]
+    return lines
+
+
+def _common_width(rows: list[list[str]], delimiter: str) -> int:
+    """The greatest length that many rows have: shorter rows have left cells out."""
+    counts = Counter(map(len, rows))
+    common = counts.most_common(1)[0][0]
+    tail = rows[len(rows) // 2 :]  # a preamble may have long lines of its own
+    longer = [
+        length
+        for length in {len(cells) for cells in tail if is_datum(cells[-1]) or delimiter != SPACES}
+        if counts[length] >= max(3, len(rows) / 8)
+    ]
+    return max([common, *longer])
+
+
+def _aligned_spans(lines: list[str], width: int) -> tuple[tuple[int, int], ...]:
+    found = [[word.span() for word in _WORD.finditer(line)] for line in lines]
+    found = [spans for spans in found if len(spans) == width]
+    spans = tuple(
+        (min(start for start, _ in column), max(end for _, end in column))
+        for column in zip(*found, strict=True)
+    )
+    apart = all(left[1] < right[0] for left, right in pairwise(spans))
+    padded = any("  " in line for line in lines)
+    return spans if apart and padded else ()

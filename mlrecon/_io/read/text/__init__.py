@@ -1,5 +1,0 @@
-"""Delimited text as a table."""
-
-from mlrecon._io.read.text.reader import open_text
-
-__all__ = ["open_text"]
