@@ -14,7 +14,8 @@ RULES = "stop factor eta tau tail"
 SIGNATURES = {
     "reconstruct": (
         "t y",
-        f"sigma width method noise level max_level bandwidth space period order {RULES}",
+        f"sigma width method noise level max_level bandwidth space period order {RULES} "
+        "literal outliers jumps offset",
     ),
     "solve_moments": ("matrix moments", f"levels gram method noise level max_level {RULES}"),
 }

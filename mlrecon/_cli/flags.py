@@ -1,13 +1,14 @@
 """The groups of options that several commands take, and the objects made from them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
 
 from mlrecon._cli.command import SectionOption
-from mlrecon._core.options import METHODS, SPACES, STOPS, TAILS, Options
+from mlrecon._core.options import METHODS, OUTLIERS, SPACES, STOPS, TAILS, Options
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -35,6 +36,23 @@ def section(title: str, *flags: Flag) -> Callable[[_Function], _Function]:
     return add
 
 
+def whole_number(text: str) -> int:
+    """An option's type. It may be written as 1e3."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise click.BadParameter(f"{text!r} is not a whole number.")
+
+
+WHERE = flag(
+    "--where",
+    "TEST",
+    "Keep the rows that pass, as in 'band=g' or 'qc<3'. Also != <= > >=. May be repeated.",
+    multiple=True,
+)
+SHEET = flag("--sheet", "NAME|NUMBER", "A workbook's sheet, or a FITS extension.")
 input_flags = section(
     "Input",
     flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field."),
@@ -46,6 +64,10 @@ input_flags = section(
         multiple=True,
     ),
     flag("--width", "COL|NUMBER", "Each sample is a mean over this long, centred on its time."),
+    WHERE,
+    flag("--by", "COL", "One series for each label in COL. May be repeated.", multiple=True),
+    flag("--offset", "COL", "Fit a constant and a noise for each instrument named in COL."),
+    SHEET,
     flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
     flag(
         "--date-order",
@@ -59,7 +81,7 @@ input_flags = section(
 )
 grid_flags = section(
     "Grid (by default regular, and fine enough for the bandwidth found)",
-    flag("--points", "N", "N points from start to end, both included.", type=int),
+    flag("--points", "N", "N points from start to end, both included.", type=whole_number),
     flag("--step", "DT", "A point every DT. With dates, a duration such as 15min."),
     flag("--at", "FILE", "The times in the first column of FILE."),
     flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
@@ -68,6 +90,12 @@ grid_flags = section(
 )
 LEVEL = flag("--level", "N", "Use this level alone.", type=int)
 MAX_LEVEL = flag("--max-level", "N", "Climb no higher than this level.", type=int)
+OUTLIER_RULE = flag(
+    "--outliers",
+    None,
+    "auto (the default) sets them aside and warns, drop does not warn, keep fits every row.",
+    type=click.Choice(OUTLIERS),
+)
 method_flags = section(
     "Method",
     flag(
@@ -82,6 +110,9 @@ method_flags = section(
         "One sample's standard deviation, or a share of the values' such as 12%. "
         "Default: estimated.",
     ),
+    OUTLIER_RULE,
+    flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
+    flag("--no-jumps", None, "Look for no jumps. By default auto finds them."),
     LEVEL,
     MAX_LEVEL,
     flag("--bandwidth", "F", "As --level, in cycles per unit of time (dates: second).", type=float),
@@ -107,6 +138,7 @@ rule_flags = section(
         "How the signal above a level is estimated. Default: recursive.",
         type=click.Choice(TAILS),
     ),
+    flag("--literal", None, "Run the algorithms as printed, without mlrecon's safeguards."),
 )
 OUTPUT = flag(
     "-o --output",

@@ -11,10 +11,12 @@ METHODS = ("auto", "cgne", "landweber")
 SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")
 STOPS = ("residual", "squared", "increment")
 TAILS = ("recursive", "exponential", "power")
+OUTLIERS = ("auto", "drop", "keep")
 
-_CHOICES = {"method": METHODS, "space": SPACES, "stop": STOPS, "tail": TAILS}
+_CHOICES = {"method": METHODS, "space": SPACES, "stop": STOPS, "tail": TAILS, "outliers": OUTLIERS}
 _ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
 _RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
+_AUTO_DEFAULTS = {"outliers": "auto"}
 _DEFAULT_ORDER = 2.0
 _AUTO_SPACES = ("sinc", "trig")
 
@@ -36,11 +38,11 @@ class Options:
     eta: float | None = None
     tau: float | None = None
     tail: str | None = None
-    literal: bool | None = None
-    outliers: str | None = None  # "auto", "drop" or "keep"
+    literal: bool = False
+    outliers: str | None = None
     # Known jumps, as times that `Clock.positions` takes. More are looked for unless `no_jumps`.
     jumps: tuple[Any, ...] = ()
-    no_jumps: bool | None = None
+    no_jumps: bool = False
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -52,11 +54,13 @@ class Options:
 
     def resolved(self) -> "Options":
         """The same options with the method and its defaults filled in."""
-        defaults = {} if self.chosen_method == "auto" else dict(_RULE_DEFAULTS)
+        defaults: dict[str, Any] = dict(
+            _AUTO_DEFAULTS if self.chosen_method == "auto" else _RULE_DEFAULTS
+        )
         if self.space == "sobolev":
             defaults["order"] = _DEFAULT_ORDER
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        return replace(self, method=self.chosen_method, **unset)  # type: ignore[arg-type]
+        return replace(self, method=self.chosen_method, **unset)
 
     def noise_in(self, deviation: float) -> float | None:
         """The given noise in the values' unit, for values of this standard deviation."""
@@ -64,6 +68,12 @@ class Options:
             return None
         amount, percent = _parse_noise(self.noise)
         return amount * deviation / 100 if percent else amount
+
+    def require_auto(self, flag: str) -> None:
+        if self.chosen_method != "auto":
+            raise OptionError(
+                f"{flag} applies only to --method auto, not to {self.chosen_method}. Leave it out."
+            )
 
     def _check_values(self) -> None:
         for name, choices in _CHOICES.items():
@@ -90,23 +100,25 @@ class Options:
         for name, space in (("period", "trig"), ("order", "sobolev")):
             if self._given(name) and self.space != space:
                 raise OptionError(f"{_flag(name)} applies only with --space {space}.")
+        for flag in self._given("outliers", "jumps", "no_jumps"):
+            self.require_auto(flag)
         if self.chosen_method != "auto":
             return
         if self.space not in _AUTO_SPACES:
             raise OptionError(
                 f"--method auto does not work in --space {self.space}. Use --method cgne."
             )
-        if rules := self._given(*_RULE_DEFAULTS):
+        if rules := self._given(*_RULE_DEFAULTS, "literal"):
             raise OptionError(
                 f"{rules[0]} does not apply to --method auto. Add --method cgne or landweber."
             )
 
     def _given(self, *names: str) -> list[str]:
-        return [_flag(name) for name in names if getattr(self, name) is not None]
+        return [_flag(name) for name in names if getattr(self, name)]
 
 
 def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--jump" if name == "jumps" else "--" + name.replace("_", "-")
 
 
 def _parse_noise(noise: float | str) -> tuple[float, bool]:

@@ -21,12 +21,14 @@ class Recipe:
     """Everything that decides a result, apart from the input."""
 
     selection: Selection
-    options: Options
+    options: Options  # its jumps are still text
     grid: GridOptions
     derivative: int = 0
     period_text: str | None = None  # --period as it was typed
 
     def __post_init__(self) -> None:
+        if self.selection.offset is not None:
+            self.options.require_auto("--offset")
         if not 0 <= self.derivative <= MAX_DERIVATIVE:
             raise OptionError(
                 f"--derivative must be from 0 to {MAX_DERIVATIVE}, not {self.derivative}."

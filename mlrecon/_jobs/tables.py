@@ -11,7 +11,7 @@ from mlrecon._core.result import Reconstruction, expansion_of, samples_of
 from mlrecon._core.threads import map_on_threads
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import in_coarsest_unit
-from mlrecon._io.write.table import Column, Expansion, Table
+from mlrecon._io.write.table import Column, StoredFit, Table
 from mlrecon._jobs.coverage import Blanks
 from mlrecon._jobs.describe import plain_time
 from mlrecon._jobs.grid import Grid
@@ -46,18 +46,19 @@ def result_table(dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivativ
     def block(times: Array) -> list[Array]:
         return [times, *map_on_threads(lambda make: make(times), makers)]
 
-    def expansions() -> Iterator[Expansion]:
+    def stored() -> Iterator[StoredFit]:
         for column, fit in zip(value_columns, fits, strict=True):
             coefficients, basis = expansion_of(fit.result)
             origin = in_coarsest_unit(samples_of(fit.result).clock.origin, allow_days=False)
-            yield column, coefficients, basis | {"origin": plain_time(origin, dataset.utc_offset)}
+            basis["origin"] = plain_time(origin, dataset.utc_offset)
+            yield StoredFit(column=column, coefficients=coefficients, basis=basis)
 
     return Table(
         columns=columns,
         rows=grid.count,
         blocks=lambda: map(block, grid.blocks()),
         utc_offset=dataset.utc_offset,
-        expansions=expansions,
+        fits=stored,
     )
 
 

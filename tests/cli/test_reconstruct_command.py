@@ -193,5 +193,5 @@ def test_unusable_input_is_refused(text, cause):
 
 @pytest.mark.parametrize("flags", [("--step", 1e-13), ("--points", 10**12)])
 def test_too_many_points_are_refused_before_the_fit(flags, monkeypatch):
-    monkeypatch.delattr("mlrecon._jobs.run.reconstruct_samples")
+    monkeypatch.delattr("mlrecon._jobs.answer.reconstruct_samples")
     assert "limit of 100,000,000" in run("reconstruct", "in.csv", *flags, status=1).stderr

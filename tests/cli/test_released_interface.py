@@ -16,12 +16,14 @@ from mlrecon._cli import cli
 # Written by version 1.0.0 from samples.csv with --points 20. They are never made anew.
 STORED = Path(__file__).parent / "format1"
 
-INPUT = "--time --value --sigma --width --missing --date-order --decimal --delimiter --encoding"
+COLUMNS = "--time --value --sigma --width --where --by --offset --sheet"
+INPUT = f"{COLUMNS} --missing --date-order --decimal --delimiter --encoding"
 GRID = "--points --step --at --start --end --max-gap"
 METHOD = "--method --noise --level --max-level"
 SPACE = "--bandwidth --space --period --order"
-RULES = "--stop --factor --eta --tau --tail"
-FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {RULES} --derivative --spectrum --plot"
+RULES = "--stop --factor --eta --tau --tail --literal"
+DIRT = "--outliers --jump --no-jumps"
+FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum --plot"
 FLAGS = {
     "reconstruct": f"{FIT} -o --output --log --no-log -q --quiet --strict",
     "inspect": f"{INPUT} --bandwidth --json",
@@ -34,6 +36,7 @@ CHOICES = {
     ("reconstruct", "--space"): "sinc trig sobolev wavelet wavelet-frame",
     ("reconstruct", "--stop"): "residual squared increment",
     ("reconstruct", "--tail"): "recursive exponential power",
+    ("reconstruct", "--outliers"): "auto drop keep",
     ("reconstruct", "--date-order"): "dmy mdy ymd",
     ("batch", "--format"): "csv tsv h5 parquet",
     ("batch", "--plot"): "png svg pdf",

@@ -1,6 +1,7 @@
 """HDF5: a dataset for each column, beside the log and the coefficients."""
 
 import io
+from collections.abc import Sequence
 from typing import BinaryIO
 
 import h5py
@@ -33,10 +34,12 @@ def write_hdf5(table: Table, stream: BinaryIO) -> None:
         _write_columns(file, table, names)
         if table.log is not None:
             file["log"] = table.log
-        for column, coefficients, basis in table.expansions():
-            group = file.require_group("coefficients")
-            dataset = group.create_dataset(names[column], data=coefficients, track_order=True)
-            dataset.attrs.update(basis)
+        for fit in table.fits():
+            path = names[fit.column] if fit.group is None else f"{names[fit.column]}/{fit.group}"
+            dataset = file.create_dataset(
+                f"coefficients/{path}", data=fit.coefficients, track_order=True
+            )
+            dataset.attrs.update(fit.basis)
 
 
 def stored_log(path: str) -> str:
@@ -46,10 +49,13 @@ def stored_log(path: str) -> str:
 
 def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
     first = 0
+    texts = {column: _encoded(column.labels) for column in table.columns if column.labels}
     for block in table.blocks():
         for name, column, cells in zip(names, table.columns, block, strict=True):
             dates = cells.dtype.kind == "M"
             numbers = cells.view(np.int64) if dates else cells
+            if column.labels:
+                numbers = texts[column][cells]
             if first == 0:
                 dataset = file.create_dataset(name, table.rows, numbers.dtype)
                 if name != column.name:
@@ -58,6 +64,12 @@ def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
                     dataset.attrs.update(_date_attributes(cells, table.utc_offset))
             file[name][first : first + len(cells)] = numbers
         first += len(block[0])
+
+
+def _encoded(labels: Sequence[str]) -> Array:
+    """Of a fixed length, since HDF5 spends 32 bytes more on each string of its own length."""
+    encoded = [printable(label).encode() for label in labels]
+    return np.array(encoded, h5py.string_dtype("utf-8", max(1, *map(len, encoded))))
 
 
 def _date_attributes(dates: Array, utc_offset: int | None) -> dict[str, str]:

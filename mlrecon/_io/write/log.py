@@ -26,7 +26,7 @@ def options_entry(options: dict[str, Any]) -> dict[str, Any]:
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in options.items()
-        if value not in (None, ())
+        if value not in (None, ()) and value is not False
     }
 
 

@@ -14,12 +14,10 @@ from matplotlib.gridspec import SubplotSpec
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.result import Reconstruction
-from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable
-from mlrecon._io.write.traces import Range, Traces, envelope, thinned_spectrum
+from mlrecon._io.write.traces import MOST_SERIES, Range, Traces, envelope, thinned_spectrum
 
-_MOST_SERIES = 8
 _MOST_DOTS = 5000
 _MOST_CYCLES, _DETAIL_CYCLES = 600, 60  # a longer record is a blur, so a stretch is enlarged
 _LONGEST_NAME = 60
@@ -38,22 +36,20 @@ _METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"Creatio
 _drawing = threading.Lock()  # matplotlib's settings are global, and Dask runs jobs on threads
 
 
-def write_plot(
-    dataset: Dataset, every: Sequence[Traces], grid_ends: Array, file_format: str, stream: BinaryIO
-) -> None:
-    """One block of panels for each series. `grid_ends` holds the grid's first and last time."""
-    shown = every[:_MOST_SERIES]
+def write_plot(first: Sequence[Traces], total: int, file_format: str, stream: BinaryIO) -> None:
+    """One block of panels for each of the first few of `total` series."""
+    shown = first[:MOST_SERIES]
     with _drawing, style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(layout="constrained")
-        windows = [_windows(traces, grid_ends) for traces in shown]
+        windows = [_windows(traces) for traces in shown]
         heights = [[2.8, 1.1, *[1.9] * (len(own) - 1), 1.9] for own in windows]
         figure.set_size_inches(10, 1.2 * sum(map(sum, heights)))
         blocks = figure.add_gridspec(len(shown), height_ratios=list(map(sum, heights)))
         for index, traces in enumerate(shown):
-            _draw_series(figure, blocks[index], heights[index], dataset, traces, windows[index])
-        if len(every) > len(shown):
-            figure.suptitle(f"The first {len(shown)} of {len(every)} series")
+            _draw_series(figure, blocks[index], heights[index], traces, windows[index])
+        if total > len(shown):
+            figure.suptitle(f"The first {len(shown)} of {total:,} series")
         figure.savefig(stream, format=file_format, dpi=120, metadata=_METADATA.get(file_format))
 
 
@@ -61,7 +57,6 @@ def write_plot(
 class _TimeAxis:
     """Turns positions into the input's times, as far as an axis can show them."""
 
-    dataset: Dataset
     traces: Traces
 
     def at(self, positions: Floats) -> Array:
@@ -71,7 +66,7 @@ class _TimeAxis:
         return times + np.timedelta64(self._offset, "s") if self._offset else times
 
     def decorate(self, axes: Axes, window: tuple[float, float]) -> None:
-        clock, label = self.traces.samples.clock, _short(self.dataset.time_name)
+        clock, label = self.traces.samples.clock, _short(self.traces.time_name)
         if self._relative:
             label += f" ({'seconds ' * clock.dates}after {clock.origin}{'Z' * self._zoned})"
         elif clock.dates:
@@ -90,16 +85,16 @@ class _TimeAxis:
 
     @property
     def _zoned(self) -> bool:
-        return self.dataset.utc_offset is not None
+        return self.traces.utc_offset is not None
 
     @property
     def _offset(self) -> int:
-        return self.dataset.utc_offset or 0
+        return self.traces.utc_offset or 0
 
 
-def _windows(traces: Traces, grid_ends: Array) -> list[tuple[float, float]]:
+def _windows(traces: Traces) -> list[tuple[float, float]]:
     """The stretch that the grid covers and, if that is too busy to read, a detail of it."""
-    ends = traces.samples.clock.positions(grid_ends)
+    ends = traces.samples.clock.positions(traces.grid_ends)
     start, end = (float(ends.min()), float(ends.max())) if np.ptp(ends) else (0.0, 1.0)
     positions = traces.samples.positions
     first, last = np.searchsorted(positions, [start, end])
@@ -113,12 +108,11 @@ def _draw_series(
     figure: Figure,
     block: SubplotSpec,
     heights: Sequence[float],
-    dataset: Dataset,
     traces: Traces,
     windows: Sequence[tuple[float, float]],
 ) -> None:
     rows = block.subgridspec(len(heights), 2, height_ratios=heights)
-    axis, (whole, *details) = _TimeAxis(dataset, traces), windows
+    axis, (whole, *details) = _TimeAxis(traces), windows
 
     signal = figure.add_subplot(rows[0, :])
     _draw_signal(signal, axis, whole)
@@ -137,7 +131,7 @@ def _draw_series(
         _draw_signal(detail, axis, window)
         axis.decorate(detail, window)
 
-    unit = "second" if traces.samples.clock.dates else f"unit of {dataset.time_name}"
+    unit = "second" if traces.samples.clock.dates else f"unit of {traces.time_name}"
     _draw_spectrum(figure.add_subplot(rows[-1, 0]), traces.result, _short(unit))
     _draw_levels(figure.add_subplot(rows[-1, 1]), traces.result)
 

@@ -2,11 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any
 
 from mlrecon._core.arrays import Array
 
-Expansion: TypeAlias = tuple[int, Array, dict[str, Any]]  # column number, coefficients, basis
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StoredFit:
+    """The function behind a column, which only HDF5 has room for."""
+
+    column: int
+    coefficients: Array
+    basis: dict[str, Any]
+    group: int | None = None  # its number among the groups of a long table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +23,7 @@ class Column:
     name: str
     complex: bool = False
     derived: bool = False  # the name is ours, so it gives way to one from the input
+    labels: tuple[str, ...] | None = None  # a column of text: its cells are indices into these
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,7 +36,7 @@ class Table:
     utc_offset: int | None = None
     # Only HDF5 has room for these.
     log: str | None = None
-    expansions: Callable[[], Iterable[Expansion]] = field(default=tuple)
+    fits: Callable[[], Iterable[StoredFit]] = field(default=tuple)
 
     @classmethod
     def of(cls, columns: Sequence[tuple[str, Array]]) -> "Table":
@@ -35,6 +45,11 @@ class Table:
             rows=len(columns[0][1]),
             blocks=lambda: [[cells for _, cells in columns]],
         )
+
+    def computed(self) -> "Table":
+        """The same table as plain data, which can be sent from a worker."""
+        blocks, fits = list(self.blocks()), list(self.fits())
+        return replace(self, blocks=partial(iter, blocks), fits=partial(iter, fits))
 
     def names(self, safe: Callable[[str], str] = str, reserved: Collection[str] = ()) -> list[str]:
         """The columns' names made `safe`, with _2, _3, ... added where two would be the same."""

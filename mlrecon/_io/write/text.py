@@ -11,7 +11,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.threads import map_on_threads
 from mlrecon._io.write.arrow import arrow_numbers
 from mlrecon._io.write.dates import iso_dates
-from mlrecon._io.write.names import without_formula
+from mlrecon._io.write.names import label_text, without_formula
 from mlrecon._io.write.table import Table
 
 _ROWS_PER_TASK = 1 << 14
@@ -21,8 +21,13 @@ def write_text(table: Table, stream: BinaryIO, delimiter: str) -> None:
     table = table.real()
     names = (_quoted(name, delimiter) for name in table.names(without_formula))
     header = (delimiter.join(names) + "\n").encode()
+    texts = {
+        index: pa.array([_quoted(label_text(label), delimiter) for label in column.labels])
+        for index, column in enumerate(table.columns)
+        if column.labels
+    }
     for block in table.blocks():
-        lines = partial(_lines, block, delimiter, table.utc_offset)
+        lines = partial(_lines, block, texts, delimiter, table.utc_offset)
         parts = map_on_threads(lines, range(0, len(block[0]), _ROWS_PER_TASK))
         # The header waits for the first rows, so that a refusal leaves a pipe empty.
         stream.writelines([header, *parts])
@@ -35,12 +40,32 @@ def _quoted(name: str, delimiter: str) -> str:
     return name
 
 
-def _lines(block: Sequence[Array], delimiter: str, utc_offset: int | None, first: int) -> pa.Buffer:
+def _lines(
+    block: Sequence[Array],
+    texts: dict[int, pa.Array],
+    delimiter: str,
+    utc_offset: int | None,
+    first: int,
+) -> pa.Buffer:
     arrays = [
         pa.array(iso_dates(cells, utc_offset)) if cells.dtype.kind == "M" else arrow_numbers(cells)
         for cells in (column[first : first + _ROWS_PER_TASK] for column in block)
     ]
+    if texts:
+        for index, labels in texts.items():
+            arrays[index] = labels.take(arrays[index])
+        return _joined(arrays, delimiter)
     sink = pa.BufferOutputStream()
     options = csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
     csv.write_csv(pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays)), sink, options)
     return sink.getvalue()
+
+
+def _joined(arrays: Sequence[pa.Array], delimiter: str) -> pa.Buffer:
+    """Arrow's own writer would quote either every string, dates included, or none."""
+    from pyarrow import compute
+
+    cells = [array.cast(pa.string()) for array in arrays]
+    rows = compute.binary_join_element_wise(*cells, delimiter, null_handling="replace")
+    lines = compute.binary_join_element_wise(rows, "", "\n")
+    return compute.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()

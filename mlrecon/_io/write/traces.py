@@ -10,6 +10,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.result import Reconstruction, samples_of
 from mlrecon._core.samples import Samples
 
+MOST_SERIES = 8
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
 _POINTS_PER_CYCLE = 8
@@ -33,6 +34,9 @@ class Traces:
     name: str
     result: Reconstruction
     blank_at: Callable[[Floats], Array] | None
+    time_name: str
+    utc_offset: int | None
+    grid_ends: Array  # times, among which are the grid's first and last
 
     @property
     def samples(self) -> Samples:
