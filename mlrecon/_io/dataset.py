@@ -34,6 +34,7 @@ class Series:
     sigma: Floats | None = None
     width: Floats | float | None = None  # in the unit of the times; seconds for dates
     labels: Array | None = None  # the text of --offset's column
+    lines: Array | None = None  # each sample's line or row in the file, where they were asked for
     dropped: int = 0
     warnings: tuple[str, ...] = ()
 
@@ -48,3 +49,31 @@ class Dataset:
     utc_offset: int | None = None  # seconds east; dates are then held in UTC. None: no zone given
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
     notes: tuple[str, ...] = ()  # choices made without a flag
+    line_word: str = "row"  # what `Series.lines` count: "line" in text
+
+    def place(self, series: Series, sample: int) -> str:
+        """Where a sample stands in the file, for a message."""
+        if series.lines is None:
+            return f"sample {sample + 1}"
+        return f"{self.line_word} {series.lines[sample]}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scatter:
+    """The usable rows of a file of samples in a plane, in the file's order."""
+
+    source: str
+    x_name: str
+    y_name: str
+    name: str
+    x: Floats
+    y: Floats
+    values: Floats
+    sigma: Floats | None = None
+    geographic: bool = False  # x and y are named as longitude and latitude
+    lines: Array | None = None
+    line_word: str = "row"
+    dropped: int = 0
+    warnings: tuple[str, ...] = ()
+    layout: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()

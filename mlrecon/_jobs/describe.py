@@ -25,7 +25,9 @@ def inspect_file(source: str, selection: Selection, bandwidth: float | None) -> 
 
 def prepare_series(dataset: Dataset, series: Series) -> Samples:
     try:
-        return prepare_samples(series.times, series.values, series.sigma, series.width)
+        return prepare_samples(
+            series.times, series.values, series.sigma, series.width, offset=series.labels
+        )
     except InputError as error:
         dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""
         raise InputError(f"{dataset.source}, column '{series.name}'{dropped}: {error}") from error

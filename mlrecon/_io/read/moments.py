@@ -7,8 +7,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.columns.assemble import describe_unparsed
-from mlrecon._io.read.formats import open_table
+from mlrecon._io.read.formats import table_of
 from mlrecon._io.read.source import Source, open_source
 from mlrecon._io.read.table import merge_unparsed
 
@@ -44,7 +43,7 @@ def _widened(array: Array) -> Array:
 
 
 def _matrix_of(source: Source) -> Array:
-    with open_table(source, Selection()) as table:
+    with table_of(source, Selection()) as table:
         columns = list(table.columns)
         if len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
             columns.pop()  # a delimiter closes each line
@@ -56,9 +55,9 @@ def _matrix_of(source: Source) -> Array:
                 f"the first row of {source.name} is short, long or not numeric, at {table.stray}. "
                 "Mend it, or put # before it."
             )
-        loaded = table.load(columns, ())
-        if unparsed := merge_unparsed([cells.unparsed for cells in loaded if cells.unparsed]):
-            place = describe_unparsed(table, unparsed)
+        loaded = list(table.load(dict.fromkeys(columns, "floats")).values())
+        if unparsed := merge_unparsed(cells.unparsed for cells in loaded):
+            place = unparsed.describe(table.locate)
             raise InputError(f"a row of {source.name} is short, long or not numeric, at {place}.")
         matrix = np.column_stack([cells.floats() for cells in loaded])
         complete = np.isfinite(matrix).all(axis=1)

@@ -51,6 +51,10 @@ _INDEX_NAMES = frozenset(
         "sample number",
     }
 )
+_PLANE_AXES = {
+    **dict.fromkeys(("x", "easting", "east", "utme", "lon", "long", "lng", "longitude"), "x"),
+    **dict.fromkeys(("y", "northing", "north", "utmn", "lat", "latitude"), "y"),
+}
 _CALENDAR = {
     "year": ("year", "yr", "yyyy", "yy", "jahr"),
     "month": ("month", "mon", "mo", "mm", "mn", "monat"),
@@ -121,6 +125,23 @@ def counts_repeats(name: str) -> bool:
 
 def is_index(name: str) -> bool:
     return " ".join(_words(name)) in _INDEX_NAMES
+
+
+def plane_axis(name: str) -> str | None:
+    """Which coordinate of a plane the name stands for, "x" or "y", if any."""
+    words = _words(name)
+    # In `longitude_east` the later word is a unit, and in `wind_east` a component.
+    axes = [
+        _PLANE_AXES[w]
+        for w in words
+        if w in _PLANE_AXES and (w == words[0] or w not in ("east", "north"))
+    ]
+    return axes[0] if axes and not is_error(name) else None
+
+
+def is_geographic(x_name: str, y_name: str) -> bool:
+    longitude = not {"lon", "long", "lng", "longitude"}.isdisjoint(_words(x_name))
+    return longitude and not {"lat", "latitude"}.isdisjoint(_words(y_name))
 
 
 def is_calendar_part(name: str, part: str) -> bool:

@@ -5,40 +5,40 @@ from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.columns import date_parts
-from mlrecon._io.read.columns.assemble import assemble, describe_unparsed, join_times
+from mlrecon._io.read.columns.assemble import assemble, join_times
 from mlrecon._io.read.columns.choose import choose_columns
 from mlrecon._io.read.columns.lookup import listing
 from mlrecon._io.read.formats import open_table
-from mlrecon._io.read.source import open_source
 from mlrecon._io.read.table import Column, Table
 
 
-def read_dataset(source: str, selection: Selection) -> Dataset:
-    """The series in the file at `source`, or on standard input for `-`."""
-    with open_table(open_source(source), selection) as table:
-        return assemble(table, choose_columns(table, selection), selection)
+def read_dataset(source: str, selection: Selection, *, numbered: bool = False) -> Dataset:
+    """The series in the file at `source`, or on standard input for `-`.
+
+    With `numbered`, each series has the `lines` of its samples.
+    """
+    with open_table(source, selection) as table:
+        assembly = assemble(table, choose_columns(table, selection), selection, numbered=numbered)
+        return assembly.dataset(assembly.rows, assembly.warnings)
 
 
 def read_times(source: str, selection: Selection) -> tuple[Array, int | None]:
     """The times in the first column, in the file's order, and their offset from UTC."""
-    opened = open_source(source)
     # The other options describe the file of samples, which may be written differently.
     hints = Selection(date_order=selection.date_order, decimal=selection.decimal)
-    with open_table(opened, hints) as table:
+    with open_table(source, hints) as table:
         if not hints.decimal and _may_be_decimal_commas(table):
             raise InputError(
                 f"cannot tell whether the commas in {table.source} separate columns or decimals. "
                 "Say which with --decimal , or --decimal ."
             )
-        first = _stored_times(table) if opened.format == "HDF5" else table.columns[0]
+        first = _stored_times(table) if ("format", "HDF5") in table.layout else table.columns[0]
         if first.kind in ("text", "empty"):
             raise InputError(f"the first column of {table.source} holds no times for --at.")
         parts = date_parts.parts_around(first, [c for c in table.columns if c.group == first.group])
-        columns = list(parts.values())
-        loaded = dict(zip(columns, table.load(columns, columns), strict=True))
-        times = join_times(table, parts, loaded)
+        times = join_times(table, parts, table.load(dict.fromkeys(parts.values(), "exact")))
         if times.unparsed:
-            place = describe_unparsed(table, times.unparsed)
+            place = times.unparsed.describe(table.locate)
             raise InputError(f"a time in {table.source} cannot be read, at {place}.")
         present = times.present()
         if not len(present):

@@ -1,6 +1,6 @@
 """The shape that every format is brought into before columns are chosen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
@@ -10,6 +10,8 @@ import numpy as np
 from mlrecon._core.arrays import Array
 
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
+# How to load a column: "exact" keeps integers whole, and "text" keeps the spelling of a label.
+Form: TypeAlias = Literal["floats", "exact", "text"]
 
 UNFIT = "\0"  # appended to a line that does not fit the table, so that nothing parses it
 
@@ -17,15 +19,21 @@ UNFIT = "\0"  # appended to a line that does not fit the table, so that nothing 
 class Unparsed(NamedTuple):
     """The cells of one column that are neither readable nor a known word for "missing"."""
 
-    rows: Array
-    first_text: str
+    rows: Array  # in rising order
+    texts: Sequence[str]
+
+    def describe(self, locate: Callable[[int], str]) -> str:
+        """The first of them."""
+        return f"{locate(int(self.rows[0]))}: {self.texts[0].removesuffix(UNFIT)[:60]!r}"
 
 
-def merge_unparsed(faults: list[Unparsed]) -> Unparsed | None:
-    if not faults:
-        return None
-    first = min(faults, key=lambda fault: int(fault.rows[0]))
-    return Unparsed(np.unique(np.concatenate([fault.rows for fault in faults])), first.first_text)
+def merge_unparsed(faults: Iterable[Unparsed | None]) -> Unparsed | None:
+    found = [fault for fault in faults if fault]
+    if len(found) < 2:
+        return next(iter(found), None)
+    rows, firsts = np.unique(np.concatenate([fault.rows for fault in found]), return_index=True)
+    texts = [text for fault in found for text in fault.texts]
+    return Unparsed(rows, [texts[first] for first in firsts.tolist()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,17 @@ class Cells:
 
     def present(self) -> Array:
         return np.isfinite(self.values) if self.absent is None else ~self.absent
+
+    def take(self, rows: Array) -> "Cells":
+        """`rows` are indices in rising order."""
+        unparsed = None
+        if self.unparsed:
+            faulty, texts = self.unparsed
+            nearest = np.searchsorted(faulty, rows).clip(max=len(faulty) - 1)
+            if len(own := np.flatnonzero(faulty[nearest] == rows)):
+                unparsed = Unparsed(own, [texts[index] for index in nearest[own].tolist()])
+        absent = None if self.absent is None else self.absent[rows]
+        return Cells(self.values[rows], absent, unparsed, self.utc_offset)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -68,26 +87,26 @@ class Column:
         return self.peek()
 
     @cached_property
-    def _seen(self) -> Array:
+    def seen(self) -> Array:
         """The preview without its missing entries."""
         preview = self.preview
         return preview[np.isfinite(preview)] if preview.dtype.kind in "fcM" else preview
 
     @property
     def blank(self) -> bool:
-        return self.kind == "empty" or not len(self._seen)
+        return self.kind == "empty" or not len(self.seen)
 
     @property
     def sparse(self) -> bool:
-        return 4 * len(self._seen) < len(self.preview)
+        return 4 * len(self.seen) < len(self.preview)
 
     @property
     def constant(self) -> bool:
-        return len(self._seen) > 1 and bool((self._seen == self._seen[0]).all())
+        return len(self.seen) > 1 and bool((self.seen == self.seen[0]).all())
 
     @property
     def monotonic(self) -> bool:
-        seen = self._seen
+        seen = self.seen
         if self.constant or self.blank or seen.dtype.kind == "c":
             return False
         return bool((seen[1:] >= seen[:-1]).all() or (seen[1:] <= seen[:-1]).all())
@@ -95,19 +114,19 @@ class Column:
     @property
     def repeats(self) -> bool:
         """Whether many neighbouring rows hold the same entry."""
-        seen = self._seen
+        seen = self.seen
         return 3 * int((seen[1:] == seen[:-1]).sum()) > len(seen)
 
     def lies_within(self, low: float, high: float) -> bool:
         """Whether nearly all the numbers do: a few may be damaged."""
-        seen = self._seen
+        seen = self.seen
         if self.kind != "number" or self.blank or seen.dtype.kind == "c":
             return False
         return 10 * int(((seen < low) | (seen > high)).sum()) <= len(seen)
 
     @property
     def whole(self) -> bool:
-        seen = self._seen
+        seen = self.seen
         if self.kind != "number" or self.blank or seen.dtype.kind == "c":
             return False
         return bool((seen % 1 == 0).all())
@@ -122,13 +141,19 @@ def _row_number(row: int) -> str:
     return f"row {row + 1}"
 
 
+def _row_numbers(count: int) -> Array:
+    return np.arange(1, count + 1)
+
+
 @dataclass(eq=False, kw_only=True)
 class Table:
     source: str
     columns: list[Column]
-    # Reads whole columns. Those in the second argument are times, whose integers stay exact.
-    load: Callable[[Sequence[Column], Sequence[Column]], list[Cells]]
+    load: Callable[[Mapping[Column, Form]], dict[Column, Cells]]  # whole columns, in one pass
+    # Where the loaded rows stand in the file: one of them for a message, or all of them.
     locate: Callable[[int], str] = _row_number
+    lines: Callable[[int], Array] = _row_numbers
+    line_word: str = "row"
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

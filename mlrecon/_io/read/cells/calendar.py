@@ -60,10 +60,13 @@ def combine(parts: dict[str, Cells]) -> Cells:
 
     complete = np.logical_and.reduce([c.present() for role, c in parts.items() if role != "zone"])
     impossible = np.flatnonzero(complete & np.isnat(times))
-    faults = [cells.unparsed for cells in parts.values() if cells.unparsed]
+    faults = [cells.unparsed for cells in parts.values()]
     if len(impossible):
-        text = " ".join(f"{values[impossible[0]]:g}" for values in numbers.values())
-        faults.append(Unparsed(impossible, text or str(dates[impossible[0]])))
+        texts = [
+            " ".join(f"{values[row]:g}" for values in numbers.values()) or str(dates[row])
+            for row in impossible.tolist()
+        ]
+        faults.append(Unparsed(impossible, texts))
     return Cells(times, None, merge_unparsed(faults), offset)
 
 

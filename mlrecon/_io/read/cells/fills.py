@@ -33,6 +33,12 @@ def blank_values(values: Array, fills: list[float]) -> Array:
     return np.where(matches, np.nan, values)
 
 
+def blank_cells(cells: Cells, fills: list[float]) -> Cells:
+    if not fills or cells.values.dtype.kind not in "if":
+        return cells
+    return Cells(cells.values, ~cells.present() | np.isnan(blank_values(cells.floats(), fills)))
+
+
 def blank_times(cells: Cells, fills: list[float]) -> Cells:
     """A fill counts among the times only far from the others: `--missing 0` keeps time zero."""
     if not fills or cells.values.dtype.kind == "M":
@@ -47,7 +53,16 @@ def blank_times(cells: Cells, fills: list[float]) -> Cells:
     return Cells(cells.values, ~present | np.isin(cells.values, far), cells.unparsed)
 
 
-def likely_fills(values: Array) -> list[float]:
+def fill_warnings(shown: str, numbers: Array) -> list[str]:
+    return [
+        f"{spelled(fill)} in {shown} looks like a fill value "
+        f"({np.count_nonzero(numbers == fill)} of {len(numbers)} rows). "
+        f"If it is one, add --missing {spelled(fill)}."
+        for fill in _likely_fills(numbers)
+    ]
+
+
+def _likely_fills(values: Array) -> list[float]:
     """Customary fill numbers that lie at the extremes of `values`, far from the rest."""
     if values.dtype.kind not in "fi":
         return []

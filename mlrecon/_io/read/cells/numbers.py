@@ -46,7 +46,7 @@ def unparsed_among(
     texts: Sequence[str], failed: Array, missing: Collection[str]
 ) -> Unparsed | None:
     rows = [row for row in np.flatnonzero(failed).tolist() if not is_missing(texts[row], missing)]
-    return Unparsed(np.array(rows), texts[rows[0]]) if rows else None
+    return Unparsed(np.array(rows), [texts[row] for row in rows]) if rows else None
 
 
 def is_bracketed(text: str) -> bool:

@@ -12,6 +12,7 @@ from mlrecon._io.read import names
 from mlrecon._io.read.columns import date_parts
 from mlrecon._io.read.columns.date_parts import Parts
 from mlrecon._io.read.columns.lookup import as_flag, find_column, listing, named_columns
+from mlrecon._io.read.columns.where import Condition, parse_condition
 from mlrecon._io.read.table import Column, Table
 
 _CONVINCING_ROWS = 8  # fewer rows are too often in order by chance
@@ -22,7 +23,18 @@ class Choice(NamedTuple):
     values: list[Column]
     sigmas: list[Column | None]  # one for each of `values`
     width: Column | None
+    by: list[Column]
+    offset: Column | None
+    conditions: list[Condition]
     notes: list[str]
+
+    @property
+    def numbers(self) -> list[Column]:
+        return [column for column in (*self.values, *self.sigmas, self.width) if column]
+
+    @property
+    def labels(self) -> list[Column]:
+        return [column for column in (*self.by, self.offset) if column]
 
 
 def choose_columns(table: Table, selection: Selection) -> Choice:
@@ -34,7 +46,18 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     if len(set(values)) < len(values):
         raise OptionError("--value names the same column twice.")
     given = [*values, *sigmas, *([width] if width else [])]
-    free = [column for column in table.columns if column not in given]
+    by = [find_column(table, text, "--by") for text in selection.by]
+    offset = None if selection.offset is None else find_column(table, selection.offset, "--offset")
+    labels = [*by, *([offset] if offset else [])]
+    if len(set(labels)) < len(labels) or set(labels) & set(given):
+        raise OptionError(
+            "--by and --offset each need a column of labels that no other flag names."
+        )
+    conditions = [parse_condition(table, text) for text in selection.where]
+    # A label is neither the time nor a value, but it may be a part of the date, as a year is.
+    given += [*labels, *(test.column for test in conditions if test.picks_one and test.column)]
+    dated = date_parts.calendar_parts(table.columns).values()
+    free = [c for c in table.columns if c not in given or (c in dated and c not in values)]
     notes = []
 
     if selection.time is not None:
@@ -45,23 +68,35 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         notes.append(f"Times are taken from {' + '.join(c.shown for c in time.values())}.")
     if set(time.values()) & set(values):
         raise OptionError("--time and --value name the same column.")
-    free = [column for column in free if column not in time.values()]
+    if len(time) == 1 and set(time.values()) & set(labels):
+        raise OptionError("--by and --offset take a column of labels, and not the times.")
+    free = [column for column in free if column not in (*time.values(), *given)]
     if not values:
         values = [_find_value(table, free, next(iter(time.values())))]
         notes.append(f"Values are taken from {values[0].shown}.")
     for value in values if not sigmas else ():
-        errors = [c for c in _beside(free, value) if names.is_error_of(c.name, value.name)]
-        if errors and errors[0].kind == "number":
-            notes.append(f"{errors[0].shown} is not used; {as_flag('--sigma', errors[0])} uses it.")
-
-    for column in [*values, *sigmas]:
-        if column.kind not in ("number", "empty"):
-            raise InputError(
-                f"{column.shown} of {table.source} does not hold numbers{_example(column)}. "
-                "Choose another column with --value or --sigma."
-            )
+        notes += sigma_notes(_beside(free, value), value)
+    for column in values:
+        require_numbers(table, column, "--value")
+    for column in sigmas:
+        require_numbers(table, column, "--sigma")
     each: list[Column | None] = [*sigmas] or [None]
-    return Choice(time, values, each * (len(values) // len(each)), width, notes)
+    return Choice(
+        time, values, each * (len(values) // len(each)), width, by, offset, conditions, notes
+    )
+
+
+def sigma_notes(others: list[Column], value: Column) -> list[str]:
+    errors = [c for c in others if c.kind == "number" and names.is_error_of(c.name, value.name)]
+    return [f"{c.shown} is not used; {as_flag('--sigma', c)} uses it." for c in errors[:1]]
+
+
+def require_numbers(table: Table, column: Column, flag: str) -> None:
+    if column.kind not in ("number", "empty"):
+        raise InputError(
+            f"{column.shown} of {table.source} does not hold numbers{_example(column)}. "
+            f"Choose another column with {flag}."
+        )
 
 
 def _example(column: Column) -> str:
@@ -126,7 +161,7 @@ def _find_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
     if len(usable) + len(values) > 2:
         usable = [column for column in usable if not _holds_settings(column)] or usable
         usable = [column for column in usable if not _is_copy(column, usable[0])]
-        usable = [column for column in usable if not _is_row_index(column, table)] or usable
+        usable = [column for column in usable if not is_row_index(column, table)] or usable
     return {"time": _numeric_time(table, usable, values)}
 
 
@@ -236,7 +271,7 @@ def _numeric_time(table: Table, usable: list[Column], values: list[Column]) -> C
     raise _unclear_time(table, usable, "none is clearly named so and in order")
 
 
-def _is_row_index(column: Column, table: Table) -> bool:
+def is_row_index(column: Column, table: Table) -> bool:
     has_header = any(other.name for other in table.columns)
     if not (has_header and names.is_index(column.name) and column.whole):
         return False
@@ -279,19 +314,29 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
         raise _too_few_columns(table, [time])
     # Text that begins like a number may be the values, written with a unit or a remark.
     numeric += [column for column in beside if _nearly_numeric(column)]
+    spread = date_parts.calendar_parts(beside).values()
+    apart = [c for c in numeric if c not in spread and not _is_copy(c, time)]
+    candidates = likely_values(table, apart or numeric)
+    if len(candidates) > 1:
+        raise InputError(
+            f"cannot tell which column of {table.source} holds the values: {listing(candidates)}. "
+            f"Choose with {as_flag('--value', candidates[0])}; the flag can be repeated."
+        )
+    return candidates[0]
+
+
+def likely_values(table: Table, numeric: list[Column]) -> list[Column]:
     preferred = [c for c in numeric if c.signal] or [
         c for c in numeric if c.name.lower() == "value"
     ]
-    candidates = preferred or numeric
-    everyone, spread = list(candidates), date_parts.calendar_parts(beside)
+    everyone = candidates = preferred or numeric
 
     def is_error(column: Column) -> bool:
-        others = everyone[:200] if len(everyone) > 1 else []
-        return any(names.is_error_of(column.name, other.name) for other in others)
+        return any(names.is_error_of(column.name, other.name) for other in everyone)
 
     tests: tuple[Callable[[Column], bool], ...] = (
-        lambda c: c.auxiliary or names.is_flag(c.name) or _is_row_index(c, table),
-        lambda c: c.blank or c in spread.values() or _is_copy(c, time),
+        lambda c: c.auxiliary or names.is_flag(c.name) or is_row_index(c, table),
+        lambda c: c.blank,
         _holds_settings,
         lambda c: names.is_time(c.name) and c.monotonic,
         lambda c: len(everyone) <= 200 and is_error(c),
@@ -300,12 +345,7 @@ def _find_value(table: Table, free: list[Column], time: Column) -> Column:
     for is_unlikely in tests:
         if len(candidates) > 1:
             candidates = [c for c in candidates if not is_unlikely(c)] or candidates
-    if len(candidates) > 1:
-        raise InputError(
-            f"cannot tell which column of {table.source} holds the values: {listing(candidates)}. "
-            f"Choose with {as_flag('--value', candidates[0])}; the flag can be repeated."
-        )
-    return candidates[0]
+    return candidates
 
 
 def _nearly_numeric(column: Column) -> bool:

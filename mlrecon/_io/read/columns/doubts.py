@@ -14,14 +14,21 @@ _ADVICE = "If it tells series apart, they are now mixed: keep the rows of one."
 
 def time_warnings(table: Table, choice: Choice, times: Array) -> list[str]:
     parts = list(choice.time.values())
-    used = {*parts, *choice.values, *choice.sigmas, choice.width}
+    used = {
+        *parts,
+        *choice.values,
+        *choice.sigmas,
+        choice.width,
+        *choice.labels,
+        *(test.column for test in choice.conditions),
+    }
     others = [c for c in table.columns if c.length == parts[0].length and c not in used]
     if parts[0].kind == "number" and calendar.looks_packed(times):
         return [
             f"The times in {parts[0].shown} look like packed digits, such as hhmmss or yymmdd, "
             "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13."
         ]
-    return _stacked(others, times) or _cut_short(others, parts)
+    return [] if choice.labels else _stacked(others, times) or _cut_short(others, parts)
 
 
 def _cut_short(others: list[Column], parts: list[Column]) -> list[str]:

@@ -5,15 +5,43 @@ from collections.abc import Callable, Sequence
 
 from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
+from mlrecon._io.read.cells.labels import spelled
 from mlrecon._io.read.table import Column, Table
 
 _MAX_LISTED = 12
+_MAX_PREVIEWED = 30
+
+
+def some_of(texts: Sequence[str], most: int = _MAX_LISTED) -> str:
+    more = len(texts) - most
+    return ", ".join(text[:60] for text in texts[:most]) + f" and {more:,} more" * (more > 0)
 
 
 def listing(columns: Sequence[Column]) -> str:
-    shown = [column.shown for column in columns[:_MAX_LISTED]]
-    more = len(columns) - len(shown)
-    return ", ".join(shown) + (f" and {more} more" if more else "")
+    return some_of([column.shown for column in columns])
+
+
+def preview_table(columns: Sequence[Column]) -> str:
+    """Lines to end a refusal with: what selects each column, and a few of its values."""
+    labels = [shlex.quote(column.label)[:60] for column in columns[:_MAX_PREVIEWED]]
+    lines = [
+        f"  {label:{max(map(len, labels))}}  {_some_values(column)}"
+        for label, column in zip(labels, columns, strict=False)
+    ]
+    more = len(columns) - len(lines)
+    return "\n".join(["", *lines]) + f"\n  and {more:,} more" * (more > 0)
+
+
+def _some_values(column: Column) -> str:
+    seen = column.seen
+    if column.kind == "text":
+        texts = [repr(text[:24]) for text in dict.fromkeys(seen.tolist()) if text]
+    elif seen.dtype.kind == "f":
+        texts = [f"{number:.10g}" for number in map(float, spelled(seen[:4]))]
+    else:
+        texts = spelled(seen[:4])
+    named = f"({column.name}) " * (column.name not in column.label)
+    return named + (", ".join(texts[:3]) + ", ..." * (len(texts) > 3) or "empty")
 
 
 def as_flag(flag: str, column: Column) -> str:

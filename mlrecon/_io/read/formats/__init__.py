@@ -5,12 +5,19 @@ from contextlib import contextmanager
 
 from mlrecon._core.errors import OptionError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.source import Source
+from mlrecon._io.read.source import Source, open_source
 from mlrecon._io.read.table import Table
 
 
 @contextmanager
-def open_table(source: Source, selection: Selection) -> Iterator[Table]:
+def open_table(path: str, selection: Selection) -> Iterator[Table]:
+    """The file at `path`, or standard input for `-`."""
+    with table_of(open_source(path), selection) as table:
+        yield table
+
+
+@contextmanager
+def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     if selection.date_order not in (None, "dmy", "mdy", "ymd"):
         raise OptionError(f"--date-order takes dmy, mdy or ymd, not {selection.date_order!r}.")
     if source.format == "HDF5":

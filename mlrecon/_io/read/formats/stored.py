@@ -1,6 +1,6 @@
 """Columns of the binary formats, whose types are known and whose rows can be read by number."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import strings
 from mlrecon._io.read.source import Source
-from mlrecon._io.read.table import Cells, Column, Kind, Table
+from mlrecon._io.read.table import Cells, Column, Form, Kind, Table
 
 _WINDOWS, _WINDOW_ROWS = 8, 32
 
@@ -22,7 +22,7 @@ class StoredColumns:
     source: Source
     selection: Selection
     table: Table = field(init=False)
-    _loaders: dict[Column, Callable[[], Cells]] = field(default_factory=dict)
+    _loaders: dict[Column, Callable[[Form], Cells]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.table = Table(
@@ -37,7 +37,7 @@ class StoredColumns:
             return np.concatenate([p.values if p.absent is None else p.floats() for p in parts])
 
         column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
-        return self._add(column, lambda: read(slice(0, length)))
+        return self._add(column, lambda _: read(slice(0, length)))
 
     def add_strings(
         self, name: str, label: str, length: int, read: Callable[[slice], list[str]]
@@ -50,25 +50,27 @@ class StoredColumns:
 
         column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
         what = f"{column.shown} of {self.source.name}"
-        return self._add(
-            column,
-            lambda: strings.parse_strings(read(slice(0, length)), kind, self.selection, what),
-        )
+
+        def load(form: Form) -> Cells:
+            wanted = "text" if form == "text" else kind
+            return strings.parse_strings(read(slice(0, length)), wanted, self.selection, what)
+
+        return self._add(column, load)
 
     def check_rows(self, rows: int) -> None:
         what = f"rows in {self.source.name}"
         limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
 
-    def _add(self, column: Column, load: Callable[[], Cells]) -> Column:
+    def _add(self, column: Column, load: Callable[[Form], Cells]) -> Column:
         self.table.columns.append(column)
         self._loaders[column] = load
         what, fix = f"columns in {self.source.name}", "Save the ones you need to another file."
         limits.check_limit(len(self._loaders), limits.MAX_COLUMNS, what, fix)
         return column
 
-    def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:
-        self.check_rows(max(column.length or 0 for column in columns))
-        return [self._loaders[column]() for column in columns]
+    def _load(self, forms: Mapping[Column, Form]) -> dict[Column, Cells]:
+        self.check_rows(max(column.length or 0 for column in forms))
+        return {column: self._loaders[column](form) for column, form in forms.items()}
 
 
 def _windows(length: int) -> list[slice]:

@@ -38,7 +38,7 @@ class Epoch:
         unparsed = None
         if reach / tick > 8e18:
             wild = np.abs(values.astype(np.float64)) > 8e18 / float(step)
-            unparsed = Unparsed(np.flatnonzero(wild), str(values[wild.argmax()]))
+            unparsed = Unparsed(np.flatnonzero(wild), values[wild].astype(str).tolist())
             values, present = np.where(wild, 0, values), present & ~wild
         if step.denominator != 1:
             ticks = np.rint(values * float(step)).astype(np.int64)

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from mlrecon._core import limits
+from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import parse_numbers
@@ -64,6 +65,18 @@ class Body:
         rows = self._row_lines(offset, self.bounds.end)
         line = next(islice(rows, row - first, None), None)
         return f"line {self.text.line_number(line.offset)}" if line else f"row {row + 1}"
+
+    def lines(self, count: int) -> Array:
+        """The line of each of the `count` rows that were read."""
+        start, end = self.bounds.start, self.bounds.end
+        codes = np.frombuffer(self.text.content, np.uint8, end - start, start)
+        feeds, returns = codes == ord("\n"), codes == ord("\r")
+        returns[:-1] &= ~feeds[1:]
+        breaks, first = np.flatnonzero(feeds | returns), self.text.line_number(start)
+        if np.count_nonzero(breaks < len(codes) - 1) == count - 1:
+            return np.arange(first, first + count)
+        offsets = [line.offset - start for line in self._row_lines(start, end)]
+        return first + np.searchsorted(breaks, offsets)
 
     def _check_count(self, rows: int) -> None:
         what = f"rows in {self.text.name}"
@@ -128,7 +141,7 @@ def _joined(parts: list[Cells | list[str]]) -> Cells | list[str]:
         return [cell for part in parts if isinstance(part, list) for cell in part]
     starts = np.cumsum([0, *(len(part.values) for part in numbers)])
     faults = [
-        Unparsed(part.unparsed.rows + start, part.unparsed.first_text)
+        Unparsed(part.unparsed.rows + start, part.unparsed.texts)
         for part, start in zip(numbers, starts, strict=False)
         if part.unparsed
     ]

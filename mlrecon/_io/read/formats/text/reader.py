@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 
 from mlrecon._core.arrays import Array
@@ -25,7 +25,7 @@ from mlrecon._io.read.formats.text.lines import decode
 from mlrecon._io.read.formats.text.preamble import declared_fills, packing_warnings
 from mlrecon._io.read.formats.text.shape import find_shape, thinned
 from mlrecon._io.read.source import Source
-from mlrecon._io.read.table import Cells, Column, Table
+from mlrecon._io.read.table import Cells, Column, Form, Table
 
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
@@ -81,6 +81,8 @@ class _TextReader:
             columns=self._describe_columns(),
             load=self._load,
             locate=self._body.locate,
+            lines=self._body.lines,
+            line_word="line",
             layout=layout,
             notes=notes,
             warnings=packing_warnings(text, bounds.start, sum(k != "empty" for k in self._kinds)),
@@ -116,21 +118,21 @@ class _TextReader:
         decimal = "." if self._decimals[index] == "?" else self._decimals[index]
         return preview_strings(self._samples[index], self._kinds[index], decimal)
 
-    def _load(self, columns: Sequence[Column], times: Sequence[Column]) -> list[Cells]:
+    def _load(self, forms: Mapping[Column, Form]) -> dict[Column, Cells]:
         positions = {column: index for index, column in enumerate(self.table.columns)}
-        types = {}
-        for column in columns:
-            index = positions[column]
-            if self._decimals[index] == "?":
-                raise doubtful_decimal(self._samples[index], self._what(column))
-            types[index] = self._type_of(column, index, exact=column in times)
+        types = {positions[c]: self._type_of(c, positions[c], form) for c, form in forms.items()}
         block = self._body.read(self._request(types), types)
-        return [self._finish(column, block[positions[column]]) for column in columns]
+        return {c: self._finish(c, block[positions[c]], form) for c, form in forms.items()}
 
     def _what(self, column: Column) -> str:
         return f"{column.shown} of {self.table.source}"
 
-    def _type_of(self, column: Column, index: int, *, exact: bool) -> str:
+    def _type_of(self, column: Column, index: int, form: Form) -> str:
+        if form == "text":
+            return STRINGS
+        if self._decimals[index] == "?":
+            raise doubtful_decimal(self._samples[index], self._what(column))
+        exact = form == "exact"
         cells = [cell for cell in self._samples[index] if not is_missing(cell, self._missing)]
         if column.kind in ("number", "empty"):
             decimal = self._decimals[index]
@@ -165,14 +167,15 @@ class _TextReader:
             utc_offsets=offsets,
         )
 
-    def _finish(self, column: Column, cells: Cells | list[str]) -> Cells:
+    def _finish(self, column: Column, cells: Cells | list[str], form: Form) -> Cells:
         if isinstance(cells, Cells):
-            if cells.unparsed and is_bracketed(cells.unparsed.first_text):
+            if cells.unparsed and is_bracketed(cells.unparsed.texts[0]):
                 place = self.table.locate(int(cells.unparsed.rows[0]))
                 raise InputError(
-                    f"{cells.unparsed.first_text!r} at {place} of {self.table.source} may be a "
+                    f"{cells.unparsed.texts[0]!r} at {place} of {self.table.source} may be a "
                     "negative number or a doubtful one. Write it with a sign, or drop it with "
                     "--missing."
                 )
             return cells
-        return parse_strings(cells, column.kind, self._selection, self._what(column))
+        kind = "text" if form == "text" else column.kind
+        return parse_strings(cells, kind, self._selection, self._what(column))

@@ -1,0 +1,50 @@
+"""Cells of any kind as labels: a few texts, and each row's index among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._io.read.table import UNFIT, Cells
+
+
+class Labels(NamedTuple):
+    codes: Array
+    names: list[str]  # "" for a cell that is missing
+
+    def texts(self) -> Array:
+        texts: Array = np.array(self.names, dtype=object)[self.codes]
+        return texts
+
+
+def labels_of(cells: Cells) -> Labels:
+    if cells.values.dtype == object:
+        texts = cells.values.tolist()
+        index: dict[str, int] = {}
+        code_of = {
+            text: index.setdefault("" if text.endswith(UNFIT) else text, len(index))
+            for text in dict.fromkeys(texts)
+        }
+        return Labels(np.fromiter(map(code_of.get, texts), np.intp, len(texts)), list(index))
+    present = cells.present()
+    distinct, found = np.unique(cells.values[present], return_inverse=True)
+    codes = np.full(len(present), len(distinct))
+    codes[present] = found
+    return Labels(codes, spelled(distinct, cells.utc_offset) + [""] * (not present.all()))
+
+
+def spelled(values: Array, utc_offset: int | None = None) -> list[str]:
+    """Each value in its shortest exact spelling; dates on their own clock."""
+    if values.dtype.kind == "M":
+        local = values + np.timedelta64(utc_offset or 0, "s")
+        return list(map(str, np.datetime_as_string(local, unit="auto")))
+    if values.dtype.kind == "f" and is_single_precision(values):
+        values = np.array(values.astype(np.float32).astype(str), dtype=np.float64)
+    return [str(value).removesuffix(".0") for value in values.tolist()]
+
+
+def is_single_precision(values: Array) -> bool:
+    """Whether fractions were widened from float32, so that 0.1 has become 0.10000000149."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        narrow = values.astype(np.float32)
+        return np.array_equal(narrow, values, equal_nan=True) and bool((values % 1 > 0).any())
