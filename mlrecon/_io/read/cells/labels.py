@@ -36,7 +36,7 @@ def labels_of(cells: Cells) -> Labels:
 def spelled(values: Array, utc_offset: int | None = None) -> list[str]:
     """Each value in its shortest exact spelling; dates on their own clock."""
     if values.dtype.kind == "M":
-        local = values + np.timedelta64(utc_offset or 0, "s")
+        local: Array = values + np.timedelta64(utc_offset or 0, "s")
         return list(map(str, np.datetime_as_string(local, unit="auto")))
     if values.dtype.kind == "f" and is_single_precision(values):
         values = np.array(values.astype(np.float32).astype(str), dtype=np.float64)

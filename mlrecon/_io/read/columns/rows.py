@@ -137,8 +137,9 @@ class Rows:
             counted = values[kept].real
             # The root of a count is its usual error. Dropping the zeros would raise the curve.
             if (counted >= 0).all() and _goes_as_root(sigma[kept].real, counted):
+                place = self.place(int(wrong.argmax()))
                 raise InputError(
-                    f"{column.shown} of {self.source} holds 0 at {self.place(int(wrong.argmax()))}, "
+                    f"{column.shown} of {self.source} holds 0 at {place}, "
                     "but --sigma must be positive. These look like counts, whose zeros are "
                     "samples too: leave out --sigma, and add --transform sqrt."
                 )

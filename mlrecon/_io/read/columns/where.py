@@ -21,6 +21,7 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
 }
 _SIGN = re.compile(r"[=!<>]=|[=<>]")
+_PADDED = re.compile(r"0\d")
 _MAX_SHOWN = 12
 
 
@@ -36,9 +37,13 @@ class Condition(NamedTuple):
 
     @property
     def form(self) -> Form:
-        """A column of numbers may hold words too, such as a flag `M`."""
-        worded = self.column and self.column.kind in ("number", "empty") and self._number is None
-        return "text" if worded else "exact"
+        """A column of numbers may hold words and codes too, such as a flag `M` or `007`."""
+        coded = self._number is None or (
+            self.sign in ("=", "==", "!=") and _PADDED.match(self.value)
+        )
+        return (
+            "text" if coded and self.column and self.column.kind in ("number", "empty") else "exact"
+        )
 
     @property
     def names_a_date(self) -> bool:
@@ -63,7 +68,7 @@ class Condition(NamedTuple):
         compare, number = _COMPARISONS[self.sign], self._number
         if compare is operator.eq and self.value in labels:
             same_number = self.column and self.column.kind == "number" and number is not None
-            if not same_number or re.match(r"0\d", self.value):
+            if not same_number or _PADDED.match(self.value):
                 return [label == self.value for label in labels]
         if compare is operator.eq and is_missing(self.value):
             return [is_missing(label) for label in labels]
