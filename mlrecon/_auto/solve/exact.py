@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from mlrecon._auto.model.kernel import Kernel
 from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._auto.solve.gram import BLOCK, basis, full_gram
 from mlrecon._auto.solve.posterior import Posterior, freedom_of, misfit
 from mlrecon._core.arrays import Floats
@@ -32,7 +33,7 @@ class CoefficientSolver:
         system = self._gram * scales
         system *= scales[:, None]
         system.flat[:: len(system) + 1] += 1
-        self._whitener = _inverse_factor(system.T)
+        self._whitener = inverse_factor(system.T)
         unknown = np.einsum("ij,ij->j", self._whitener, self._whitener)
         unknown[1] = unknown[0]  # the constant term has no imaginary part
         unknown = (unknown[0::2] + unknown[1::2]) / 2
@@ -55,7 +56,7 @@ class CoefficientSolver:
 
         def variance(turns: Floats, derivative: int) -> Floats:
             rows = basis(turns, prior.level, derivative_factors(prior.level, period, derivative))
-            return prior.noise_variance * _squared_norms(whitener, rows)
+            return prior.noise_variance * squared_norms(whitener, rows)
 
         return replace(posterior, iterations=0), _ExactBand(
             variance, prior.level, period, len(whitener)
@@ -76,7 +77,7 @@ class SampleSolver:
         noises = kernel.noises(prior.noise_variance / sampling.weights)
         covariance = np.diag(kernel.sample_variance + noises)
         covariance[self._above] = kernel.between_samples(self._lags)
-        self._whitener = _inverse_factor(covariance.T)
+        self._whitener = inverse_factor(covariance.T)
         pulls = (sampling.values @ self._whitener.T) @ self._whitener
         inverse = lapack.dlauum(self._whitener, lower=1)[0].T
         sums = analyse(self._lags, [inverse[self._above]], prior.level)[0].real
@@ -96,7 +97,7 @@ class SampleSolver:
 
         def variance(turns: Floats, derivative: int) -> Floats:
             cross = kernel.with_samples(np.subtract.outer(turns, sampling.turns), derivative)
-            return kernel.variance(derivative) - _squared_norms(whitener, cross)
+            return kernel.variance(derivative) - squared_norms(whitener, cross)
 
         band = _ExactBand(variance, kernel.level, sampling.period, len(whitener))
         return replace(posterior, iterations=0), band
@@ -123,17 +124,3 @@ class _ExactBand:
         for start in range(0, len(turns), step):
             variance[start : start + step] = self.at_turns(turns[start : start + step], derivative)
         return variance
-
-
-def _inverse_factor(matrix: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor. Reads the lower triangle alone."""
-    for jitter in 10.0 ** np.arange(-14, 1):
-        factor, failed = lapack.dpotrf(matrix, lower=1)
-        if not failed:
-            break
-        matrix.flat[:: len(matrix) + 1] *= 1 + jitter  # rounding has made it indefinite
-    return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
-
-
-def _squared_norms(whitener: Floats, rows: Floats) -> Floats:
-    return np.asarray((blas.dtrmm(1, whitener, rows.T, lower=1) ** 2).sum(axis=0))

@@ -10,9 +10,9 @@ import numpy as np
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.solve.conjugate import Goal, Solution, System
 from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, inner, mean_square, misfit
+from mlrecon._auto.solve.system import Goal, Solution, System
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.fit import Band
 from mlrecon._core.threads import map_on_threads

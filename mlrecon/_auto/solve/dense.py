@@ -1,0 +1,21 @@
+"""Cholesky factors of dense covariances and precisions, in any dimension."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mlrecon._core.arrays import Floats
+
+
+def inverse_factor(matrix: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor. Reads the lower triangle alone."""
+    for jitter in 10.0 ** np.arange(-14, 1):
+        factor, failed = lapack.dpotrf(matrix, lower=1)
+        if not failed:
+            break
+        matrix.flat[:: len(matrix) + 1] *= 1 + jitter  # rounding has made it indefinite
+    return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
+
+
+def squared_norms(whitener: Floats, rows: Floats) -> Floats:
+    """|whitener @ row|^2 for each row, where `whitener` is an `inverse_factor`."""
+    return np.asarray((blas.dtrmm(1, whitener, rows.T, lower=1) ** 2).sum(axis=0))
