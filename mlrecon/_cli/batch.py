@@ -2,26 +2,26 @@
 
 import sys
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from mlrecon._cli import flags as shared
+from mlrecon._cli.by import JOBS, SCHEDULER
 from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import show_method_choice
 from mlrecon._cli.terminal import complain, progress, say, show_table, warn
-from mlrecon._core.errors import OptionError
-from mlrecon._core.extras import require_extra
+from mlrecon._core.errors import MlreconError, OptionError
 from mlrecon._jobs.words import counted
 
 if TYPE_CHECKING:
     from mlrecon._jobs.batch import Report
-    from mlrecon._jobs.job import Job
 
 _TABLE_FORMATS = click.Choice(["csv", "tsv", "h5", "parquet"])
+_MOST_SERIES = 8
 
 
 @click.command(cls=Command, short_help="Reconstruct many files side by side.")
@@ -29,13 +29,8 @@ _TABLE_FORMATS = click.Choice(["csv", "tsv", "h5", "parquet"])
 @section(
     "Batch",
     flag("--out-dir", "DIR", "The folder for the results. It is made if need be.", required=True),
-    flag(
-        "--jobs",
-        "N",
-        "How many worker processes. Default: one for each core.",
-        type=click.IntRange(min=1),
-    ),
-    flag("--scheduler", "ADDRESS", "Run on the Dask cluster of this scheduler."),
+    JOBS,
+    SCHEDULER,
     flag("--update", None, "Skip results that are newer than their input and of the same options."),
 )
 @shared.input_flags
@@ -80,61 +75,54 @@ def batch(
     Example:
       mlrecon batch data/*.csv --out-dir results --step 0.1 --plot png --update
     """
-    from mlrecon._jobs.batch import Naming, earlier_report, plan_jobs
+    from mlrecon._jobs.batch import FileTask, Naming, earlier_report, plan_jobs
+    from mlrecon._jobs.tasks import choose_runner
 
-    if scheduler is not None:
-        if jobs is not None:
-            raise OptionError("--jobs does not apply with --scheduler. Start more Dask workers.")
-        require_extra("dask", "distributed", "--scheduler")
+    runner = choose_runner(jobs, scheduler)
     if update and flags["no_log"]:
         raise OptionError("--update reads the options from the logs. Leave out --no-log.")
     recipe = shared.recipe_from(flags)
     planned = plan_jobs(sources, recipe, shared.gather(Naming, flags))
     reports = {job.source: report for job in planned if update and (report := earlier_report(job))}
-    if due := [job for job in planned if job.source not in reports]:
-        with (
-            progress(hidden=quiet, total=len(due)) as show,
-            closing(_run(due, jobs, scheduler)) as running,
-        ):
-            for report in running:
-                reports[report.source] = report
-                show(report.source)
+    if due := [FileTask(job) for job in planned if job.source not in reports]:
+        try:
+            with progress(hidden=quiet, total=len(due)) as show, closing(runner(due)) as running:
+                for report in running:
+                    reports[report.source] = report
+                    show(report.source)
+        except MlreconError:  # the cluster failed, but what it wrote until then stays
+            _show_troubles(list(reports.values()))
+            raise
     ordered = [reports[source] for source in sources]
     if not quiet:
         show_method_choice(recipe.options)
         _show_table(ordered)
+        for report in ordered:
+            for note in report.notes:
+                say(f"Note: {report.source}: {note}")
     _show_troubles(ordered)
     if not quiet:
         _show_totals(ordered, flags["out_dir"])
-    if any(report.error for report in ordered):
+    if any(report.error or report.left_out for report in ordered):
         sys.exit(EXIT_FAILED)
     if strict and any(report.warnings for report in ordered):
         sys.exit(EXIT_WARNED)
 
 
-def _run(
-    jobs: Sequence["Job"], processes: int | None, scheduler: str | None
-) -> Generator["Report", None, None]:
-    if scheduler is not None:
-        from mlrecon._jobs.cluster import run_on_cluster
-
-        return run_on_cluster(jobs, scheduler)
-    from mlrecon._core.threads import usable_cores
-    from mlrecon._jobs.workers import run_on_processes
-
-    return run_on_processes(jobs, processes or usable_cores())
-
-
 def _status(report: "Report") -> str:
-    return "failed" if report.error else "up to date" if report.skipped else "done"
+    if report.error or report.left_out:
+        return "failed" if report.error else "incomplete"
+    return "up to date" if report.skipped else "done"
 
 
 def _show_table(reports: Sequence["Report"]) -> None:
-    """One row for each series, with the file's name on its first."""
+    """One row for each of a file's first series, with the file's name on the first."""
     rows = []
     for report in reports:
         warned = f", {counted(len(report.warnings), 'warning')}" if report.warnings else ""
         cells = [[f"{count:,}", str(level), f"{noise:.3g}"] for count, level, noise in report.fits]
+        if (hidden := len(cells) - _MOST_SERIES) > 1:
+            cells[_MOST_SERIES:] = [[f"({hidden:,} more)", "", ""]]
         first, *others = cells or [["", "", ""]]
         rows.append([report.source, *first, _status(report) + warned])
         rows += [["", *other, ""] for other in others]
@@ -146,6 +134,8 @@ def _show_troubles(reports: Sequence["Report"]) -> None:
         for warning in report.warnings:
             warn(f"{report.source}: {warning}")
     for report in reports:
+        for error in report.left_out:
+            complain(f"{report.source}: {error}")
         if report.error:
             named = report.source in report.error
             complain(report.error if named else f"{report.source}: {report.error}")

@@ -1,20 +1,21 @@
 """Many files with one recipe: their jobs, and what became of each."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mlrecon._core.errors import MlreconError, OptionError
-from mlrecon._io.write.atomic import discard_drafts
+from mlrecon._core.errors import OptionError
 from mlrecon._io.write.log import log_path
 from mlrecon._io.write.targets import check_distinct, explaining_failure
 from mlrecon._jobs.job import Destination, Job, Recipe
-from mlrecon._jobs.words import OUT_OF_MEMORY, warnings_of
+from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
+from mlrecon._jobs.tasks import cause_of, death_of_worker, run_here
 from mlrecon._version import __version__
 
 _COMPRESSED = (".gz", ".bz2", ".xz")
+_ALONE = "with mlrecon reconstruct"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +48,21 @@ class Report:
     error: str | None = None
     skipped: bool = False
     fits: tuple[tuple[int, int, float], ...] = ()  # each series' samples, level and noise
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()  # why --by wrote the file without some series
 
     @classmethod
     def of(cls, job: Job, log: dict[str, Any]) -> "Report":
         pairs = zip(log["input"]["series"], log["series"], strict=True)
         fits = tuple((read["samples"], fit["level"], fit["noise"]) for read, fit in pairs)
-        return cls(source=job.source, fits=fits, warnings=tuple(warnings_of(log)))
+        return cls(
+            source=job.source,
+            fits=fits,
+            notes=tuple(notes_of(log)),
+            warnings=tuple(warnings_in(log)),
+            left_out=tuple(errors_of(log)),
+        )
 
 
 def plan_jobs(sources: Sequence[str], recipe: Recipe, naming: Naming) -> list[Job]:
@@ -78,27 +87,33 @@ def plan_jobs(sources: Sequence[str], recipe: Recipe, naming: Naming) -> list[Jo
     return jobs
 
 
-def attempt(job: Job) -> Report:
-    """Runs on a worker. No file's failure may stop the others, not even through a bug."""
-    from mlrecon._jobs.run import run_job
+@dataclass(frozen=True)
+class FileTask:
+    """A `Task`. The files are what is spread, so the groups of --by stay on one worker."""
 
-    try:
-        return Report.of(job, run_job(job).log)
-    except MlreconError as error:
-        cause = str(error).replace(job.locate(job.source), job.source)
-    except MemoryError:
-        cause = OUT_OF_MEMORY
-    except Exception as error:
-        cause = f"a bug in mlrecon: {error!r}. Run mlrecon reconstruct on it for the traceback."
-    return Report(source=job.source, error=cause)
+    job: Job
 
+    @property
+    def outputs(self) -> Collection[str]:
+        return self.job.outputs.values()
 
-def abandon(job: Job) -> Report:
-    """Clears up after a job whose worker has gone."""
-    for path in job.outputs.values():
-        discard_drafts(path)
-    cause = "its worker died, perhaps for lack of memory. Try it alone with mlrecon reconstruct."
-    return Report(source=job.source, error=cause)
+    def run(self) -> Report:
+        from mlrecon._jobs.by import run_groups
+        from mlrecon._jobs.run import run_job
+
+        job = self.job
+        try:
+            finished = run_groups(job, run_here) if job.recipe.selection.by else run_job(job)
+            return Report.of(job, finished.log)
+        except Exception as error:
+            cause = cause_of(error, _ALONE).replace(job.locate(job.source), job.source)
+            return Report(source=job.source, error=cause)
+
+    def parts(self) -> Sequence["FileTask"]:
+        return ()
+
+    def lost(self) -> Report:
+        return Report(source=self.job.source, error=death_of_worker(_ALONE))
 
 
 def earlier_report(job: Job) -> Report | None:

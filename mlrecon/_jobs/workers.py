@@ -1,38 +1,51 @@
-"""A batch on this machine's cores.
+"""Tasks on this machine's cores.
 
-`ProcessPoolExecutor` would fail every job when one worker dies. Here each worker has its own pipe,
-so a death is put down to one job. Workers are spawned, since FINUFFT can hang after a fork.
+`ProcessPoolExecutor` would fail every task when one worker dies. Here each worker has its own pipe,
+so a death is put down to one task. Workers are spawned, since FINUFFT can hang after a fork.
 """
 
 import multiprocessing
 import signal
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable
 from contextlib import suppress
+from itertools import islice
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
-from mlrecon._jobs.batch import Report, abandon, attempt
-from mlrecon._jobs.job import Job
+from mlrecon._io.write.atomic import discard_drafts
+from mlrecon._jobs.tasks import Result, Task
 
 
-def run_on_processes(jobs: Sequence[Job], count: int) -> Generator[Report, None, None]:
-    """Yields each job's report as it ends. Closing the generator stops the workers."""
-    waiting = deque(jobs)
+def run_on_processes(tasks: Iterable[Task[Result]], count: int) -> Generator[Result, None, None]:
+    """Closing the generator stops the workers."""
+    fresh, waiting = iter(tasks), deque[Task[Result]]()
     workers: list[_Worker] = []
     try:
-        for _ in jobs:
-            while waiting and len(workers) < count:
+        while True:
+            waiting.extend(islice(fresh, max(0, count - len(waiting))))
+            idle = [worker for worker in workers if worker.task is None]
+            # All are started before any is given a task, since giving waits for the start.
+            while len(idle) < len(waiting) and len(workers) < count:
                 workers.append(_Worker())
-                workers[-1].give(waiting.popleft())
-            ready = wait([worker.pipe for worker in workers])
-            worker = next(worker for worker in workers if worker.pipe in ready)
-            report = worker.collect()
-            if waiting and worker.alive:
+                idle.append(workers[-1])
+            for worker in idle[: len(waiting)]:
                 worker.give(waiting.popleft())
-            else:
+            busy = {worker.pipe: (worker, worker.task) for worker in workers if worker.task}
+            if not busy:
+                return
+            ready = wait(list(busy))
+            worker, task = next(busy[pipe] for pipe in busy if pipe in ready)
+            try:
+                result = worker.collect()
+            except (EOFError, OSError):
                 worker.stop()
                 workers.remove(worker)
-            yield report
+                if parts := task.parts():
+                    waiting.extend(parts)
+                    continue
+                result = task.lost()
+            yield result
     finally:
         for worker in workers:
             worker.stop()
@@ -42,7 +55,7 @@ class _Worker:
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
-        self._job: Job | None = None
+        self.task: Task[Any] | None = None
         self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
         # Ctrl-C reaches every process. Workers inherit deafness to it, and the parent stops them.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -52,37 +65,26 @@ class _Worker:
             signal.signal(signal.SIGINT, handler)
         far_end.close()
 
-    @property
-    def alive(self) -> bool:
-        return self._process.is_alive()
+    def give(self, task: Task[Any]) -> None:
+        self.task = task
+        with suppress(OSError):  # a dead worker shows when its result is collected
+            self.pipe.send(task)
 
-    def give(self, job: Job) -> None:
-        self._job = job
-        with suppress(OSError):  # a dead worker shows when its report is collected
-            self.pipe.send(job)
-
-    def collect(self) -> Report:
-        assert self._job is not None
-        try:
-            report: Report = self.pipe.recv()
-        except (EOFError, OSError):
-            self._kill()
-            report = abandon(self._job)
-        self._job = None
-        return report
+    def collect(self) -> Any:
+        result = self.pipe.recv()
+        self.task = None
+        return result
 
     def stop(self) -> None:
-        self._kill()
-        self.pipe.close()
-        if self._job is not None:
-            abandon(self._job)
-
-    def _kill(self) -> None:
         self._process.kill()
         self._process.join()
+        self.pipe.close()
+        if self.task is not None:
+            discard_drafts(self.task.outputs)
 
 
 def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass it on
     with suppress(EOFError, OSError):  # the parent has gone
-        for job in iter(pipe.recv, None):
-            pipe.send(attempt(job))
+        for task in iter(pipe.recv, None):
+            pipe.send(task.run())

@@ -1,0 +1,65 @@
+"""Work that can be sent to a worker, and the choice of where it runs."""
+
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
+from functools import partial
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+from mlrecon._core.errors import MlreconError, OptionError
+from mlrecon._core.extras import require_extra
+from mlrecon._core.threads import usable_cores
+from mlrecon._jobs.words import OUT_OF_MEMORY
+
+Result = TypeVar("Result", covariant=True)
+
+
+class Task(Protocol[Result]):
+    """A file of a batch, or some series of one table."""
+
+    @property
+    def outputs(self) -> Collection[str]:
+        """The files that it writes, of which a killed worker leaves drafts."""
+
+    def run(self) -> Result:
+        """Raises nothing: no task's failure may stop the others, not even through a bug."""
+
+    def parts(self) -> Sequence["Task[Result]"]:
+        """Smaller tasks that show which part killed a worker; none if it cannot be split."""
+
+    def lost(self) -> Result:
+        """The result if it has killed its worker."""
+
+
+# Yields the tasks' results as they end, and takes a task only when a worker is nearly free for it.
+Runner: TypeAlias = Callable[[Iterable[Task[Any]]], Generator[Any, None, None]]
+
+
+def choose_runner(processes: int | None, scheduler: str | None) -> Runner:
+    """From --jobs and --scheduler."""
+    if scheduler is None:
+        from mlrecon._jobs.workers import run_on_processes
+
+        return partial(run_on_processes, count=processes or usable_cores())
+    if processes is not None:
+        raise OptionError("--jobs does not apply with --scheduler. Start more Dask workers.")
+    require_extra("dask", "distributed", "--scheduler")
+    from mlrecon._jobs.cluster import run_on_cluster
+
+    return partial(run_on_cluster, address=scheduler)
+
+
+def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:
+    for task in tasks:
+        yield task.run()
+
+
+def cause_of(error: Exception, alone: str) -> str:
+    """`alone` says how to repeat the task by itself."""
+    if isinstance(error, MlreconError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
+    return f"a bug in mlrecon: {error!r}. For the traceback, try it alone {alone}."
+
+
+def death_of_worker(alone: str) -> str:
+    return f"its worker died, perhaps for lack of memory. Try it alone {alone}."
