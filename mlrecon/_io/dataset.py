@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from mlrecon._core.arrays import Array, Floats
 
+FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
+
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:

@@ -14,7 +14,9 @@ def test_a_column_is_named_loosely_or_by_number(read, time):
 
 
 def test_an_unknown_column_lists_the_others(read):
-    with pytest.raises(InputError, match=r"no column 'wind' for --value.*'Air', 'Sea'"):
+    with pytest.raises(
+        InputError, match=r"no column 'wind' for --value.*\n.*\n  Air +10, 12, 13\n  Sea"
+    ):
         read(STATION, values=("wind",))
 
 

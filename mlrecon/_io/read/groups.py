@@ -1,5 +1,6 @@
 """Read a table of many series once, and hand them out one by one."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Selection
 from mlrecon._io.read.cells.labels import Labels, labels_of
 from mlrecon._io.read.columns.assemble import Assembly, assemble
-from mlrecon._io.read.columns.choose import choose_columns
 from mlrecon._io.read.formats import open_table
 
 
@@ -27,8 +27,8 @@ class Groups:
         labels = [labels_of(rows.cells[column]) for column in assembly.choice.by]
         # A row with neither a time nor a label, such as a damaged line, is of no series.
         stray = ~rows.cells[assembly.time].present()
-        for codes, names in labels:
-            stray &= codes == (names.index("") if "" in names else -1)
+        for label in labels:
+            stray &= label.codes == 0
         if stray.any():
             self.warnings += (
                 f"Rows with neither a time nor a label are dropped ({stray.sum():,}); "
@@ -53,12 +53,11 @@ class Groups:
         times: Array = cells.values[cells.present()]
         return times
 
-    def dataset(self, index: int) -> Dataset:
-        """Raises `InputError` where this group cannot be used. The others still can."""
+    def dataset(self, index: int, values: Collection[str] | None = None) -> Dataset:
+        """With all value columns, or those named. An `InputError` concerns this group alone."""
         start = self._starts[index]
-        return self._assembly.dataset(
-            self._rows.take(self._order[start : start + self.sizes[index]])
-        )
+        rows = self._rows.take(self._order[start : start + self.sizes[index]])
+        return self._assembly.dataset(rows, only=values)
 
 
 def _sorted_into_groups(labels: list[Labels], rows: Array) -> tuple[Array, Array, Array]:
@@ -72,4 +71,4 @@ def _sorted_into_groups(labels: list[Labels], rows: Array) -> tuple[Array, Array
 
 def read_groups(source: str, selection: Selection) -> Groups:
     with open_table(source, selection) as table:
-        return Groups(assemble(table, choose_columns(table, selection), selection, numbered=True))
+        return Groups(assemble(table, selection, numbered=True))

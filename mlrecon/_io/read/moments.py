@@ -21,7 +21,11 @@ class MomentProblem:
 
 
 def read_moment_problem(source: str) -> MomentProblem:
-    opened = open_source(source)
+    with open_source(source) as opened:
+        return _problem_in(opened)
+
+
+def _problem_in(opened: Source) -> MomentProblem:
     if opened.format == "HDF5":
         from mlrecon._io.read.formats.hdf5 import read_arrays
 
@@ -44,7 +48,7 @@ def _widened(array: Array) -> Array:
 
 def _matrix_of(source: Source) -> Array:
     with table_of(source, Selection()) as table:
-        columns = list(table.columns)
+        columns = [column for column in table.columns if not column.implied]
         if len(columns) > 1 and columns[-1].kind == "empty" and not columns[-1].name:
             columns.pop()  # a delimiter closes each line
         for column in columns:

@@ -4,6 +4,11 @@ import re
 
 _UNIT = re.compile(r"\s*[(\[].*|\s*/.*")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_TRAILER = re.compile(
+    r" ?[,;:#%(\[\N{DEGREE SIGN}]| - | in \S+$"
+    r"|[ _](deg\w*|[cfk]|[kcmun]?[msvag]|hpa|pp[mb]|\w+/\w+)($| ?[(\[,#])"
+)
+_DATE_LAYOUT = re.compile(r"(yy){1,2}\W?mmm?\W?dd|dd\W?mmm?\W?(yy){1,2}|mmm?\W?dd\W?(yy){1,2}")
 
 _TIME_WORDS = frozenset(
     {"time", "times", "timestamp", "timestamps", "datetime", "date", "epoch", "elapsed"}
@@ -31,10 +36,9 @@ _ERROR_WORDS = frozenset(
     | {"unc", "uncert", "uncertainty", "uncertainties", "sem", "\N{GREEK SMALL LETTER SIGMA}"}
 )
 _FLAG_WORDS = frozenset({"flag", "flags", "qc", "qa", "qflag"})
-_SERIES_WORDS = frozenset(
-    {"band", "passband", "filter", "filtercode", "flt", "fid", "station", "site", "sensor"}
-    | {"device", "channel", "variable", "parameter"}
-)
+_QUALITY_WORDS = _FLAG_WORDS | {"quality", "qual", "qf", "dq", "flg", "cd", "status", "bad"}
+_APPROVING_WORDS = frozenset({"valid", "good", "ok"})
+_IDENTIFIER = re.compile(r"(o|obs|obj|object|u|s|p|f|src|source|star|exp|field|station|site)?id")
 _REPEAT_WORDS = frozenset({"rep", "repeat", "replicate", "repetition", "run", "trial"})
 _INDEX_NAMES = frozenset(
     {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
@@ -63,6 +67,7 @@ _CALENDAR = {
     "hour": ("hour", "hr", "hh", "stunde"),
     "minute": ("minute", "min", "mm", "mn", "mi"),
     "second": ("second", "seconds", "sec", "ss"),
+    "hhmmss": ("hhmmss",),
     "hhmm": ("hhmm", "hrmn", "hr mn", "hour minute"),
 }
 
@@ -71,12 +76,17 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", name) or name
 
 
-def _words(name: str) -> list[str]:
+def begins_with(name: str, start: str) -> bool:
+    """Whether only a unit, a serial number or the like follows, as in `Temp, C (S/N: 12)`."""
+    return name.startswith(start) and _TRAILER.match(name, len(start)) is not None
+
+
+def words_of(name: str) -> list[str]:
     return [word.lower() for word in _WORDS.findall(without_unit(name))]
 
 
 def is_time(name: str) -> bool:
-    words = _words(name)
+    words = words_of(name)
     if _DURATION_WORDS.intersection(words) or is_error(name):
         return False
     return " ".join(words) in _TIME_NAMES or not _TIME_WORDS.isdisjoint(words)
@@ -84,52 +94,71 @@ def is_time(name: str) -> bool:
 
 def is_plainly_time(name: str) -> bool:
     """Unlike `reaction_time`, `age` or `T`, these names can hardly be those of values."""
-    core = [word for word in _words(name) if word not in _TIME_QUALIFIERS]
+    core = [word for word in words_of(name) if word not in _TIME_QUALIFIERS]
     return without_unit(name) == "t" or (bool(core) and _TIME_WORDS.issuperset(core))
 
 
 def is_axis(name: str) -> bool:
-    return not _AXIS_WORDS.isdisjoint(_words(name)) and not is_error(name)
+    return not _AXIS_WORDS.isdisjoint(words_of(name)) and not is_error(name)
 
 
 def is_error(name: str) -> bool:
-    return not _ERROR_WORDS.isdisjoint(_words(name))
+    return not _ERROR_WORDS.isdisjoint(words_of(name))
 
 
 def is_error_of(name: str, other: str) -> bool:
     """Whether `name` is spelled like the uncertainty of the column `other`."""
-    own, stem = "".join(_words(name)), "".join(_words(other))
+    own, stem = "".join(words_of(name)), "".join(words_of(other))
     affixed = {form for word in _ERROR_WORDS for form in (word + stem, stem + word)}
     if stem and (own in affixed or name.lower() == f"e_{other.lower()}" or name == "dy" != other):
         return True
-    rest = [word for word in _words(name) if word not in _ERROR_WORDS | {"standard", "dev"}]
-    return is_error(name) and not is_error(other) and set(rest) <= set(_words(other))
+    rest = [word for word in words_of(name) if word not in _ERROR_WORDS | {"standard", "dev"}]
+    return is_error(name) and not is_error(other) and set(rest) <= set(words_of(other))
 
 
 def is_flag(name: str) -> bool:
-    words = _words(name)
+    words = words_of(name)
     return (
         words == ["quality"] or name.lower().endswith("mask") or not _FLAG_WORDS.isdisjoint(words)
     )
 
 
-def is_series_label(name: str) -> bool:
-    """Whether a column of this name may say which of several series a row belongs to."""
-    words = [word for word in _words(name) if word not in ("id", "name", "code", "no")]
-    return len(words) == 1 and words[0] in _SERIES_WORDS
+def quality_subject(name: str) -> set[str] | None:
+    """For a name like that of a quality column, its other words: `temp` for `qc_temp`."""
+    words = set(words_of(name))
+    marks = {w for w in words if w in _QUALITY_WORDS | _APPROVING_WORDS or w.endswith("flags")}
+    return words - marks - {"code", "is", "data", "agg"} if marks else None
 
 
-def counts_repeats(name: str) -> bool:
-    return bool(name) and (is_index(name) or not _REPEAT_WORDS.isdisjoint(_words(name)))
+def approves(name: str) -> bool:
+    """Whether a flag of this name is set for the rows that are good."""
+    return not _APPROVING_WORDS.isdisjoint(words_of(name))
+
+
+def is_identifier(name: str) -> bool:
+    return any(map(_IDENTIFIER.fullmatch, words_of(name)[-1:]))
+
+
+def is_place(name: str) -> bool:
+    return plane_axis(name) is not None and name.lower() not in ("x", "y")
+
+
+def is_replicate(name: str) -> bool:
+    return not _REPEAT_WORDS.isdisjoint(words_of(name))
+
+
+def is_part_of_time(name: str) -> bool:
+    finer = name.lower().endswith(("sec", "secs", "seconds", "weekday"))
+    return finer or is_time(name) or any(is_calendar_part(name, part) for part in _CALENDAR)
 
 
 def is_index(name: str) -> bool:
-    return " ".join(_words(name)) in _INDEX_NAMES
+    return " ".join(words_of(name)) in _INDEX_NAMES
 
 
 def plane_axis(name: str) -> str | None:
     """Which coordinate of a plane the name stands for, "x" or "y", if any."""
-    words = _words(name)
+    words = words_of(name)
     # In `longitude_east` the later word is a unit, and in `wind_east` a component.
     axes = [
         _PLANE_AXES[w]
@@ -140,9 +169,20 @@ def plane_axis(name: str) -> str | None:
 
 
 def is_geographic(x_name: str, y_name: str) -> bool:
-    longitude = not {"lon", "long", "lng", "longitude"}.isdisjoint(_words(x_name))
-    return longitude and not {"lat", "latitude"}.isdisjoint(_words(y_name))
+    longitude = not {"lon", "long", "lng", "longitude"}.isdisjoint(words_of(x_name))
+    return longitude and not {"lat", "latitude"}.isdisjoint(words_of(y_name))
+
+
+def date_layout(name: str) -> str | None:
+    """`yymmdd` for a name such as `YYMMMDD` or `Date (yy/mm/dd)`, and so on."""
+    found = _DATE_LAYOUT.search(name.lower())
+    return found and re.sub(r"[^ymd]", "", found[0]).replace("mmm", "mm")
+
+
+def date_order(name: str) -> str | None:
+    layout = date_layout(name)
+    return layout and "".join(dict.fromkeys(layout))
 
 
 def is_calendar_part(name: str, part: str) -> bool:
-    return " ".join(_words(name)) in _CALENDAR[part]
+    return " ".join(words_of(name)) in _CALENDAR[part]

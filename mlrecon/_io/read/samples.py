@@ -2,11 +2,11 @@
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import Dataset, Selection
+from mlrecon._io.dataset import FIRST_SHEET, Dataset, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.columns import date_parts
-from mlrecon._io.read.columns.assemble import assemble, join_times
-from mlrecon._io.read.columns.choose import choose_columns
+from mlrecon._io.read.columns.assemble import assemble
+from mlrecon._io.read.columns.join import join_times
 from mlrecon._io.read.columns.lookup import listing
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.table import Column, Table
@@ -18,21 +18,21 @@ def read_dataset(source: str, selection: Selection, *, numbered: bool = False) -
     With `numbered`, each series has the `lines` of its samples.
     """
     with open_table(source, selection) as table:
-        assembly = assemble(table, choose_columns(table, selection), selection, numbered=numbered)
+        assembly = assemble(table, selection, numbered=numbered)
         return assembly.dataset(assembly.rows, assembly.warnings)
 
 
 def read_times(source: str, selection: Selection) -> tuple[Array, int | None]:
     """The times in the first column, in the file's order, and their offset from UTC."""
     # The other options describe the file of samples, which may be written differently.
-    hints = Selection(date_order=selection.date_order, decimal=selection.decimal)
+    hints = Selection(date_order=selection.date_order, decimal=selection.decimal, sheet=FIRST_SHEET)
     with open_table(source, hints) as table:
         if not hints.decimal and _may_be_decimal_commas(table):
             raise InputError(
                 f"cannot tell whether the commas in {table.source} separate columns or decimals. "
                 "Say which with --decimal , or --decimal ."
             )
-        first = _stored_times(table) if ("format", "HDF5") in table.layout else table.columns[0]
+        first = _stored_times(table) if table.columns[0].container else table.columns[0]
         if first.kind in ("text", "empty"):
             raise InputError(f"the first column of {table.source} holds no times for --at.")
         parts = date_parts.parts_around(first, [c for c in table.columns if c.group == first.group])

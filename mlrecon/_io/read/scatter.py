@@ -4,10 +4,11 @@ import numpy as np
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import Scatter, Selection
+from mlrecon._io.dataset import FIRST_SHEET, Scatter, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import fills
-from mlrecon._io.read.columns.assemble import distinct_names, real_cells
+from mlrecon._io.read.columns.assemble import distinct_names
+from mlrecon._io.read.columns.join import real_cells
 from mlrecon._io.read.columns.plane import choose_plane
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.formats import open_table
@@ -55,7 +56,7 @@ def read_scatter(
 
 def read_positions(source: str, selection: Selection) -> tuple[Floats, Floats]:
     """The first two columns; x first, also where their names put y first."""
-    with open_table(source, Selection(decimal=selection.decimal)) as table:
+    with open_table(source, Selection(decimal=selection.decimal, sheet=FIRST_SHEET)) as table:
         axes = [column for column in table.columns if not column.implied][:2]
         if len(axes) < 2 or {(axis.kind, axis.length) for axis in axes} != {
             ("number", axes[0].length)

@@ -1,13 +1,15 @@
 """The shape that every format is brought into before columns are chosen."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._io.read import names
 
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
 # How to load a column: "exact" keeps integers whole, and "text" keeps the spelling of a label.
@@ -44,6 +46,7 @@ class Cells:
     absent: Array | None = None
     unparsed: Unparsed | None = None
     utc_offset: int | None = None
+    names: list[str] | None = None  # for text: `values` then count among these, and "" is first
 
     def floats(self) -> Array:
         """The values as float64 or complex128, with NaN where they are absent."""
@@ -52,7 +55,18 @@ class Cells:
         return values if self.absent is None else np.where(self.absent, np.nan, values)
 
     def present(self) -> Array:
+        if self.names is not None:
+            return np.asarray(self.values > 0)
         return np.isfinite(self.values) if self.absent is None else ~self.absent
+
+    def without(self, absent: Array) -> "Cells":
+        """With these rows missing too."""
+        if not absent.any():
+            return self
+        if self.values.dtype.kind in "iu":
+            return replace(self, absent=absent | ~self.present())
+        blank = np.array("NaT" if self.values.dtype.kind == "M" else "nan", self.values.dtype)
+        return replace(self, values=np.where(absent, blank, self.values))
 
     def take(self, rows: Array) -> "Cells":
         """`rows` are indices in rising order."""
@@ -63,7 +77,7 @@ class Cells:
             if len(own := np.flatnonzero(faulty[nearest] == rows)):
                 unparsed = Unparsed(own, [texts[index] for index in nearest[own].tolist()])
         absent = None if self.absent is None else self.absent[rows]
-        return Cells(self.values[rows], absent, unparsed, self.utc_offset)
+        return Cells(self.values[rows], absent, unparsed, self.utc_offset, self.names)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -81,6 +95,12 @@ class Column:
     auxiliary: bool = False  # the file declares it as flags, bounds or a coordinate
     implied: bool = False  # computed from a start and a step
     remark: str = ""  # to be noted if the column is used
+    warning: str = ""  # likewise
+
+    @property
+    def date_order(self) -> str | None:
+        """As a name or a unit such as `DD/MM/YYYY` declares it."""
+        return next(filter(None, map(names.date_order, (self.name, *self.aliases))), None)
 
     @cached_property
     def preview(self) -> Array:
@@ -112,10 +132,34 @@ class Column:
         return bool((seen[1:] >= seen[:-1]).all() or (seen[1:] <= seen[:-1]).all())
 
     @property
+    def mostly_in_order(self) -> bool:
+        """As the times of several series are, one after another."""
+        if self.blank or self.seen.dtype.kind not in "ifM":
+            return False
+        rises, falls = (
+            int(np.sum(a > b)) for a, b in permutations((self.seen[1:], self.seen[:-1]))
+        )
+        return max(rises, falls) > 4 * min(rises, falls)
+
+    @property
+    def distinct(self) -> int:
+        return len(set(self.seen.tolist()))
+
+    @property
     def repeats(self) -> bool:
         """Whether many neighbouring rows hold the same entry."""
         seen = self.seen
         return 3 * int((seen[1:] == seen[:-1]).sum()) > len(seen)
+
+    def runs_on_within(self, coarser: "Sequence[Column]", least_steps: int = 4) -> bool:
+        """Whether it moves one way while the `coarser` columns stand still."""
+        if self.kind not in ("number", "clock") or any(
+            len(column.preview) != len(self.preview) for column in coarser
+        ):
+            return False
+        still = np.logical_and.reduce([c.preview[1:] == c.preview[:-1] for c in coarser])
+        steps = np.sign(np.diff(self.preview.real)[still])
+        return len(steps) >= least_steps and bool(abs(steps.sum()) > 0.9 * len(steps))
 
     def lies_within(self, low: float, high: float) -> bool:
         """Whether nearly all the numbers do: a few may be damaged."""

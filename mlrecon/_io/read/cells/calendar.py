@@ -1,6 +1,8 @@
 """Times that are spread over several columns, or packed into the digits of one."""
 
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,7 @@ SECONDS = {"clock": 1, "hour": 3600, "minute": 60, "second": 1}
 RANGES = {
     **{"year": (0, 9999), "month": (1, 12), "day": (1, 32), "day of year": (1, 367)},
     **{"hour": (0, 24), "minute": (0, 60), "second": (0, 61), "hhmm": (0, 2400)},
+    "hhmmss": (0, 240000),
 }
 PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
 DAY_COUNT_ORDER = ("year", "day of year", *PART_ORDER[3:])
@@ -23,9 +26,8 @@ WORDED: dict[str, Callable[[str], int | None]] = {
 
 
 def _word_numbers(cells: Cells, role: str) -> Array:
-    texts = cells.values.tolist()
-    known = {text: WORDED[role](text) for text in set(texts)}
-    return np.array([known[text] for text in texts], dtype=float)
+    numbers: Array = np.array(list(map(WORDED[role], cells.names or ())), dtype=float)[cells.values]
+    return numbers
 
 
 def combine(parts: dict[str, Cells]) -> Cells:
@@ -33,7 +35,7 @@ def combine(parts: dict[str, Cells]) -> Cells:
     if len(parts) == 1:
         return next(iter(parts.values()))
     parts = {
-        role: Cells(_word_numbers(cells, role)) if cells.values.dtype == object else cells
+        role: Cells(_word_numbers(cells, role)) if cells.names else cells
         for role, cells in parts.items()
     }
     numbers = {role: cells.floats() for role, cells in parts.items() if role != "date"}
@@ -84,6 +86,20 @@ def _calendar_dates(numbers: dict[str, Array]) -> Array:
     period = "datetime64[Y]" if "day of year" in numbers else "datetime64[M]"
     valid &= dates.astype(period) == months.astype(period)
     return np.where(valid, dates, np.datetime64("NaT", "us"))
+
+
+def year_first(cells: Cells, layout: str | None) -> Cells:
+    """Digits that a name lays out, as `ddmmyy` does, as yyyymmdd; unchanged unless they fit."""
+    if not layout or cells.values.dtype.kind != "i":
+        return cells
+    parts = {
+        letter: cells.values // 10 ** (len(layout) - 1 - layout.rindex(letter)) % 10**count
+        for letter, count in Counter(layout).items()
+    }
+    if layout.count("y") == 2:
+        parts["y"] += np.where(parts["y"] >= 69, 1900, 2000)
+    packed = 10000 * parts["y"] + 100 * parts["m"] + parts["d"]
+    return replace(cells, values=np.where(cells.values < 10 ** len(layout), packed, cells.values))
 
 
 def unpack_digits(cells: Cells, *, certain: bool) -> Cells | None:

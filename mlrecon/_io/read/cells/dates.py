@@ -102,13 +102,22 @@ def parse_clocks(texts: Sequence[str], missing: Collection[str]) -> Cells:
 
 
 def parse_dates(
-    texts: Sequence[str], order: str | None, missing: Collection[str], what: str
+    texts: Sequence[str],
+    order: str | None,
+    missing: Collection[str],
+    what: str,
+    declared: str | None = None,
 ) -> Cells:
-    """Microseconds, or nanoseconds where the text has such digits. `what` names the column."""
+    """Microseconds, or nanoseconds where the text has such digits. `what` names the column.
+
+    `order` is the user's. The order that the file `declared` counts only if every date fits it.
+    """
     examples, hours, hour_of_row, within = _by_hour(texts)
     stamps = [
         None if t in missing else parse_stamp(h) for t, h in zip(examples, hours, strict=True)
     ]
+    if not order and declared and all(declared in stamp.days for stamp in stamps if stamp):
+        order = declared
     order = _settle_order(examples, stamps, order, what)
     stamps = [stamp if stamp and order in stamp.days else None for stamp in stamps]
     offset = _settle_zone(examples, stamps, what)

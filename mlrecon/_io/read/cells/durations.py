@@ -17,7 +17,7 @@ _UNITS = (
     (Fraction(1, 10**3), "ms msec millisecond"),
     (Fraction(1), "s sec second"),
     (Fraction(60), "min minute"),
-    (Fraction(3600), "h hr hour"),
+    (Fraction(3600), "h hr hrs hour"),
     (Fraction(86400), "d day"),
     (Fraction(604800), "w week"),
 )

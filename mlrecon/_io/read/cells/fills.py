@@ -34,7 +34,7 @@ def blank_values(values: Array, fills: list[float]) -> Array:
 
 
 def blank_cells(cells: Cells, fills: list[float]) -> Cells:
-    if not fills or cells.values.dtype.kind not in "if":
+    if not fills or cells.names or cells.values.dtype.kind not in "if":
         return cells
     return Cells(cells.values, ~cells.present() | np.isnan(blank_values(cells.floats(), fills)))
 

@@ -1,5 +1,6 @@
 """Cells of any kind as labels: a few texts, and each row's index among them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,27 +11,40 @@ from mlrecon._io.read.table import UNFIT, Cells
 
 class Labels(NamedTuple):
     codes: Array
-    names: list[str]  # "" for a cell that is missing
+    names: list[str]  # the first is "", for a cell that is missing; some may be in no row
 
     def texts(self) -> Array:
         texts: Array = np.array(self.names, dtype=object)[self.codes]
         return texts
 
+    def in_use(self) -> list[str]:
+        return [self.names[code] for code in np.unique(self.codes).tolist()]
+
+
+def text_cells(texts: Sequence[str]) -> Cells:
+    index = {"": 0}
+    code_of = {
+        text: index.setdefault("" if text.endswith(UNFIT) else text, len(index))
+        for text in dict.fromkeys(texts)
+    }
+    return Cells(np.fromiter(map(code_of.get, texts), np.int32, len(texts)), names=list(index))
+
+
+def joined_text(parts: Sequence[Cells]) -> Cells:
+    index = {"": 0}
+    known = [[index.setdefault(name, len(index)) for name in part.names or ()] for part in parts]
+    codes = [np.array(own, np.int32)[part.values] for own, part in zip(known, parts, strict=True)]
+    return Cells(np.concatenate(codes), names=list(index))
+
 
 def labels_of(cells: Cells) -> Labels:
-    if cells.values.dtype == object:
-        texts = cells.values.tolist()
-        index: dict[str, int] = {}
-        code_of = {
-            text: index.setdefault("" if text.endswith(UNFIT) else text, len(index))
-            for text in dict.fromkeys(texts)
-        }
-        return Labels(np.fromiter(map(code_of.get, texts), np.intp, len(texts)), list(index))
+    if cells.names is not None:
+        return Labels(cells.values, cells.names)
     present = cells.present()
     distinct, found = np.unique(cells.values[present], return_inverse=True)
-    codes = np.full(len(present), len(distinct))
-    codes[present] = found
-    return Labels(codes, spelled(distinct, cells.utc_offset) + [""] * (not present.all()))
+    codes = np.zeros(len(present), np.intp)
+    codes[present] = found + 1
+    return Labels(codes, ["", *spelled(distinct, cells.utc_offset)])
 
 
 def spelled(values: Array, utc_offset: int | None = None) -> list[str]:

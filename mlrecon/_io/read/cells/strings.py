@@ -9,6 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
+from mlrecon._io.read.cells.labels import text_cells
 from mlrecon._io.read.cells.numbers import is_missing, is_number, parse_numbers
 from mlrecon._io.read.table import Cells, Kind
 
@@ -56,13 +57,15 @@ def preview_strings(cells: Sequence[str], kind: Kind, decimal: str | None) -> Ar
     return numbers.values if numbers.absent is None else numbers.floats()
 
 
-def parse_strings(cells: Sequence[str], kind: Kind, selection: Selection, what: str) -> Cells:
+def parse_strings(
+    cells: Sequence[str], kind: Kind, selection: Selection, what: str, declared_order: str | None
+) -> Cells:
     """`what` names the column in messages."""
     missing = missing_words(selection)
     if kind == "date":
-        return dates.parse_dates(cells, selection.date_order, missing, what)
+        return dates.parse_dates(cells, selection.date_order, missing, what, declared_order)
     if kind == "clock":
         return dates.parse_clocks(cells, missing)
     if kind == "text":
-        return Cells(np.array(cells, dtype=object))
+        return text_cells(cells)
     return parse_numbers(cells, selection.decimal, missing, exact=True)

@@ -1,17 +1,21 @@
 """Load the chosen columns, and make a series of each column of values."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.errors import OptionError
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read.cells import calendar, fills
+from mlrecon._io.read.cells import fills
 from mlrecon._io.read.cells.durations import parse_duration
 from mlrecon._io.read.cells.labels import labels_of
-from mlrecon._io.read.columns.choose import Choice
-from mlrecon._io.read.columns.date_parts import Parts
-from mlrecon._io.read.columns.doubts import time_warnings
+from mlrecon._io.read.columns.choose import Choice, choose_columns
+from mlrecon._io.read.columns.doubts import cut_short_warnings, packed_warnings
+from mlrecon._io.read.columns.join import join_times
+from mlrecon._io.read.columns.mixture import mixture_warnings, suspects_among
+from mlrecon._io.read.columns.quality import quality_columns, quality_notes
+from mlrecon._io.read.columns.refusal import UnclearError, full_refusal
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.columns.where import Condition
 from mlrecon._io.read.table import Cells, Column, Form, Table
@@ -30,7 +34,9 @@ class Assembly:
     width: float | None  # where one holds for every sample
     warnings: tuple[str, ...]  # about the whole file
 
-    def dataset(self, rows: Rows, warnings: tuple[str, ...] = ()) -> Dataset:
+    def dataset(
+        self, rows: Rows, warnings: tuple[str, ...] = (), only: Collection[str] | None = None
+    ) -> Dataset:
         """Each series drops its own missing rows; those that lose none share one time array."""
         choice, cells = self.choice, rows.cells[self.time]
         timed = cells.present()
@@ -38,6 +44,8 @@ class Assembly:
         labels = labels_of(rows.cells[choice.offset]).texts() if choice.offset else None
         series = []
         for name, value, sigma in zip(self.value_names, choice.values, choice.sigmas, strict=True):
+            if only is not None and name not in only:
+                continue
             kept, numbers, own = rows.usable([self.time], value, sigma, choice.width)
             times = shared if len(numbers[value]) == len(shared) else cells.values[kept]
             series.append(
@@ -56,20 +64,51 @@ class Assembly:
         return replace(self.common, series=tuple(series))
 
 
-def assemble(table: Table, choice: Choice, selection: Selection, *, numbered: bool) -> Assembly:
-    parts = list(choice.time.values())
+def assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly:
+    def warnings_with(suggested: Selection) -> tuple[str, ...]:
+        trial = _assemble(table, suggested, numbered=False)
+        return trial.dataset(trial.rows, trial.warnings).series[0].warnings
+
+    try:
+        return _assemble(table, selection, numbered=numbered)
+    except UnclearError as unclear:
+        raise full_refusal(table, selection, unclear, warnings_with) from None
+
+
+def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly:
+    choice = choose_columns(table, selection)
+    parts, value, others = list(choice.time.values()), choice.values[0], choice.unused(table)
+    suspects = suspects_among(others, parts[-1])
+    flags = quality_columns(others, choice.values, choice.conditions)
     forms: dict[Column, Form] = dict.fromkeys(parts, "exact")
-    for column in filter(None, (*choice.values, *choice.sigmas, choice.width)):
+    for column in choice.numbers:
         forms.setdefault(column, "floats")
+    used = list(forms)
     for column in choice.labels:
         forms.setdefault(column, "text" if column.kind != "date" else "exact")
+    tests = {test.column for test in choice.conditions}
+    forms |= dict.fromkeys((c for c in (*suspects, *flags) if c not in tests), "text")
     rows = Rows.load(table, selection, forms, choice.conditions, numbered=numbered)
-    missing = fills.missing_numbers(selection.missing)
-    times = fills.blank_times(join_times(table, choice.time, rows.cells), missing)
+
+    picked = [
+        t.column for t in choice.conditions if t.picks_one and t.column and t.column not in parts
+    ]
+    times = join_times(table, choice.time, rows.cells, [*choice.by, *picked])
+    times = fills.blank_times(times, fills.missing_numbers(selection.missing))
     time = replace(parts[0])
     rows.cells[time] = times
     tested = [(test, _tested(test, choice, rows, times)) for test in choice.conditions]
     rows = rows.where(tested, table.notes)
+
+    doubts = (
+        packed_warnings(parts, rows.cells[time].values)
+        or mixture_warnings(rows, time, value, suspects, choice.labels)
+        or ([] if choice.labels else cut_short_warnings(parts, others))
+    )
+    warnings = (*table.warnings, *(column.warning for column in used if column.warning), *doubts)
+    for column in flags:
+        with_values = np.flatnonzero(rows.cells[value].present())
+        table.notes += quality_notes(column, rows.cells[column].take(with_values))
 
     width = None
     if selection.width is not None and choice.width is None:
@@ -78,22 +117,21 @@ def assemble(table: Table, choice: Choice, selection: Selection, *, numbered: bo
             raise OptionError(f"--width cannot be negative, but is {selection.width}.")
 
     time_name = parts[0].name if len(parts) == 1 or "date" in choice.time else "date"
-    time_name, *others = distinct_names(
+    time_name, *titles = distinct_names(
         [time_name or "t"]
         + [column.name or "value" for column in choice.values]
         + [column.name or "group" for column in choice.by]
     )
-    warnings = (*table.warnings, *time_warnings(table, choice, rows.cells[time].values))
     common = Dataset(
         source=table.source,
         time_name=time_name,
         series=(),
         utc_offset=times.utc_offset,
         layout=tuple(table.layout),
-        notes=(*choice.notes, *table.notes, *(c.remark for c in forms if c.remark)),
+        notes=(*choice.notes, *table.notes, *(c.remark for c in used if c.remark)),
         line_word=table.line_word,
     )
-    value_names, by_names = others[: len(choice.values)], others[len(choice.values) :]
+    value_names, by_names = titles[: len(choice.values)], titles[len(choice.values) :]
     return Assembly(common, choice, rows, time, (*value_names,), (*by_names,), width, warnings)
 
 
@@ -105,39 +143,6 @@ def _tested(test: Condition, choice: Choice, rows: Rows, times: Cells) -> Cells:
     if test.column in choice.time.values() and test.names_a_date and within_day:
         return times
     return rows.cells[test.column]
-
-
-def join_times(table: Table, parts: Parts, loaded: dict[Column, Cells]) -> Cells:
-    """One column of float64, int64 or datetime64 from the columns that hold the times."""
-    lead = next(iter(parts.values()))
-    cells = {role: real_cells(table, column, loaded[column]) for role, column in parts.items()}
-    if lead.kind == "number" and (role := next(iter(parts))) in ("date", "time"):
-        if unpacked := calendar.unpack_digits(cells[role], certain=role == "date"):
-            table.notes.append(
-                f"The digits in {lead.shown} are read as year, month, day and so on."
-            )
-            cells[role] = unpacked
-        elif role == "date":
-            raise InputError(
-                f"some numbers in {lead.shown} of {table.source} are dates such as 20240131, and "
-                "some are not. Mend them, or choose another column with --time."
-            )
-    times = calendar.combine(cells)
-    if len(parts) == 1 and lead.kind == "clock":
-        table.notes.append(f"The clock times in {lead.shown} are read as seconds.")
-        if (unwrapped := calendar.unwrap_midnight(times.values)) is not None:
-            table.notes.append("They pass midnight, and are counted on from there.")
-            return replace(times, values=unwrapped)
-    return times
-
-
-def real_cells(table: Table, column: Column, cells: Cells) -> Cells:
-    """An array of times and complex values has complex times too."""
-    if cells.values.dtype.kind != "c":
-        return cells
-    if (np.abs(cells.values.imag) > 0).any():
-        raise InputError(f"{column.shown} of {table.source} is complex. Choose another column.")
-    return replace(cells, values=cells.values.real.copy())
 
 
 def distinct_names(wanted: list[str]) -> list[str]:

@@ -11,7 +11,9 @@ from mlrecon._io.read.cells.calendar import (
     RANGES,
     SECONDS,
     WORDED,
+    combine,
     unpack_digits,
+    year_first,
 )
 from mlrecon._io.read.table import Cells, Column
 
@@ -28,10 +30,11 @@ def holds_dates(column: Column) -> bool:
 def _previewed_dates(column: Column) -> Array | None:
     if column.kind == "date":
         return column.preview
-    if not column.whole or not column.lies_within(1e5, 1e14):
+    layout = names.date_layout(column.name)
+    if not column.whole or not column.lies_within(101 if layout else 1e5, 1e14):
         return None
     seen = column.preview[np.abs(column.preview) < 1e14].astype(np.int64)
-    unpacked = unpack_digits(Cells(seen), certain=True)
+    unpacked = unpack_digits(year_first(Cells(seen), layout), certain=True)
     return unpacked.values if unpacked else None
 
 
@@ -70,8 +73,8 @@ def calendar_parts(columns: list[Column]) -> Parts:
     if not any(column.name for column in columns):
         return _unnamed_parts([column for column in columns if column.kind != "text"])
     parts = _named(columns, PART_ORDER[:3], {})
-    if len(parts) == 1:
-        parts |= _named(columns, ("day of year",), parts)
+    if parts and "day" not in parts and (counted := _day_of_year(columns, parts["year"])):
+        parts = {"year": parts["year"], "day of year": counted}
     if len(parts) < 2:
         return {}
     if "day" in parts or "day of year" in parts:
@@ -81,12 +84,24 @@ def calendar_parts(columns: list[Column]) -> Parts:
     return parts
 
 
+def _day_of_year(columns: list[Column], year: Column) -> Column | None:
+    named = _named(columns, ("day of year",), {}).get("day of year")
+    days = (c for c in columns if names.is_calendar_part(c.name, "day") and _counts_days(year, c))
+    return named or next(days, None)
+
+
 def _unnamed_parts(columns: list[Column]) -> Parts:
     """Leading columns such as `2024 3 1`: each belongs to the date while the last one repeats."""
     if not columns or not columns[0].whole or not columns[0].lies_within(1600, 2200):
         return {}
+    if spare := _spare_day_of_year(columns):
+        columns = [column for column in columns if column is not spare]
+    by_day = len(columns) > 2 and (_counts_days(*columns[:2]) or _counts_hours(*columns[1:3]))
+    return _leading_parts(columns, DAY_COUNT_ORDER if by_day else PART_ORDER)
+
+
+def _leading_parts(columns: list[Column], roles: tuple[str, ...]) -> Parts:
     parts = {"year": columns[0]}
-    roles = DAY_COUNT_ORDER if len(columns) > 2 and _counts_days(*columns[:2]) else PART_ORDER
     for role, coarser, column in zip(roles[1:], columns, columns[1:], strict=False):
         if not (coarser.repeats and column.whole and column.lies_within(*RANGES[role])):
             break
@@ -94,16 +109,68 @@ def _unnamed_parts(columns: list[Column]) -> Parts:
     return parts if len(parts) > 1 else {}
 
 
+def _spare_day_of_year(columns: list[Column]) -> Column | None:
+    """One that stands before or after the month and the day, and agrees with them in each row."""
+    if len(columns) < 5 or not all(column.whole for column in columns[:4]):
+        return None
+    year, *others = (Cells(column.preview) for column in columns[:4])
+    for spare, month, day in ((0, 1, 2), (2, 0, 1)):
+        dates = combine({"year": year, "month": others[month], "day": others[day]}).values
+        counted = combine({"year": year, "day of year": others[spare]}).values
+        # After the day, the same number on every row is sooner an hour.
+        if (dates == counted).all() and not (spare and columns[3].constant):
+            return columns[1 + spare]
+    return None
+
+
+def other_reading(parts: Parts, columns: list[Column]) -> Parts:
+    """Within one day, `2016 5 1 5` is the fifth of January or five o'clock on the first of May."""
+    columns = [column for column in columns if column.kind != "text"]
+    if any(c.name for c in columns) or "day" not in parts or columns[1] in parts.values():
+        return {}
+    plain = _leading_parts(columns, PART_ORDER)
+    return plain if columns[1].constant and "hour" in plain else {}
+
+
 def _counts_days(year: Column, day: Column) -> bool:
     """Whether `day` runs through each year, and beyond what a month or a week could be."""
     if not (year.lies_within(*RANGES["year"]) and day.lies_within(1, 366)):
         return False
     in_order = not (np.diff(400 * year.preview + day.preview) < 0).any()
-    return in_order and bool((day.preview > 53).any())
+    return in_order and bool((day.preview > (31 if day.name else 53)).any())
+
+
+def _counts_hours(day: Column, hour: Column) -> bool:
+    """Early in a year its days could be months, but no day of a month is 0."""
+    if not (day.whole and day.repeats and hour.whole and day.lies_within(1, 366)):
+        return False
+    runs_on = bool(np.mean(np.diff(hour.seen) >= 0) > 0.8) if len(hour.seen) > 8 else False
+    return runs_on and hour.seen.min() == 0 and hour.seen.max() == 23
 
 
 def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
-    return _named(columns, ("hhmm",), taken) or _named(columns, PART_ORDER[3:], taken)
+    packed = _named(columns, ("hhmm",), taken) or _named(columns, ("hhmmss",), taken)
+    found = packed or _named(columns, PART_ORDER[3:], taken)
+    lead = next(iter(taken.values()))
+    parts: Parts = {}
+    for role, column in found.items():
+        if not _completes(column, role, parts, lead, columns):
+            break
+        parts[role] = column
+    return parts
+
+
+def _completes(
+    column: Column, role: str, finer: Parts, lead: Column, columns: list[Column]
+) -> bool:
+    """Whether a column named like a part of the time is one, and not a wave's period in `sec`."""
+    if len(column.seen) < 0.9 * len(lead.seen):
+        return False
+    if role == "minute" and any(other.name.lower() == "max" for other in columns):
+        return column.name.lower() != "min"
+    coarser = list(finer.values())[-1:]
+    beside = all(abs(columns.index(column) - columns.index(other)) == 1 for other in coarser)
+    return beside or bool(column.container) or all(other.repeats for other in coarser)
 
 
 def listed_parts(columns: list[Column]) -> Parts:
@@ -169,13 +236,13 @@ def _may_hold(column: Column, role: str) -> bool:
 
 def _whole_days(column: Column) -> bool:
     dates = _previewed_dates(column)
-    if dates is None or column.lies_within(0, 1e7):
+    if dates is None or (column.lies_within(0, 1e7) and not names.date_layout(column.name)):
         return False
     dates = dates[np.isfinite(dates)]
     return bool((dates == dates.astype("datetime64[D]")).all())
 
 
 def _is_called_date(name: str) -> bool:
-    return any(
+    return names.date_layout(name) is not None or any(
         word in name.lower() for word in ("date", "datum", "yymm", "day", "month", "yyddd", "doy")
     )

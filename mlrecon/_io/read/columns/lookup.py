@@ -23,7 +23,7 @@ def listing(columns: Sequence[Column]) -> str:
 
 def preview_table(columns: Sequence[Column]) -> str:
     """Lines to end a refusal with: what selects each column, and a few of its values."""
-    labels = [shlex.quote(column.label)[:60] for column in columns[:_MAX_PREVIEWED]]
+    labels = [shlex.quote(column.label)[:80] for column in columns[:_MAX_PREVIEWED]]
     lines = [
         f"  {label:{max(map(len, labels))}}  {_some_values(column)}"
         for label, column in zip(labels, columns, strict=False)
@@ -44,8 +44,20 @@ def _some_values(column: Column) -> str:
     return named + (", ".join(texts[:3]) + ", ..." * (len(texts) > 3) or "empty")
 
 
-def as_flag(flag: str, column: Column) -> str:
-    return f"{flag} {shlex.quote(column.label)}"
+def as_flag(flag: str, column: Column | str) -> str:
+    return f"{flag} {shlex.quote(column if isinstance(column, str) else column.label)}"
+
+
+def beside(columns: list[Column], column: Column) -> list[Column]:
+    """The columns of the same length; of those, the ones in the same group if there are any."""
+    fitting = [other for other in columns if other.length == column.length]
+    near = [other for other in fitting if other.group == column.group]
+    return near if any(other is not column for other in near) else fitting
+
+
+def example(column: Column) -> str:
+    texts = [text for text in column.preview.tolist() if text] if column.kind == "text" else []
+    return f", but text such as {str(texts[0])[:40]!r}" if texts else ""
 
 
 def _folded(text: str) -> str:
@@ -68,6 +80,7 @@ def named_columns(table: Table, text: str) -> list[Column]:
         lambda c: folded == _folded(c.name),
         lambda c: not text.isdigit() and folded == _folded(names.without_unit(c.name)),
         lambda c: not text.isdigit() and _is_alias(folded, c),
+        lambda c: not text.isdigit() and names.begins_with(_folded(c.name), folded),
     )
     for test in tests if folded else ():
         if found := [column for column in table.columns if test(column)]:
@@ -82,13 +95,19 @@ def find_column(table: Table, text: str, flag: str) -> Column:
     if found:
         raise InputError(
             f"{text!r} names {len(found)} columns of {table.source}: {listing(found)}. "
-            f"Choose one with {as_flag(flag, found[0])}."
+            f"Choose one, as in {as_flag(flag, found[0])}:{preview_table(found)}"
         )
     for path, reason in table.unreadable.items():
         if f"/{text.strip('/')}/".startswith(f"{path}/"):
             raise InputError(f"{path!r} of {table.source} {reason}.")
     if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(table.columns):
         return table.columns[int(text) - 1]
+    from difflib import get_close_matches
+
+    known = {_folded(names.without_unit(column.name)): column for column in table.columns}
+    close = [known[name] for name in get_close_matches(_folded(text), known, 1, 0.75)]
+    hint = "".join(f" Did you mean {as_flag(flag, column)}?" for column in close)
     raise InputError(
-        f"{table.source} has no column {text!r} for {flag}. It has {listing(table.columns)}."
+        f"{table.source} has no column {text!r} for {flag}.{hint} "
+        f"It has:{preview_table(table.columns)}"
     )

@@ -5,13 +5,10 @@ from typing import NamedTuple
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
-from mlrecon._io.read.columns.choose import (
-    is_row_index,
-    likely_values,
-    require_numbers,
-    sigma_notes,
-)
+from mlrecon._io.read.columns.choose import require_numbers
+from mlrecon._io.read.columns.guess_value import likeliest_value, likely_values, sigma_notes
 from mlrecon._io.read.columns.lookup import as_flag, find_column, preview_table
+from mlrecon._io.read.columns.unlikely import is_row_index
 from mlrecon._io.read.columns.where import Condition, parse_condition
 from mlrecon._io.read.table import Column, Table
 
@@ -53,7 +50,7 @@ def choose_plane(table: Table, selection: Selection, x: str | None, y: str | Non
     if open_flags and not in_order:
         example = " ".join(f"{flag} COL" for flag in open_flags)
         if open_flags == ["--value"] and free:
-            example = as_flag("--value", free[0])
+            example = as_flag("--value", likeliest_value(free, table.columns))
         raise InputError(
             f"cannot tell which columns of {table.source} hold x, y and the values. "
             f"Choose with {example}.{preview_table(table.columns)}"

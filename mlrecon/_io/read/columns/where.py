@@ -55,9 +55,8 @@ class Condition(NamedTuple):
 
     def holds(self, cells: Cells) -> Array:
         """A missing cell equals only an empty value, and is neither less nor greater."""
-        if cells.values.dtype == object:
-            labels = labels_of(cells)
-            found: Array = np.array(self._matches(labels.names), dtype=bool)[labels.codes]
+        if cells.names:
+            found: Array = np.array(self._matches(cells.names), dtype=bool)[cells.values]
         elif is_missing(self.value) and self.sign in ("=", "==", "!="):
             found = ~cells.present()
         else:
@@ -141,8 +140,8 @@ def rows_where(source: str, tested: list[tuple[Condition, Cells]]) -> Array:
 
 
 def _contents(cells: Cells) -> str:
-    if cells.values.dtype == object:
-        return f"holds {some_of(sorted(map(repr, labels_of(cells).names)), _MAX_SHOWN)}"
+    if cells.names:
+        return f"holds {some_of(sorted(map(repr, labels_of(cells).in_use())), _MAX_SHOWN)}"
     distinct = np.unique(cells.values[cells.present()])
     if len(distinct) > _MAX_SHOWN:
         return "runs from {} to {}".format(*spelled(distinct[[0, -1]], cells.utc_offset))

@@ -29,6 +29,29 @@ def to_cells(column: Any, dtype: str, utc_offset: int | None = None) -> Cells:
     return Cells(values, utc_offset=utc_offset)
 
 
+def to_labels(column: Any) -> Cells:
+    """`column` is a chunked array of text or bytes, encoded as a dictionary with int32 codes."""
+    index: dict[str, int] = {"": 0}
+    parts = [np.empty(0, np.int32)]
+    for chunk in column.unify_dictionaries().chunks:
+        if len(parts) == 1:
+            texts = (_text(entry) for entry in chunk.dictionary.to_pylist())
+            known = np.array([*(index.setdefault(text, len(index)) for text in texts), 0], np.int32)
+        codes = np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk) + chunk.offset)
+        codes = codes[chunk.offset :]
+        parts.append(
+            known[np.where(_nulls(chunk.indices), -1, codes) if chunk.null_count else codes]
+        )
+    return Cells(np.concatenate(parts), names=list(index))
+
+
+def _text(entry: str | bytes) -> str:
+    try:
+        return (entry.decode() if isinstance(entry, bytes) else entry).strip()
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", "replace").strip()
+
+
 def _nulls(chunk: Any) -> Array:
     if not chunk.null_count:
         return np.zeros(len(chunk), dtype=bool)

@@ -26,7 +26,7 @@ class StoredColumns:
 
     def __post_init__(self) -> None:
         self.table = Table(
-            source=self.source.name, columns=[], load=self._load, layout=list(self.source.layout)
+            source=self.source.name, columns=[], load=self._load, layout=self.source.layout
         )
 
     def add_typed(
@@ -40,8 +40,14 @@ class StoredColumns:
         return self._add(column, lambda _: read(slice(0, length)))
 
     def add_strings(
-        self, name: str, label: str, length: int, read: Callable[[slice], list[str]]
+        self,
+        name: str,
+        label: str,
+        length: int,
+        read: Callable[[slice], list[str]],
+        labels: Callable[[], Cells] | None = None,
     ) -> Column:
+        """`labels` is a quicker way to the whole column as labels, where there is one."""
         sample = [cell for rows in _windows(length) for cell in read(rows)]
         kind = strings.column_kind(sample, strings.missing_words(self.selection))
 
@@ -53,13 +59,19 @@ class StoredColumns:
 
         def load(form: Form) -> Cells:
             wanted = "text" if form == "text" else kind
-            return strings.parse_strings(read(slice(0, length)), wanted, self.selection, what)
+            if labels and wanted == "text":
+                return labels()
+            cells = read(slice(0, length))
+            return strings.parse_strings(cells, wanted, self.selection, what, column.date_order)
 
         return self._add(column, load)
 
-    def check_rows(self, rows: int) -> None:
-        what = f"rows in {self.source.name}"
-        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
+    def add_array(self, name: str, label: str, cells: Cells) -> Column:
+        """A column of numbers that is already in memory."""
+        length = len(cells.values)
+        return self.add_typed(
+            name, label, length, "number", lambda rows: cells.take(np.arange(length)[rows])
+        )
 
     def _add(self, column: Column, load: Callable[[Form], Cells]) -> Column:
         self.table.columns.append(column)
@@ -69,7 +81,7 @@ class StoredColumns:
         return column
 
     def _load(self, forms: Mapping[Column, Form]) -> dict[Column, Cells]:
-        self.check_rows(max(column.length or 0 for column in forms))
+        limits.check_input(self.source.name, rows=max(column.length or 0 for column in forms))
         return {column: self._loaders[column](form) for column, form in forms.items()}
 
 
@@ -79,6 +91,16 @@ def _windows(length: int) -> list[slice]:
         return [slice(0, length)]
     starts = ((length - _WINDOW_ROWS) * window // (_WINDOWS - 1) for window in range(_WINDOWS))
     return [slice(start, start + _WINDOW_ROWS) for start in starts]
+
+
+def typed_cells(stored: Array) -> Cells:
+    """Dates in micro- or nanoseconds, durations in seconds, and numbers widened."""
+    if stored.dtype.kind == "m":
+        return Cells(stored / np.timedelta64(1, "s"))
+    if stored.dtype.kind == "M":
+        fine = np.datetime_data(stored.dtype)[0] in ("ns", "ps", "fs", "as")
+        return Cells(stored.astype("datetime64[ns]" if fine else "datetime64[us]", copy=False))
+    return Cells(widened(stored))
 
 
 def widened(numbers: Array) -> Array:

@@ -10,18 +10,21 @@ from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
+from mlrecon._io.read.cells.labels import joined_text, text_cells
 from mlrecon._io.read.cells.numbers import parse_numbers
 from mlrecon._io.read.formats.text.bounds import Bounds
 from mlrecon._io.read.formats.text.delimiters import split
-from mlrecon._io.read.formats.text.fast import STRINGS, Request, read_fast
+from mlrecon._io.read.formats.text.fast import LABELS, STRINGS, TEXTS, Request, read_fast
 from mlrecon._io.read.formats.text.header import header_cells, is_clear_header
 from mlrecon._io.read.formats.text.lines import Line, Text
 from mlrecon._io.read.formats.text.shape import Shape
+from mlrecon._io.read.source import line_count
 from mlrecon._io.read.table import UNFIT, Cells, Unparsed, merge_unparsed
 
 Block = dict[int, Cells | list[str]]
 
 _BLOCK_BYTES = 1 << 18
+_LARGE_BYTES = 1 << 27  # worth counting the lines of, before their numbers take up memory
 _SMALL_BYTES = 1 << 14  # read sooner line by line than pyarrow is imported
 
 
@@ -39,6 +42,8 @@ class Body:
         start, end = self.bounds.start, self.bounds.end
         if end - start < _SMALL_BYTES:
             request = None
+        elif end - start > _LARGE_BYTES:
+            self._check_count(line_count(self.text.content, start, end))
         self._blocks = [(0, start)]
         at_once = request and not request.padded and not self._is_cut_short()
         if request and at_once and (whole := read_fast(self.text.content, start, end, request)):
@@ -46,7 +51,7 @@ class Body:
             return whole
         # Only a whole column settles its dates' order and zone, so blocks pass them on as text.
         types = {i: STRINGS if name.startswith("date") else name for i, name in types.items()}
-        if request and set(types.values()) != {STRINGS}:
+        if request and not TEXTS.issuperset(types.values()):
             request = request._replace(types=types)
         else:
             request = None
@@ -64,7 +69,7 @@ class Body:
         first, offset = max(block for block in self._blocks if block[0] <= row)
         rows = self._row_lines(offset, self.bounds.end)
         line = next(islice(rows, row - first, None), None)
-        return f"line {self.text.line_number(line.offset)}" if line else f"row {row + 1}"
+        return f"{self.text.place(line.offset)}" if line else f"row {row + 1}"
 
     def lines(self, count: int) -> Array:
         """The line of each of the `count` rows that were read."""
@@ -79,8 +84,7 @@ class Body:
         return first + np.searchsorted(breaks, offsets)
 
     def _check_count(self, rows: int) -> None:
-        what = f"rows in {self.text.name}"
-        limits.check_limit(rows, limits.MAX_SAMPLES, what, "Split the file.")
+        limits.check_input(self.text.name, rows=rows, held=len(self.text.content))
 
     def _is_cut_short(self) -> bool:
         """Whether the file stops in the middle of a row, whose last number may lack digits."""
@@ -109,8 +113,8 @@ class Body:
                 row[index] if row else line.text.strip() + UNFIT
                 for row, line in zip(rows, lines, strict=True)
             ]
-            if name == STRINGS:
-                block[index] = cells
+            if name in TEXTS:
+                block[index] = text_cells(cells) if name == LABELS else cells
                 continue
             decimal, exact = self.decimals[index], name == "int64"
             block[index] = numbers = parse_numbers(cells, decimal, self.missing, exact=exact)
@@ -124,7 +128,7 @@ class Body:
             return
         if any(map(names.is_plainly_time, cells)) or (header and set(cells) & set(header.names)):
             raise InputError(
-                f"a second table begins at line {self.text.line_number(line.offset)} of "
+                f"a second table begins at {self.text.place(line.offset)} of "
                 f"{self.text.name}: {line.text[:60]!r}. Save each table as its own file; "
                 "--time and --value choose only within one."
             )
@@ -139,6 +143,8 @@ def _joined(parts: list[Cells | list[str]]) -> Cells | list[str]:
     numbers = [part for part in parts if isinstance(part, Cells)]
     if not numbers:
         return [cell for part in parts if isinstance(part, list) for cell in part]
+    if numbers[0].names:
+        return joined_text(numbers)
     starts = np.cumsum([0, *(len(part.values) for part in numbers)])
     faults = [
         Unparsed(part.unparsed.rows + start, part.unparsed.texts)

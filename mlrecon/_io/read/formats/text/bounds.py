@@ -128,7 +128,7 @@ def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Head
         return Header(above[-1], ["", *cells], [])
     if shape.delimiter == "," and any(map(names.is_time, cells)):
         raise InputError(
-            f"line {text.line_number(above[-1].offset)} of {text.name} names {len(cells)} columns, "
+            f"{text.place(above[-1].offset)} of {text.name} names {len(cells)} columns, "
             f"but rows have {shape.width} cells. If commas also stand inside numbers, quote them "
             "or save the file with another delimiter (see --delimiter and --decimal)."
         )

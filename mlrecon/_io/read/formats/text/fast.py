@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlrecon._io.read.cells.numbers import MISSING_WORDS
-from mlrecon._io.read.formats.arrow import to_cells
+from mlrecon._io.read.formats.arrow import to_cells, to_labels
 from mlrecon._io.read.formats.text.delimiters import SPACES
 from mlrecon._io.read.formats.text.lines import COMMENT_MARKS
-from mlrecon._io.read.source import Content
+from mlrecon._io.read.source import Content, line_count
 from mlrecon._io.read.table import Cells
 
 STRINGS = "strings"
+LABELS = "labels"  # strings that repeat
+TEXTS = {STRINGS, LABELS}
 
 _NULLS = sorted(
     {form for word in MISSING_WORDS for form in (word, word.upper(), word.title())} | {"NaN", "NaT"}
@@ -19,7 +21,7 @@ _NULLS = sorted(
 
 
 class Request(NamedTuple):
-    """What to read: for some column positions, a NumPy type's name or STRINGS."""
+    """What to read: for some column positions, a NumPy type's name, STRINGS or LABELS."""
 
     types: dict[int, str]
     width: int
@@ -38,7 +40,9 @@ def read_fast(
     from pyarrow import csv
 
     # A comment fails to convert in the first column; where that is not read, it would pass.
-    if request.types.get(0, STRINGS) == STRINGS and _has_comment(content, start, end):
+    if request.types.get(0, STRINGS) in TEXTS and _has_comment(content, start, end):
+        return None
+    if _has_hexadecimal(content, start, end, request):
         return None
     body = pyarrow.py_buffer(content).slice(start, end - start)
     if request.padded:
@@ -66,10 +70,12 @@ def read_fast(
         column = table[str(index)]
         if name == STRINGS:
             found[index] = [cell.strip() for cell in column.to_pylist()]
+        elif name == LABELS:
+            found[index] = to_labels(column)
         else:
             found[index] = to_cells(column, name, request.utc_offsets.get(index))
     typed = [cells for cells in found.values() if isinstance(cells, Cells)]
-    if all(table[str(i)].null_count for i, name in request.types.items() if name != STRINGS):
+    if all(table[str(i)].null_count for i, name in request.types.items() if name not in TEXTS):
         blank = np.logical_and.reduce([~cells.present() for cells in typed])
         if _has_bare_row(found, blank):
             return None
@@ -90,6 +96,8 @@ def _arrow_type(request: Request, index: int) -> Any:
     name = request.types[index]
     if name == STRINGS:
         return pyarrow.string()
+    if name == LABELS:
+        return pyarrow.dictionary(pyarrow.int32(), pyarrow.binary())
     if name.startswith("datetime64"):
         zone = None if request.utc_offsets[index] is None else "UTC"
         return pyarrow.timestamp(np.datetime_data(name)[0], zone)
@@ -106,10 +114,19 @@ def _has_comment(content: Content, start: int, end: int) -> bool:
     )
 
 
+def _has_hexadecimal(content: Content, start: int, end: int, request: Request) -> bool:
+    """pyarrow takes `0x7F` for an integer. It takes it for no float, which tells where one is."""
+    if "int64" not in request.types.values() or not any(
+        content.find(mark[1:], start, end) >= 0 and content.find(mark, start, end) >= 0
+        for mark in (b"0x", b"0X")
+    ):
+        return False
+    types = {index: "float64" if name == "int64" else name for index, name in request.types.items()}
+    return read_fast(content, start, end, request._replace(types=types)) is None
+
+
 def _line_count(content: Content, start: int, end: int) -> int:
-    codes = np.frombuffer(content, np.uint8, end - start, start)
-    count = np.count_nonzero(codes == ord("\n")) or np.count_nonzero(codes == ord("\r"))
-    return int(count) + (content[end - 1 : end] not in b"\r\n")
+    return line_count(content, start, end) + (content[end - 1 : end] not in b"\r\n")
 
 
 def _squeezed(codes: Any) -> Any:

@@ -1,6 +1,7 @@
 """The column names among the lines above the data."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from mlrecon._io.read import names
@@ -18,6 +19,8 @@ _UNIT = (
     r"|yr|mo|dy|hr|mn|real|long|char|null"
     r"|(?i:utc|counts|a\.u\.|units?|meters|seconds|days|yyyy.*|float\d*|double|int\d*|string)"
 )
+_UNIT_OR_NAME = _UNIT + r"|ft|nmi|mi|kts?|knots|mph|cfs|psi|dB\w?|rpm|rad|Volts?"
+_PROSE = frozenset({"is", "are", "was", "were", "the", "of", "with", "and", "for", "this", "that"})
 _MAX_GAP = 3  # lines of other text between the names and the data
 
 
@@ -34,11 +37,17 @@ def find_header(above: list[Line], shape: Shape) -> Header | None:
     commented = _stack([line for line in above[-3:] if _is_marked(line, shape)], shape, 1)
     commented = [(line, cells) for line, cells in commented if _names_all(cells, shape)]
     stack = plain or commented
-    if plain and commented and _rank(commented[0][1])[:4] > max(_rank(c)[:4] for _, c in plain):
-        stack = commented + plain
+    if plain and commented:
+        marked, bare = _rank(commented[0][1])[:4], max(_rank(cells)[:4] for _, cells in plain)
+        # Text between the plain line and the marked one shows that the plain one is a title.
+        between = (line for line in above if plain[0][0] < line < commented[0][0])
+        if marked > bare or (marked == bare and not all(line.is_comment for line in between)):
+            stack = commented + plain
     if not stack:
         return None
-    line, cells = max(stack, key=lambda entry: _rank(entry[1])) if len(stack) > 1 else stack[0]
+    units = [lower for (_, lower), (_, upper) in pairwise(stack) if _are_units_of(lower, upper)]
+    rivals = [entry for entry in stack if entry[1] not in units] or stack
+    line, cells = max(rivals, key=lambda entry: _rank(entry[1])) if len(stack) > 1 else stack[0]
     return Header(line, cells, [other for _, other in stack if other is not cells])
 
 
@@ -73,6 +82,22 @@ def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[s
 
 def _is_names(cells: list[str]) -> bool:
     return is_clear_header(cells) and not any(re.fullmatch(_UNIT, cell) for cell in cells)
+
+
+def _are_units_of(lower: list[str], upper: list[str]) -> bool:
+    """Units such as `sec` and `yr` could be names too, so the row above them decides."""
+    below, above = (
+        sum(bool(re.fullmatch(_UNIT_OR_NAME, c)) for c in cells) for cells in (lower, upper)
+    )
+    if 2 * below < len(lower) or above >= below or holds_data(upper) or not all(upper):
+        return False
+    named = (names.is_time, names.is_axis, lambda name: names.is_calendar_part(name, "year"))
+    return any(test(upper[0]) for test in named) and not any(map(names.is_plainly_time, lower))
+
+
+def _is_prose(cells: list[str], shape: Shape) -> bool:
+    """A sentence may have as many words as the table has columns."""
+    return shape.delimiter == SPACES and len(cells) > 2 and not _PROSE.isdisjoint(cells)
 
 
 def _rank(cells: list[str]) -> tuple[int, ...]:
@@ -112,7 +137,7 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
         cuts.insert(0, filled)  # the other tabs only align the names
     for cells in cuts:
         fitted = _fit(cells, shape)
-        if fitted and any(fitted) and not _is_setting(fitted):
+        if fitted and any(fitted) and not _is_setting(fitted) and not _is_prose(fitted, shape):
             return [cell.lstrip("#") or cell for cell in fitted] if line.is_comment else fitted
     return None
 

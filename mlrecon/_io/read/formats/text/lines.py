@@ -47,6 +47,7 @@ class Text:
     name: str
     content: Content
     encoding: str  # of the file, to be reported
+    line_word: str = "line"
 
     def lines(self, start: int = 0, end: int | None = None) -> Iterator[Line]:
         """The lines that are not blank."""
@@ -62,7 +63,7 @@ class Text:
                 raw, done = _LINE_END.sub(b" ", record[0]), record.end()
             if len(raw) > limits.MAX_LINE_BYTES:
                 raise InputError(
-                    f"line {self.line_number(match.start())} of {self.name} exceeds the limit of "
+                    f"{self.place(match.start())} of {self.name} exceeds the limit of "
                     f"{limits.MAX_LINE_BYTES:,} bytes. Write one sample on each line."
                 )
             try:
@@ -80,6 +81,9 @@ class Text:
     def line_number(self, offset: int) -> int:
         before = self.content[:offset]
         return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
+
+    def place(self, offset: int) -> str:
+        return f"{self.line_word} {self.line_number(offset)}"
 
     def last_lines(self, start: int, end: int, count: int) -> list[Line]:
         size = 4096
@@ -108,7 +112,7 @@ def decode(source: Source, encoding: str | None) -> Text:
     head = content[:_HEAD_BYTES].rstrip(b"\0") or head
     if 20 * (len(head) - len(head.translate(None, _CONTROLS))) > len(head):
         raise InputError(
-            f"{source.name} is a binary file, not a text table, HDF5 or Parquet. "
+            f"{source.name} is a binary file, and in no format that is known. "
             "If it is text, name its encoding with --encoding."
         )
     return Text(source.name, content, encoding or "utf-8")

@@ -39,23 +39,20 @@ def declared_fills(text: Text, start: int) -> list[float]:
     return sorted({number for number in numbers if fills.is_impossible(number)})
 
 
-def packing_warnings(text: Text, start: int, width: int) -> list[str]:
-    """JCAMP-DX and LAS can pack or scale their numbers so that they only look like a table."""
+def factor_warnings(text: Text, start: int) -> list[str]:
+    """For a file that borrows JCAMP-DX's labels, but names none of its forms of data."""
+    preamble = text.content[: min(start, _MAX_BYTES)]
+    return [
+        f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied."
+        for name, factor in (re.findall(_FACTOR, preamble) if b"##" in preamble else ())
+        if float(factor) != 1
+    ]
+
+
+def refuse_wrapped(text: Text, start: int) -> None:
     preamble = text.content[: min(start, _MAX_BYTES)]
     if b"WRAP" in preamble and re.search(rb"(?m)^ *WRAP *\. +YES", preamble):
         raise InputError(
             f"{text.name} is a wrapped LAS file, with each sample on several lines. Export it "
             "unwrapped; --time and --value choose only among columns."
         )
-    if b"##" not in preamble:
-        return []
-    if width > 2 and (b"(X++(Y..Y))" in preamble or b"(XY..XY)" in preamble):
-        raise InputError(
-            f"{text.name} is packed JCAMP-DX, with several samples on a line. Export it as x,y "
-            "pairs, one on a line; --time and --value choose only among columns."
-        )
-    return [
-        f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied."
-        for name, factor in re.findall(_FACTOR, preamble)
-        if float(factor) != 1
-    ]

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 
 from mlrecon._core.arrays import Array
@@ -20,9 +21,10 @@ from mlrecon._io.read.formats.text.body import Body
 from mlrecon._io.read.formats.text.bounds import find_bounds
 from mlrecon._io.read.formats.text.decimals import doubtful_decimal, find_decimals
 from mlrecon._io.read.formats.text.delimiters import NAMES, SPACES
-from mlrecon._io.read.formats.text.fast import STRINGS, Request
-from mlrecon._io.read.formats.text.lines import decode
-from mlrecon._io.read.formats.text.preamble import declared_fills, packing_warnings
+from mlrecon._io.read.formats.text.fast import LABELS, STRINGS, TEXTS, Request
+from mlrecon._io.read.formats.text.implied import with_implied_times
+from mlrecon._io.read.formats.text.lines import Text, decode
+from mlrecon._io.read.formats.text.preamble import declared_fills, factor_warnings, refuse_wrapped
 from mlrecon._io.read.formats.text.shape import find_shape, thinned
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Table
@@ -30,8 +32,16 @@ from mlrecon._io.read.table import Cells, Column, Form, Table
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
 
-def open_text(source: Source, selection: Selection) -> Table:
-    return _TextReader(source, selection).table
+@contextmanager
+def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+    yield text_table(source, selection)
+
+
+def text_table(source: Source, selection: Selection, line_word: str = "line") -> Table:
+    text = decode(source, selection.encoding)
+    text.line_word = line_word
+    reader = _TextReader(text, source, selection)
+    return with_implied_times(reader.table, text, reader.start, reader.delimiter)
 
 
 def _opens_with_counts(rows: list[list[str]]) -> bool:
@@ -44,10 +54,11 @@ def _opens_with_counts(rows: list[list[str]]) -> bool:
 
 
 class _TextReader:
-    def __init__(self, source: Source, selection: Selection) -> None:
-        text = decode(source, selection.encoding)
+    def __init__(self, text: Text, source: Source, selection: Selection) -> None:
         self._shape = shape = find_shape(text, selection)
         bounds = find_bounds(text, shape)
+        self.start, self.delimiter = bounds.start, shape.delimiter
+        refuse_wrapped(text, bounds.start)
         sampled = thinned([line.text for line in text.sample(bounds.start, bounds.end)])
         fitted = [(line, shape.fit(line)) for line in sampled]
         self._lines = [line for line, cells in fitted if shape.is_row(cells)]
@@ -68,8 +79,8 @@ class _TextReader:
             ("encoding", text.encoding),
             ("delimiter", NAMES.get(shape.delimiter, shape.delimiter)),
             ("decimal", "comma" if "," in self._decimals else "point"),
-            ("header", f"line {text.line_number(header.line.offset)}" if header else "none"),
-            ("first row", f"line {text.line_number(bounds.start)}"),
+            ("header", f"{text.place(header.line.offset)}" if header else "none"),
+            ("first row", f"{text.place(bounds.start)}"),
         ]
         notes = []
         if bounds.footer_lines:
@@ -82,20 +93,20 @@ class _TextReader:
             load=self._load,
             locate=self._body.locate,
             lines=self._body.lines,
-            line_word="line",
+            line_word=text.line_word,
             layout=layout,
             notes=notes,
-            warnings=packing_warnings(text, bounds.start, sum(k != "empty" for k in self._kinds)),
+            warnings=factor_warnings(text, bounds.start),
             fills=declared_fills(text, bounds.start),
         )
         if bounds.stray:
-            self.table.stray = f"line {text.line_number(bounds.stray.offset)}"
+            self.table.stray = f"{text.place(bounds.stray.offset)}"
             notes.append(
                 f"The numbers at {self.table.stray} do not fit the table and are no sample."
             )
         if not header and _opens_with_counts(rows):
             self.table.warnings.append(
-                f"{self._lines[0][:60]!r} at line {text.line_number(bounds.start)} is read as a "
+                f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a "
                 "sample. If it numbers the columns or counts the rows, put # before it."
             )
 
@@ -122,14 +133,14 @@ class _TextReader:
         positions = {column: index for index, column in enumerate(self.table.columns)}
         types = {positions[c]: self._type_of(c, positions[c], form) for c, form in forms.items()}
         block = self._body.read(self._request(types), types)
-        return {c: self._finish(c, block[positions[c]], form) for c, form in forms.items()}
+        return {c: self._finish(c, block[positions[c]]) for c in forms}
 
     def _what(self, column: Column) -> str:
         return f"{column.shown} of {self.table.source}"
 
     def _type_of(self, column: Column, index: int, form: Form) -> str:
-        if form == "text":
-            return STRINGS
+        if form == "text" or column.kind == "text":
+            return LABELS
         if self._decimals[index] == "?":
             raise doubtful_decimal(self._samples[index], self._what(column))
         exact = form == "exact"
@@ -150,7 +161,7 @@ class _TextReader:
         marks |= {self._decimals[i] for i in types if types[i] == "int64" and self._decimals[i]}
         spaced = shape.delimiter == SPACES
         joined = spaced and any(" " in cell for cells in self._samples for cell in cells)
-        if joined or ("," in marks and len(marks) > 1) or set(types.values()) == {STRINGS}:
+        if joined or ("," in marks and len(marks) > 1) or TEXTS.issuperset(types.values()):
             return None
         offsets = {}
         for index in (index for index, name in types.items() if name.startswith("datetime")):
@@ -167,7 +178,7 @@ class _TextReader:
             utc_offsets=offsets,
         )
 
-    def _finish(self, column: Column, cells: Cells | list[str], form: Form) -> Cells:
+    def _finish(self, column: Column, cells: Cells | list[str]) -> Cells:
         if isinstance(cells, Cells):
             if cells.unparsed and is_bracketed(cells.unparsed.texts[0]):
                 place = self.table.locate(int(cells.unparsed.rows[0]))
@@ -177,5 +188,5 @@ class _TextReader:
                     "--missing."
                 )
             return cells
-        kind = "text" if form == "text" else column.kind
-        return parse_strings(cells, kind, self._selection, self._what(column))
+        what = self._what(column)
+        return parse_strings(cells, column.kind, self._selection, what, column.date_order)

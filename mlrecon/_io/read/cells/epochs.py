@@ -9,11 +9,13 @@ import numpy as np
 from mlrecon._core.arrays import Floats
 from mlrecon._io.read.cells.dates import DAY, SECOND, parse_offset, parse_stamp
 from mlrecon._io.read.cells.durations import seconds_in
-from mlrecon._io.read.formats.hdf5.attributes import Attributes
 from mlrecon._io.read.table import Cells, Unparsed
 
-_SINCE = re.compile(r"(?i)(\w+) +since +(\d{1,4})-(\d\d?)(?:-(\d\d?))?(?:[T ]+(\d.*)| *(\D.*))?")
-_NUMPY_TYPE = re.compile(r"datetime64(?:\[(s|ms|us|ns)\b.*)?")
+_SINCE = re.compile(
+    r"(?i)(\w+) +(?:since|after|from|ref) +"
+    r"(?:(\d{4})(\d\d)(\d\d)|(\d{1,4})[-/](\d\d?)(?:[-/](\d\d?))?|(\d{4}))"
+    r"(?:[T _]+(\d.*)| *([^\d.].*))?"
+)
 _MIXED_CALENDARS = ("", "standard", "gregorian")  # Julian before 15 October 1582
 _FINE_SECONDS = 1000  # a shorter record in floats may be sampled finer than in microseconds
 
@@ -65,22 +67,18 @@ def epoch_at(date: str, unit: Fraction, days_later: int = 0) -> Epoch | None:
     return Epoch(stamp.instant(next(iter(stamp.days))) + days_later * DAY, unit * SECOND, zone)
 
 
-def declared_epoch(attributes: Attributes, field: str) -> Epoch | None:
+def declared_epoch(units: str, calendar: str, utc_offset: str) -> Epoch | None:
     """None also for months, years and model calendars, whose counts have no real dates."""
-    for name in (f"{field}_kind", f"{field}_dtype") if field else ("kind", "value_type"):
-        if match := _NUMPY_TYPE.fullmatch(attributes.text(name)):  # as pandas marks dates
-            zone = 0 if "tz" in attributes else None
-            return Epoch(0, (seconds_in(match[1] or "ns") or Fraction(1)) * SECOND, zone)
-    match = _SINCE.fullmatch(attributes.text("units"))
-    calendar = attributes.text("calendar").lower()
+    match = _SINCE.fullmatch(units)
+    calendar = calendar.lower()
     unit = seconds_in(match[1]) if match else None
-    if field or not match or not unit or calendar not in (*_MIXED_CALENDARS, "proleptic_gregorian"):
+    if not match or not unit or calendar not in (*_MIXED_CALENDARS, "proleptic_gregorian"):
         return None
-    year, month, day = int(match[2]), int(match[3]), int(match[4] or 1)
+    year, month, day = [*map(int, filter(None, match.groups()[1:8])), 1, 1][:3]
     julian = calendar in _MIXED_CALENDARS and (year, month, day) < (1582, 10, 15)
     from_march = year - (month < 3)
     lag = from_march // 100 - from_march // 400 - 2 if julian else 0
-    time = re.sub(r" 0?0:?00$", " +00:00", match[5] or f"00:00 {match[6] or ''}".strip())
+    time = re.sub(r" 0?0:?00$", " +00:00", match[9] or f"00:00 {match[10] or ''}".strip())
     epoch = epoch_at(f"{year:04}-{month}-{day} {time}", unit, lag)
-    shown = parse_offset(attributes.text("utc_offset"))
+    shown = parse_offset(utc_offset)
     return Epoch(epoch.origin, epoch.unit, shown) if epoch and shown is not None else epoch

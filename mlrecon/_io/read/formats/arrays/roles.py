@@ -4,9 +4,9 @@ import posixpath
 import re
 
 from mlrecon._io.read import names
-from mlrecon._io.read.formats.hdf5.attributes import Attributes
-from mlrecon._io.read.formats.hdf5.contents import Contents, Entry
-from mlrecon._io.read.formats.hdf5.pieces import Piece, scale_of
+from mlrecon._io.read.formats.arrays.attributes import Attributes
+from mlrecon._io.read.formats.arrays.contents import Contents, Entry
+from mlrecon._io.read.formats.arrays.pieces import Piece
 from mlrecon._io.read.table import Column
 
 
@@ -32,14 +32,14 @@ def signal_paths(contents: Contents) -> list[str]:
 def mark_roles(pieces: dict[Column, Piece], contents: Contents) -> None:
     single = {piece.entry: column for column, piece in pieces.items() if not piece.suffix}
     signals = {contents.by_path.get(path) for path in signal_paths(contents)}
-    helpers = {helper for entry in contents.by_id.values() for helper in _helpers(entry, contents)}
+    helpers = {helper for entry in contents.entries for helper in _helpers(entry, contents)}
     timed = {column.length for column in pieces if _holds_times(column)}
     for column, piece in pieces.items():
         entry = piece.entry
         column.signal = entry in signals
         column.auxiliary = entry in helpers or "flag_meanings" in entry.attributes
-        named = _nexus_axis(piece, contents)
-        source = named or scale_of(entry, piece.along, contents)
+        named = nexus_axis(piece, contents)
+        source = named or entry.scale(piece.along)
         axis = single.get(source) if source else None
         if axis is None or axis is column or axis.length != column.length or axis.kind == "text":
             continue
@@ -58,15 +58,15 @@ def _listed(attributes: Attributes, name: str) -> list[str]:
 
 def _helpers(entry: Entry, contents: Contents) -> list[Entry | None]:
     """The coordinates, bounds, flags and errors that accompany a NetCDF variable."""
-    group = posixpath.dirname(entry.path)
+    group = entry.group
     kinds = ("coordinates", "bounds", "ancillary_variables")
     listed = [contents.find(group, name) for k in kinds for name in _listed(entry.attributes, k)]
-    if entry.attributes.text("CLASS") == "DIMENSION_SCALE":
+    if entry.is_scale:
         return [entry, *listed]
     return [helper for helper in listed if helper is not entry]
 
 
-def _nexus_axis(piece: Piece, contents: Contents) -> Entry | None:
+def nexus_axis(piece: Piece, contents: Contents) -> Entry | None:
     entry = piece.entry
     for group in map(posixpath.dirname, entry.paths):
         axes = _listed(entry.attributes, "axes") or _listed(contents.groups[group], "axes")

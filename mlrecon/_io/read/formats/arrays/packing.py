@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._io.read.formats.hdf5.attributes import Attributes
+from mlrecon._io.read.formats.arrays.attributes import Attributes
 from mlrecon._io.read.formats.stored import widened
 from mlrecon._io.read.table import Cells
 

@@ -1,52 +1,37 @@
-"""The groups and datasets of a file. Nothing that lies in another file is opened."""
+"""HDF5, and NetCDF-4 and NeXus with it, as a table. Nothing in another file is opened."""
 
 import io
 import posixpath
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import h5py
+import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, MlreconError
-from mlrecon._io.read.formats.hdf5.attributes import Attributes, decoded
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read.formats.arrays import Attributes, Contents, table_of_arrays
+from mlrecon._io.read.formats.arrays.attributes import decoded
+from mlrecon._io.read.formats.arrays.contents import Entry
 from mlrecon._io.read.source import Source
+from mlrecon._io.read.table import Table
 
 _MAX_LINKS = 10 * limits.MAX_COLUMNS
 _ELSEWHERE = "lies in another file, which is not opened. Read that file instead"
 
 
-@dataclass(eq=False)
-class Entry:
-    """One dataset, with every path that leads to it."""
-
-    dataset: Any
-    attributes: Attributes
-    paths: list[str] = field(default_factory=list)
-
-    @property
-    def path(self) -> str:
-        return self.paths[0]
-
-
-@dataclass(eq=False)
-class Contents:
-    file: Any
-    groups: dict[str, Attributes] = field(default_factory=dict)
-    by_path: dict[str, Entry] = field(default_factory=dict)
-    by_id: dict[Any, Entry] = field(default_factory=dict)
-    unreadable: dict[str, str] = field(default_factory=dict)  # path, and why
-
-    def find(self, group: str, name: str) -> Entry | None:
-        return self.by_path.get(posixpath.normpath(posixpath.join(group, name)))
+@contextmanager
+def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+    with _open_contents(source) as contents:
+        yield table_of_arrays(source, selection, contents)
 
 
 @contextmanager
-def open_contents(source: Source) -> Iterator[Contents]:
+def _open_contents(source: Source) -> Iterator[Contents]:
     try:
         with h5py.File(source.path or io.BytesIO(source.content), "r") as file:
             yield _walk(file, source.name)
@@ -61,11 +46,13 @@ def open_contents(source: Source) -> Iterator[Contents]:
 
 
 def _walk(file: Any, source_name: str) -> Contents:
-    contents, soft_links = Contents(file), {}
+    contents, soft_links = Contents(), {}
+    by_id: dict[Any, Entry] = {}
     waiting, seen, links = deque([("/", file["/"])]), {file["/"].id}, 0
+    own_result = "format_version" in file.attrs
     while waiting:  # each group is entered once
         parent, group = waiting.popleft()
-        contents.groups[parent] = Attributes(group)
+        contents.groups[parent] = Attributes(group.attrs)
         links += len(group)
         fix = "Save the datasets you need to another file."
         limits.check_limit(links, _MAX_LINKS, f"objects in {source_name}", fix)
@@ -78,18 +65,37 @@ def _walk(file: Any, source_name: str) -> Contents:
             elif link_type != h5py.h5l.TYPE_HARD:
                 contents.unreadable[path] = _ELSEWHERE
             elif isinstance(node := group[name], h5py.Dataset):
-                _add_dataset(contents, path, node)
+                if reason := _obstacle(node):
+                    contents.unreadable[path] = reason
+                elif node.id in by_id:
+                    contents.link(path, by_id[node.id])
+                else:
+                    by_id[node.id] = contents.add(path, node, node.attrs)
             elif isinstance(node, h5py.Group) and node.id not in seen:
                 seen.add(node.id)
-                waiting.append((path, node))
+                if not (own_result and path == "/mlrecon"):  # the parts of a fit are no samples
+                    waiting.append((path, node))
     # Resolved by name: the library would follow a soft link on through an external one.
     for path, target in soft_links.items():
         if entry := contents.find(posixpath.dirname(path), target):
-            entry.paths.append(path)
-            contents.by_path[path] = entry
+            contents.link(path, entry)
         else:
             contents.unreadable[path] = f"is only a link, to {target!r}. Name the dataset itself"
+    for entry in contents.entries:
+        entry.is_scale = entry.attributes.text("CLASS") == "DIMENSION_SCALE"
+        entry.scales = [by_id.get(scale) for scale in _scale_ids(file, entry.attributes)]
+    contents.netcdf = "_NCProperties" in contents.groups["/"]
     return contents
+
+
+def _scale_ids(file: Any, attributes: Attributes) -> Iterator[Any]:
+    attached = attributes.array("DIMENSION_LIST")
+    for references in attached if attached.dtype == object else ():
+        first = next(iter(np.ravel(references)), None)
+        try:
+            yield file[first].id if isinstance(first, h5py.Reference) and first else None
+        except (KeyError, ValueError):  # the scale was deleted, or left behind by a copy
+            yield None
 
 
 def _obstacle(dataset: Any) -> str | None:
@@ -107,26 +113,11 @@ def _obstacle(dataset: Any) -> str | None:
     return None
 
 
-def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
-    if reason := _obstacle(dataset):
-        contents.unreadable[path] = reason
-        return
-    if dataset.id not in contents.by_id:
-        contents.by_id[dataset.id] = Entry(dataset, Attributes(dataset))
-    contents.by_path[path] = entry = contents.by_id[dataset.id]
-    entry.paths.append(path)
-
-
-def check_bytes(count: int, entry: Entry, source_name: str) -> None:
-    what = f"unpacked bytes in {entry.path!r} of {source_name}"
-    limits.check_limit(count, limits.MAX_DECOMPRESSED_BYTES, what, "Split the file.")
-
-
 def read_arrays(
     source: Source, required: tuple[str, ...], optional: tuple[str, ...]
 ) -> dict[str, Array]:
     """Whole datasets of numbers, from the root or from the one group that holds them."""
-    with open_contents(source) as contents:
+    with _open_contents(source) as contents:
         homes = [group for group in contents.groups if contents.find(group, required[0])]
         home = homes[0] if len(homes) == 1 else "/"
         arrays = {}
@@ -143,6 +134,6 @@ def read_arrays(
                 continue
             if entry.dataset.dtype.kind not in "biufc" or not entry.dataset.shape:
                 raise InputError(f"{name!r} of {source.name} must be an array of numbers.")
-            check_bytes(16 * entry.dataset.size, entry, source.name)
+            entry.check_bytes(16 * entry.dataset.size, source.name)
             arrays[name] = entry.dataset[...]
         return arrays

@@ -1,5 +1,6 @@
 """Attributes as plain text and numbers, however their writer stored them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ def decoded(item: object) -> str:
 class Attributes:
     """Names match in any letter case. An attribute that cannot be read counts as absent."""
 
-    def __init__(self, node: Any) -> None:
-        self._stored = node.attrs
-        self._names = {decoded(name).lower(): name for name in node.attrs}
+    def __init__(self, stored: Mapping[Any, Any]) -> None:
+        self._stored = stored
+        self._names = {decoded(name).lower(): name for name in stored}
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._names
@@ -39,7 +40,7 @@ class Attributes:
     def numbers(self, name: str) -> Array:
         array = self.array(name)
         if array.dtype.kind in "iuf":
-            return array
+            return array.astype(array.dtype.newbyteorder("="))
         try:
             return np.array([float(text) for text in self.texts(name)])
         except ValueError:

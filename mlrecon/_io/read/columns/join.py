@@ -1,0 +1,60 @@
+"""One column of times from the loaded columns that hold them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlrecon._core.errors import InputError
+from mlrecon._io.read import names
+from mlrecon._io.read.cells import calendar
+from mlrecon._io.read.cells.labels import labels_of
+from mlrecon._io.read.columns.date_parts import Parts
+from mlrecon._io.read.table import Cells, Column, Table
+
+
+def join_times(
+    table: Table, parts: Parts, loaded: dict[Column, Cells], labels: Sequence[Column] = ()
+) -> Cells:
+    """As float64, int64 or datetime64. `labels` tell series apart, each with its own clock."""
+    lead = next(iter(parts.values()))
+    cells = {role: real_cells(table, column, loaded[column]) for role, column in parts.items()}
+    if lead.kind == "number" and (role := next(iter(parts))) in ("date", "time"):
+        digits = calendar.year_first(cells[role], names.date_layout(lead.name))
+        if unpacked := calendar.unpack_digits(digits, certain=role == "date"):
+            table.notes.append(
+                f"The digits in {lead.shown} are read as year, month, day and so on."
+            )
+            cells[role] = unpacked
+        elif role == "date":
+            raise InputError(
+                f"some numbers in {lead.shown} of {table.source} are dates such as 20240131, and "
+                "some are not. Mend them, or choose another column with --time."
+            )
+    times = calendar.combine(cells)
+    if len(parts) == 1 and lead.kind == "clock":
+        table.notes.append(f"The clock times in {lead.shown} are read as seconds.")
+        if (unwrapped := _past_midnight(times, [loaded[label] for label in labels])) is not None:
+            table.notes.append("They pass midnight, and are counted on from there.")
+            return unwrapped
+    return times
+
+
+def _past_midnight(times: Cells, labels: list[Cells]) -> Cells | None:
+    codes = [labels_of(cells).codes for cells in labels] or [np.zeros(len(times.values), int)]
+    order = np.lexsort(codes)
+    changes = np.logical_or.reduce([np.diff(own[order]) != 0 for own in codes])
+    seconds, passed = times.values.copy(), False
+    for rows in np.split(order, np.flatnonzero(changes) + 1):
+        if (unwrapped := calendar.unwrap_midnight(seconds[rows])) is not None:
+            seconds[rows], passed = unwrapped, True
+    return replace(times, values=seconds) if passed else None
+
+
+def real_cells(table: Table, column: Column, cells: Cells) -> Cells:
+    """An array of times and complex values has complex times too."""
+    if cells.values.dtype.kind != "c":
+        return cells
+    if (np.abs(cells.values.imag) > 0).any():
+        raise InputError(f"{column.shown} of {table.source} is complex. Choose another column.")
+    return replace(cells, values=cells.values.real.copy())

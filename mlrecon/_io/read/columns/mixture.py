@@ -1,0 +1,149 @@
+"""Whether the rows hold several series, told from how labels lie among them.
+
+A column's name does not say whether it tells series apart: `tel` does, and `sky` does not. The
+labels of series overlap in time, and besides they stand in blocks, share their times, or each
+have a smoother curve than all have together.
+"""
+
+import shlex
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._io.read import names
+from mlrecon._io.read.cells.calendar import WORDED
+from mlrecon._io.read.cells.labels import labels_of
+from mlrecon._io.read.columns.lookup import as_flag, some_of
+from mlrecon._io.read.columns.rows import Rows
+from mlrecon._io.read.table import Column
+
+_MAX_SUSPECTS = 6
+_FEW_LABELS = 12
+_WINDOWS, _WINDOW_ROWS = 3, 10_000
+
+
+def suspects_among(others: list[Column], time: Column) -> list[Column]:
+    """The columns that may hold labels, by their previews. Only these are read whole."""
+    found = [column for column in others if _may_label(column, time)]
+    found.sort(key=lambda c: (c.kind != "text", not names.is_identifier(c.name), c.distinct))
+    return found[:_MAX_SUSPECTS]
+
+
+def _may_label(column: Column, time: Column) -> bool:
+    if column.kind not in ("text", "number") or column.blank or column.constant:
+        return False
+    name, few = column.name, column.distinct <= len(column.seen) / 2
+    if names.quality_subject(name) is not None or names.is_error(name) or names.is_replicate(name):
+        return False
+    if names.is_part_of_time(name):
+        return False
+    if column.kind == "text":
+        words = set(column.seen.tolist()) - {""}
+        dated = any(all(read(word) is not None for word in words) for read in WORDED.values())
+        return (few or time.repeats) and not dated
+    if time.monotonic and not time.repeats:  # labels would have to take turns
+        return few and column.whole and column.distinct <= _FEW_LABELS and not column.monotonic
+    return (few or time.repeats) if column.whole else few and column.distinct <= _FEW_LABELS
+
+
+def mixture_warnings(
+    rows: Rows, time: Column, value: Column, suspects: list[Column], split_by: list[Column]
+) -> list[str]:
+    """`split_by` are the labels that the user has already named."""
+    times = rows.cells[time].values
+    if not suspects and (split_by or not 0 < _restarts(times).sum() <= len(times) / 8):
+        return []
+    kept = np.flatnonzero(rows.cells[time].present() & rows.cells[value].present())
+    for column in split_by:
+        kept = kept[_in_commonest(rows.cells[column].values[kept])]
+    rows = rows.take(kept[_in_windows(times[kept])])
+    found: list[tuple[Column, list[str]]] = []
+    for column in suspects:
+        labels = labels_of(rows.cells[column])
+        own = rows.take(np.flatnonzero(labels.codes))
+        codes = labels.codes[labels.codes > 0]
+        if _tells_apart(codes, own.cells[time].values, own.cells[value].floats(), column):
+            found.append((column, [name for name in labels.in_use() if name]))
+            rows = own.take(np.flatnonzero(_in_commonest(codes)))  # a second label may split it
+    if found:
+        return [_advice(found)]
+    times, values = rows.cells[time].values, rows.cells[value].floats()
+    restarts = _restarts(times)
+    if not 0 < restarts.sum() <= len(times) / 8:
+        return []
+    order = np.argsort(times, kind="stable")
+    if not _has_own_curves(np.cumsum(np.r_[0, restarts])[order], values[order]):
+        return []
+    return [
+        "The times start again, and the values then follow another curve. If these are several "
+        "series, they are fitted as one: give each a label in a column, and add --by."
+    ]
+
+
+def _restarts(times: Array) -> Array:
+    """Where times that mostly rise fall, or the reverse."""
+    falls: Array = times[1:] < times[:-1]
+    return falls if 2 * np.count_nonzero(falls) <= len(falls) else times[1:] > times[:-1]
+
+
+def _in_commonest(codes: Array) -> Array:
+    distinct, counts = np.unique(codes[:: 1 + len(codes) // _WINDOW_ROWS], return_counts=True)
+    return np.asarray(codes == distinct[counts.argmax()]) if len(codes) else np.zeros(0, bool)
+
+
+def _in_windows(times: Array) -> Array:
+    """All rows of a few stretches of time, where a table is long: neighbours stay neighbours."""
+    if len(times) <= 2 * _WINDOWS * _WINDOW_ROWS:
+        return np.ones(len(times), bool)
+    some = np.sort(times[:: len(times) // 1009])
+    width = max(len(some) * _WINDOW_ROWS // len(times), 20)
+    starts = np.linspace(0, len(some) - 1 - width, _WINDOWS).astype(int)
+    inside: Array = np.logical_or.reduce(
+        [(times >= some[start]) & (times <= some[start + width]) for start in starts]
+    )
+    return inside
+
+
+def _tells_apart(codes: Array, times: Array, values: Array, column: Column) -> bool:
+    """All in the file's order. Words are sooner labels than numbers are, and need less proof."""
+    count = len(np.unique(codes))
+    if not 2 <= count <= len(codes) / 2:
+        return False
+    order = np.lexsort((codes, times))
+    turns, gaps = np.diff(codes[order]) != 0, np.diff(times[order]).astype(float)
+    if turns.sum() < 2 * count - 1:  # labels that follow one another are stretches of one series
+        return False
+    in_blocks = np.count_nonzero(np.diff(codes)) < min(2 * count, turns.sum() / 2)
+    if in_blocks or _has_own_curves(codes[order], values[order]):
+        return True
+    shared = np.count_nonzero(turns & (gaps == 0))
+    if column.kind != "text":  # nearly every label at nearly every time
+        return bool(shared >= 0.8 * (count - 1) * (np.count_nonzero(gaps) + 1))
+    # Words that change on a logger's steady clock describe one series, as the weather does.
+    steps = gaps[gaps > 0]
+    steady = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.7
+    return bool(shared >= len(codes) / 4 or not steady)
+
+
+def _has_own_curves(codes: Array, values: Array) -> bool:
+    """In order of time: whether a row is much nearer its label's last row than the row before."""
+    by_label = np.argsort(codes, kind="stable")
+    later, earlier = by_label[1:], by_label[:-1]
+    resumed = (codes[later] == codes[earlier]) & (later - earlier > 1)
+    later, earlier = later[resumed], earlier[resumed]
+    if len(later) < max(6, len(codes) / 25):
+        return False
+    own, other = (np.median(np.abs(values[later] - values[at])) for at in (earlier, later - 1))
+    return bool(0 < 3 * own < other)
+
+
+def _advice(found: list[tuple[Column, list[str]]]) -> str:
+    columns = " and ".join(column.shown for column, _ in found)
+    by = " ".join(as_flag("--by", column) for column, _ in found)
+    where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
+    shown = some_of([repr(label[:20]) for label in found[0][1]], 4)
+    return (
+        f"{columns} changes among the rows ({shown}) as the label of several series would, but "
+        f"all are fitted as one. Add {by} for a curve each, {where} for one of them, or "
+        f"{as_flag('--offset', found[0][0])} if they measure one signal."
+    )
