@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read.cells.strings import is_datum, kind_of
 from mlrecon._io.read.columns import date_parts
 from mlrecon._io.read.columns.date_parts import Parts
 from mlrecon._io.read.columns.guess_time import guess_time
 from mlrecon._io.read.columns.guess_value import guess_value, sigma_notes
 from mlrecon._io.read.columns.lookup import (
+    as_flag,
     beside,
     example,
     find_column,
@@ -94,6 +96,13 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
 
 
 def require_numbers(table: Table, column: Column, flag: str) -> None:
+    if column.kind == "text":
+        words = {text for text in column.seen.tolist() if kind_of(text) == "text"}
+        if len(words) == 1 and any(map(is_datum, column.seen.tolist())):
+            raise InputError(
+                f"most cells in {column.shown} of {table.source} are {min(words)!r}. "
+                f"If that means no data, add {as_flag('--missing', min(words))}."
+            )
     if column.kind not in ("number", "empty", "clock"):
         raise InputError(
             f"{column.shown} of {table.source} does not hold numbers{example(column)}. "

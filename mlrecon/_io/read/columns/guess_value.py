@@ -15,6 +15,8 @@ from mlrecon._io.read.columns.unlikely import (
 )
 from mlrecon._io.read.table import Column, Table
 
+_REFERENCES = frozenset({"dark", "ref", "reference", "background", "bkg", "direction", "battery"})
+
 
 def guess_value(table: Table, free: list[Column], time: Column) -> Column:
     near = [c for c in free if c.axis is time] or beside([*free, time], time)
@@ -45,6 +47,7 @@ def likeliest_value(candidates: list[Column], others: list[Column]) -> Column:
         key=lambda c: (
             c.kind != "number",
             names.is_part_of_time(c.name) or names.is_place(c.name) or names.is_error(c.name),
+            not _REFERENCES.isdisjoint(names.words_of(c.name)),
             not any(names.is_error_of(error, c.name) for error in errors),
             c.sparse or c.constant or c.monotonic,
             c.whole and c.distinct <= len(c.seen) / 4,
@@ -71,7 +74,7 @@ def likely_values(table: Table, numeric: list[Column]) -> list[Column]:
         is_identifier,
         lambda c: c.blank,
         holds_settings,
-        lambda c: names.is_time(c.name) and c.monotonic,
+        lambda c: (names.is_time(c.name) and c.monotonic) or names.is_plainly_time(c.name),
         lambda c: len(everyone) <= 200 and is_error(c),
         lambda c: c.constant and c.name != "",
     )

@@ -10,8 +10,10 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from mlrecon._core import limits
+from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read import names
 from mlrecon._io.read.formats.arrow_columns import add_columns
 from mlrecon._io.read.formats.stored import StoredColumns
 from mlrecon._io.read.source import Source
@@ -58,8 +60,16 @@ def _describe(file: Any, stored: StoredColumns) -> Table:
             and len(range(start, stop, step)) == rows
             and name not in file.schema_arrow.names
         ):
-            stored.add_array(name, name, Cells(np.arange(start, stop, step)))
+            _add_index(stored, name, np.arange(start, stop, step))
     return table
+
+
+def _add_index(stored: StoredColumns, name: str, values: Array) -> None:
+    others = list(stored.table.columns)
+    index = stored.add_array(name, name, Cells(values))
+    timed = any(c.kind == "date" or names.is_time(c.name) or names.is_axis(c.name) for c in others)
+    for column in others if not timed and (names.is_time(name) or names.is_axis(name)) else ():
+        column.axis = index
 
 
 def _index_of(schema: Any) -> list[object]:
