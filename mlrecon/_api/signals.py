@@ -1,17 +1,25 @@
 """`reconstruct`: from samples to a signal."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlrecon._api.angles import angle_warnings
+from mlrecon._api.hints import transform_hints
+from mlrecon._api.roots import unbiased_scale
+from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto.fit import fit_auto
 from mlrecon._core.clock import as_times
+from mlrecon._core.dirt import jumps_of, offsets_of, outlier_mask
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._core.scales import AngleScale, RootScale
+from mlrecon._core.signal import Signal
 from mlrecon._paper.sampled import fit_multilevel
 
 
@@ -26,6 +34,8 @@ def reconstruct(
     noise: float | str | None = None,
     outliers: str | None = None,
     jumps: ArrayLike | Literal[False] | None = None,
+    transform: str | None = None,
+    time_transform: str | None = None,
     level: int | None = None,
     max_level: int | None = None,
     bandwidth: float | None = None,
@@ -55,10 +65,11 @@ def reconstruct(
         space=space, period=period, order=order,
         stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
         outliers=outliers, jumps=_known_jumps(jumps), no_jumps=jumps is False,
+        transform=transform, time_transform=time_transform,
     )  # fmt: skip
-    if offset is not None:
-        options.require_auto("--offset")
-    return reconstruct_samples(prepare_samples(t, y, sigma, width, offset), options)
+    options.check_columns(width=width is not None, offset=offset is not None)
+    samples = prepare_samples(t, y, sigma, width, offset)
+    return reconstruct_samples(samples, options, rows=Rows(t, y, sigma))
 
 
 def _known_jumps(jumps: ArrayLike | None) -> tuple[Any, ...]:
@@ -71,32 +82,47 @@ def _known_jumps(jumps: ArrayLike | None) -> tuple[Any, ...]:
 
 
 def reconstruct_samples(
-    samples: Samples, options: Options, on_level: OnLevel | None = None
+    samples: Samples, options: Options, on_level: OnLevel | None = None, rows: Rows | None = None
 ) -> Reconstruction:
-    """Fit prepared samples. `on_level` sees each row of the log as soon as it is known."""
-    options, span, scale = options.resolved(), samples.clock.span, samples.scale
-    rows: list[Level] = []
+    """Fit prepared samples. `on_level` sees each row of the log as soon as it is known.
+
+    A transform needs the `rows` that the samples were prepared from.
+    """
+    options, given = options.resolved(), options.noise_in(samples.scale)
+    fitted = transformed(samples, rows, options)
+    samples = fitted.samples
+    span, unit = samples.clock.span, samples.scale * fitted.gain
+    levels: list[Level] = []
 
     def record(row: Level) -> None:
-        rows.append(in_user_units(row, scale, span))
+        levels.append(in_user_units(row, unit, span))
         if on_level:
-            on_level(rows[-1])
+            on_level(levels[-1])
 
-    given = options.noise_in(scale)
-    noise = None if given is None else given / (scale or 1.0)
+    noise = None if fitted.noise is None else fitted.noise / (samples.scale or 1.0)
+    if fitted.noise is not None and options.transform == "log" and options.noise_is_share:
+        given = fitted.noise * fitted.gain
     method = fit_auto if options.method == "auto" else fit_multilevel
     fit = method(samples, options, noise, record)
+    signal, warnings = Signal(samples, fit, fitted.scale), list(fit.warnings)
+    if isinstance(signal.scale, RootScale):
+        signal = replace(signal, scale=unbiased_scale(signal))
+    if isinstance(signal.scale, AngleScale):
+        warnings += angle_warnings(signal)
+    hints = transform_hints(signal, options)
     return Reconstruction(
         method=options.chosen_method,
         space=options.space,
-        noise=fit.noise * scale if given is None else given,
+        noise=fit.noise * unit if given is None else given,
         noise_estimated=fit.noise_estimated,
         level=fit.level,
         bandwidth=fit.bandwidth / span,
-        stop_reason=fit.stop_reason if scale else StopReason.CONSTANT,
-        warnings=fit.warnings,
-        levels=tuple(rows),
-        _samples=samples,
-        _curve=fit.curve,
-        _band=fit.band,
+        stop_reason=fit.stop_reason if samples.scale else StopReason.CONSTANT,
+        warnings=(*(hint.text for hint in hints if hint.is_warning), *warnings),
+        notes=tuple(hint.text for hint in hints if not hint.is_warning),
+        levels=tuple(levels),
+        outliers=outlier_mask(signal),
+        jumps=jumps_of(signal),
+        offsets=offsets_of(signal),
+        _signal=signal,
     )

@@ -1,5 +1,6 @@
 """The user's time axis: floats, integer stamps or dates, as offsets from an origin."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,3 +63,44 @@ class Clock:
                 offsets = array - self.origin
             offsets /= self.span
         return np.asarray(offsets, dtype=np.float64)
+
+    def elapsed(self, positions: Floats) -> Floats:
+        """The time since the origin, in the times' unit."""
+        return positions * self.span
+
+    def after(self, elapsed: Floats) -> Floats:
+        """The positions that lie this long after the origin."""
+        return elapsed / self.span
+
+    def rates(self, positions: Floats, order: int) -> list[Floats]:
+        """The derivatives of position by time, from the first up to `order`."""
+        return [np.full(positions.shape, (n == 0) / self.span) for n in range(order)]
+
+
+@dataclass(frozen=True, eq=False)
+class LogClock(Clock):
+    """Positions that go with the logarithm of the time. Its `span` is in decades."""
+
+    def positions(self, times: ArrayLike) -> Floats:
+        array = as_times(times)
+        if array.dtype.kind == "M":
+            raise InputError("the samples' times are numbers, but these are dates. Use numbers.")
+        if (array <= 0).any():
+            raise InputError(
+                f"the time {array[array <= 0].flat[0]:g} is not on the logarithmic axis of "
+                "--time-transform log. Ask for times above zero."
+            )
+        return np.asarray((np.log10(array) - np.log10(self.origin)) / self.span)
+
+    def elapsed(self, positions: Floats) -> Floats:
+        return np.asarray(self._times(positions) - self.origin)
+
+    def after(self, elapsed: Floats) -> Floats:
+        return self.positions(np.maximum(self.origin + elapsed, np.finfo(float).tiny))
+
+    def rates(self, positions: Floats, order: int) -> list[Floats]:
+        times, unit = self._times(positions), math.log(10) * self.span
+        return [(-1) ** n * math.factorial(n) / unit / times ** (n + 1) for n in range(order)]
+
+    def _times(self, positions: Floats) -> Floats:
+        return np.asarray(10 ** (np.log10(self.origin) + positions * self.span))

@@ -12,8 +12,18 @@ SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")
 STOPS = ("residual", "squared", "increment")
 TAILS = ("recursive", "exponential", "power")
 OUTLIERS = ("auto", "drop", "keep")
+TRANSFORMS = ("log", "sqrt", "degrees", "radians")
+TIME_TRANSFORMS = ("log",)
 
-_CHOICES = {"method": METHODS, "space": SPACES, "stop": STOPS, "tail": TAILS, "outliers": OUTLIERS}
+_CHOICES = {
+    "method": METHODS,
+    "space": SPACES,
+    "stop": STOPS,
+    "tail": TAILS,
+    "outliers": OUTLIERS,
+    "transform": TRANSFORMS,
+    "time_transform": TIME_TRANSFORMS,
+}
 _ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
 _RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
 _AUTO_DEFAULTS = {"outliers": "auto"}
@@ -43,6 +53,8 @@ class Options:
     # Known jumps, as times that `Clock.positions` takes. More are looked for unless `no_jumps`.
     jumps: tuple[Any, ...] = ()
     no_jumps: bool = False
+    transform: str | None = None
+    time_transform: str | None = None
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -68,6 +80,31 @@ class Options:
             return None
         amount, percent = _parse_noise(self.noise)
         return amount * deviation / 100 if percent else amount
+
+    @property
+    def noise_is_share(self) -> bool:
+        return self.noise is not None and _parse_noise(self.noise)[1]
+
+    @property
+    def transforms(self) -> list[str]:
+        """Those that were given, as flags."""
+        names = ("transform", "time_transform")
+        return [f"{_flag(name)} {getattr(self, name)}" for name in names if getattr(self, name)]
+
+    def check_columns(self, *, width: bool, offset: bool) -> None:
+        """Refuse --width and --offset where they do not apply."""
+        if offset:
+            self.require_auto("--offset")
+        if offset and self.transform == "sqrt":
+            raise OptionError(
+                "--offset has no meaning with --transform sqrt: a constant between roots is "
+                "neither a sum nor a factor. Leave out one of them."
+            )
+        if width and self.transforms:
+            raise OptionError(
+                f"--width does not apply with {self.transforms[0]}: a mean over an interval is no "
+                "mean on the transformed scale. Leave out one of them."
+            )
 
     def require_auto(self, flag: str) -> None:
         if self.chosen_method != "auto":
@@ -100,6 +137,12 @@ class Options:
         for name, space in (("period", "trig"), ("order", "sobolev")):
             if self._given(name) and self.space != space:
                 raise OptionError(f"{_flag(name)} applies only with --space {space}.")
+        if self.time_transform and self.period:
+            raise OptionError(
+                "--period has no meaning with --time-transform log. Leave out one of them."
+            )
+        if self.transform in ("degrees", "radians") and self.noise_is_share:
+            raise OptionError(f"angles have no shares. Give --noise in {self.transform}.")
         for flag in self._given("outliers", "jumps", "no_jumps"):
             self.require_auto(flag)
         if self.chosen_method != "auto":

@@ -1,5 +1,6 @@
 """What a reconstruction returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.dirt import Jump, Offset, dirt_entry
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.fit import Band, Curve
 from mlrecon._core.log import Level, as_json
+from mlrecon._core.means import mean_stds, means
 from mlrecon._core.samples import Samples, join_channels
+from mlrecon._core.signal import Signal
 
 MAX_DERIVATIVE = 8
 
@@ -50,55 +53,113 @@ class Reconstruction(Outcome):
 
     `noise` is one sample's standard deviation in the values' unit. `bandwidth` is in cycles per
     unit of time, which for dates is the second. `levels` holds one `Level` for each level tried.
+    `outliers` marks the samples that were set aside, in the input's order. `notes` name options
+    that may suit the samples better.
     """
 
     bandwidth: float
     space: str
-    _samples: Samples = field(repr=False)
-    _curve: Curve = field(repr=False)
-    _band: Band | None = field(repr=False)
+    notes: tuple[str, ...]
+    outliers: Array = field(repr=False)
+    jumps: tuple[Jump, ...]
+    offsets: Mapping[str, Offset]
+    _signal: Signal = field(repr=False)
 
     def __call__(self, t: ArrayLike, *, derivative: int = 0) -> Array:
         """The signal, or a derivative of it, at the times `t`."""
         positions = self._positions(t, derivative)
-        channels = self._in_units(self._curve.evaluate(positions.ravel(), derivative), derivative)
-        if derivative == 0:
-            channels += self._samples.offset
-        return join_channels(channels).reshape(positions.shape)
+        with _quietly():
+            channels = self._signal.values(positions.ravel(), derivative)
+        return join_channels(_finite(channels)).reshape(positions.shape)
 
     def std(self, t: ArrayLike, *, derivative: int = 0) -> Floats:
         """The standard error of `self(t)`. Only the method `auto` has one."""
-        if self._band is None:
-            raise OptionError(f"the method {self.method} gives no error band. Use auto.")
+        self._require_band()
         positions = self._positions(t, derivative)
-        deviation = np.sqrt(self._band.variance(positions.ravel(), derivative))
-        return self._in_units(deviation, derivative).reshape(positions.shape)
+        with _quietly():
+            return _finite(self._signal.std(positions.ravel(), derivative)).reshape(positions.shape)
+
+    def mean(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """The signal's mean from each `start` to its `end`. Of angles, the mean direction."""
+        starts, ends = self._intervals(start, end)
+        with _quietly():
+            channels = means(self._signal, starts.ravel(), ends.ravel())
+        return join_channels(_finite(channels)).reshape(starts.shape)
+
+    def mean_std(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The standard error of `self.mean(start, end)`. Only the method `auto` has one."""
+        self._require_band()
+        starts, ends = self._intervals(start, end)
+        with _quietly():
+            deviations = mean_stds(self._signal, starts.ravel(), ends.ravel())
+        return _finite(deviations).reshape(starts.shape)
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies, and the one-sided power density whose integral is the signal's variance."""
-        frequencies, density = self._curve.spectrum()
-        span, scale = self._samples.clock.span, self._samples.scale
-        with np.errstate(over="ignore"):
-            return _finite(frequencies / span), _finite(density * scale * span * scale)
+        check_spectrum(self._signal.transformed)
+        if not self._signal.has_samples:
+            raise OptionError("a result of mlrecon 1.0.0 holds no spectrum. Fit the samples again.")
+        return fitted_spectrum(self._signal)
 
     @property
     def log(self) -> dict[str, Any]:
-        return {"space": self.space, **super().log}
+        dirt = dirt_entry(self.outliers, self.jumps, self.offsets)
+        return {"space": self.space, **super().log, "notes": list(self.notes), **dirt}
 
-    def _positions(self, t: ArrayLike, derivative: int) -> Floats:
-        if not (isinstance(derivative, Integral) and 0 <= derivative <= MAX_DERIVATIVE):
-            raise OptionError(
-                f"--derivative must be a whole number from 0 to {MAX_DERIVATIVE}, not {derivative}."
-            )
-        positions = self._samples.clock.positions(t)
+    def _require_band(self) -> None:
+        if self._signal.fit.band is not None:
+            return
+        if self.method in ("cgne", "landweber"):
+            raise OptionError(f"the method {self.method} gives no error band. Use auto.")
+        raise OptionError("a result of mlrecon 1.0.0 holds no error band. Fit the samples again.")
+
+    def _positions(self, t: ArrayLike, derivative: int = 0) -> Floats:
+        check_derivative(derivative)
+        positions = self._signal.samples.clock.positions(t)
         if not np.isfinite(positions).all():
             raise InputError("a requested time is missing or not finite. Leave it out.")
         return positions
 
-    def _in_units(self, scaled: Floats, derivative: int) -> Floats:
-        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            unit = self._samples.scale / np.float64(self._samples.clock.span) ** derivative
-            return _finite(scaled * unit)
+    def _intervals(self, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
+        starts, ends = self._positions(start), self._positions(end)
+        try:
+            starts, ends = np.broadcast_arrays(starts, ends)
+        except ValueError:
+            raise InputError(
+                f"the starts have shape {starts.shape}, but the ends {ends.shape}. "
+                "Pass one end for each start."
+            ) from None
+        if (ends < starts).any():
+            raise InputError("an interval ends before it starts. Pass the earlier time first.")
+        return starts, ends
+
+
+def check_derivative(derivative: int) -> None:
+    if not (isinstance(derivative, Integral) and 0 <= derivative <= MAX_DERIVATIVE):
+        raise OptionError(
+            f"--derivative must be a whole number from 0 to {MAX_DERIVATIVE}, not {derivative}."
+        )
+
+
+def check_spectrum(transformed: bool) -> None:
+    if transformed:
+        raise OptionError(
+            "--spectrum does not apply with --transform or --time-transform: the fit's spectrum "
+            "is not that of the values in their own units. Leave out one of them."
+        )
+
+
+def fitted_spectrum(signal: Signal) -> tuple[Floats, Floats]:
+    """Of the level, over the axis that was fitted."""
+    frequencies, density = signal.fit.curve.spectrum()
+    span, scale = signal.samples.clock.span, signal.samples.scale
+    with _quietly():
+        return _finite(frequencies / span), _finite(density * scale * span * scale)
+
+
+def _quietly() -> np.errstate:
+    """`_finite` reports what overflows."""
+    return np.errstate(over="ignore", divide="ignore", invalid="ignore")
 
 
 def _finite(values: Floats) -> Floats:
@@ -107,10 +168,9 @@ def _finite(values: Floats) -> Floats:
     return values
 
 
-def expansion_of(result: Reconstruction) -> tuple[Array, dict[str, Any]]:
-    """The coefficients and the description of their basis, as HDF5 output stores them."""
-    return result._curve.expansion(result._samples)
+def signal_of(result: Reconstruction) -> Signal:
+    return result._signal
 
 
 def samples_of(result: Reconstruction) -> Samples:
-    return result._samples
+    return result._signal.samples

@@ -1,0 +1,169 @@
+"""Signs that the samples want a transform. Each hint names the flag.
+
+A hint is a warning only where the fit is wrong without it. All look first at a few thousand
+samples, so that a record that needs none pays next to nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.options import Options
+from mlrecon._core.scales import TURNS, AngleScale
+from mlrecon._core.signal import Signal
+
+_SOME, _FEWEST = 2000, 10
+_DECADES = 2.5
+_LOG_SCATTER = 0.3  # above this, the small values are noise about zero
+_WRONG = 5  # times the scatter between neighbours
+_FAINTEST = 1e-6  # of the largest value
+_SURE_WRAPS = 3
+_MANY_ZEROS = 0.05
+
+
+class Hint(NamedTuple):
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Triples:
+    """Some samples in the middle row, with their neighbours in the rows above and below."""
+
+    positions: Floats
+    values: Floats
+
+    def scatter(self, axis: Floats, values: Floats) -> Floats:
+        """How far each lies from the line between its neighbours, as one sample's noise."""
+        length = axis[2] - axis[0]
+        share = np.divide(axis[1] - axis[0], length, np.full(len(length), 0.5), where=length > 0)
+        line = values[0] + share * (values[2] - values[0])
+        return np.asarray(np.abs(values[1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2))
+
+
+def transform_hints(signal: Signal, options: Options) -> list[Hint]:
+    samples = signal.samples
+    if len(samples) < _FEWEST or not samples.scale:
+        return []
+    rows = np.arange(1, len(samples) - 1, len(samples) // _SOME + 1) + np.array([[-1], [0], [1]])
+    some = _Triples(samples.positions[rows], _levels(signal, rows))
+    plain = len(samples.values) == 1 and not options.transform
+    if plain or options.transform == "degrees":
+        for name in TURNS if plain else ["radians"]:
+            if hint := _wraps(signal, some, name):
+                return [hint]
+    decades = list(_decades(signal, some, plain))
+    return decades or list(_counts(signal, some) if plain else ())
+
+
+def _levels(signal: Signal, rows: Array | slice) -> Floats:
+    samples = signal.samples
+    return np.asarray(samples.values[0][rows] * samples.scale + samples.offset[0, 0])
+
+
+def _wraps(signal: Signal, some: _Triples, name: str) -> Hint | None:
+    """Values that fill a turn, and leap from one end of it to the other in an ordinary step."""
+    turn = TURNS[name]
+    for low in (0, -turn / 2):
+        shares = (some.values[1] - low) / turn
+        inside = shares[np.abs(shares - 0.5) < 0.501]
+        if len(inside) >= 0.98 * len(shares) and np.ptp(inside) > 0.85:
+            break
+    else:
+        return None
+    steps = np.diff(_levels(signal, slice(None))) / turn
+    short, leaps = np.abs(AngleScale(1, 0).nearest(steps)), np.abs(steps) > 0.5
+    if not 0 < (count := int(np.count_nonzero(leaps))) < len(leaps):
+        return None
+    ordinary = float(np.sqrt(np.mean(short[~leaps] ** 2)))
+    if ordinary > 0.2 or np.median(short[leaps]) > min(4 * ordinary, 0.1 + ordinary / 2):
+        return None
+    return Hint(
+        f"the values wrap between {low:.3g} and {low + turn:.3g}, as angles do, and the fit takes "
+        f"each wrap for a real change. If they are angles, give --transform {name}.",
+        is_warning=count >= _SURE_WRAPS,
+    )
+
+
+def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
+    times = _decades_of_time(signal, some)
+    axis = some.positions if times is None else np.log10(times)
+    values = some.values
+    logs = plain and values.min() > 0 and values.max() > 10**_DECADES * values.min()
+    if logs:
+        lowest = np.argsort(values[1])[: len(values[1]) // 4 + 1]
+        logs = values.max() > 10**_DECADES * values[1, lowest[len(lowest) // 10]]
+        logs = logs and np.median(some.scatter(axis, np.log(values))[lowest]) < _LOG_SCATTER
+    if not logs and times is None:
+        return
+    spans = [f"the values span {np.ptp(np.log10(values)):.0f} decades"] if logs else []
+    flags = ["--transform log"] * logs
+    if times is not None:
+        spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
+        flags.append("--time-transform log")
+    wrong = plain and _misses(signal, some, axis, logs, times is not None)
+    effect = "misses the small ones" if logs else "misses the early samples"
+    yield Hint(
+        f"{' and '.join(spans)}{f', and the fit {effect}' * wrong}. "
+        f"To give every decade the same weight, add {' '.join(flags)}.",
+        is_warning=wrong,
+    )
+
+
+def _decades_of_time(signal: Signal, some: _Triples) -> Floats | None:
+    """The times, if they are spaced more nearly by factors than by steps."""
+    clock = signal.samples.clock
+    if clock.dates or signal.log_time or not 0 < float(clock.origin) < clock.span / 10**_DECADES:
+        return None
+    first, middle = float(clock.origin), float(some.positions[1, some.positions.shape[1] // 2])
+    by_factors = np.log1p(middle * clock.span / first) / np.log1p(clock.span / first)
+    return first + clock.elapsed(some.positions) if middle < 0.1 and by_factors < 0.75 else None
+
+
+def _misses(signal: Signal, some: _Triples, axis: Floats, logs: bool, log_times: bool) -> bool:
+    """Whether the curve strays from where neighbours agree, halfway between them."""
+    if not log_times and signal.fit.noise < 100 * _FAINTEST:  # a clean peak's far tails
+        return False
+    values = some.values
+    found = signal.values(some.positions[:2].mean(axis=0))[0]
+    if logs:
+        errors, least = np.abs(found / np.sqrt(values[0] * values[1]) - 1), 0.1
+        errors[values[1] < _FAINTEST * values.max()] = 0
+        scatter = some.scatter(axis, np.log(values))
+    else:
+        errors, least = np.abs(found - values[:2].mean(axis=0)), 0.1 * signal.samples.scale
+        scatter = some.scatter(axis, values)
+    return bool(np.quantile(errors, 0.85) > max(least, _WRONG * np.quantile(scatter, 0.85)))
+
+
+def _counts(signal: Signal, some: _Triples) -> Iterator[Hint]:
+    values, slack = some.values[1], 1e-9 * signal.samples.scale
+    if values.min() < -slack:
+        return
+    zeros = float(np.mean(values < slack))
+    if np.abs(values - np.rint(values)).max() < slack and _scatter_as_counts(some, zeros):
+        yield Hint(
+            "the values look like counts, whose noise grows with them. For a curve that is never "
+            "negative, with a band that follows the counts, add --transform sqrt."
+        )
+    elif zeros > _MANY_ZEROS and signal.values(some.positions[1]).min() < -1e6 * slack:
+        yield Hint(
+            f"{zeros:.0%} of the values are zero and none is below, but the fit is negative in "
+            "places. If it cannot be, add --transform sqrt."
+        )
+
+
+def _scatter_as_counts(some: _Triples, zeros: float) -> bool:
+    """A count's variance is its mean. That matters near zero, and where the mean changes much."""
+    means = some.values.mean(axis=0)
+    if zeros < _MANY_ZEROS and means.max() < 4 * means.min():
+        return False
+    squares = some.scatter(some.positions, some.values) ** 2
+    high = means > means.mean()
+    return all(
+        0.4 * means[half].sum() <= squares[half].sum() <= 4 * means[half].sum()
+        for half in (high, ~high)
+    )

@@ -1,0 +1,141 @@
+"""Samples on the scales that `--transform` and `--time-transform` ask for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._api.angles import angle_scale, unwrapped
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.clock import LogClock, as_times
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.options import Options
+from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
+
+_MOST_TURNS = 2  # either way. Beyond lie codes such as 999, and degrees taken for radians.
+
+
+def _index(row: int) -> str:
+    return f"index {row}"
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The input as it came: scaled samples have lost the digits of values far below the rest."""
+
+    times: ArrayLike
+    values: ArrayLike
+    sigma: ArrayLike | None
+    place: Callable[[int], str] = _index  # a row's place, for a message
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    samples: Samples
+    scale: Scale
+    noise: float | None  # as it was given, on the fitted scale
+    gain: float  # the values' unit for one of the fitted scale, at a typical sample
+
+
+def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transformed:
+    noise = options.noise_in(samples.scale)
+    if not options.transforms:
+        return Transformed(samples, Scale(), noise, 1.0)
+    assert rows
+    order = np.arange(len(samples)) if samples.rows is None else samples.rows
+    times = as_times(rows.times)[order]
+
+    def refuse(bad: Array, cells: Array, what: str, rule: str) -> None:
+        if bad.any():
+            first = np.flatnonzero(bad)[order[bad].argmin()]
+            others = f" ({count:,} rows are like it)" * ((count := int(bad.sum())) > 1)
+            place = rows.place(int(order[first]))
+            raise InputError(f"the {what} at {place} is {cells[first]:g}{others}, but {rule}")
+
+    if options.time_transform:
+        if samples.clock.dates:
+            raise OptionError(
+                "--time-transform log needs times counted from an event, but these are dates. "
+                "Give the time since the event as a number."
+            )
+        refuse(times <= 0, times, "time", f"--time-transform log needs times above zero. {_DROP}")
+        samples = _on_log_axis(samples, times)
+    if not options.transform:
+        return Transformed(samples, Scale(), noise, 1.0)
+    if len(samples.values) == 2:
+        raise OptionError(f"--transform {options.transform} does not apply to complex values.")
+    values = np.asarray(rows.values)[order].astype(float)
+    refuse(*_forbidden(options.transform, values))
+    sigma = None
+    if rows.sigma is not None:
+        sigma = np.broadcast_to(np.asarray(rows.sigma, float), np.shape(rows.values))[order]
+    return _with_levels(samples, values, sigma, options)
+
+
+_DROP = "Leave such rows out, as with --where."
+
+
+def _forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
+    code = "If it stands for no data, name it with --missing."
+    if transform == "log":
+        other = _DROP if values.min() < 0 else "For values that reach zero, use --transform sqrt."
+        return values <= 0, values, "value", f"--transform log needs values above zero. {other}"
+    if transform == "sqrt":
+        return values < 0, values, "value", f"--transform sqrt takes nothing below zero. {code}"
+    most = _MOST_TURNS * TURNS[transform]
+    rule = f"--transform {transform} takes angles from {-most:.4g} to {most:.4g}. {code}"
+    return np.abs(values) > most, values, "value", rule
+
+
+def _on_log_axis(samples: Samples, times: Array) -> Samples:
+    decades = float(np.log10(times[-1]) - np.log10(times[0]))
+    if not decades:
+        raise InputError("the times lie too close for a logarithm. Leave out --time-transform.")
+    clock = LogClock(samples.clock.origin, decades)
+    return replace(samples, clock=clock, positions=clock.positions(times))
+
+
+def _with_levels(
+    samples: Samples, values: Floats, sigma: Floats | None, options: Options
+) -> Transformed:
+    """A noise that is even in the values' unit is uneven on the fitted scale, so it is a sigma."""
+    assert options.transform
+    noise = options.noise_in(samples.scale)
+    scale: Scale
+    if options.transform in TURNS:
+        scale = angle_scale(values, TURNS[options.transform])
+        levels = unwrapped(samples, values, scale, options)
+        return Transformed(_revalued(samples, levels, sigma), scale, noise, 1.0)
+    logs = options.transform == "log"
+    relative = logs and options.noise_is_share
+    if noise and not relative:
+        sigma = np.full(len(values), noise) if sigma is None else sigma * (noise / np.median(sigma))
+    if logs:
+        scale, levels, gain = LogScale(), np.log(values), float(np.median(values))
+        errors = None if sigma is None else sigma / values
+    else:
+        scale, levels, gain = RootScale(), np.sqrt(values), 2 * math.sqrt(values.mean())
+        errors = None if sigma is None else _root_errors(values, sigma)
+    if relative:
+        noise = options.noise_in(1.0)
+    elif sigma is not None and errors is not None:
+        gain = float(np.median(sigma) / np.median(errors))
+        noise = noise and noise / gain
+    return Transformed(_revalued(samples, levels, errors), scale, noise, gain)
+
+
+def _root_errors(values: Floats, sigma: Floats) -> Floats:
+    """Half the distance between the roots of one sigma up and down, which is finite at zero."""
+    low, high = np.maximum(values - sigma, 0), values + sigma
+    return np.asarray((sigma + np.minimum(sigma, values)) / (np.sqrt(high) + np.sqrt(low)) / 2)
+
+
+def _revalued(samples: Samples, levels: Floats, errors: Floats | None) -> Samples:
+    """The same samples in the same order, with other values."""
+    scaled = prepare_samples(np.arange(len(levels)), levels, errors)
+    return replace(
+        samples, values=scaled.values, offset=scaled.offset, scale=scaled.scale, sigma=scaled.sigma
+    )

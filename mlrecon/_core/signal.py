@@ -1,0 +1,122 @@
+"""A fit in the user's units: its values, derivatives and their errors, at positions."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mlrecon._core.arrays import Floats
+from mlrecon._core.chain import chain_weights, combine
+from mlrecon._core.clock import LogClock
+from mlrecon._core.fit import Fit
+from mlrecon._core.samples import Samples
+from mlrecon._core.scales import Scale
+
+_NUDGE = 0.01  # of the shortest cycle, for the slope of a variance
+_MOST_CORRELATED = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The level is the curve on the fitted scale, which `scale` turns into values.
+
+    Levels and values have the shape (channels, positions).
+    """
+
+    samples: Samples
+    fit: Fit
+    scale: Scale
+    has_samples: bool = True  # if not, `samples` holds only the ends of the record
+
+    @property
+    def log_time(self) -> bool:
+        return isinstance(self.samples.clock, LogClock)
+
+    @property
+    def transformed(self) -> bool:
+        return self.log_time or type(self.scale) is not Scale
+
+    def level(self, positions: Floats, derivative: int = 0) -> Floats:
+        """Derivatives are by position."""
+        level = self.fit.curve.evaluate(positions, derivative) * self.samples.scale
+        if derivative == 0:
+            level += self.samples.offset
+        return level
+
+    def level_std(self, positions: Floats, derivative: int = 0) -> Floats:
+        assert self.fit.band
+        return np.sqrt(self.fit.band.variance(positions, derivative)) * self.samples.scale
+
+    def values(self, positions: Floats, derivative: int = 0) -> Floats:
+        if derivative == 0:
+            return self.scale.wrap(self.scale.restore(self.level(positions)))
+        if self._linear:
+            return self.level(positions, derivative) / self._span**derivative
+        level, *slopes = self._level_by_time(positions, derivative)
+        outer = [self.scale.restore(level, order) for order in range(derivative + 1)]
+        return np.asarray(combine(chain_weights(slopes)[derivative], outer))
+
+    def std(self, positions: Floats, derivative: int = 0) -> Floats:
+        if derivative == 0:
+            gain = 1.0 if self.scale.linear else self.scale.gain(self.level(positions)[0])
+            return self.scale.spread(gain, self.level_std(positions))
+        if self._linear:
+            return self.level_std(positions, derivative) / self._span**derivative
+        return self._std_of_sum(positions, self._sensitivities(positions, derivative))
+
+    @property
+    def _linear(self) -> bool:
+        return self.scale.linear and not self.log_time
+
+    @property
+    def _span(self) -> np.float64:
+        return np.float64(self.samples.clock.span)
+
+    def _level_by_time(self, positions: Floats, order: int) -> list[Floats]:
+        """The level and its derivatives up to `order`."""
+        by_position = [self.level(positions, n) for n in range(order + 1)]
+        weights = chain_weights(self.samples.clock.rates(positions, order))
+        return [combine(row, by_position) for row in weights]
+
+    def _sensitivities(self, positions: Floats, order: int) -> list[Floats]:
+        """How an error in each of the level's derivatives by position moves this one by time."""
+        level, *slopes = (channels[0] for channels in self._level_by_time(positions, order))
+        outer = [self.scale.gain(level, n + 1) for n in range(order + 1)]
+        gains = [combine(row, outer) for row in chain_weights(slopes)]
+        to_time = chain_weights(self.samples.clock.rates(positions, order))
+        return [
+            sum(  # Leibniz's rule
+                math.comb(order, n) * gains[order - n] * to_time[n][own]
+                for n in range(own, order + 1)
+            )
+            for own in range(order + 1)
+        ]
+
+    def _std_of_sum(self, positions: Floats, weights: list[Floats]) -> Floats:
+        """Of the level's derivatives with these weights. A band has only their variances.
+
+        Neighbouring orders covary by half the slope of the lower one's variance. Orders farther
+        apart are taken to covary as they do where the band is even.
+        """
+        nudge = _NUDGE / max(self.fit.bandwidth, 1)
+
+        @cache
+        def deviation(order: int, side: int = 0) -> Floats:
+            return self.level_std(positions + side * nudge, order)
+
+        def covariance(low: int, high: int) -> Floats | float:
+            if high == low + 1:
+                return (deviation(low, 1) ** 2 - deviation(low, -1) ** 2) / (4 * nudge)
+            half, odd = divmod(high - low, 2)
+            return 0.0 if odd else (-1.0) ** half * deviation(low + half) ** 2
+
+        alone = [(weight * deviation(order)) ** 2 for order, weight in enumerate(weights)]
+        variance = np.sum(alone, axis=0)
+        least = (1 - _MOST_CORRELATED) * variance
+        for high in range(len(weights)):
+            for low in range(high):
+                bound = _MOST_CORRELATED * deviation(low) * deviation(high)
+                shared = np.clip(covariance(low, high), -bound, bound)
+                variance += 2 * weights[low] * weights[high] * shared
+        return np.asarray(np.sqrt(np.maximum(variance, least)))
