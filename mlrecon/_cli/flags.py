@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import click
 
 from mlrecon._cli.command import SectionOption
-from mlrecon._core.options import METHODS, OUTLIERS, SPACES, STOPS, TAILS, Options
+from mlrecon._core.options import METHODS, OUTLIERS, SPACES, STOPS, TAILS, TIME_TRANSFORMS, TRANSFORMS, Options
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -82,7 +82,9 @@ input_flags = section(
 grid_flags = section(
     "Grid (by default regular, and fine enough for the bandwidth found)",
     flag("--points", "N", "N points from start to end, both included.", type=whole_number),
-    flag("--step", "DT", "A point every DT. With dates, a duration such as 15min."),
+    flag("--step", "DT", "A point every DT. With dates, a duration such as 15min, 1mo or 1y."),
+    flag("--average", None, "With --step: the mean from each time to the next."),
+    flag("--align", None, "With --step: start on a whole multiple of it, such as a full hour."),
     flag("--at", "FILE", "The times in the first column of FILE."),
     flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
     flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
@@ -113,6 +115,19 @@ method_flags = section(
     OUTLIER_RULE,
     flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
     flag("--no-jumps", None, "Look for no jumps. By default auto finds them."),
+    flag(
+        "--transform",
+        None,
+        "For values that span decades (log), counts and others that reach zero (sqrt), or angles. "
+        "The output is in the values' own unit.",
+        type=click.Choice(TRANSFORMS),
+    ),
+    flag(
+        "--time-transform",
+        None,
+        "Fit on a logarithmic axis of time, on which --points are then spaced.",
+        type=click.Choice(TIME_TRANSFORMS),
+    ),
     LEVEL,
     MAX_LEVEL,
     flag("--bandwidth", "F", "As --level, in cycles per unit of time (dates: second).", type=float),
@@ -149,6 +164,8 @@ OUTPUT = flag(
 LOG = flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5.")
 NO_LOG = flag("--no-log", None, "Write no log.")
 DERIVATIVE = flag("--derivative", "K", "Write the K-th derivative.", type=int, default=0)
+SPECTRUM = flag("--spectrum", "FILE", "Also write frequency and power density, in a format of -o.")
+PLOT = flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib.")
 QUIET = flag("-q --quiet", None, "Print only warnings and errors.")
 STRICT = flag("--strict", None, "Exit with status 3 if there was a warning.")
 

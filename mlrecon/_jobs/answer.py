@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
+from mlrecon._api.transforms import Rows
 from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format
-from mlrecon._io.write.table import Table
-from mlrecon._io.write.traces import Traces
-from mlrecon._jobs.coverage import Blanks, coverage_warnings
+from mlrecon._io.write.table import Axis, Table
+from mlrecon._io.write.traces import MOST_MEANS, Traces
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
-from mlrecon._jobs.grid import Grid, Window, positive_duration
+from mlrecon._jobs.entries import log_entry
+from mlrecon._jobs.grid import Grid, positive_duration
 from mlrecon._jobs.job import Destination, Recipe
+from mlrecon._jobs.planning import plan_grid
+from mlrecon._jobs.residuals import residual_table
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
 
 
@@ -29,11 +33,12 @@ class _PreparedSeries:
     name: str
     samples: Samples
     warnings: tuple[str, ...]  # from reading
+    rows: Rows | None
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    dataset: Dataset  # without its series, so that the fit can have their memory
+    dataset: Dataset  # without its series unless they are numbered: the fit can use their memory
     ends: tuple[Array, Array]
     description: dict[str, Any]
     series: list[_PreparedSeries]
@@ -43,26 +48,34 @@ class Prepared:
 class Answer:
     description: dict[str, Any]  # the log's `input`
     entries: list[dict[str, Any]]  # the log's `series`
-    dataset: Dataset
+    axis: Axis
     fits: Sequence[Fitted]
     grid: Grid
-    recipe: Recipe
+    derivative: int
+    dataset: Dataset | None = None
 
     def tables(self, destination: Destination) -> dict[str, Table]:
         """By the path that each goes to."""
-        result = result_table(self.dataset, self.fits, self.grid, self.recipe.derivative)
+        result = result_table(self.axis, self.fits, self.grid, self.derivative)
         if table_format(destination.output, "-o") != "h5":
             result = replace(result, fits=tuple)
         tables = {destination.output: result}
         if destination.spectrum is not None:
             tables[destination.spectrum] = spectrum_table(self.fits)
+        if destination.residuals is not None:
+            assert self.dataset
+            days = self.axis.ends[0].dtype == "datetime64[D]"
+            tables[destination.residuals] = residual_table(self.dataset, self.fits, days=days)
         return tables
 
     def traces(self) -> list[Traces]:
-        ends = np.array([end for times in self.grid.blocks() for end in (times.min(), times.max())])
-        axis = (self.dataset.time_name, self.dataset.utc_offset, ends)
+        grid = self.grid
+        ends = np.array([end for a, b in grid.stretches() for end in (a.min(), b.max())])
+        edges = None
+        if grid.averaged and grid.count <= MOST_MEANS:
+            edges = grid.times_at(np.arange(grid.count + 1))
         return [
-            Traces(fit.name, fit.result, fit.blanks.at if fit.blanks else None, *axis)
+            Traces(fit.name, fit.result, fit.blanks.at if fit.blanks else None, self.axis, ends, edges)
             for fit in self.fits
         ]
 
@@ -70,12 +83,17 @@ class Answer:
 def prepare(dataset: Dataset, recipe: Recipe) -> Prepared:
     samples = map_on_threads(partial(prepare_series, dataset), dataset.series)
     ends = time_range(dataset)
-    description = describe_input(dataset, ends, samples, recipe.options.bandwidth)
-    series = [
-        _PreparedSeries(series.name, own, series.warnings)
-        for series, own in zip(dataset.series, samples, strict=True)
-    ]
-    return Prepared(replace(dataset, series=()), ends, description, series)
+    bandwidth = None if recipe.options.time_transform else recipe.options.bandwidth
+    description = describe_input(dataset, ends, samples, bandwidth)
+    series = []
+    for read, own in zip(dataset.series, samples, strict=True):
+        rows = None
+        if recipe.options.transforms:
+            rows = Rows(read.times, read.values, read.sigma, partial(dataset.place, read))
+        series.append(_PreparedSeries(read.name, own, read.warnings, rows))
+    if dataset.series[0].lines is None:
+        dataset = replace(dataset, series=())
+    return Prepared(dataset, ends, description, series)
 
 
 def answer(
@@ -86,41 +104,28 @@ def answer(
 ) -> Answer:
     """Whatever can be refused is refused before the fit. `listed` holds the times of --at."""
     dataset, first = prepared.dataset, prepared.ends[0]
+    axis = Axis(dataset.time_name, prepared.ends, dataset.utc_offset)
     dates = first.dtype.kind == "M"
     if recipe.period_text is not None:  # dates need a unit, and numbers must have none
         positive_duration(recipe.period_text, dates, "--period")
-    max_gap = None
-    if recipe.grid.max_gap is not None:
-        max_gap = positive_duration(recipe.grid.max_gap, dates, "--max-gap")
+    max_gap = recipe.grid.longest_gap(dates)
     jumps = (parse_time(text, first, dataset.utc_offset, "--jump") for text in recipe.options.jumps)
     options = replace(recipe.options, jumps=tuple(jumps))
-    grid_for = _plan_grid(recipe, prepared, listed)
+    samples = [series.samples for series in prepared.series]
+    grid_for = plan_grid(recipe.grid, axis, samples, listed, log_time=bool(options.time_transform))
 
     def fit(series: _PreparedSeries) -> Fitted:
         def on_level(row: Level) -> None:
             on_progress(f"fitting {series.name}: level {row.level}, residual {row.residual:.3g}")
 
-        result = reconstruct_samples(series.samples, options, on_level)
-        blanks = None if max_gap is None else Blanks(series.samples, max_gap)
-        return Fitted(series.name, result, blanks, (*series.warnings, *result.warnings))
+        try:
+            result = reconstruct_samples(series.samples, options, on_level, series.rows)
+        except InputError as error:
+            raise InputError(f"{dataset.source}, column '{series.name}': {error}") from error
+        return Fitted.of(series.name, result, max_gap, series.warnings)
 
     on_progress("fitting")
     fits = map_on_threads(fit, prepared.series)
     grid = grid_for(max(fit.result.bandwidth for fit in fits))
-    entries = [_log_entry(fit, grid, options.period) for fit in fits]
-    return Answer(prepared.description, entries, dataset, fits, grid, recipe)
-
-
-def _plan_grid(recipe: Recipe, prepared: Prepared, listed: Array | None) -> Callable[[float], Grid]:
-    """A function of the bandwidth, since the default grid has to wait for the fit."""
-    if listed is not None:
-        grid = Grid.listed(listed)
-        return lambda _: grid
-    window = Window.chosen(recipe.grid, *prepared.ends, prepared.dataset.utc_offset)
-    requested = window.requested_grid(recipe.grid)
-    return lambda bandwidth: requested or window.resolving_grid(bandwidth)
-
-
-def _log_entry(fit: Fitted, grid: Grid, period: float | None) -> dict[str, Any]:
-    coverage = coverage_warnings(fit.result, grid, fit.blanks, period)
-    return {"name": fit.name, **fit.result.log, "warnings": [*fit.warnings, *coverage]}
+    entries = [log_entry(fit, grid, options.period, axis.utc_offset) for fit in fits]
+    return Answer(prepared.description, entries, axis, fits, grid, recipe.derivative, dataset)

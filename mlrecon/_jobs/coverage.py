@@ -1,13 +1,16 @@
-"""Which points of a grid the samples cannot vouch for."""
+"""Which rows of a grid the samples cannot vouch for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.result import Reconstruction, samples_of
+from mlrecon._core.means import mean_stds
+from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
+from mlrecon._core.scales import Scale
+from mlrecon._core.signal import Signal
 from mlrecon._jobs.grid import Grid
 from mlrecon._jobs.words import counted, duration_text
 
@@ -15,6 +18,8 @@ from mlrecon._jobs.words import counted, duration_text
 _SHORT_STRETCH = 0.05
 _BRIDGED_NOISES = 2  # a standard error up to this is about as good as a sample
 _PROBES = 1000
+_END_GAPS = 30
+_MOST_OF_A_STEP = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,74 +31,129 @@ class Gaps:
 
     @classmethod
     def wider_than(cls, samples: Samples, length: float) -> "Gaps":
-        slack = _rounding(samples)
-        wide = np.empty(0, int)
-        if samples.largest_gap > length + slack:
-            wide = np.flatnonzero(samples.gaps > length + slack)
+        if samples.largest_gap <= length:
+            return cls(np.empty(0), np.empty(0))
+        return cls.where(samples, samples.gaps > length + _rounding(samples))
+
+    @classmethod
+    def where(cls, samples: Samples, chosen: Array) -> "Gaps":
+        wide, slack = np.flatnonzero(chosen), _rounding(samples)
         return cls(samples.positions[wide] + slack, samples.positions[wide + 1] - slack)
 
-    def hold(self, positions: Floats) -> Array:
-        opened = np.searchsorted(self.starts, positions, "left")
-        return np.asarray(opened > np.searchsorted(self.ends, positions, "right"))
+    def meet(self, starts: Floats, ends: Floats) -> Array:
+        opened = np.searchsorted(self.starts, ends, "left")
+        return np.asarray(opened > np.searchsorted(self.ends, starts, "right"))
 
 
 class Blanks:
-    """The points that --max-gap leaves empty: in a longer gap, or farther past an end."""
+    """The rows that --max-gap leaves empty: in a longer gap, or farther past an end."""
 
-    def __init__(self, samples: Samples, max_gap: float) -> None:
-        self._clock, self._length = samples.clock, max_gap / samples.clock.span
-        self._gaps = Gaps.wider_than(samples, self._length)
+    def __init__(self, signal: Signal, max_gap: float) -> None:
+        samples, clock = signal.samples, signal.samples.clock
+        if signal.log_time:
+            lengths = np.diff(clock.elapsed(samples.positions))
+            self._gaps = Gaps.where(samples, lengths > max_gap * (1 + 1e-9))
+        else:
+            self._gaps = Gaps.wider_than(samples, max_gap / clock.span)
+        self._bounds = _beyond(samples, max_gap, max_gap)
 
-    def among(self, times: Array) -> Array:
-        return self.at(self._clock.positions(times))
+    def at(self, starts: Floats, ends: Floats | None = None) -> Array:
+        """For points, or for stretches up to `ends`, as positions."""
+        ends = starts if ends is None else ends
+        return np.asarray(self._gaps.meet(starts, ends) | _outside(starts, ends, self._bounds))
 
-    def at(self, positions: Floats) -> Array:
-        return np.asarray(self._gaps.hold(positions) | _past_ends(positions, self._length))
+
+def positions_of(samples: Samples, starts: Array, ends: Array) -> tuple[Floats, Floats]:
+    """Of one of `Grid.stretches`."""
+    first = samples.clock.positions(starts)
+    return first, first if ends is starts else samples.clock.positions(ends)
 
 
-def coverage_warnings(
+def step_allowance(samples: Samples, step: float) -> tuple[float, float]:
+    """How far a step may reach before the first sample, and past the last, and count as covered.
+
+    That is an ordinary gap: a day of hourly samples ends at 23:00.
+    """
+    first, last = (
+        1.001 * float(np.quantile(np.diff(samples.clock.elapsed(end)), 0.9))
+        for end in (samples.positions[:_END_GAPS], samples.positions[-_END_GAPS:])
+    )
+    return min(first, _MOST_OF_A_STEP * step), min(last, _MOST_OF_A_STEP * step)
+
+
+def coverage_remarks(
     result: Reconstruction, grid: Grid, blanks: Blanks | None, period: float | None
-) -> list[str]:
-    samples = samples_of(result)
-    span, dates = samples.clock.span, samples.clock.dates
-    cycle = 1 / (result.bandwidth * span) if result.bandwidth else math.inf
-    folded = period is not None and period < span  # other cycles fill the gaps
+) -> tuple[list[str], list[str]]:
+    """Warnings, and notes."""
+    signal = signal_of(result)
+    samples = signal.samples
+    cycle = 1 / signal.fit.bandwidth if signal.fit.bandwidth else math.inf
+    folded = period is not None and period < samples.clock.span  # other cycles fill the gaps
     wide = max(samples.wide_gap, cycle)
     gaps = Gaps.wider_than(samples, math.inf if folded else wide)
     overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
+    bounds = (-overshoot, 1 + overshoot)
+    if grid.averaged and grid.step:
+        bounds = _beyond(samples, *step_allowance(samples, grid.step))
     in_gaps = past_ends = 0
-    bridged = result.method == "auto" and samples.largest_gap <= _SHORT_STRETCH
-    for block in grid.blocks():
-        times = block if blanks is None else block[~blanks.among(block)]
-        positions = samples.clock.positions(times)
-        if len(gaps.starts) and len(inside := times[gaps.hold(positions)]):
+    bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
+    for block in grid.stretches():
+        starts, ends = positions_of(samples, *block)
+        if blanks is not None:
+            shown = ~blanks.at(starts, ends)
+            starts, ends = starts[shown], ends[shown]
+        if len(gaps.starts) and len(inside := np.flatnonzero(gaps.meet(starts, ends))):
             in_gaps += len(inside)
             probes = inside[:: len(inside) // _PROBES + 1]
-            bridged = bridged and result.std(probes).max() <= _BRIDGED_NOISES * result.noise
+            bridged = bridged and _bridged(signal, starts[probes], ends[probes], grid.averaged)
         if result.space != "trig":
-            past_ends += int(np.count_nonzero(_past_ends(positions, overshoot)))
-    warnings = []
-    if in_gaps and not bridged:
-        length = duration_text(wide * span, dates)
-        warnings.append(
-            f"the grid has {counted(in_gaps, 'point')} in wide gaps between the samples (the "
-            f"widest is {duration_text(samples.largest_gap * span, dates)}), where the result is "
-            f"a guess. To leave them empty, try --max-gap {length}."
-        )
+            past_ends += int(np.count_nonzero(_outside(starts, ends, bounds)))
+    warnings: list[str] = []
+    notes: list[str] = []
+    if in_gaps and (grid.averaged or not bridged):
+        (notes if bridged else warnings).append(_gap_text(samples, gaps, wide, in_gaps, grid))
     if past_ends:
+        rows = f"{counted(past_ends, 'step')} partly or wholly"
         warnings.append(
-            f"the grid has {counted(past_ends, 'point')} past the ends of the samples, where the "
-            "result is an extrapolation. Narrow the grid, or leave them empty with --max-gap."
+            f"the grid has {rows if grid.averaged else counted(past_ends, 'point')} past the ends "
+            "of the samples, where the result is an extrapolation. Narrow the grid, or leave them "
+            "empty with --max-gap."
         )
-    return warnings
+    return warnings, notes
 
 
-def _past_ends(positions: Floats, distance: float) -> Array:
-    return np.asarray((positions < -distance) | (positions > 1 + distance))
+def _gap_text(samples: Samples, gaps: Gaps, wide: float, count: int, grid: Grid) -> str:
+    clock = samples.clock
+    starts = clock.elapsed(gaps.starts)
+    widest = duration_text(float((clock.elapsed(gaps.ends) - starts).max()), clock.dates)
+    length = duration_text(float((clock.elapsed(gaps.starts + wide) - starts).min()), clock.dates)
+    rows = f"{counted(count, 'step')} partly or wholly" if grid.averaged else counted(count, "point")
+    return (
+        f"the grid has {rows} in wide gaps between the samples (the widest is {widest}), where "
+        f"the result is a guess. To leave them empty, try --max-gap {length}."
+    )
+
+
+def _bridged(signal: Signal, starts: Floats, ends: Floats, averaged: bool) -> bool:
+    level = replace(signal, scale=Scale())
+    errors = mean_stds(level, starts, ends) if averaged else level.std(starts)
+    return bool(errors.max() <= _BRIDGED_NOISES * signal.fit.noise * signal.samples.scale)
+
+
+def _beyond(samples: Samples, before: float, after: float) -> tuple[float, float]:
+    """The positions that lie this long before the first sample, and after the last."""
+    clock = samples.clock
+    low, high = clock.after(clock.elapsed(np.array([0.0, 1.0])) + np.array([-before, after]))
+    return float(low) - _rounding(samples), float(high) + _rounding(samples)
+
+
+def _outside(starts: Floats, ends: Floats, bounds: tuple[float, float]) -> Array:
+    return np.asarray((starts < bounds[0]) | (ends > bounds[1]))
 
 
 def _rounding(samples: Samples) -> float:
     """How far rounding can have moved a position, so that a gap of 0.1 is not above 0.1."""
-    origin, span = samples.clock.origin, samples.clock.span
-    size = span + (abs(float(origin)) if origin.dtype.kind == "f" else 0)
-    return 2 * math.ulp(size) / span + 2 * math.ulp(1)
+    clock = samples.clock
+    origin = abs(float(clock.origin)) if clock.origin.dtype.kind == "f" else 0
+    span = float(clock.elapsed(np.array(1.0)))
+    return 2 * math.ulp(span + origin) / span + 2 * math.ulp(1)

@@ -7,7 +7,7 @@ from typing import Any
 
 from mlrecon._core.errors import OptionError
 from mlrecon._core.options import Options
-from mlrecon._core.result import MAX_DERIVATIVE
+from mlrecon._core.result import check_spectrum
 from mlrecon._io.dataset import Selection
 from mlrecon._io.write.atomic import Writer
 from mlrecon._io.write.formats import plot_format, table_format, write_table
@@ -27,12 +27,9 @@ class Recipe:
     period_text: str | None = None  # --period as it was typed
 
     def __post_init__(self) -> None:
-        if self.selection.offset is not None:
-            self.options.require_auto("--offset")
-        if not 0 <= self.derivative <= MAX_DERIVATIVE:
-            raise OptionError(
-                f"--derivative must be from 0 to {MAX_DERIVATIVE}, not {self.derivative}."
-            )
+        width, offset = self.selection.width is not None, self.selection.offset is not None
+        self.options.check_columns(width=width, offset=offset)
+        self.grid.check_derivative(self.derivative)
 
     @property
     def log(self) -> dict[str, Any]:
@@ -49,12 +46,15 @@ class Destination:
     log: str | None = None
     keep_log: bool = True  # False keeps it out of HDF5 output too
     spectrum: str | None = None
+    residuals: str | None = None
     plot: str | None = None
 
     def __post_init__(self) -> None:
         table_format(self.output, "-o")
         if self.spectrum is not None:
             table_format(self.spectrum, "--spectrum")
+        if self.residuals is not None:
+            table_format(self.residuals, "--residuals")
         if self.plot is not None:
             plot_format(self.plot)
 
@@ -64,6 +64,7 @@ class Destination:
             "the result": self.output,
             "the log": self.log,
             "the spectrum": self.spectrum,
+            "the residuals": self.residuals,
             "the plot": self.plot,
         }
         return {role: path for role, path in paths.items() if path is not None}
@@ -88,6 +89,13 @@ class Job:
     def __post_init__(self) -> None:
         if self.source == self.recipe.grid.at == "-":
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
+        if self.destination.spectrum is not None:
+            check_spectrum(bool(self.recipe.options.transforms))
+
+    @property
+    def numbered(self) -> bool:
+        """Whether an output or a refusal needs each sample's line."""
+        return self.destination.residuals is not None or bool(self.recipe.options.transforms)
 
     def locate(self, path: str) -> str:
         return os.path.join(self.folder, path)  # noqa: PTH118  (Path would turn ./- into -)

@@ -13,7 +13,7 @@ from mlrecon._io.dataset import Dataset
 from mlrecon._io.read import read_dataset, read_times
 from mlrecon._io.write.atomic import Writer, write_together
 from mlrecon._io.write.dates import in_coarsest_unit
-from mlrecon._io.write.formats import plot_format, table_format, write_table
+from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.log import make_log
 from mlrecon._io.write.table import Table
 from mlrecon._io.write.targets import check_outputs
@@ -78,11 +78,12 @@ def write_outputs(
 
 
 def _read(job: Job) -> Dataset:
-    dataset = read_dataset(job.locate(job.source), job.recipe.selection)
+    dataset = read_dataset(job.locate(job.source), job.recipe.selection, numbered=job.numbered)
     return replace(dataset, source=job.source) if job.folder else dataset
 
 
 def _plot(traces: Sequence[Traces], total: int, file_format: str, stream: BinaryIO) -> None:
+    load_matplotlib()
     from mlrecon._io.write.plot import write_plot
 
     write_plot(traces, total, file_format, stream)

@@ -1,19 +1,16 @@
 """Reconstructions as the tables that are written."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.result import Reconstruction, expansion_of, samples_of
+from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.threads import map_on_threads
-from mlrecon._io.dataset import Dataset
-from mlrecon._io.write.dates import in_coarsest_unit
-from mlrecon._io.write.table import Column, StoredFit, Table
-from mlrecon._jobs.coverage import Blanks
-from mlrecon._jobs.describe import plain_time
+from mlrecon._io.write.table import Axis, Column, StoredFit, Table
+from mlrecon._jobs.coverage import Blanks, positions_of
 from mlrecon._jobs.grid import Grid
 
 
@@ -24,40 +21,41 @@ class Fitted:
     blanks: Blanks | None
     warnings: tuple[str, ...]
 
-    @property
-    def has_band(self) -> bool:
-        return self.result.method == "auto"
+    @classmethod
+    def of(
+        cls, name: str, result: Reconstruction, max_gap: float | None, warnings: Sequence[str] = ()
+    ) -> "Fitted":
+        blanks = None if max_gap is None else Blanks(signal_of(result), max_gap)
+        return cls(name, result, blanks, (*warnings, *result.warnings))
 
 
-def result_table(dataset: Dataset, fits: Sequence[Fitted], grid: Grid, derivative: int) -> Table:
-    columns = [Column(name=dataset.time_name)]
-    makers: list[Callable[[Array], Array]] = []
+def result_table(axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int) -> Table:
+    columns = [Column(name=axis.name)]
+    makers: list[Callable[[Array, Array], Array]] = []
     value_columns = []
     for fit in fits:
+        signal = signal_of(fit.result)
         value_columns.append(len(columns))
-        columns.append(Column(name=fit.name, complex=len(samples_of(fit.result).values) == 2))
-        makers.append(partial(_cells, partial(fit.result, derivative=derivative), fit.blanks))
-        if fit.has_band:
+        columns.append(Column(name=fit.name, complex=len(signal.samples.values) == 2))
+        makers.append(partial(_cells, fit, derivative, False))
+        if signal.fit.band is not None:
             columns.append(Column(name=f"{fit.name}_std", derived=True))
-            makers.append(
-                partial(_cells, partial(fit.result.std, derivative=derivative), fit.blanks)
-            )
+            makers.append(partial(_cells, fit, derivative, True))
 
-    def block(times: Array) -> list[Array]:
-        return [times, *map_on_threads(lambda make: make(times), makers)]
+    def block(stretch: tuple[Array, Array]) -> list[Array]:
+        return [stretch[0], *map_on_threads(lambda make: make(*stretch), makers)]
 
     def stored() -> Iterator[StoredFit]:
+        from mlrecon._io.stored.pack import stored_fit
+
         for column, fit in zip(value_columns, fits, strict=True):
-            coefficients, basis = expansion_of(fit.result)
-            origin = in_coarsest_unit(samples_of(fit.result).clock.origin, allow_days=False)
-            basis["origin"] = plain_time(origin, dataset.utc_offset)
-            yield StoredFit(column=column, coefficients=coefficients, basis=basis)
+            yield stored_fit(column, fit.name, replace(fit.result, warnings=fit.warnings), axis)
 
     return Table(
         columns=columns,
         rows=grid.count,
-        blocks=lambda: map(block, grid.blocks()),
-        utc_offset=dataset.utc_offset,
+        blocks=lambda: map(block, grid.stretches()),
+        utc_offset=axis.utc_offset,
         fits=stored,
     )
 
@@ -74,8 +72,13 @@ def spectrum_table(fits: Sequence[Fitted]) -> Table:
     return Table.of(columns)
 
 
-def _cells(evaluate: Callable[[Array], Array], blanks: Blanks | None, times: Array) -> Array:
-    cells = evaluate(times)
-    if blanks is not None:
-        cells[blanks.among(times)] = complex(np.nan, np.nan) if cells.dtype.kind == "c" else np.nan
+def _cells(fit: Fitted, derivative: int, errors: bool, starts: Array, ends: Array) -> Array:
+    result = fit.result
+    if ends is starts:
+        cells = (result.std if errors else result)(starts, derivative=derivative)
+    else:
+        cells = (result.mean_std if errors else result.mean)(starts, ends)
+    if fit.blanks is not None:
+        empty = fit.blanks.at(*positions_of(signal_of(result).samples, starts, ends))
+        cells[empty] = complex(np.nan, np.nan) if cells.dtype.kind == "c" else np.nan
     return cells

@@ -1,5 +1,9 @@
 """From a file's extension to its writer. Each writer's library is loaded on first use."""
 
+import os
+import sys
+import threading
+from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,6 +14,7 @@ from mlrecon._io.write.targets import is_stream
 
 _TABLES = {".csv": "csv", ".tsv": "tsv", ".h5": "h5", ".hdf5": "h5", ".parquet": "parquet"}
 _PLOTS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
+_importing = threading.Lock()
 
 
 def table_format(path: str, flag: str) -> str:
@@ -20,6 +25,17 @@ def plot_format(path: str) -> str:
     chosen = _format(path, "--plot", _PLOTS, "png")
     require_extra("plot", "matplotlib", "--plot")
     return chosen
+
+
+def load_matplotlib() -> None:
+    """Its import fails on a backend that it does not know, such as Jupyter's. Files need none."""
+    with _importing:
+        backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+        try:
+            import_module("matplotlib")
+        finally:
+            if backend is not None:
+                os.environ["MPLBACKEND"] = backend
 
 
 def write_table(table: Table, file_format: str, stream: BinaryIO) -> None:

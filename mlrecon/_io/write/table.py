@@ -8,6 +8,15 @@ from typing import Any
 from mlrecon._core.arrays import Array
 
 
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The time column that the series of one table share."""
+
+    name: str
+    ends: tuple[Array, Array]  # the first and the last time of any of them
+    utc_offset: int | None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StoredFit:
     """The function behind a column, which only HDF5 has room for."""
@@ -15,6 +24,8 @@ class StoredFit:
     column: int
     coefficients: Array
     basis: dict[str, Any]
+    parts: dict[str, Array] = field(default_factory=dict)  # what `mlrecon.load` needs
+    facts: str | None = None  # as JSON, beside the parts
     group: int | None = None  # its number among the groups of a long table
 
 

@@ -1,0 +1,78 @@
+"""From the grid's flags and the samples' times to the grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.samples import Samples
+from mlrecon._io.write.table import Axis
+from mlrecon._jobs.coverage import step_allowance
+from mlrecon._jobs.describe import plain_time
+from mlrecon._jobs.grid import Grid, GridOptions
+from mlrecon._jobs.ticks import exact
+from mlrecon._jobs.window import Window
+
+_SLIVER = Fraction(1, 10**9)  # of a step, for rounding
+
+
+def plan_grid(
+    options: GridOptions,
+    axis: Axis,
+    samples: Sequence[Samples],
+    listed: Array | None,
+    *,
+    log_time: bool,
+) -> Callable[[float], Grid]:
+    """A function of the bandwidth, since the default grid has to wait for the fit."""
+    log_time = log_time and axis.ends[0].dtype.kind != "M"  # the fit refuses dates
+    if listed is not None:
+        if log_time:
+            _require_positive(listed.min(), "a time in --at")
+        return _always(Grid.listed(listed))
+    window = Window.chosen(options, *axis.ends, axis.utc_offset)
+    if log_time and options.start is not None:
+        _require_positive(float(window.start), "--start")
+    if log_time and options.step is None:
+        return lambda bandwidth: window.geometric_grid(
+            options.points or window.resolving_count(bandwidth)
+        )
+    if (grid := window.requested_grid(options)) is None:
+        return window.resolving_grid
+    return _always(_averaged(grid, window, options, axis, samples) if options.average else grid)
+
+
+def _always(grid: Grid) -> Callable[[float], Grid]:
+    return lambda _: grid
+
+
+def _require_positive(time: float, what: str) -> None:
+    if time <= 0:
+        raise OptionError(f"{what} is {time:g}, but --time-transform log needs times above zero.")
+
+
+def _averaged(grid: Grid, window: Window, options: GridOptions, axis: Axis, samples: Sequence[Samples]) -> Grid:
+    """The last step reaches past the end. It stays if --end or the samples reach well into it."""
+    assert grid.step
+    last, beyond = grid.times_at(np.array([grid.count - 1, grid.count]))
+    if beyond <= last:
+        raise InputError("the last step ends past the latest time that can be held. Give --end.")
+    covered, missing = window.end - exact(last), exact(beyond) - window.end
+    allowance = max(step_allowance(own, grid.step)[1] for own in samples)
+    begun = covered > _SLIVER * (covered + missing)
+    kept = begun and (options.end is not None or missing <= allowance)
+    if grid.count == 1 and not kept:
+        raise InputError(
+            f"the samples cover no whole --step of {options.step}. Give a shorter step, or give "
+            "--start and --end to get a mean that reaches past them."
+        )
+    notes: tuple[str, ...] = ()
+    if begun and not kept:
+        notes = (
+            f"the step from {plain_time(np.asarray(last), axis.utc_offset)} is left out, because "
+            f"the samples cover only {float(covered / (covered + missing)):.0%} of it.",
+        )
+    return replace(grid, count=grid.count - (not kept), averaged=True, notes=notes)
