@@ -49,7 +49,7 @@ def result_table(axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int
         from mlrecon._io.stored.pack import stored_fit
 
         for column, fit in zip(value_columns, fits, strict=True):
-            yield stored_fit(column, fit.name, replace(fit.result, warnings=fit.warnings), axis)
+            yield stored_fit(column, replace(fit.result, warnings=fit.warnings), axis)
 
     return Table(
         columns=columns,

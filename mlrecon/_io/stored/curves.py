@@ -1,0 +1,39 @@
+"""Curves and bands as named arrays. The method `auto` packs its own."""
+
+import numpy as np
+
+from mlrecon._auto.stored import pack, unpack
+from mlrecon._core.arrays import Array
+from mlrecon._core.fit import Band, Curve
+from mlrecon._spaces.series import FourierSeries
+from mlrecon._spaces.support import Support
+
+
+def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
+    if band is not None:
+        return pack(curve, band)
+    if isinstance(curve, FourierSeries):
+        parts = {"series": curve.coefficients, "mean": curve.mean, "power": curve.power}
+        if support := curve.support:
+            parts |= {"starts": support.starts, "ends": support.ends}
+            parts["margin"] = np.array(support.margin)
+        return parts | {"period": np.array(curve.period), "without_band": np.array(True)}
+    from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
+
+    assert isinstance(curve, SplineCurve)
+    interval = np.array([curve.start, curve.length])
+    return {"splines": curve.coefficients, "interval": interval, "without_band": np.array(True)}
+
+
+def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
+    if "without_band" not in parts:
+        return unpack(parts)
+    if "splines" in parts:
+        from mlrecon._spaces.wavelet.curve import SplineCurve
+
+        return SplineCurve(parts["splines"], *parts["interval"].tolist()), None
+    support = None
+    if "margin" in parts:
+        support = Support(parts["starts"], parts["ends"], float(parts["margin"]))
+    period = float(parts["period"])
+    return FourierSeries(parts["series"], parts["mean"], period, support, parts["power"]), None

@@ -1,0 +1,124 @@
+"""Results of release 1.0.0, which hold the coefficients and the log, but no band and no samples."""
+
+import math
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Clock
+from mlrecon._core.fit import Curve, Fit
+from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.result import Reconstruction
+from mlrecon._core.samples import Samples
+from mlrecon._core.scales import Scale
+from mlrecon._core.signal import Signal
+from mlrecon._io.read import parse_time
+from mlrecon._io.stored.pack import from_entry
+from mlrecon._io.write.dates import in_coarsest_unit
+from mlrecon._io.write.hdf5 import CF_UNITS
+from mlrecon._io.write.table import Axis
+from mlrecon._spaces.series import FourierSeries
+from mlrecon._spaces.support import Support
+
+NO_BAND = "this result is of mlrecon 1.0.0, which stored no error band. For one, fit again."
+_NO_LOG = (
+    "this result of mlrecon 1.0.0 has no log, so it does not say where its samples lie. It may be "
+    "a guess anywhere but at the times of its table."
+)
+_GAPS = (
+    "the samples have wide gaps, but a result of mlrecon 1.0.0 does not say where. In them it is "
+    "a guess. To leave them empty, fit again with --max-gap."
+)
+_WIDE_GAP = 25  # mean gaps; random times stay below it
+_SHORT_STRETCH = 0.05
+_STAND_INS = 100
+
+
+def from_coefficients(
+    file: h5py.File, name: str, index: int, log: dict[str, Any] | None
+) -> tuple[Reconstruction, Axis]:
+    """The series `name` is the log's `index`-th. Evenly spaced times stand in for its samples."""
+    stored, axis = file["coefficients"][name], _axis(file, log)
+    origin = _time(stored.attrs["origin"], axis.utc_offset)
+    if log is None:
+        span = Clock.spanning(origin, axis.ends[1]).span
+        span, count = span if span > 0 else 1.0, _STAND_INS
+    else:
+        read = log["input"]["series"][index]
+        span, count = read["sampling"]["span"], read["samples"]
+        check_limit(count, MAX_SAMPLES, "samples", "The file is damaged.")
+    space = log["series"][index]["space"] if log else None
+    channels = 2 if file[name].dtype.kind == "c" else 1
+    curve, level, cycles = _curve(stored, channels, span, fades=space not in ("trig", None))
+    if log is None:
+        entry = {"method": "unknown", "space": "unknown", "noise": math.nan, "levels": []}
+        entry |= {"noise_estimated": True, "level": level, "bandwidth": cycles / span}
+        entry |= {"stop_reason": "unknown", "warnings": [_NO_LOG], "notes": [NO_BAND]}
+    else:
+        entry = _entry(log["series"][index], read["sampling"])
+    stand_ins = np.linspace(0, 1, count), np.zeros((channels, count)), np.zeros((channels, 1))
+    fit = Fit(
+        curve=curve,
+        band=None,
+        bandwidth=cycles,
+        **{key: entry[key] for key in ("noise", "noise_estimated", "level", "stop_reason")},
+        warnings=(),
+    )
+    samples = Samples(Clock(origin, span), *stand_ins, 1.0, None, None, 0)
+    signal = Signal(samples, fit, Scale(), has_samples=False)
+    return from_entry(entry, signal, np.zeros(count, bool)), axis
+
+
+def _entry(stored: dict[str, Any], sampling: dict[str, Any]) -> dict[str, Any]:
+    """The warnings about the old grid say nothing of a new one."""
+    warnings = [text for text in stored["warnings"] if not text.startswith("the grid has")]
+    short = _SHORT_STRETCH * sampling["span"] * (stored["method"] == "auto")
+    wide = max(min(_WIDE_GAP * sampling["mean_gap"], sampling["span"] / 2), short)
+    if any("in wide gaps" in text for text in stored["warnings"]) or sampling["largest_gap"] > wide:
+        warnings.append(_GAPS)
+    return stored | {"warnings": warnings, "notes": [NO_BAND]}
+
+
+def _curve(
+    stored: h5py.Dataset, channels: int, span: float, *, fades: bool
+) -> tuple[Curve, int, float]:
+    """With its level, and its highest frequency in cycles per span."""
+    coefficients, basis = stored[:], stored.attrs
+    if basis["basis"] == "bspline":
+        from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
+
+        spacing, pieces = basis["knot_spacing"] / span, len(coefficients) - int(basis["degree"])
+        start = basis["first_knot"] / span + basis["degree"] * spacing
+        parts = np.stack([coefficients.real, coefficients.imag][:channels])
+        return SplineCurve(parts, start, pieces * spacing), pieces.bit_length() - 1, 0.5 / spacing
+    level, period = -int(basis["first_index"]), float(basis["period"]) / span
+    ahead, mirrored = coefficients[level:], coefficients[level::-1].conj()
+    half = np.stack([(ahead + mirrored) / 2, (ahead - mirrored) / 2j][:channels])
+    mean, half[:, 0] = half[:, :1].real.copy(), 0
+    support = Support.whole_span(period) if fades and period > 1 else None
+    return FourierSeries(half, mean, period, support, np.zeros(level + 1)), level, level / period
+
+
+def _axis(file: h5py.File, log: dict[str, Any] | None) -> Axis:
+    name = next(iter(file))
+    column, utc_offset = file[name], None
+    if text := column.attrs.get("utc_offset"):
+        utc_offset = int(text[0] + "1") * (3600 * int(text[1:3]) + 60 * int(text[4:6]))
+    if log is None:
+        times = column[:]
+        if units := column.attrs.get("units"):
+            unit = next(unit for unit, word in CF_UNITS.items() if units.startswith(f"{word} "))
+            times = times.view(f"datetime64[{unit}]")
+        first, last = np.asarray(times.min()), np.asarray(times.max())
+    else:
+        first, last = (_time(log["input"][key], utc_offset) for key in ("start", "end"))
+    return Axis(column.attrs.get("long_name", name), (first, last), utc_offset)
+
+
+def _time(stored: Any, utc_offset: int | None) -> Array:
+    if not isinstance(stored, str):
+        return np.asarray(stored)
+    date = parse_time(stored, np.array(0, "datetime64[s]"), utc_offset, "a stored time")
+    return in_coarsest_unit(np.asarray(date), allow_days="T" not in stored)

@@ -1,0 +1,145 @@
+"""A reconstruction as plain arrays and facts, and back."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Clock, LogClock
+from mlrecon._core.dirt import jumps_of, offsets_of
+from mlrecon._core.fit import Fit, FittedJump, FittedOffset
+from mlrecon._core.log import Level
+from mlrecon._core.result import Reconstruction, signal_of
+from mlrecon._core.samples import Samples
+from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
+from mlrecon._core.signal import Signal
+from mlrecon._io.stored.curves import pack_curve, unpack_curve
+from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
+from mlrecon._io.write.table import Axis, StoredFit
+
+_SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
+_CURVE = "curve/"
+
+
+def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
+    signal = signal_of(result)
+    samples, fit = signal.samples, signal.fit
+    transform = next(name for name, kind in _SCALES.items() if type(signal.scale) is kind)
+    coefficients, basis = fit.curve.expansion(samples)
+    origin = in_coarsest_unit(samples.clock.origin, allow_days=False)
+    basis["origin"] = str(iso_dates(origin, axis.utc_offset)) if samples.clock.dates else origin.item()
+    if transform != "none":
+        basis["transform"] = transform
+    if signal.log_time:
+        basis["time_transform"] = "log"
+    facts = {
+        "result": result.log,
+        "axis": {**vars(axis), "ends": list(map(_ticks, axis.ends))},
+        "origin": _ticks(samples.clock.origin),
+        "span": samples.clock.span,
+        "log_time": signal.log_time,
+        "transform": {"kind": transform, **asdict(signal.scale)},
+        "mean": samples.offset.tolist(),
+        "scale": samples.scale,
+        "rows": len(result.outliers),
+        "labels": samples.label_names,
+        "has_samples": signal.has_samples,
+        "noise": fit.noise,
+        "bandwidth": fit.bandwidth,
+        "jumps": [[jump.position, jump.size.tolist(), jump.std] for jump in fit.jumps],
+        "offsets": [[each.value.tolist(), each.std, each.noise] for each in fit.offsets],
+    }
+    parts = {"positions": samples.positions, "values": samples.values}
+    if fit.outliers is not None and fit.outliers.any():
+        parts["outliers"] = np.flatnonzero(fit.outliers)
+        parts["outlier_rows"] = np.flatnonzero(result.outliers)
+    if samples.labels is not None:
+        parts["labels"] = samples.labels
+    if samples.width is not None:
+        parts["width"] = np.asarray(samples.width)
+    parts |= {_CURVE + key: part for key, part in pack_curve(fit.curve, fit.band).items()}
+    return StoredFit(
+        column=column, coefficients=coefficients, basis=basis, parts=parts, facts=json.dumps(facts)
+    )
+
+
+def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruction, Axis]:
+    entry, transform = facts["result"], dict(facts["transform"])
+    clock = (LogClock if facts["log_time"] else Clock)(_time(facts["origin"]), facts["span"])
+    count = len(parts["positions"])
+    samples = Samples(
+        clock=clock,
+        positions=parts["positions"],
+        values=parts["values"],
+        offset=np.array(facts["mean"]),
+        scale=facts["scale"],
+        sigma=None,
+        width=parts.get("width"),
+        dropped=facts["rows"] - count,
+        labels=parts.get("labels"),
+        label_names=tuple(facts["labels"]),
+    )
+    curve, band = unpack_curve(
+        {key.removeprefix(_CURVE): part for key, part in parts.items() if key.startswith(_CURVE)}
+    )
+    fit = Fit(
+        curve=curve,
+        band=band,
+        noise=facts["noise"],
+        bandwidth=facts["bandwidth"],
+        outliers=_mask(parts.get("outliers"), count),
+        jumps=tuple(
+            FittedJump(position=position, size=np.array(size), std=std)
+            for position, size, std in facts["jumps"]
+        ),
+        offsets=tuple(
+            FittedOffset(value=np.array(value), std=std, noise=noise)
+            for value, std, noise in facts["offsets"]
+        ),
+        **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason", "warnings")},
+    )
+    signal = Signal(samples, fit, _SCALES[transform.pop("kind")](**transform), facts["has_samples"])
+    first, last = map(_time, facts["axis"]["ends"])
+    axis = Axis(facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"])
+    return from_entry(entry, signal, _mask(parts.get("outlier_rows"), facts["rows"])), axis
+
+
+def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Reconstruction:
+    """`entry` is one of a log's `series`."""
+    plain = ("method", "space", "noise", "noise_estimated", "level", "bandwidth", "stop_reason")
+    return Reconstruction(
+        **{key: entry[key] for key in plain},
+        warnings=tuple(entry["warnings"]),
+        notes=tuple(entry.get("notes", ())),
+        levels=tuple(map(_level, entry["levels"])),
+        outliers=outliers,
+        jumps=jumps_of(signal),
+        offsets=offsets_of(signal),
+        _signal=signal,
+    )
+
+
+def _level(row: dict[str, Any]) -> Level:
+    """In the log, null stands for infinity too."""
+    known = {field.name: row[field.name] for field in fields(Level)}
+    bounds = known.pop("frame_bounds")
+    known = {key: np.inf if entry is None else entry for key, entry in known.items()}
+    return Level(**known, frame_bounds=bounds and tuple(bounds))
+
+
+def _mask(indices: Array | None, count: int) -> Array:
+    mask = np.zeros(count, bool)
+    if indices is not None:
+        mask[indices] = True
+    return mask
+
+
+def _ticks(time: Array) -> list[Any]:
+    """A number, and the type that makes a time of it."""
+    return [(time.astype(np.int64) if time.dtype.kind == "M" else time).item(), time.dtype.name]
+
+
+def _time(ticks: list[Any]) -> Array:
+    return np.array(ticks[0]).astype(ticks[1])

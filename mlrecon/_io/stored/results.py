@@ -1,0 +1,129 @@
+"""An HDF5 result, opened: its log, and the series that it holds."""
+
+import io
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, MlreconError
+from mlrecon._core.log import FORMAT_VERSION
+from mlrecon._core.result import Reconstruction, signal_of
+from mlrecon._io.stored.first_release import from_coefficients
+from mlrecon._io.stored.pack import restored
+from mlrecon._io.write.hdf5 import PARTS
+from mlrecon._io.write.table import Axis
+
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, StopIteration)
+_MAKE_ONE = "Write one with: mlrecon reconstruct INPUT -o RESULT.h5"
+
+
+@dataclass(frozen=True)
+class StoredSeries:
+    name: str
+    group: dict[str, str]  # its label in each column of --by
+    path: str  # below `coefficients`
+
+
+@dataclass(frozen=True, eq=False)
+class ResultFile:
+    file: h5py.File
+    source: str
+    log: dict[str, Any] | None
+    series: list[StoredSeries]
+
+    def read(self, series: StoredSeries) -> tuple[Reconstruction, Axis]:
+        with _explaining_damage(self.source):
+            if isinstance(group := self.file.get(f"{PARTS}/{series.path}"), h5py.Group):
+                result, axis = restored(_parts(group), json.loads(group["facts"][()]))
+            else:
+                index = self.series.index(series)
+                result, axis = from_coefficients(self.file, series.path, index, self.log)
+            signal, probe = signal_of(result), np.array([0.5])  # parts that do not fit show here
+            found = signal.level(probe) + (signal.level_std(probe) if signal.fit.band else 0)
+            if not np.isfinite(found).all():
+                raise ValueError("its fit is not finite")
+        return result, axis
+
+
+@contextmanager
+def open_result(path: str | os.PathLike[str]) -> Iterator[ResultFile]:
+    source = "standard input" if path == "-" else os.fspath(path)
+    with _open(path, source) as file:
+        with _explaining_damage(source):
+            _check_format(file, source)
+            log = json.loads(file["log"][()]) if "log" in file else None
+            series = _series(file)
+        yield ResultFile(file, source, log, series)
+
+
+def _open(path: str | os.PathLike[str], source: str) -> h5py.File:
+    try:
+        if path == "-":
+            return h5py.File(io.BytesIO(sys.stdin.buffer.read()))
+        if Path(path).is_fifo():
+            return h5py.File(io.BytesIO(Path(path).read_bytes()))
+        return h5py.File(path)
+    except OSError as error:
+        if error.errno:
+            raise InputError(f"cannot read {source}: {os.strerror(error.errno).lower()}.") from None
+        if "signature" in str(error):
+            raise InputError(
+                f"{source} is not an HDF5 result, and only that holds the fit. {_MAKE_ONE}"
+            ) from None
+        raise InputError(f"{source} is damaged: {error}. {_MAKE_ONE}") from None
+
+
+def _check_format(file: h5py.File, source: str) -> None:
+    version = file.attrs.get("format_version")
+    if isinstance(version, np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format {version}, which is newer than the {FORMAT_VERSION} that this "
+            "mlrecon reads. Install a later release."
+        )
+    if not isinstance(version, np.integer) or not isinstance(file.get("coefficients"), h5py.Group):
+        raise InputError(f"{source} is no result of mlrecon reconstruct: it holds no fit. {_MAKE_ONE}")
+
+
+def _series(file: h5py.File) -> list[StoredSeries]:
+    """In the table's order: by group, then by column."""
+    found = []
+    for column, key in enumerate(key for key in file if key in file["coefficients"]):
+        name, stored = file[key].attrs.get("long_name", key), file["coefficients"][key]
+        if isinstance(stored, h5py.Dataset):
+            found.append((0, column, StoredSeries(name, {}, key)))
+            continue
+        for number, own in stored.items():
+            series = StoredSeries(name, json.loads(own.attrs["group"]), f"{key}/{number}")
+            found.append((int(number), column, series))
+    if not found:
+        raise KeyError("no column has coefficients")
+    return [series for *_, series in sorted(found, key=lambda entry: entry[:2])]
+
+
+def _parts(group: h5py.Group, prefix: str = "") -> dict[str, Array]:
+    parts = {prefix + key: np.asarray(part) for key, part in group.attrs.items()}
+    for key, part in group.items():
+        if isinstance(part, h5py.Group):
+            parts |= _parts(part, f"{prefix}{key}/")
+        else:
+            parts[prefix + key] = np.asarray(part[()])
+    return parts
+
+
+@contextmanager
+def _explaining_damage(source: str) -> Iterator[None]:
+    try:
+        yield
+    except MlreconError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{source} is damaged ({error}). {_MAKE_ONE}") from error

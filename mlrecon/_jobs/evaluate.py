@@ -1,0 +1,106 @@
+"""A stored result on a new grid."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from itertools import groupby
+from typing import Any
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.result import Reconstruction, samples_of, signal_of
+from mlrecon._io.stored.results import ResultFile, StoredSeries, open_result
+from mlrecon._io.write.log import make_log, options_entry
+from mlrecon._io.write.long_table import long_table
+from mlrecon._io.write.table import Table
+from mlrecon._io.write.targets import check_outputs
+from mlrecon._io.write.traces import MOST_SERIES, Traces
+from mlrecon._jobs.answer import Answer
+from mlrecon._jobs.entries import log_entry
+from mlrecon._jobs.grid import GridOptions
+from mlrecon._jobs.job import Job
+from mlrecon._jobs.planning import plan_grid
+from mlrecon._jobs.run import Finished, listed_times, write_outputs
+from mlrecon._jobs.tables import Fitted
+from mlrecon._jobs.words import series_title
+
+
+def run_evaluation(job: Job) -> Finished:
+    """Of the job's recipe, only the grid and the derivative count."""
+    check_outputs(job.outputs.items(), job.inputs)
+    tables: dict[str, list[tuple[Sequence[str], Table]]] = {}
+    entries: list[dict[str, Any]] = []
+    failed: list[dict[str, Any]] = []
+    traces: list[Traces] = []
+    with open_result(job.source) as stored:
+        evaluator = _Evaluator(job, stored)
+        for group, members in groupby(stored.series, key=lambda series: series.group):
+            try:
+                found = evaluator.answer(list(members))
+                for path, table in found.tables(job.destination).items():
+                    own = (list(group.values()), table.computed() if group else table)
+                    tables.setdefault(path, []).append(own)
+            except InputError as error:
+                if not group:
+                    raise
+                failed.append({"group": group, "error": str(error)})
+                continue
+            entries += [{"group": group} | entry if group else entry for entry in found.entries]
+            if job.destination.plot and len(traces) < MOST_SERIES:
+                title = series_title({"group": group, "name": ""}, named=False)
+                traces += [replace(each, group=title) for each in found.traces()]
+    if not entries:
+        raise InputError(failed[0]["error"])
+    by = list(stored.series[0].group)
+    merged = {path: long_table(by, own) if by else own[0][1] for path, own in tables.items()}
+    log = _log(job, stored, entries) | ({"failed": failed} if by else {})
+    write_outputs(job, merged, log, traces)
+    return Finished(log, merged[job.destination.output].rows)
+
+
+class _Evaluator:
+    def __init__(self, job: Job, stored: ResultFile) -> None:
+        self._job, self._stored = job, stored
+        self._listed: Array | None = None  # read once: it may be standard input
+
+    def answer(self, members: Sequence[StoredSeries]) -> Answer:
+        recipe = self._job.recipe
+        results, (axis, *_) = zip(*map(self._stored.read, members), strict=True)
+        if self._listed is None:
+            self._listed = listed_times(self._job, axis.ends[0], axis.utc_offset)
+        max_gap = recipe.grid.longest_gap(axis.ends[0].dtype.kind == "M")
+        if max_gap is not None:
+            self._check_gaps(results[0], max_gap)
+        samples, log_time = list(map(samples_of, results)), signal_of(results[0]).log_time
+        grid_for = plan_grid(recipe.grid, axis, samples, self._listed, log_time=log_time)
+        grid = grid_for(max(result.bandwidth for result in results))
+        fits = [
+            Fitted.of(series.name, result, max_gap)
+            for series, result in zip(members, results, strict=True)
+        ]
+        period = (self._stored.log or {}).get("options", {}).get("period")
+        entries = [log_entry(fit, grid, period, axis.utc_offset) for fit in fits]
+        return Answer({}, entries, axis, fits, grid, recipe.derivative)
+
+    def _check_gaps(self, result: Reconstruction, max_gap: float) -> None:
+        if signal_of(result).has_samples:
+            return
+        read = (self._stored.log or {}).get("input", {}).get("series")
+        if not read or max_gap < max(series["sampling"]["largest_gap"] for series in read):
+            raise OptionError(
+                "--max-gap needs the samples' times, which a result of mlrecon 1.0.0 does not "
+                "hold. Fit the samples again."
+            )
+
+
+def _log(job: Job, stored: ResultFile, entries: list[dict[str, Any]]) -> dict[str, Any]:
+    """The fit's own options and input, with the new grid."""
+    old, recipe = stored.log or {}, job.recipe
+    of_the_grid = [field.name for field in fields(GridOptions)]
+    options = {key: value for key, value in old.get("options", {}).items() if key not in of_the_grid}
+    options |= options_entry(asdict(recipe.grid) | {"derivative": recipe.derivative})
+    description = old.get("input", {"source": None, "series": []})
+    written = {str(entry.get("group")) for entry in entries}
+    description["series"] = [
+        series for series in description["series"] if str(series.get("group")) in written
+    ]
+    return make_log(options, description, entries) | {"evaluated": stored.source}
