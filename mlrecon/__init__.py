@@ -9,26 +9,34 @@ from mlrecon._version import __version__
 if TYPE_CHECKING:
     from mlrecon._api.moments import MomentSolution, solve_moments
     from mlrecon._api.signals import reconstruct
+    from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
     from mlrecon._core.result import Reconstruction
+    from mlrecon._io.stored.load import load
 
 __all__ = [
     "InputError",
+    "Jump",
     "Level",
     "MlreconError",
     "MomentSolution",
+    "Offset",
     "OptionError",
     "Reconstruction",
     "__version__",
+    "load",
     "reconstruct",
     "solve_moments",
 ]
 
 # Loaded on first use, so that `mlrecon --help` does not wait for numpy.
 _HOMES = {
+    "Jump": "_core.dirt",
     "Level": "_core.log",
     "MomentSolution": "_api.moments",
+    "Offset": "_core.dirt",
     "Reconstruction": "_core.result",
+    "load": "_io.stored.load",
     "reconstruct": "_api.signals",
     "solve_moments": "_api.moments",
 }

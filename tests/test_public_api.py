@@ -15,8 +15,9 @@ SIGNATURES = {
     "reconstruct": (
         "t y",
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
-        "literal outliers jumps offset",
+        "literal outliers jumps offset transform time_transform",
     ),
+    "load": ("path", "name group"),
     "solve_moments": ("matrix moments", f"levels gram method noise level max_level {RULES}"),
 }
 OUTCOME = "method noise noise_estimated level bandwidth stop_reason warnings levels log"
@@ -36,6 +37,7 @@ def result():
 def test_the_exported_names():
     errors = "InputError MlreconError OptionError"
     names = f"reconstruct solve_moments Reconstruction MomentSolution Level {errors} __version__"
+    names += " load Jump Offset"
     assert sorted(mlrecon.__all__) == sorted(names.split())
     assert all(getattr(mlrecon, name) for name in mlrecon.__all__)
     assert issubclass(mlrecon.InputError, mlrecon.MlreconError)
@@ -51,7 +53,8 @@ def test_the_arguments(name):
 
 
 def test_the_results_attributes(result):
-    assert public(result) == {*OUTCOME.split(), "space", "std", "spectrum"}
+    own = "space std spectrum mean mean_std notes outliers jumps offsets"
+    assert public(result) == {*OUTCOME.split(), *own.split()}
     assert public(result.levels[0]) == set(LEVEL.split())
     solution = mlrecon.solve_moments(np.eye(3), [1.0, 2.0, 3.0], noise=0.01)
     assert public(solution) == {*OUTCOME.split(), "coefficients"}

@@ -33,9 +33,7 @@ def unwrapped(samples: Samples, values: Floats, scale: AngleScale, options: Opti
     vectors = prepare_samples(np.arange(len(values)), np.exp(1j * to_radians * values))
     if not vectors.scale:
         return values
-    first = Samples(
-        samples.clock, samples.positions, vectors.values, vectors.offset, vectors.scale, None, None, 0
-    )
+    first = replace(vectors, clock=samples.clock, positions=samples.positions)
     plain = Options(outliers="drop")
     if options.space == "trig":
         plain = replace(plain, space="trig", period=options.period)

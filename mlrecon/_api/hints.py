@@ -92,11 +92,7 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
     times = _decades_of_time(signal, some)
     axis = some.positions if times is None else np.log10(times)
     values = some.values
-    logs = plain and values.min() > 0 and values.max() > 10**_DECADES * values.min()
-    if logs:
-        lowest = np.argsort(values[1])[: len(values[1]) // 4 + 1]
-        logs = values.max() > 10**_DECADES * values[1, lowest[len(lowest) // 10]]
-        logs = logs and np.median(some.scatter(axis, np.log(values))[lowest]) < _LOG_SCATTER
+    logs = plain and _decades_of_values(some, axis)
     if not logs and times is None:
         return
     spans = [f"the values span {np.ptp(np.log10(values)):.0f} decades"] if logs else []
@@ -111,6 +107,16 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
         f"To give every decade the same weight, add {' '.join(flags)}.",
         is_warning=wrong,
     )
+
+
+def _decades_of_values(some: _Triples, axis: Floats) -> bool:
+    """Whether they are positive, span decades, and agree with their neighbours where small."""
+    values = some.values
+    if not 0 < values.min() < values.max() / 10**_DECADES:
+        return False
+    lowest = np.argsort(values[1])[: len(values[1]) // 4 + 1]
+    spanned = values.max() > 10**_DECADES * values[1, lowest[len(lowest) // 10]]
+    return bool(spanned and np.median(some.scatter(axis, np.log(values))[lowest]) < _LOG_SCATTER)
 
 
 def _decades_of_time(signal: Signal, some: _Triples) -> Floats | None:

@@ -51,7 +51,7 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
     def refuse(bad: Array, cells: Array, what: str, rule: str) -> None:
         if bad.any():
             first = np.flatnonzero(bad)[order[bad].argmin()]
-            others = f" ({count:,} rows are like it)" * ((count := int(bad.sum())) > 1)
+            others = f" (the first of {bad.sum():,})" if bad.sum() > 1 else ""
             place = rows.place(int(order[first]))
             raise InputError(f"the {what} at {place} is {cells[first]:g}{others}, but {rule}")
 

@@ -6,6 +6,7 @@ Each command imports numpy and the rest inside its function, so that `--help` ne
 import click
 
 from mlrecon._cli.batch import batch
+from mlrecon._cli.evaluate import evaluate
 from mlrecon._cli.inspect import inspect
 from mlrecon._cli.moments import moments
 from mlrecon._cli.process import command_process
@@ -15,7 +16,7 @@ from mlrecon._version import __version__
 
 
 @click.group(
-    commands=[reconstruct, inspect, batch, moments, simulate],
+    commands=[reconstruct, inspect, batch, evaluate, moments, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="mlrecon", message="%(prog)s %(version)s")

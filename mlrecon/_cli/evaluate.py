@@ -11,7 +11,8 @@ from mlrecon._cli.flags import section
 from mlrecon._cli.report import show_notes, show_warnings, show_written
 from mlrecon._cli.terminal import complain
 from mlrecon._core.options import Options
-from mlrecon._jobs.words import counted, series_title
+from mlrecon._jobs.remarks import errors_of
+from mlrecon._jobs.words import counted
 
 
 @click.command(cls=Command, short_help="Write a stored result on a new grid.")
@@ -47,12 +48,12 @@ def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
     )
     finished = run_evaluation(Job(source=source, recipe=recipe, destination=destination))
     if not quiet:
-        show_notes(finished.log)
         show_written(counted(finished.points, "point"), list(destination.paths.values()))
+        show_notes(finished.log)
     warned = show_warnings(finished.log)
-    for failure in finished.log.get("failed", ()):
-        complain(f"{series_title(failure | {'name': ''}, named=False)}: {failure['error']}")
-    if finished.log.get("failed"):
+    for error in (errors := errors_of(finished.log)):
+        complain(error)
+    if errors:
         sys.exit(EXIT_FAILED)
     if warned and strict:
         sys.exit(EXIT_WARNED)

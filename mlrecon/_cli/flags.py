@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import click
 
 from mlrecon._cli.command import SectionOption
-from mlrecon._core.options import METHODS, OUTLIERS, SPACES, STOPS, TAILS, TIME_TRANSFORMS, TRANSFORMS, Options
+from mlrecon._core.options import (
+    METHODS,
+    OUTLIERS,
+    SPACES,
+    STOPS,
+    TAILS,
+    TIME_TRANSFORMS,
+    TRANSFORMS,
+    Options,
+)
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance

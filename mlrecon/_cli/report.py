@@ -5,9 +5,11 @@ from typing import Any
 
 from mlrecon._cli.terminal import say, show_table, warn
 from mlrecon._core.options import Options
-from mlrecon._jobs.words import counted, duration_text, warnings_of
+from mlrecon._jobs.remarks import notes_of, warnings_in
+from mlrecon._jobs.words import counted, duration_text
 
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
+_MOST_JUMPS, _MOST_OFFSETS = 8, 24
 _LEVEL_COLUMNS = {
     "level": "level",
     "bandwidth": "bandwidth",
@@ -32,7 +34,14 @@ def show_reconstruction(log: dict[str, Any]) -> None:
         dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
         say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
         show_fit(entry)
-        say(f"Bandwidth {bandwidth_text(entry['bandwidth'], source)}.")
+        if log["options"].get("time_transform"):
+            say(f"Bandwidth {entry['bandwidth']:.4g} cycles per decade of {source['time']}.")
+        else:
+            say(f"Bandwidth {bandwidth_text(entry['bandwidth'], source)}.")
+        if entry["outliers"]:
+            say(f"{counted(entry['outliers'], 'outlier')} set aside.")
+        _show_jumps(entry["jumps"])
+        _show_offsets(entry["offsets"])
     if (order := log["options"]["derivative"]) and source["time_unit"]:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
 
@@ -51,9 +60,14 @@ def show_written(what: str, paths: Sequence[str]) -> None:
     say(f"Wrote {what} to {table}{'; also ' * bool(others)}{', '.join(others)}.")
 
 
+def show_notes(log: dict[str, Any]) -> None:
+    for note in notes_of(log):
+        say(f"Note: {note}")
+
+
 def show_warnings(log: dict[str, Any]) -> bool:
-    """Returns whether there were any."""
-    warnings = warnings_of(log)
+    """Returns whether there were any. A log's `input` object will do too."""
+    warnings = warnings_in({"input": log} | log)
     for warning in warnings:
         warn(warning)
     return bool(warnings)
@@ -76,5 +90,29 @@ def _show_levels(levels: Sequence[dict[str, Any]]) -> None:
     show_table([_LEVEL_COLUMNS[key] for key in keys], rows, text_columns=[len(keys) - 1])
 
 
+def _show_jumps(jumps: Sequence[dict[str, Any]]) -> None:
+    rows = [[_time(jump["time"]), _cell(jump["size"]), f"{jump['std']:.2g}"] for jump in jumps]
+    _show_some(["jump at", "size", "std"], rows, _MOST_JUMPS)
+
+
+def _show_offsets(offsets: dict[str, dict[str, Any]]) -> None:
+    keys = list(next(iter(offsets.values()), ()))
+    rows = [[label, *map(_cell, offset.values())] for label, offset in offsets.items()]
+    _show_some(["offset of", *keys], rows, _MOST_OFFSETS)
+
+
+def _show_some(headers: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> None:
+    if rows:
+        show_table(headers, rows[:most], text_columns=[0])
+    if len(rows) > most:
+        say(f"... and {len(rows) - most:,} more, which are in the log.")
+
+
+def _time(time: object) -> str:
+    return f"{time:.10g}" if isinstance(time, float) and abs(time) < 1e6 else str(time)
+
+
 def _cell(value: object) -> str:
+    if isinstance(value, list):  # the parts of a complex number
+        return f"{complex(*value):.4g}"
     return f"{value:.4g}" if isinstance(value, float) else str(value)

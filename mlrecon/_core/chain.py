@@ -14,7 +14,9 @@ def chain_weights(inner: Sequence[Any]) -> list[list[Any]]:
     weights: list[list[Any]] = [[1.0]]
     for n in range(1, len(inner) + 1):
         row = [
-            sum(math.comb(n - 1, i) * inner[i] * weights[n - 1 - i][k - 1] for i in range(n - k + 1))
+            sum(
+                math.comb(n - 1, i) * inner[i] * weights[n - 1 - i][k - 1] for i in range(n - k + 1)
+            )
             for k in range(1, n + 1)
         ]
         weights.append([0.0, *row])

@@ -140,6 +140,7 @@ def expected_levels(signal: Signal) -> Floats:
 def sample_noise(signal: Signal, levels: Floats) -> Floats:
     """The standard deviation of each sample in the values' unit, at its expected level."""
     samples, fit = signal.samples, signal.fit
+    noise: Floats | float
     if fit.sample_noise:
         noise = fit.sample_noise()
     else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def means(signal: Signal, starts: Floats, ends: Floats) -> Floats:
 
 def mean_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     """To first order, a mean's error is a weighted mean of the level's."""
-    band, scale, unit = signal.fit.band, signal.scale, signal.samples.scale
-    assert band
+    band: Any = signal.fit.band
+    scale, unit = signal.scale, signal.samples.scale
     if not signal.transformed:
-        return np.sqrt(band.mean_variance(starts, ends)) * unit
+        return np.asarray(np.sqrt(band.mean_variance(starts, ends)) * unit)
     pace = _quadrature(signal, starts, ends, lambda at: _pace(signal, at)[None], 1)[0]
     if isinstance(scale, AngleScale):
         east, north = _mean_vectors(signal, scale, starts, ends)
@@ -86,7 +87,7 @@ def _quadrature(
     owners, lows, highs = _split_at_jumps(signal, starts, ends)
     lengths = (ends - starts)[owners]
     shares = np.divide(highs - lows, lengths, np.ones(len(lows)), where=lengths > 0)
-    harmonics = 2 if signal.transformed else 1
+    harmonics = 4 if signal.transformed else 2  # an envelope or a transform widens the band
     wanted = np.ceil((highs - lows) * max(harmonics * signal.fit.bandwidth, _LEAST_PANELS))
     check_limit(
         wanted.sum(), _MOST_PANELS, "cycles to average over", "Keep closer to the samples' times."

@@ -85,12 +85,9 @@ class Signal:
         outer = [self.scale.gain(level, n + 1) for n in range(order + 1)]
         gains = [combine(row, outer) for row in chain_weights(slopes)]
         to_time = chain_weights(self.samples.clock.rates(positions, order))
+        leibniz = [math.comb(order, n) * gains[order - n] for n in range(order + 1)]
         return [
-            sum(  # Leibniz's rule
-                math.comb(order, n) * gains[order - n] * to_time[n][own]
-                for n in range(own, order + 1)
-            )
-            for own in range(order + 1)
+            combine(leibniz[own:], [row[own] for row in to_time[own:]]) for own in range(order + 1)
         ]
 
     def _std_of_sum(self, positions: Floats, weights: list[Floats]) -> Floats:

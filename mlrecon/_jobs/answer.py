@@ -75,7 +75,9 @@ class Answer:
         if grid.averaged and grid.count <= MOST_MEANS:
             edges = grid.times_at(np.arange(grid.count + 1))
         return [
-            Traces(fit.name, fit.result, fit.blanks.at if fit.blanks else None, self.axis, ends, edges)
+            Traces(
+                fit.name, fit.result, fit.blanks.at if fit.blanks else None, self.axis, ends, edges
+            )
             for fit in self.fits
         ]
 

@@ -25,6 +25,7 @@ class Naming:
     out_dir: str
     table_format: str
     spectrum: str | None
+    residuals: str | None
     plot: str | None
     no_log: bool
 
@@ -36,6 +37,7 @@ class Naming:
             log=log_path(output, None, self.no_log),
             keep_log=not self.no_log,
             spectrum=self.spectrum and f"{stem}.spectrum.{self.spectrum}",
+            residuals=self.residuals and f"{stem}.residuals.{self.residuals}",
             plot=self.plot and f"{stem}.{self.plot}",
         )
 

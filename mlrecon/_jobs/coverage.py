@@ -127,7 +127,9 @@ def _gap_text(samples: Samples, gaps: Gaps, wide: float, count: int, grid: Grid)
     starts = clock.elapsed(gaps.starts)
     widest = duration_text(float((clock.elapsed(gaps.ends) - starts).max()), clock.dates)
     length = duration_text(float((clock.elapsed(gaps.starts + wide) - starts).min()), clock.dates)
-    rows = f"{counted(count, 'step')} partly or wholly" if grid.averaged else counted(count, "point")
+    rows = (
+        f"{counted(count, 'step')} partly or wholly" if grid.averaged else counted(count, "point")
+    )
     return (
         f"the grid has {rows} in wide gaps between the samples (the widest is {widest}), where "
         f"the result is a guess. To leave them empty, try --max-gap {length}."

@@ -33,21 +33,28 @@ def run_evaluation(job: Job) -> Finished:
     traces: list[Traces] = []
     with open_result(job.source) as stored:
         evaluator = _Evaluator(job, stored)
-        for group, members in groupby(stored.series, key=lambda series: series.group):
+        for group, same in groupby(stored.series, key=lambda series: series.group):
+            members = list(same)
             try:
-                found = evaluator.answer(list(members))
+                found = evaluator.answer(members)
                 for path, table in found.tables(job.destination).items():
                     own = (list(group.values()), table.computed() if group else table)
                     tables.setdefault(path, []).append(own)
             except InputError as error:
                 if not group:
                     raise
-                failed.append({"group": group, "error": str(error)})
+                failed += [
+                    {"group": group, "name": one.name, "error": str(error)} for one in members
+                ]
                 continue
             entries += [{"group": group} | entry if group else entry for entry in found.entries]
             if job.destination.plot and len(traces) < MOST_SERIES:
-                title = series_title({"group": group, "name": ""}, named=False)
-                traces += [replace(each, group=title) for each in found.traces()]
+                traces += [
+                    replace(
+                        each, name=series_title({"group": group, "name": each.name}, named=True)
+                    )
+                    for each in found.traces()
+                ]
     if not entries:
         raise InputError(failed[0]["error"])
     by = list(stored.series[0].group)
@@ -96,7 +103,9 @@ def _log(job: Job, stored: ResultFile, entries: list[dict[str, Any]]) -> dict[st
     """The fit's own options and input, with the new grid."""
     old, recipe = stored.log or {}, job.recipe
     of_the_grid = [field.name for field in fields(GridOptions)]
-    options = {key: value for key, value in old.get("options", {}).items() if key not in of_the_grid}
+    options = {
+        key: value for key, value in old.get("options", {}).items() if key not in of_the_grid
+    }
     options |= options_entry(asdict(recipe.grid) | {"derivative": recipe.derivative})
     description = old.get("input", {"source": None, "series": []})
     written = {str(entry.get("group")) for entry in entries}

@@ -54,7 +54,9 @@ def _require_positive(time: float, what: str) -> None:
         raise OptionError(f"{what} is {time:g}, but --time-transform log needs times above zero.")
 
 
-def _averaged(grid: Grid, window: Window, options: GridOptions, axis: Axis, samples: Sequence[Samples]) -> Grid:
+def _averaged(
+    grid: Grid, window: Window, options: GridOptions, axis: Axis, samples: Sequence[Samples]
+) -> Grid:
     """The last step reaches past the end. It stays if --end or the samples reach well into it."""
     assert grid.step
     last, beyond = grid.times_at(np.array([grid.count - 1, grid.count]))

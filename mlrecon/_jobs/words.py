@@ -19,20 +19,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def warnings_of(log: dict[str, Any]) -> list[str]:
-    return remarks_of(log, "warnings")
-
-
-def remarks_of(log: dict[str, Any], kind: str) -> list[str]:
-    """The "warnings" or "notes". Each names its group and column, where there are several."""
-    several = len({entry["name"] for entry in log["series"]}) > 1
-    return [
-        f"{title}: {remark}" if (title := series_title(entry, named=several)) else remark
-        for entry in log["series"]
-        for remark in entry.get(kind, ())
-    ]
-
-
 def series_title(entry: dict[str, Any], *, named: bool) -> str:
     group = [f"{column}={label}" for column, label in entry.get("group", {}).items()]
     return ", ".join(group + [entry["name"]] * named)

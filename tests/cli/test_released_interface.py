@@ -18,17 +18,19 @@ STORED = Path(__file__).parent / "format1"
 
 COLUMNS = "--time --value --sigma --width --where --by --offset --sheet"
 INPUT = f"{COLUMNS} --missing --date-order --decimal --delimiter --encoding"
-GRID = "--points --step --at --start --end --max-gap"
+GRID = "--points --step --at --start --end --max-gap --average --align"
 METHOD = "--method --noise --level --max-level"
 SPACE = "--bandwidth --space --period --order"
 RULES = "--stop --factor --eta --tau --tail --literal"
-DIRT = "--outliers --jump --no-jumps"
+DIRT = "--outliers --jump --no-jumps --residuals --transform --time-transform"
 FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum --plot"
+WRITING = "-o --output --log --no-log -q --quiet --strict"
 FLAGS = {
-    "reconstruct": f"{FIT} -o --output --log --no-log -q --quiet --strict",
+    "reconstruct": f"{FIT} --jobs --scheduler {WRITING}",
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
-    "moments": f"{METHOD} {RULES} -o --output --log --no-log -q --quiet --strict",
+    "evaluate": f"{GRID} {WRITING} --derivative --spectrum --plot",
+    "moments": f"{METHOD} {RULES} {WRITING}",
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",
 }
 CHOICES = {
@@ -37,6 +39,8 @@ CHOICES = {
     ("reconstruct", "--stop"): "residual squared increment",
     ("reconstruct", "--tail"): "recursive exponential power",
     ("reconstruct", "--outliers"): "auto drop keep",
+    ("reconstruct", "--transform"): "log sqrt degrees radians",
+    ("reconstruct", "--time-transform"): "log",
     ("reconstruct", "--date-order"): "dmy mdy ymd",
     ("batch", "--format"): "csv tsv h5 parquet",
     ("batch", "--plot"): "png svg pdf",

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mlrecon._auto.stored import pack, unpack
 from mlrecon._core.arrays import Array
 from mlrecon._core.fit import Band, Curve
 from mlrecon._spaces.series import FourierSeries
@@ -10,8 +9,6 @@ from mlrecon._spaces.support import Support
 
 
 def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
-    if band is not None:
-        return pack(curve, band)
     if isinstance(curve, FourierSeries):
         parts = {"series": curve.coefficients, "mean": curve.mean, "power": curve.power}
         if support := curve.support:
@@ -20,14 +17,13 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
         return parts | {"period": np.array(curve.period), "without_band": np.array(True)}
     from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
 
-    assert isinstance(curve, SplineCurve)
+    if not isinstance(curve, SplineCurve):
+        return {}
     interval = np.array([curve.start, curve.length])
     return {"splines": curve.coefficients, "interval": interval, "without_band": np.array(True)}
 
 
 def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
-    if "without_band" not in parts:
-        return unpack(parts)
     if "splines" in parts:
         from mlrecon._spaces.wavelet.curve import SplineCurve
 

@@ -52,6 +52,7 @@ def from_coefficients(
     space = log["series"][index]["space"] if log else None
     channels = 2 if file[name].dtype.kind == "c" else 1
     curve, level, cycles = _curve(stored, channels, span, fades=space not in ("trig", None))
+    entry: dict[str, Any]
     if log is None:
         entry = {"method": "unknown", "space": "unknown", "noise": math.nan, "levels": []}
         entry |= {"noise_estimated": True, "level": level, "bandwidth": cycles / span}

@@ -29,7 +29,9 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     transform = next(name for name, kind in _SCALES.items() if type(signal.scale) is kind)
     coefficients, basis = fit.curve.expansion(samples)
     origin = in_coarsest_unit(samples.clock.origin, allow_days=False)
-    basis["origin"] = str(iso_dates(origin, axis.utc_offset)) if samples.clock.dates else origin.item()
+    basis["origin"] = (
+        str(iso_dates(origin, axis.utc_offset)) if samples.clock.dates else origin.item()
+    )
     if transform != "none":
         basis["transform"] = transform
     if signal.log_time:
@@ -51,7 +53,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
         "jumps": [[jump.position, jump.size.tolist(), jump.std] for jump in fit.jumps],
         "offsets": [[each.value.tolist(), each.std, each.noise] for each in fit.offsets],
     }
-    parts = {"positions": samples.positions, "values": samples.values}
+    parts: dict[str, Array] = {"positions": samples.positions, "values": samples.values}
     if fit.outliers is not None and fit.outliers.any():
         parts["outliers"] = np.flatnonzero(fit.outliers)
         parts["outlier_rows"] = np.flatnonzero(result.outliers)

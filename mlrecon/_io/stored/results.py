@@ -90,7 +90,9 @@ def _check_format(file: h5py.File, source: str) -> None:
             "mlrecon reads. Install a later release."
         )
     if not isinstance(version, np.integer) or not isinstance(file.get("coefficients"), h5py.Group):
-        raise InputError(f"{source} is no result of mlrecon reconstruct: it holds no fit. {_MAKE_ONE}")
+        raise InputError(
+            f"{source} is no result of mlrecon reconstruct: it holds no fit. {_MAKE_ONE}"
+        )
 
 
 def _series(file: h5py.File) -> list[StoredSeries]:
@@ -110,7 +112,7 @@ def _series(file: h5py.File) -> list[StoredSeries]:
 
 
 def _parts(group: h5py.Group, prefix: str = "") -> dict[str, Array]:
-    parts = {prefix + key: np.asarray(part) for key, part in group.attrs.items()}
+    parts: dict[str, Array] = {}
     for key, part in group.items():
         if isinstance(part, h5py.Group):
             parts |= _parts(part, f"{prefix}{key}/")

@@ -1,6 +1,7 @@
 """HDF5: a dataset for each column, beside the log and the coefficients."""
 
 import io
+import json
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -11,10 +12,11 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable, without_path
-from mlrecon._io.write.table import Table
+from mlrecon._io.write.table import StoredFit, Table
 
-_RESERVED = ("log", "coefficients")
-_CF_UNITS = {
+PARTS = "mlrecon"  # the group for what only `mlrecon.load` reads
+_RESERVED = ("log", "coefficients", PARTS)
+CF_UNITS = {
     "D": "days",
     "s": "seconds",
     "ms": "milliseconds",
@@ -36,15 +38,23 @@ def write_hdf5(table: Table, stream: BinaryIO) -> None:
             file["log"] = table.log
         for fit in table.fits():
             path = names[fit.column] if fit.group is None else f"{names[fit.column]}/{fit.group}"
-            dataset = file.create_dataset(
-                f"coefficients/{path}", data=fit.coefficients, track_order=True
-            )
-            dataset.attrs.update(fit.basis)
+            _write_fit(file, path, fit)
 
 
 def stored_log(path: str) -> str:
     with h5py.File(path, "r") as file:
         return str(file["log"].asstr()[()])
+
+
+def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
+    dataset = file.create_dataset(f"coefficients/{path}", data=fit.coefficients, track_order=True)
+    dataset.attrs.update(fit.basis)
+    if fit.labels:
+        dataset.attrs["group"] = json.dumps(dict(fit.labels))
+    if fit.facts is not None:
+        group = file.create_group(f"{PARTS}/{path}")
+        for name, part in {"facts": fit.facts, **fit.parts}.items():
+            group[name] = part
 
 
 def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
@@ -74,7 +84,7 @@ def _encoded(labels: Sequence[str]) -> Array:
 
 def _date_attributes(dates: Array, utc_offset: int | None) -> dict[str, str]:
     """As the CF conventions have them, which NetCDF tools read."""
-    units = f"{_CF_UNITS[np.datetime_data(dates.dtype)[0]]} since 1970-01-01 00:00:00"
+    units = f"{CF_UNITS[np.datetime_data(dates.dtype)[0]]} since 1970-01-01 00:00:00"
     attributes = {"units": units, "calendar": "proleptic_gregorian"}
     if utc_offset is not None:
         attributes |= {"units": f"{units} +00:00", "utc_offset": offset_text(utc_offset)}

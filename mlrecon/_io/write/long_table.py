@@ -42,8 +42,10 @@ def long_table(by: Sequence[str], groups: Sequence[tuple[Sequence[str], Table]])
     def fits() -> Iterator[StoredFit]:
         places = {name: index for index, name in enumerate(columns, len(by))}
         for number, table in enumerate(tables):
+            labels = tuple(zip(by, groups[number][0], strict=True))
             for fit in table.fits():
-                yield replace(fit, column=places[table.names()[fit.column]], group=number)
+                column = places[table.names()[fit.column]]
+                yield replace(fit, column=column, group=number, labels=labels)
 
     return Table(
         columns=[*keys, *columns.values()],

@@ -27,6 +27,7 @@ class StoredFit:
     parts: dict[str, Array] = field(default_factory=dict)  # what `mlrecon.load` needs
     facts: str | None = None  # as JSON, beside the parts
     group: int | None = None  # its number among the groups of a long table
+    labels: tuple[tuple[str, str], ...] = ()  # that group's, each with its column
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,15 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.result import Reconstruction, samples_of
+from mlrecon._core.dirt import expected_levels, instrument_levels
+from mlrecon._core.means import means
+from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
+from mlrecon._core.scales import BAND_WIDTH, AngleScale, LogScale, RootScale
+from mlrecon._core.signal import Signal
+from mlrecon._io.write.table import Axis
 
 MOST_SERIES = 8
+MOST_MEANS = 600
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
 _POINTS_PER_CYCLE = 8
-_BAND_WIDTH = 1.96  # standard errors either side, for 95%
-_WIDTH_NODES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +37,32 @@ class Traces:
 
     name: str
     result: Reconstruction
-    blank_at: Callable[[Floats], Array] | None
-    time_name: str
-    utc_offset: int | None
+    blank_at: Callable[[Floats, Floats], Array] | None  # from where rows start and end
+    axis: Axis
     grid_ends: Array  # times, among which are the grid's first and last
+    edges: Array | None  # the times between the means of --average, if they are few enough
+
+    @property
+    def signal(self) -> Signal:
+        return signal_of(self.result)
 
     @property
     def samples(self) -> Samples:
-        return samples_of(self.result)
+        return self.signal.samples
+
+    @property
+    def outliers(self) -> Array:
+        marks = self.signal.fit.outliers
+        return np.zeros(len(self.samples), bool) if marks is None else marks
 
     @cached_property
     def values(self) -> Floats:
-        """The samples' real part, in the user's unit."""
+        """The samples' real part in the user's unit, without their instruments' offsets."""
+        levels, scale = self._levels - instrument_levels(self.signal)[0], self.signal.scale
+        return levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
+
+    @property
+    def _levels(self) -> Floats:
         return np.asarray(self.samples.values[0] * self.samples.scale + self.samples.offset[0])
 
     @property
@@ -55,7 +73,7 @@ class Traces:
 
     def times_at(self, positions: Floats) -> Array:
         clock = self.samples.clock
-        offsets = positions * clock.span
+        offsets = clock.elapsed(positions)
         if self.long_stamps:
             return np.asarray(clock.origin + np.rint(offsets).astype(np.int64))
         if not clock.dates:
@@ -66,35 +84,59 @@ class Traces:
     @property
     def cycles(self) -> float:
         """How many of the shortest cycles fit between the first sample and the last."""
-        return self.result.bandwidth * self.samples.clock.span
+        return self.signal.fit.bandwidth
 
     def curve(self, start: float, end: float) -> tuple[Range, Range | None]:
         """The reconstruction's real part, and the band around it if it has one."""
+        signal, scale = self.signal, self.signal.scale
         wanted = _POINTS_PER_CYCLE * self.cycles * (end - start)
-        count = int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS))
-        times = self.times_at(np.linspace(start, end, count))
-        positions, values = self.samples.clock.positions(times), self.result(times).real
+        positions = np.linspace(start, end, int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS)))
+        levels = scale.wrap(signal.level(positions)[0])
+        if isinstance(scale, AngleScale):  # no line across the plot at a wrap
+            levels[1:][np.abs(np.diff(levels)) > scale.turn / 2] = np.nan
         if self.blank_at:
-            values[self.blank_at(positions)] = np.nan
-        curve = Range(positions, values, values)
-        if count > _LEAST_POINTS:
-            curve = envelope(positions, values)
-        if self.result.method != "auto":
+            levels[self.blank_at(positions, positions)] = np.nan
+        level = Range(positions, levels, levels)
+        if len(positions) > _LEAST_POINTS:
+            level = envelope(positions, levels)
+        curve = self._restored(level)
+        if signal.fit.band is None:
             return curve, None
-        margin = _BAND_WIDTH * self.result.std(self.times_at(curve.positions))
-        return curve, Range(curve.positions, curve.low - margin, curve.high + margin)
+        margin = BAND_WIDTH * signal.level_std(level.positions)
+        if isinstance(scale, AngleScale):
+            margin = np.minimum(margin, scale.turn / 2)
+        return curve, self._restored(
+            Range(level.positions, level.low - margin, level.high + margin)
+        )
+
+    def _restored(self, level: Range) -> Range:
+        low, high = (
+            np.where(np.isnan(edge), np.nan, self.signal.scale.restore(edge))
+            for edge in (level.low, level.high)
+        )
+        return Range(level.positions, low, low if level.low is level.high else high)
+
+    def means(self) -> Range | None:
+        """A level line over each step of --average."""
+        if self.edges is None:
+            return None
+        edges = self.samples.clock.positions(self.edges)
+        starts, ends = edges[:-1], edges[1:]
+        heights = means(self.signal, starts, ends)[0]
+        if self.blank_at:
+            heights[self.blank_at(starts, ends)] = np.nan
+        lines = np.column_stack([heights, heights, np.full(len(heights), np.nan)]).ravel()
+        return Range(np.column_stack([starts, ends, ends]).ravel(), lines, lines)
 
     def residuals(self) -> Floats:
-        """A sample with a width is set against the curve's mean over it."""
-        positions, width = self.samples.positions, self.samples.width
-        if width is None:
-            return np.asarray(self.values - self.result(self.times_at(positions)).real)
-        nodes, weights = np.polynomial.legendre.leggauss(_WIDTH_NODES)
-        means = sum(
-            weight / 2 * self.result(self.times_at(positions + node * width / 2)).real
-            for node, weight in zip(nodes, weights, strict=True)
-        )
-        return np.asarray(self.values - means)
+        """In the values' unit; on a logarithmic scale in percent."""
+        expected, scale = expected_levels(self.signal)[0], self.signal.scale
+        if isinstance(scale, RootScale):
+            return self.values - scale.restore(expected)
+        residuals: Floats = self._levels - expected
+        if isinstance(scale, LogScale):
+            return 100 * np.expm1(residuals)
+        return scale.nearest(residuals) if isinstance(scale, AngleScale) else residuals
 
 
 def envelope(positions: Floats, values: Floats) -> Range:
