@@ -43,7 +43,7 @@ def test_every_format_holds_the_same_numbers():
 def test_hdf5_holds_its_log_unless_told_not_to():
     run("reconstruct", "in.csv", "-o", "out.h5", "--no-log", *CGNE)
     with h5py.File("out.h5") as file:
-        assert list(file) == ["t", "y", "coefficients"]
+        assert list(file) == ["t", "y", "coefficients", "mlrecon"]
     run("reconstruct", "in.csv", "-o", "out.h5", *CGNE)
     assert files() == ["in.csv", "out.h5"]
 
@@ -115,7 +115,7 @@ def test_our_names_give_way_to_the_inputs():
 def test_a_name_is_never_a_path_in_hdf5():
     run(*named("m/s", "log"), "-o", "out.h5", *CGNE)
     with h5py.File("out.h5") as file:
-        assert list(file) == ["t", "m_s", "log_2", "log", "coefficients"]
+        assert list(file) == ["t", "m_s", "log_2", "log", "coefficients", "mlrecon"]
         assert file["m_s"].attrs["long_name"] == "m/s"
 
 

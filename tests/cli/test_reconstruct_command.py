@@ -163,7 +163,7 @@ def test_a_space_says_which_method_it_picked(space):
         ("--step 15min", "not dates"),
         ("--max-gap -1", "--max-gap must be above zero"),
         ("--start 2", "--start must come before --end"),
-        ("--derivative -1", "--derivative must be from 0"),
+        ("--derivative -1", "--derivative must be a whole number from 0"),
         ("--tau 2", "--tau does not apply"),
         ("--period 2", "--period applies only"),
         ("--space trig --period 1d", "not dates"),
