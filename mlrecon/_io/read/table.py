@@ -100,7 +100,8 @@ class Column:
     @property
     def date_order(self) -> str | None:
         """As a name or a unit such as `DD/MM/YYYY` declares it."""
-        return next(filter(None, map(names.date_order, (self.name, *self.aliases))), None)
+        named = (self.name, *self.aliases) if self.kind == "date" else ()
+        return next(filter(None, map(names.date_order, named)), None)
 
     @cached_property
     def preview(self) -> Array:

@@ -173,11 +173,14 @@ def _settle_zone(texts: Sequence[str], stamps: Sequence[Stamp | None], what: str
     return next((zone for zone in zones if isinstance(zone, int)), None)
 
 
-def preview_dates(texts: Sequence[str]) -> Array:
+def preview_dates(texts: Sequence[str], declared: str | None = None) -> Array:
     """Local dates in any order of day and month that fits: enough to choose columns by."""
     stamps = [parse_stamp(text) for text in texts]
     known = [stamp.days for stamp in stamps if stamp]
-    order = max(("dmy", "mdy", "ymd"), key=lambda order: sum(order in days for days in known))
+    order = max(
+        (declared or "dmy", "dmy", "mdy", "ymd"),
+        key=lambda order: sum(order in days for days in known),
+    )
     ticks = [
         (stamp.days[order] * DAY + stamp.nanoseconds) // 1000
         if stamp and order in stamp.days

@@ -46,9 +46,11 @@ def column_kind(cells: Sequence[str], missing: Collection[str]) -> Kind:
     return kind if 4 * count >= texts else "text"
 
 
-def preview_strings(cells: Sequence[str], kind: Kind, decimal: str | None) -> Array:
+def preview_strings(
+    cells: Sequence[str], kind: Kind, decimal: str | None, order: str | None
+) -> Array:
     if kind == "date":
-        return dates.preview_dates(cells)
+        return dates.preview_dates(cells, order)
     if kind == "clock":
         return dates.parse_clocks(cells, ()).values
     if kind == "text":

@@ -137,4 +137,4 @@ def _given_time(table: Table, text: str, free: list[Column]) -> Parts:
             f"{column.shown} is only a part of the date. For the whole date use "
             f"--time {','.join(part.label for part in spread.values())}."
         )
-    return date_parts.parts_around(column, usable)
+    return date_parts.borne_out(date_parts.parts_around(column, usable), table.columns)

@@ -1,5 +1,7 @@
 """Which columns hold the parts of a date."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from mlrecon._core.arrays import Array
@@ -150,27 +152,24 @@ def _counts_hours(day: Column, hour: Column) -> bool:
 
 def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
     packed = _named(columns, ("hhmm",), taken) or _named(columns, ("hhmmss",), taken)
-    found = packed or _named(columns, PART_ORDER[3:], taken)
-    lead = next(iter(taken.values()))
-    parts: Parts = {}
-    for role, column in found.items():
-        if not _completes(column, role, parts, lead, columns):
-            break
-        parts[role] = column
-    return parts
+    return packed or _named(columns, PART_ORDER[3:], taken)
 
 
-def _completes(
-    column: Column, role: str, finer: Parts, lead: Column, columns: list[Column]
-) -> bool:
-    """Whether a column named like a part of the time is one, and not a wave's period in `sec`."""
-    if len(column.seen) < 0.9 * len(lead.seen):
-        return False
-    if role == "minute" and any(other.name.lower() == "max" for other in columns):
-        return column.name.lower() != "min"
-    coarser = list(finer.values())[-1:]
-    beside = all(abs(columns.index(column) - columns.index(other)) == 1 for other in coarser)
-    return beside or bool(column.container) or all(other.repeats for other in coarser)
+def borne_out(parts: Parts, columns: list[Column]) -> Parts:
+    """Without the finer parts that only have the name: a wave's period in `sec`, a `min`imum."""
+    lead, dropped = next(iter(parts.values())), set()
+    for coarser, role in pairwise(PART_ORDER[2:]):
+        if (column := parts.get(role)) is None or not column.name:
+            continue
+        gappy = len(column.seen) < 0.9 * len(lead.seen)
+        least = column.name.lower() == "min" and any(c.name.lower() == "max" for c in columns)
+        # One that stands apart is a part only where the coarser ones need it.
+        apart = role != "hour" and not column.container and not parts[coarser].repeats
+        apart = apart and abs(columns.index(column) - columns.index(parts[coarser])) > 1
+        if coarser in dropped or gappy or least or apart:
+            dropped.add(role)
+    dropped |= {"half"} if "hour" in dropped else set()
+    return {role: column for role, column in parts.items() if role not in dropped}
 
 
 def listed_parts(columns: list[Column]) -> Parts:

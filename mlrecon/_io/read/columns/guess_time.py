@@ -144,7 +144,7 @@ def _only_date(table: Table, dated: list[Parts], usable: list[Column]) -> Parts:
         if len(plain) != 1:
             raise _unclear(table, leads, "each holds dates")
         dated = [dated[leads.index(plain[0])]]
-    parts = dated[0]
+    parts = date_parts.borne_out(dated[0], table.columns)
     finer = [
         column
         for column in usable

@@ -62,7 +62,7 @@ def sigma_notes(others: list[Column], value: Column) -> list[str]:
 
 def likely_values(table: Table, numeric: list[Column]) -> list[Column]:
     preferred = [c for c in numeric if c.signal] or [
-        c for c in numeric if c.name.lower() == "value"
+        c for c in numeric if c.name.lower().lstrip("_") == "value"
     ]
     everyone = candidates = preferred or numeric
 
@@ -72,6 +72,7 @@ def likely_values(table: Table, numeric: list[Column]) -> list[Column]:
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.auxiliary or names.is_flag(c.name) or is_row_index(c, table),
         is_identifier,
+        lambda c: c.name.lower() in ("year", "month", "doy") and c.whole,
         lambda c: c.blank,
         holds_settings,
         lambda c: (names.is_time(c.name) and c.monotonic) or names.is_plainly_time(c.name),

@@ -64,6 +64,10 @@ def _folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def _spaced(text: str) -> str:
+    return _folded(text.replace("_", " "))
+
+
 def _is_alias(folded: str, column: Column) -> bool:
     return any(
         folded.lstrip("/") == _folded(alias).lstrip("/") for alias in column.aliases if alias
@@ -80,6 +84,7 @@ def named_columns(table: Table, text: str) -> list[Column]:
         lambda c: folded == _folded(c.name),
         lambda c: not text.isdigit() and folded == _folded(names.without_unit(c.name)),
         lambda c: not text.isdigit() and _is_alias(folded, c),
+        lambda c: not text.isdigit() and _spaced(folded) == _spaced(names.without_unit(c.name)),
         lambda c: not text.isdigit() and names.begins_with(_folded(c.name), folded),
     )
     for test in tests if folded else ():

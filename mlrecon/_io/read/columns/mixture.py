@@ -6,6 +6,8 @@ have a smoother curve than all have together.
 """
 
 import shlex
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,17 @@ from mlrecon._io.read.table import Column
 _MAX_SUSPECTS = 6
 _FEW_LABELS = 12
 _WINDOWS, _WINDOW_ROWS = 3, 10_000
+
+
+class _Labelled(NamedTuple):
+    """The rows that have a label, in order of time."""
+
+    codes: Array
+    values: Array
+    gaps: Array  # between each row and the next
+    turns: Array  # whether the label changes there
+    labels: int
+    blocks: int  # runs of one label, in the file's order
 
 
 def suspects_among(others: list[Column], time: Column) -> list[Column]:
@@ -57,14 +70,9 @@ def mixture_warnings(
     for column in split_by:
         kept = kept[_in_commonest(rows.cells[column].values[kept])]
     rows = rows.take(kept[_in_windows(times[kept])])
-    found: list[tuple[Column, list[str]]] = []
-    for column in suspects:
-        labels = labels_of(rows.cells[column])
-        own = rows.take(np.flatnonzero(labels.codes))
-        codes = labels.codes[labels.codes > 0]
-        if _tells_apart(codes, own.cells[time].values, own.cells[value].floats(), column):
-            found.append((column, [name for name in labels.in_use() if name]))
-            rows = own.take(np.flatnonzero(_in_commonest(codes)))  # a second label may split it
+    found = _labels_among(rows, time, value, suspects, _tells_apart)
+    words = [column for column in suspects if column.kind == "text"]
+    found = found or _labels_among(rows, time, value, words, _takes_turns_freely)[:1]
     if found:
         return [_advice(found)]
     times, values = rows.cells[time].values, rows.cells[value].floats()
@@ -78,6 +86,31 @@ def mixture_warnings(
         "The times start again, and the values then follow another curve. If these are several "
         "series, they are fitted as one: give each a label in a column, and add --by."
     ]
+
+
+def _labels_among(
+    rows: Rows,
+    time: Column,
+    value: Column,
+    suspects: list[Column],
+    test: Callable[[_Labelled], bool],
+) -> list[tuple[Column, list[str]]]:
+    found = []
+    for column in suspects:
+        labels = labels_of(rows.cells[column])
+        own, codes = rows.take(np.flatnonzero(labels.codes)), labels.codes[labels.codes > 0]
+        times, count = own.cells[time].values, len(np.unique(codes))
+        order = np.lexsort((codes, times))
+        turns = np.diff(codes[order]) != 0
+        # Labels that follow one another in time are the stretches of one series.
+        if not 2 <= count <= len(codes) / 2 or turns.sum() < 2 * count - 1:
+            continue
+        gaps, values = np.diff(times[order]).astype(float), own.cells[value].floats()[order]
+        blocks = 1 + int(np.count_nonzero(np.diff(codes)))
+        if test(_Labelled(codes[order], values, gaps, turns, count, blocks)):
+            found.append((column, [name for name in labels.in_use() if name]))
+            rows = own.take(np.flatnonzero(_in_commonest(codes)))  # a second label may split it
+    return found
 
 
 def _restarts(times: Array) -> Array:
@@ -104,25 +137,19 @@ def _in_windows(times: Array) -> Array:
     return inside
 
 
-def _tells_apart(codes: Array, times: Array, values: Array, column: Column) -> bool:
-    """All in the file's order. Words are sooner labels than numbers are, and need less proof."""
-    count = len(np.unique(codes))
-    if not 2 <= count <= len(codes) / 2:
-        return False
-    order = np.lexsort((codes, times))
-    turns, gaps = np.diff(codes[order]) != 0, np.diff(times[order]).astype(float)
-    if turns.sum() < 2 * count - 1:  # labels that follow one another are stretches of one series
-        return False
-    in_blocks = np.count_nonzero(np.diff(codes)) < min(2 * count, turns.sum() / 2)
-    if in_blocks or _has_own_curves(codes[order], values[order]):
-        return True
-    shared = np.count_nonzero(turns & (gaps == 0))
-    if column.kind != "text":  # nearly every label at nearly every time
-        return bool(shared >= 0.8 * (count - 1) * (np.count_nonzero(gaps) + 1))
-    # Words that change on a logger's steady clock describe one series, as the weather does.
-    steps = gaps[gaps > 0]
+def _tells_apart(rows: _Labelled) -> bool:
+    in_blocks = rows.blocks <= min(2 * rows.labels, rows.turns.sum() / 2)
+    shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
+    at_every_time = shared >= 0.8 * (rows.labels - 1) * (np.count_nonzero(rows.gaps) + 1)
+    return bool(in_blocks or at_every_time or _has_own_curves(rows.codes, rows.values))
+
+
+def _takes_turns_freely(rows: _Labelled) -> bool:
+    """Enough for words. On a logger's steady clock they describe one series, as weather does."""
+    steps = rows.gaps[rows.gaps > 0]
     steady = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.7
-    return bool(shared >= len(codes) / 4 or not steady)
+    shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
+    return bool(shared >= len(rows.codes) / 4 or not steady)
 
 
 def _has_own_curves(codes: Array, values: Array) -> bool:
@@ -143,7 +170,7 @@ def _advice(found: list[tuple[Column, list[str]]]) -> str:
     where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
     shown = some_of([repr(label[:20]) for label in found[0][1]], 4)
     return (
-        f"{columns} changes among the rows ({shown}) as the label of several series would, but "
-        f"all are fitted as one. Add {by} for a curve each, {where} for one of them, or "
+        f"The rows look like several series, told apart by {columns} ({shown}), but are fitted "
+        f"as one. Add {by} for a curve each, {where} for one of them, or "
         f"{as_flag('--offset', found[0][0])} if they measure one signal."
     )

@@ -52,7 +52,8 @@ class StoredColumns:
         kind = strings.column_kind(sample, strings.missing_words(self.selection))
 
         def peek() -> Array:
-            return strings.preview_strings(sample, kind, self.selection.decimal)
+            order = self.selection.date_order or column.date_order
+            return strings.preview_strings(sample, kind, self.selection.decimal, order)
 
         column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
         what = f"{column.shown} of {self.source.name}"

@@ -146,6 +146,8 @@ def _is_setting(cells: list[str]) -> bool:
     """Whether the cells read like `Gain: 3`, which describes the file and names no column."""
     if cells[0].endswith((":", "=")) or cells[0].startswith("sep="):
         return True
+    if len(cells) == 1 and re.search("=|: ", cells[0]):
+        return True
     if any(cell in ("=", ":") or cell.startswith(": ") for cell in cells):
         return True
     filled = [cell for cell in cells if cell]

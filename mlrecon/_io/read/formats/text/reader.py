@@ -127,7 +127,8 @@ class _TextReader:
 
     def _peek(self, index: int) -> Array:
         decimal = "." if self._decimals[index] == "?" else self._decimals[index]
-        return preview_strings(self._samples[index], self._kinds[index], decimal)
+        order = self._selection.date_order or self.table.columns[index].date_order
+        return preview_strings(self._samples[index], self._kinds[index], decimal, order)
 
     def _load(self, forms: Mapping[Column, Form]) -> dict[Column, Cells]:
         positions = {column: index for index, column in enumerate(self.table.columns)}
