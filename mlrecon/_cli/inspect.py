@@ -9,9 +9,10 @@ from mlrecon._cli import flags as shared
 from mlrecon._cli.command import Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import bandwidth_text, show_warnings
+from mlrecon._cli.terminal import warn
 from mlrecon._core.options import Options
 from mlrecon._io.write.names import printable
-from mlrecon._jobs.words import counted, duration_text
+from mlrecon._jobs.words import counted, duration_text, series_title
 
 
 @click.command(cls=Command, short_help="Show how a file is read, and how it is sampled.")
@@ -38,6 +39,8 @@ def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -
     found = inspect_file(source, shared.gather(Selection, flags), checked.bandwidth)
     text = json_text(found) if as_json else "".join(f"{printable(x)}\n" for x in _lines(found))
     write_together([("-", lambda stream: stream.write(text.encode()))])
+    for warning in found.get("warnings", ()):
+        warn(warning)
     show_warnings(found)
 
 
@@ -46,9 +49,30 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     times = f"{found['time']}, from {found['start']} to {found['end']}"
     yield from _aligned(found["layout"] | {"times": times})
     yield from (f"  {note}" for note in found["notes"])
+    if "failed" in found:
+        yield from ("", *_group_lines(found))
+        return
     for series in found["series"]:
         yield from ("", series["name"])
         yield from _aligned(_value_facts(series) | _sampling_facts(series["sampling"], found))
+
+
+def _group_lines(found: dict[str, Any]) -> Iterator[str]:
+    """One line for each series of --by."""
+    dates = found["time_unit"] is not None
+    rows = [["series", "samples", "dropped", "span", "largest gap", "values"]]
+    for series in found["series"]:
+        sampling = series["sampling"]
+        gaps = [
+            duration_text(sampling[k], dates) if sampling else "-" for k in ("span", "largest_gap")
+        ]
+        counts = [f"{series[key]:,}" for key in ("samples", "dropped")]
+        title = printable(series_title(series, named=True))
+        rows.append([title, *counts, *gaps, f"{series['min']:.8g} to {series['max']:.8g}"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    for entry in found["failed"]:
+        yield f"{series_title(entry, named=True)} cannot be used: {entry['error']}"
 
 
 def _aligned(facts: dict[str, str]) -> Iterator[str]:
@@ -57,10 +81,11 @@ def _aligned(facts: dict[str, str]) -> Iterator[str]:
 
 def _value_facts(series: dict[str, Any]) -> dict[str, str]:
     extent = "complex moduli" if series["complex"] else "values"
+    labels = ", ".join(f"{label} ({count:,})" for label, count in series.get("labels", {}).items())
     return {
         "samples": f"{series['samples']:,} ({counted(series['dropped'], 'row')} dropped)",
         extent: f"{series['min']:.8g} to {series['max']:.8g}",
-    }
+    } | ({"offsets for": labels} if labels else {})
 
 
 def _sampling_facts(sampling: dict[str, Any] | None, found: dict[str, Any]) -> dict[str, str]:

@@ -1,6 +1,8 @@
 """The log's `input` object: how a file was read, and how it is sampled."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +11,40 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read import read_dataset
+from mlrecon._io.read import Groups, read_dataset, read_groups
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
 from mlrecon._spaces.frame import frame_bounds
 
 
 def inspect_file(source: str, selection: Selection, bandwidth: float | None) -> dict[str, Any]:
-    dataset = read_dataset(source, selection)
+    if selection.by:
+        return _inspect_groups(read_groups(source, selection), bandwidth)
+    return _inspect(read_dataset(source, selection), bandwidth)
+
+
+def _inspect(dataset: Dataset, bandwidth: float | None) -> dict[str, Any]:
     prepared = [
         prepare_series(dataset, series) if series.times.min() < series.times.max() else None
         for series in dataset.series
     ]
     return describe_input(dataset, time_range(dataset), prepared, bandwidth)
+
+
+def _inspect_groups(groups: Groups, bandwidth: float | None) -> dict[str, Any]:
+    series, failed = [], []
+    for index, labels in enumerate(groups.labels):
+        tag = {"group": dict(zip(groups.names, labels, strict=True))}
+        for name in groups.value_names:
+            try:
+                series.append(tag | _inspect(groups.dataset(index, [name]), bandwidth)["series"][0])
+            except InputError as error:
+                failed.append(tag | {"name": name, "error": str(error)})
+    if not series:
+        raise InputError(f"no group can be used. In the first, {failed[0]['error']}")
+    everything = Series(name="", times=groups.times, values=groups.times)
+    ends = time_range(replace(groups.common, series=(everything,)))
+    found = describe_input(groups.common, ends, [], None)
+    return found | {"series": series, "warnings": list(groups.warnings), "failed": failed}
 
 
 def prepare_series(dataset: Dataset, series: Series) -> Samples:
@@ -90,7 +114,7 @@ def _values(series: Series) -> dict[str, Any]:
         "min": float(values.min()),
         "max": float(values.max()),
         "warnings": list(series.warnings),
-    }
+    } | ({} if series.labels is None else {"labels": dict(Counter(series.labels.tolist()))})
 
 
 def _sampling(samples: Samples, bandwidth: float | None) -> dict[str, Any]:

@@ -47,3 +47,24 @@ def test_a_file_too_small_to_reconstruct_can_be_inspected():
     source = write_csv("one.csv", t=[1], y=[2])
     assert inspected(source)["series"][0]["sampling"] is None
     assert "two distinct times" in run("inspect", source).stdout
+
+
+STATIONS = "t,site,qc,y\n1,a,0,5\n1,\x1b[1m,0,7\n2,a,4,6\n2,c,0,\n3,a,0,4\n4,\x1b[1m,0,9\n"
+
+
+def test_it_lists_the_series_of_by(tmp_path):
+    (source := tmp_path / "stations.csv").write_text(STATIONS)
+    found = inspected(source, "--by", "site", "--where", "qc=0")
+    counts = [(series["group"]["site"], series["samples"]) for series in found["series"]]
+    assert counts == [("a", 2), ("\x1b[1m", 2)]
+    assert [entry["group"] for entry in found["failed"]] == [{"site": "c"}]
+    assert (found["start"], found["end"]) == (1, 4)
+    printed = run("inspect", source, "--by", "site").stdout
+    assert "site=\\x1b[1m, y" in printed
+    assert "site=c, y cannot be used" in printed
+
+
+def test_it_counts_the_labels_of_offset():
+    source = write_csv("two.csv", t=np.arange(40), kit=np.arange(40) % 4 // 3, y=np.arange(40) % 7)
+    assert inspected(source, "--offset", "kit")["series"][0]["labels"] == {"0": 30, "1": 10}
+    assert "0 (30), 1 (10)" in run("inspect", source, "--offset", "kit").stdout

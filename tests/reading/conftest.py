@@ -36,3 +36,16 @@ def save_hdf5(save):
         return path
 
     return save_hdf5
+
+
+@pytest.fixture
+def written(tmp_path):
+    """The bytes that `write` puts at a path with this suffix."""
+
+    def written(write, suffix=""):
+        path = tmp_path / f"written{suffix}"
+        path.unlink(missing_ok=True)
+        write(path)
+        return path.read_bytes()
+
+    return written

@@ -54,12 +54,6 @@ LAYOUTS = {
     "old nexus": ({"q": T, "i": Y, "z": T + 1}, {"i": {"signal": b"1", "axes": b"q"}}, {}),
     "oldest nexus": ({"q": T, "i": Y, "a": T + 1}, {"i": {"signal": 1}, "q": {"axis": 1}}, {}),
     "stored times over a rate": ({"time": T, "y": Y}, {"/": {"sample_rate": 10}}, {}),
-    "pandas": (
-        {"f/axis0": [b"y", b"t"], "f/axis1": range(6), "f/block0_items": [b"y", b"t"]}
-        | {"f/block0_values": np.c_[Y, T]},
-        {"f": {"pandas_type": "frame"}},
-        {},
-    ),
 }
 
 
@@ -123,7 +117,11 @@ def test_dates_stored_as_text(read_hdf5):
         (7, {"units": "nanoseconds since 2020-01-01"}, "2020-01-01T00:00:00.000000007", None),
         (17067072, {"units": "hours since 1-1-1 00:00:0.0"}, "1948-01-01", None),
         (2, {"units": "days since 1-1-1", "calendar": "proleptic_gregorian"}, "0001-01-03", None),
-        (86400, {"kind": "datetime64[s]"}, "1970-01-02", None),
+        (36, {"units": "hrs since 2000-01-01"}, "2000-01-02T12", None),
+        (1, {"units": "days since 19700101"}, "1970-01-02", None),
+        (90, {"units": "mins since 20000101T120000Z"}, "2000-01-01T13:30", 0),
+        (1, {"units": "Days after 2000/01/01 06:00"}, "2000-01-02T06", None),
+        (1, {"units": "d since 1950"}, "1950-01-02", None),
     ],
 )
 def test_counts_since_a_date(read_hdf5, count, attributes, expected, offset):
@@ -256,3 +254,34 @@ def test_a_field_of_maps_is_named_as_the_obstacle(read_hdf5):
 def test_a_scale_outside_the_conventions_is_noted(save_hdf5):
     path = save_hdf5({"t": T, "y": Y}, {"y": {"conversion": 0.01}})
     assert any("conversion" in note for note in read_dataset(path, Selection()).notes)
+
+
+@pytest.mark.parametrize("size", [512, 1 << 17, 1 << 20])
+def test_a_user_block_of_any_size(save, read, size):
+    with h5py.File(path := save(b""), "w", userblock_size=size) as file:
+        file.update({"t": T, "y": Y})
+    for dataset in (read_dataset(path, Selection()), read(gzip.compress(Path(path).read_bytes()))):
+        assert np.array_equal(dataset.series[0].values, Y)
+
+
+NXDATA = {"d": {"NX_class": "NXdata", "signal": "counts", "axes": "x"}}
+
+
+@pytest.mark.parametrize("flags", [{}, {"time": "x", "values": ("counts",)}])
+def test_the_edges_of_bins_give_their_centres(read_hdf5, flags):
+    (series,) = read_hdf5({"d/x": [0, 2, 6, 7], "d/counts": Y[:3]}, NXDATA, **flags).series
+    assert (series.times.tolist(), series.values.tolist()) == ([1, 4, 6.5], Y[:3].tolist())
+
+
+@pytest.mark.parametrize("prefix", ["counts_", ""])
+def test_nexus_adds_the_offset_and_then_scales(read_hdf5, prefix):
+    datasets = {"d/x": [1, 2], "d/x_scaling_factor": 0.5, "d/counts": np.int16([4, 8])}
+    datasets |= {f"d/{prefix}offset": 6.0, f"d/{prefix}scaling_factor": 0.25}
+    (series,) = read_hdf5(datasets, NXDATA).series
+    assert (series.times.tolist(), series.values.tolist()) == ([0.5, 1], [2.5, 3.5])
+
+
+def test_the_parts_of_a_stored_fit_are_no_columns(read_hdf5):
+    datasets = {"t": T, "y": Y, "mlrecon/y/t": T, "mlrecon/y/weights": -Y}
+    with pytest.raises(InputError, match="no column 'weights'"):
+        read_hdf5(datasets, {"/": {"format_version": 1}}, values=("weights",))

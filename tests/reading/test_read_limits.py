@@ -1,12 +1,17 @@
 import gzip
+import io
+import tracemalloc
+from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 from mlrecon import InputError
 from mlrecon._core import limits
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read import read_dataset, read_moment_problem
+from mlrecon._io.read import read_dataset, read_moment_problem, source
+from mlrecon._io.read.formats import open_table
 
 ROWS = "t,y\n" + "1.5,2.5\n" * 200
 
@@ -43,3 +48,72 @@ def test_a_small_file_that_claims_huge_datasets(save_hdf5):
         read_dataset(path, Selection(time="t", values=("moments",)))
     with pytest.raises(InputError, match=r"bytes in '/matrix' .* limit"):
         read_moment_problem(path)
+
+
+def peak_while_refused(read, content, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            read(content)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_too_many_packed_rows_are_refused_before_they_are_held(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SAMPLES", 50_000_000)
+    content = gzip.compress(b"1,2\n" * 1_000_000) * 60
+    assert peak_while_refused(read, content, "rows in .* limit of 50,000,000") < 100e6
+
+
+def test_what_expands_much_but_keeps_the_limits_is_read(read, monkeypatch):
+    monkeypatch.setattr(source, "_CHUNK_BYTES", 64)
+    assert len(read(gzip.compress(ROWS.encode() + ROWS[4:].encode() * 9)).series[0].values) == 2000
+
+
+def test_rows_that_the_memory_cannot_hold(read, monkeypatch):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 10**8)
+    content = gzip.compress(b"1,2\n" * 1_000_000) * 10
+    assert peak_while_refused(read, content, "0.1 GB of memory .* Split the file") < 30e6
+
+
+@pytest.mark.parametrize("limit", ["MAX_SAMPLES", "MAX_DECOMPRESSED_BYTES"])
+def test_an_archive_is_refused_before_it_is_unpacked(read, written, monkeypatch, limit):
+    content = written(lambda path: np.savez_compressed(path, t=np.zeros(10**6)), ".npz")
+    read(written(lambda path: np.savez(path, t=[1, 2], y=[2, 1]), ".npz"))  # for its imports
+    monkeypatch.setattr(limits, limit, 10**5)
+    assert peak_while_refused(read, content, "limit of 100,000") < 1e6
+
+
+def test_a_file_that_is_emptied_after_it_was_opened_is_read_as_it_was(save):
+    path = save(ROWS + ROWS[4:] * 3000)
+    with open_table(path, Selection()) as table:
+        Path(path).write_bytes(b"")
+        (cells,) = table.load({table.columns[1]: "floats"}).values()
+    assert (cells.values == 2.5).sum() == 200 * 3001
+
+
+@pytest.mark.parametrize(("mode", "text"), [("a", "9,9\n"), ("w", "t,y\n"), ("w", ROWS[::-1] * 2)])
+def test_a_file_may_grow_but_not_change_while_it_is_copied(save, mode, text):
+    path = Path(save(ROWS))
+
+    class Disturbed(io.BufferedReader):
+        def read(self, count):
+            half = super().read(count // 2)
+            if self.raw.tell() < 1000 and path.stat().st_size == len(ROWS):
+                with path.open(mode) as other:
+                    other.write(text)
+            return half + super().read(count - count // 2)
+
+    with Disturbed(io.FileIO(path), 16) as file:
+        if mode == "a":
+            assert source._snapshot(file, path.stat(), "it") == ROWS.encode()
+        else:
+            with pytest.raises(InputError, match="changed while it was read"):
+                source._snapshot(file, path.stat(), "it")
+
+
+def test_a_binary_file_that_is_rewritten_is_refused(save_hdf5):
+    path = save_hdf5({"t": [1, 2], "y": [2, 1]})
+    with pytest.raises(InputError, match="changed while"), open_table(path, Selection()):
+        Path(path).write_bytes(b"")

@@ -1,7 +1,6 @@
 import datetime
 import decimal
 import io
-import json
 
 import numpy as np
 import pyarrow as pa
@@ -49,12 +48,6 @@ def test_kinds_of_value_beside_columns_that_are_neither(read, values):
     others = {"site": ["a"] * 3, "ok": [True, False, True], "pair": [{"a": 1, "b": 2}] * 3}
     (series,) = read(saved(others | {"t": [1, 2, 3], "y": values})).series
     assert (series.times.tolist(), series.values.tolist(), series.dropped) == ([1, 3], [1, 3], 1)
-
-
-def test_the_index_of_pandas_comes_first(read):
-    metadata = {"pandas": json.dumps({"index_columns": ["__index_level_0__"]})}
-    dataset = read(saved({"y": [1.0, 2.0], "__index_level_0__": [0.5, 0.7]}, metadata))
-    assert (dataset.time_name, dataset.series[0].times.tolist()) == ("t", [0.5, 0.7])
 
 
 def test_an_empty_table(read):

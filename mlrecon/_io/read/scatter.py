@@ -9,7 +9,9 @@ from mlrecon._io.read import names
 from mlrecon._io.read.cells import fills
 from mlrecon._io.read.columns.assemble import distinct_names
 from mlrecon._io.read.columns.join import real_cells
+from mlrecon._io.read.columns.lookup import beside
 from mlrecon._io.read.columns.plane import choose_plane
+from mlrecon._io.read.columns.quality import quality_columns, quality_notes
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.table import Column, Form
@@ -22,13 +24,18 @@ def read_scatter(
     with open_table(source, selection) as table:
         axes, value, sigma, conditions, notes = choose_plane(table, selection, x, y)
         forms: dict[Column, Form] = dict.fromkeys(filter(None, (*axes, value, sigma)), "floats")
-        rows = Rows.load(table, selection, forms, conditions, numbered=True)
+        others = [column for column in beside(table.columns, value) if column not in forms]
+        flags = quality_columns(others, [value], conditions)
+        wanted: dict[Column, Form] = {**forms, **dict.fromkeys(flags, "text")}
+        rows = Rows.load(table, selection, wanted, conditions, numbered=True)
         for column in forms:
             rows.cells[column] = real_cells(table, column, rows.cells[column])
         for axis in axes:
             rows.cells[axis] = fills.blank_times(rows.cells[axis], rows.missing)
         rows = rows.where([(c, rows.cells[c.column]) for c in conditions if c.column], notes)
         kept, numbers, warnings = rows.usable(axes, value, sigma, None)
+        for flag in flags:
+            notes += quality_notes(flag, rows.cells[flag].take(np.flatnonzero(kept)))
         positions = [rows.cells[axis].floats()[kept] for axis in axes]
         for axis, own in zip(axes, positions, strict=True):
             warnings += fills.fill_warnings(axis.shown, own)

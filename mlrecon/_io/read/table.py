@@ -158,8 +158,7 @@ class Column:
             len(column.preview) != len(self.preview) for column in coarser
         ):
             return False
-        still = np.logical_and.reduce([c.preview[1:] == c.preview[:-1] for c in coarser])
-        steps = np.sign(np.diff(self.preview.real)[still])
+        steps = np.sign(np.diff(self.preview.real)[standing_still(coarser)])
         return len(steps) >= least_steps and bool(abs(steps.sum()) > 0.9 * len(steps))
 
     def lies_within(self, low: float, high: float) -> bool:
@@ -180,6 +179,11 @@ class Column:
     def shown(self) -> str:
         """How a message names the column."""
         return f"column {self.label}" if self.label.isdigit() else repr(self.label)
+
+
+def standing_still(columns: Sequence[Column]) -> Array:
+    """For each step between the previewed rows, whether none of `columns` changes."""
+    return np.asarray(np.logical_and.reduce([c.preview[1:] == c.preview[:-1] for c in columns]))
 
 
 def _row_number(row: int) -> str:

@@ -12,7 +12,7 @@ from mlrecon._io.read.table import Cells, Unparsed
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", ".", "?", "\N{EM DASH}", "\N{EN DASH}", "\\n"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "+nan", "nat", "null", "none", "nil", "nd"}
-    | {"missing", "nodata", "no data", "indef", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf"}
+    | {"missing", "nodata", "no data", "indef", "1.#qnan", "-1.#ind", "1.#inf"}
     | {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
     | {"*" * count for count in range(2, 11)}
@@ -35,11 +35,17 @@ _TO_PYTHON = {
 }
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _SYMBOLS = " %$\N{EURO SIGN}\N{POUND SIGN}"
+_NAN = r"[+-]?nan\(\w*\)"  # as C prints one with a payload
 _BRACKETED = r"\(\d[\d.,]*\)"
 
 
 def is_missing(text: str, extra_words: Collection[str] = ()) -> bool:
-    return text.lower() in MISSING_WORDS or text in extra_words
+    lower = text.lower()
+    return (
+        lower in MISSING_WORDS
+        or text in extra_words
+        or ("nan(" in lower and bool(re.fullmatch(_NAN, lower)))
+    )
 
 
 def unparsed_among(

@@ -17,7 +17,7 @@ from mlrecon._io.read.cells.calendar import (
     unpack_digits,
     year_first,
 )
-from mlrecon._io.read.table import Cells, Column
+from mlrecon._io.read.table import Cells, Column, standing_still
 
 Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
 
@@ -164,8 +164,11 @@ def borne_out(parts: Parts, columns: list[Column]) -> Parts:
         gappy = len(column.seen) < 0.9 * len(lead.seen)
         least = column.name.lower() == "min" and any(c.name.lower() == "max" for c in columns)
         # One that stands apart is a part only where the coarser ones need it.
-        apart = role != "hour" and not column.container and not parts[coarser].repeats
+        apart = role != "hour" and not column.container
         apart = apart and abs(columns.index(column) - columns.index(parts[coarser])) > 1
+        if apart:
+            others = [c for r, c in parts.items() if r not in (role, "second", "half", "zone")]
+            apart = 5 * int(standing_still(others).sum()) < len(column.preview)
         if coarser in dropped or gappy or least or apart:
             dropped.add(role)
     dropped |= {"half"} if "hour" in dropped else set()

@@ -97,7 +97,7 @@ class Condition(NamedTuple):
 
 
 def _real(text: str) -> int | float | None:
-    number = parse_number(text, None)
+    number = {"true": 1, "false": 0}.get(text.lower(), parse_number(text, None))
     return None if isinstance(number, complex) else number
 
 

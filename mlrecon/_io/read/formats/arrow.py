@@ -29,13 +29,13 @@ def to_cells(column: Any, dtype: str, utc_offset: int | None = None) -> Cells:
     return Cells(values, utc_offset=utc_offset)
 
 
-def to_labels(column: Any) -> Cells:
+def to_labels(column: Any, quotes: str = "") -> Cells:
     """`column` is a chunked array of text or bytes, encoded as a dictionary with int32 codes."""
     index: dict[str, int] = {"": 0}
     parts = [np.empty(0, np.int32)]
     for chunk in column.unify_dictionaries().chunks:
         if len(parts) == 1:
-            texts = (_text(entry) for entry in chunk.dictionary.to_pylist())
+            texts = (_text(entry).strip(quotes).strip() for entry in chunk.dictionary.to_pylist())
             known = np.array([*(index.setdefault(text, len(index)) for text in texts), 0], np.int32)
         codes = np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk) + chunk.offset)
         codes = codes[chunk.offset :]

@@ -9,6 +9,8 @@ from mlrecon._core.errors import InputError
 from mlrecon._io.read.formats import converter
 from mlrecon._io.read.source import Source
 
+_TOO_LARGE = (b"memory allocation of", b"Cell limit exceeded")  # as Rust and calamine say it
+
 
 def converted(source: Source, *arguments: str) -> bytes:
     allowed = limits.MIN_CONVERTER_BYTES + limits.MAX_EXPANSION * len(source.content)
@@ -20,7 +22,9 @@ def converted(source: Source, *arguments: str) -> bytes:
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
         check=False,
     )
-    if done.returncode == converter.OUT_OF_MEMORY or b"memory allocation of" in done.stderr:
+    if done.returncode == converter.OUT_OF_MEMORY or any(
+        sign in done.stderr for sign in _TOO_LARGE
+    ):
         raise InputError(
             f"{source.name} expands past the limit of {allowed / 1e9:.2g} GB for a file of its "
             "size. Save only the data that you need, or export them as CSV."

@@ -21,6 +21,12 @@ _MAX_NESTING = 8
 @contextmanager
 def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     limits.check_input(source.name, rows=line_count(source.content), held=len(source.content))
+    with source.parsing():
+        table = _describe(source, selection)
+    yield table
+
+
+def _describe(source: Source, selection: Selection) -> Table:
     records = _records(source, None)
     # pyarrow takes some text for dates, and drops their zones. They are read again as text.
     if (schema := pa.schema(_dates_as_text(pa.struct(records.schema)))) != records.schema:
@@ -33,7 +39,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     add_columns(stored, records.schema, records.num_rows, records.column)
     for column in stored.table.columns:
         column.aliases += (column.name.rpartition(".")[2],)
-    yield stored.table
+    return stored.table
 
 
 def _records(source: Source, schema: Any) -> Any:

@@ -15,6 +15,7 @@ STRINGS = "strings"
 LABELS = "labels"  # strings that repeat
 TEXTS = {STRINGS, LABELS}
 
+_YEAR_ONE = np.datetime64("0001-01-01")  # pyarrow also takes the year 0, which databases fill in
 _NULLS = sorted(
     {form for word in MISSING_WORDS for form in (word, word.upper(), word.title())} | {"NaN", "NaT"}
 )
@@ -66,15 +67,20 @@ def read_fast(
     if request.quoted and table.num_rows != _line_count(content, start, end):
         return None  # an unclosed quote swallows the lines after it
     found: dict[int, Cells | list[str]] = {}
+    quotes = "" if request.delimiter == SPACES else "'"
     for index, name in request.types.items():
         column = table[str(index)]
         if name == STRINGS:
-            found[index] = [cell.strip() for cell in column.to_pylist()]
+            texts = [cell.strip() for cell in column.to_pylist()]
+            has_quotes = quotes and content.find(b"'", start, end) >= 0
+            found[index] = [text.strip(quotes).strip() for text in texts] if has_quotes else texts
         elif name == LABELS:
-            found[index] = to_labels(column)
+            found[index] = to_labels(column, quotes)
         else:
             found[index] = to_cells(column, name, request.utc_offsets.get(index))
     typed = [cells for cells in found.values() if isinstance(cells, Cells)]
+    if any(c.values.dtype == "datetime64[us]" and (c.values < _YEAR_ONE).any() for c in typed):
+        return None
     if all(table[str(i)].null_count for i, name in request.types.items() if name not in TEXTS):
         blank = np.logical_and.reduce([~cells.present() for cells in typed])
         if _has_bare_row(found, blank):

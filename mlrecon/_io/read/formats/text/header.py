@@ -41,8 +41,10 @@ def find_header(above: list[Line], shape: Shape) -> Header | None:
         marked, bare = _rank(commented[0][1])[:4], max(_rank(cells)[:4] for _, cells in plain)
         # Text between the plain line and the marked one shows that the plain one is a title.
         between = (line for line in above if plain[0][0] < line < commented[0][0])
-        if marked > bare or (marked == bare and not all(line.is_comment for line in between)):
+        if marked > bare:
             stack = commented + plain
+        elif marked == bare and not all(line.is_comment for line in between):
+            stack = commented
     if not stack:
         return None
     units = [lower for (_, lower), (_, upper) in pairwise(stack) if _are_units_of(lower, upper)]
