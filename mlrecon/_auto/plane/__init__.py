@@ -1,0 +1,1 @@
+"""The method `auto` in a plane. `fit.py` tells it on one screen."""
