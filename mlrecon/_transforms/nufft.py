@@ -63,6 +63,40 @@ def synthesise(turns: Floats, coefficients: Array, rough: bool = False) -> Float
     return values
 
 
+def analyse_plane(
+    turns: Floats, strengths: Sequence[Floats], degrees: tuple[int, int], digits: int = 10
+) -> Complexes:
+    """As `analyse`, for `turns` of shape (2, points) and with the plane's layout."""
+    modes = (2 * degrees[0] + 1, 2 * degrees[1] + 1)
+
+    def transform(chunk: slice) -> Complexes:
+        across, up = _angles(turns[0, chunk]), _angles(turns[1, chunk])
+        packed = _pack([row[chunk] for row in strengths])
+        return np.asarray(
+            finufft.nufft2d1(across, up, packed, modes, isign=-1, eps=10.0**-digits, nthreads=1)
+        )
+
+    sums = np.zeros(((len(strengths) + 1) // 2, *modes), complex)
+    for part in _over_chunks(transform, turns.shape[1], modes[0] * modes[1]):
+        sums += part
+    ahead, mirrored = sums[..., degrees[1] :], sums[:, ::-1, degrees[1] :: -1].conj()
+    rows = np.stack([(ahead + mirrored) / 2, (ahead - mirrored) / 2j], axis=1)
+    return rows.reshape(-1, *ahead.shape[1:])[: len(strengths)]
+
+
+def synthesise_plane(turns: Floats, coefficients: Complexes) -> Floats:
+    """One real polynomial in two variables, at `turns` of shape (2, points)."""
+    whole = np.hstack([coefficients[::-1, :0:-1].conj(), coefficients]).astype(complex, order="C")
+    values = np.empty(turns.shape[1])
+
+    def transform(chunk: slice) -> None:
+        across, up = _angles(turns[0, chunk]), _angles(turns[1, chunk])
+        values[chunk] = finufft.nufft2d2(across, up, whole, isign=1, eps=1e-10, nthreads=1).real
+
+    list(_over_chunks(transform, len(values), whole.size))
+    return values
+
+
 def _pack(rows: Sequence[Array] | Array) -> Complexes:
     """Two real signals share one complex transform."""
     packed = np.zeros(((len(rows) + 1) // 2, len(rows[0])), complex)

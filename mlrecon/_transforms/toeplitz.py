@@ -1,8 +1,8 @@
-"""Products with a Hermitian Toeplitz matrix, by real FFTs."""
+"""Products with a Hermitian Toeplitz or block Toeplitz matrix, by real FFTs."""
 
 import numpy as np
 
-from mlrecon._core.arrays import Complexes
+from mlrecon._core.arrays import Array, Complexes, Floats
 
 
 def smooth_length(least: int) -> int:
@@ -30,3 +30,42 @@ class Toeplitz:
         signal = np.fft.irfft(coefficients, self._length)
         signal *= self._symbol
         return np.fft.rfft(signal)[..., : coefficients.shape[-1]]
+
+
+class BlockToeplitz:
+    """The same in a plane, for degrees (M, N), given the lags up to (2M, 2N)."""
+
+    def __init__(self, lags: Complexes) -> None:
+        self._lengths = smooth_length(len(lags)), smooth_length(2 * lags.shape[1] - 1)
+        self._symbol = self._signal(lags) * (self._lengths[0] * self._lengths[1])
+
+    @property
+    def norm_bound(self) -> float:
+        return float(np.abs(self._symbol).max())
+
+    def __call__(self, coefficients: Complexes) -> Complexes:
+        signal = self._signal(coefficients)
+        signal *= self._symbol
+        spectrum = np.fft.fft(np.fft.rfft(signal)[:, : coefficients.shape[1]], axis=0)
+        return spectrum[_frequencies(coefficients)]
+
+    def _signal(self, coefficients: Complexes) -> Floats:
+        """One axis at a time, which spares the columns that hold only zeros."""
+        padded = np.zeros((self._lengths[0], coefficients.shape[1]), complex)
+        padded[_frequencies(coefficients)] = coefficients
+        return np.fft.irfft(np.fft.ifft(padded, axis=0), self._lengths[1])
+
+
+def _frequencies(coefficients: Complexes) -> Array:
+    return np.arange(len(coefficients)) - len(coefficients) // 2
+
+
+def resized(coefficients: Complexes, degrees: tuple[int, int]) -> Complexes:
+    """A plane's coefficients, cut or padded to other degrees."""
+    held = len(coefficients) // 2
+    across, up = min(held, degrees[0]), min(coefficients.shape[1] - 1, degrees[1])
+    result = np.zeros((2 * degrees[0] + 1, degrees[1] + 1), coefficients.dtype)
+    result[degrees[0] - across : degrees[0] + across + 1, : up + 1] = coefficients[
+        held - across : held + across + 1, : up + 1
+    ]
+    return result

@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._auto.model.decay import Decay
-from mlrecon._auto.plane.rings import LOG_RADII, Profiles, table_places
+from mlrecon._auto.plane.points import squared_distances
+from mlrecon._auto.plane.rings import LOG_RADII, RING_STEP, Profiles, table_places
 from mlrecon._core.arrays import Floats
 
 # The places in `Law.parameters`. All are logarithms, except the carrier.
 VARIANCE, POWER, EDGE, STEEPNESS, CORNER = range(5)
-STRETCH, METRIC, CARRIER = slice(5, 7), slice(4, 7), slice(7, 9)
+METRIC, CARRIER = slice(4, 7), slice(7, 9)
 
 # For each: the bounds, and the centre and spread of a weak prior.
 _RANGES = np.array(
@@ -41,9 +42,9 @@ class Law:
 
     @classmethod
     def usual(cls, variance: float, metric: Floats, carrier: Floats | None = None) -> "Law":
-        """`metric` is the symmetric matrix that turns a lag into correlation lengths."""
-        sizes, axes = np.linalg.eigh(metric)
-        (xx, xy), (_, yy) = (axes * np.log(sizes)) @ axes.T
+        """`metric` is a matrix that turns a lag into correlation lengths."""
+        squares, axes = np.linalg.eigh(metric.T @ metric)
+        (xx, xy), (_, yy) = (axes * np.log(squares) / 2) @ axes.T
         shape = [np.log(variance), *_RANGES[POWER:CORNER, 2], (xx + yy) / 2, (xx - yy) / 2, xy]
         parameters = np.r_[shape, [] if carrier is None else carrier]
         return cls(parameters.clip(*_RANGES[: len(parameters), :2].T))
@@ -59,6 +60,10 @@ class Law:
     @property
     def carrier(self) -> Floats:
         return self.parameters[CARRIER]
+
+    @property
+    def centres(self) -> Floats:
+        return np.array([self.carrier, -self.carrier]) if len(self.carrier) else np.zeros((1, 2))
 
     @cached_property
     def metric(self) -> Floats:
@@ -77,21 +82,28 @@ class Law:
         changes -= (changes @ shares)[:, None]
         return np.asarray(self.variance * shares * np.vstack([np.ones(len(shares)), changes]))
 
+    def density(self, waves: Floats) -> Floats:
+        """The spectrum at wave vectors of shape (2, count). Its integral is the variance."""
+        per_area = self.ring_powers[0] / (2 * np.pi * RING_STEP * np.exp(2 * LOG_RADII))
+        logs, inverse = np.log(per_area + 1e-300), np.linalg.inv(self.metric)
+        hills = []
+        for centre in self.centres:
+            squares = ((inverse @ (waves - centre[:, None])) ** 2).sum(axis=0)
+            radii = np.log(squares + 1e-300) / 2
+            hills.append(np.exp(np.interp(radii, LOG_RADII, logs, right=-np.inf)))
+        return np.asarray(np.mean(hills, axis=0) * np.linalg.det(inverse))
+
     def covariance(self, left: Floats, right: Floats) -> Floats:
-        """Between two sets of positions, each of shape (2, count)."""
-        across, up = _lags(self.metric @ left, self.metric @ right)
-        across *= across
-        up *= up
-        across += up
-        values = self._profiles.at(0, *table_places(across))
+        """Between two sets of positions, each of shape (..., 2, count)."""
+        squares = squared_distances(self.metric @ left, self.metric @ right)
+        values = self._profiles.at(0, *table_places(squares))
         if len(self.carrier):
-            values *= self._waves(left).T @ self._waves(right)
+            values *= self._waves(left).mT @ self._waves(right)
         return values
 
     def derivatives(self, positions: Floats, out: Floats) -> None:
         """Fill `out` with the covariance's derivative by each parameter. The first equals it."""
-        scaled = self.metric @ positions
-        across, up = _lags(scaled, scaled)
+        across, up = _lags(self.metric @ positions)
         terms = np.array([across * across, across * up, up * up])
         squares = terms[0] + terms[2]
         places = table_places(squares)
@@ -101,7 +113,7 @@ class Law:
         np.matmul(self._metric_slopes, terms.reshape(3, -1), out=out[METRIC].reshape(3, -1))
         if len(self.carrier):
             cosine, sine = waves = self._waves(positions)
-            out[CARRIER] = _lags(positions, positions)
+            out[CARRIER] = _lags(positions)
             out[CARRIER] *= out[VARIANCE] * (np.array([cosine, -sine]).T @ waves[::-1])
             out[: CARRIER.start] *= waves.T @ waves
 
@@ -120,11 +132,11 @@ class Law:
 
     def _waves(self, positions: Floats) -> Floats:
         phases = self.carrier @ positions
-        return np.array([np.cos(phases), np.sin(phases)])
+        return np.stack([np.cos(phases), np.sin(phases)], axis=-2)
 
 
-def _lags(left: Floats, right: Floats) -> Floats:
-    return left[:, :, None] - right[:, None, :]
+def _lags(positions: Floats) -> Floats:
+    return positions[:, :, None] - positions[:, None, :]
 
 
 def _exponential(logs: Floats) -> Floats:

@@ -12,13 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mlrecon._core.arrays import Array, Floats
 
-_RING_STEP, _RING_WIDTH = 0.125, 0.08  # an edge can be as sharp as a tenth of its frequency
+RING_STEP, _RING_WIDTH = 0.125, 0.08  # an edge can be as sharp as a tenth of its frequency
 _NODES_A_RING = 128  # three Taylor terms from the nearest node then give eight digits
-_NODE_STEP = _RING_STEP / _NODES_A_RING
+_NODE_STEP = RING_STEP / _NODES_A_RING
 _NEAREST, _FARTHEST = -13, 10  # logarithms of the distance
 _LAST_RIPPLE = 5.5  # the logarithm of distance times radius, past which a ring's transform is zero
 
-LOG_RADII = np.arange(-5, 10, _RING_STEP)  # radians per unit of distance
+LOG_RADII = np.arange(-5, 10, RING_STEP)  # radians per unit of distance
 
 
 class Profiles:
@@ -67,7 +67,7 @@ def _ring_transform() -> Floats:
     """One ring's covariance over log(distance times radius), in rows of one ring's step."""
     from scipy.special import j0
 
-    rows = round((_FARTHEST - _NEAREST) / _RING_STEP) + len(LOG_RADII)
+    rows = round((_FARTHEST - _NEAREST) / RING_STEP) + len(LOG_RADII)
     reach = round(7 * _RING_WIDTH / _NODE_STEP)
     logs = _NEAREST + LOG_RADII[0] + _NODE_STEP * np.arange(-1 - reach, rows * _NODES_A_RING + reach)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _NODE_STEP / _RING_WIDTH) ** 2)

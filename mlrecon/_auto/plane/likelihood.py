@@ -1,0 +1,100 @@
+"""The model's parameters, by the marginal likelihood of patches that are each solved exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mlrecon._auto.plane.model import Model
+from mlrecon._auto.plane.points import Points
+from mlrecon._auto.solve.dense import inverse_factor
+from mlrecon._core.arrays import Floats
+from mlrecon._core.threads import map_on_threads
+
+_LONGEST_STEP = 1.3  # in `Model.units`
+_SETTLED = 0.15  # a smaller rise of the log likelihood is no reason to go on
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    model: Model
+    cost: float  # minus the logarithm of the likelihood and the prior
+    gradient: Floats  # of minus the cost
+    information: Floats
+    residual: float  # the root mean square error of predicting each point from its patch
+    solves: int = 1
+
+
+def score(model: Model, patches: Sequence[Points]) -> Scored:
+    """The curvature is the average information of Gilmour, Thompson and Cullis (1995).
+
+    It needs the derivatives only as products with one vector, where Fisher's needs a matrix
+    product for each.
+    """
+
+    def terms(patch: Points) -> tuple[float, Floats, Floats, float]:
+        gram, derivatives = model.gram_with_derivatives(patch)
+        whitener = inverse_factor(gram)
+        inverse = precision(whitener)
+        weights = inverse @ patch.values
+        pulls = derivatives @ weights
+        traces = derivatives.reshape(len(pulls), -1) @ inverse.ravel()
+        whitened = pulls @ whitener.T
+        return (
+            ((whitener @ patch.values) ** 2).sum() / 2 - np.log(whitener.diagonal()).sum(),
+            (pulls @ weights - traces) / 2,
+            whitened @ whitened.T / 2,
+            float(np.mean((weights / inverse.diagonal()) ** 2)),
+        )
+
+    costs, gradients, informations, errors = zip(*map_on_threads(terms, patches), strict=True)
+    _, _, centre, spread = model.ranges.T
+    unusual = (model.parameters - centre) / spread
+    return Scored(
+        model=model,
+        cost=float(sum(costs) + unusual @ unusual / 2),
+        gradient=sum(gradients) - unusual / spread,
+        information=sum(informations) + np.diag(spread**-2),
+        residual=float(np.sqrt(np.mean(errors))),
+    )
+
+
+def precision(whitener: Floats) -> Floats:
+    """The inverse of a matrix, from its `inverse_factor`."""
+    lower = lapack.dlauum(whitener, lower=1)[0]
+    inverse = np.ascontiguousarray(lower + lower.T)
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return inverse
+
+
+def maximise(
+    model: Model, patches: Sequence[Points], most_steps: int, settled: float = _SETTLED
+) -> Scored:
+    """Newton's method within the bounds, damped as by Levenberg and Marquardt."""
+    best, damping, solves = score(model, patches), 1.0, 1
+    for _ in range(most_steps):
+        step, damping = _damped_step(best, damping)
+        promised = step @ best.gradient - step @ best.information @ step / 2
+        if promised < settled:
+            break
+        moved = np.clip(best.model.parameters + step, *model.ranges[:, :2].T)
+        trial, solves = score(model.at(moved), patches), solves + 1
+        kept = (best.cost - trial.cost) / promised
+        damping = damping / 4 if kept > 0.6 else damping if kept > 0.25 else 4 * damping + 1
+        if kept > 0:
+            best = trial
+    return Scored(best.model, best.cost, best.gradient, best.information, best.residual, solves)
+
+
+def _damped_step(at: Scored, damping: float) -> tuple[Floats, float]:
+    model, units = at.model, at.model.units
+    low, high = model.ranges[:, :2].T
+    free = np.where(at.gradient > 0, model.parameters < high, model.parameters > low) * units
+    curvature, gradient = at.information * np.outer(free, free), at.gradient * free
+    for _ in range(100):
+        step = np.linalg.solve(curvature + damping * np.eye(len(free)), gradient)
+        if np.abs(step).max() <= _LONGEST_STEP:
+            break
+        damping = 2 * damping + 0.1
+    return step * units, damping

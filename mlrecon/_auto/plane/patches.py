@@ -1,0 +1,61 @@
+"""Small sets of samples that stand for all of them while the model is learned.
+
+Neighbouring samples show the top of the spectrum and the noise. Ever thinner random selections,
+over ever wider regions, show the rest. So the cost of learning does not grow with the survey.
+"""
+
+import numpy as np
+
+from mlrecon._auto.plane.points import Points
+from mlrecon._core.arrays import Array, Floats
+
+_THINNING = 5  # from one scale to the next
+_SIZE, _MOST_PATCHES = 320, 12
+_MANY_SAMPLES = 100_000  # from here on the samples, not the model, set the map's error
+_SIZE_OF_MANY, _PATCHES_OF_MANY = 170, 5
+
+
+def patches_by_scale(points: Points, shape: Floats) -> list[list[Points]]:
+    """From the finest scale to one patch that spans the survey. `shape` makes patches round."""
+    many = len(points) >= _MANY_SAMPLES
+    size, most = (_SIZE_OF_MANY, _PATCHES_OF_MANY) if many else (_SIZE, _MOST_PATCHES)
+    random = np.random.default_rng(0)
+    rows, scales = np.arange(len(points)), []
+    positions = shape @ points.positions
+    while True:
+        blocks = _blocks(positions, rows, size, most, random)
+        scales.append([_without_copies(points[block]) for block in blocks])
+        if len(blocks) == 1:
+            return scales
+        kept = max(len(rows) // _THINNING, size // 2)
+        rows = rows[np.sort(random.choice(len(rows), kept, replace=False))]
+        most = max(most // 2, _PATCHES_OF_MANY - 2)
+
+
+def _blocks(
+    positions: Floats, rows: Array, size: int, most: int, random: np.random.Generator
+) -> list[Array]:
+    """Up to `most` leaves of a k-d tree, spread evenly over it."""
+    leaves = -(-len(rows) // size)
+    if leaves == 1:
+        return [rows]
+    across, up = positions[0].take(rows), positions[1].take(rows)
+    # The slant breaks the ties of a lattice, which rounding would otherwise decide.
+    wide = np.ptp(across) > 1.01 * np.ptp(up)
+    keys = across + 1e-4 * up if wide else up + 1e-4 * across
+    middle = len(rows) * (leaves // 2) // leaves
+    lower = np.zeros(len(rows), bool)
+    lower[np.argpartition(keys, middle)[:middle]] = True
+    first = leaves // 2 if most >= leaves else int(most * (leaves // 2) / leaves + random.random())
+    return [
+        block
+        for half, count in ((lower, first), (~lower, most - first))
+        if count
+        for block in _blocks(positions, rows[half], size, count, random)
+    ]
+
+
+def _without_copies(patch: Points) -> Points:
+    """A row that was entered twice would pass for proof that there is no noise."""
+    rows = np.unique(np.vstack([patch.positions, patch.values]), axis=1, return_index=True)[1]
+    return patch[rows]

@@ -1,0 +1,39 @@
+"""Measurements in a plane: single samples, or the means of those that share a cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    positions: Floats  # (2, count)
+    values: Floats
+    # (parts, count): the noise's variance is a learned mixture of these rows. With given sigmas
+    # there are two, their squares and a noise that all samples share.
+    noise_parts: Floats
+    tracks: Array | None = None  # the line or ship track that each was measured on
+    blur: Floats | None = None  # the variance of a cell's mean about the signal at its centroid
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Array | slice) -> "Points":
+        return Points(
+            self.positions[:, rows],
+            self.values[rows],
+            self.noise_parts[:, rows],
+            None if self.tracks is None else self.tracks[rows],
+            None if self.blur is None else self.blur[rows],
+        )
+
+
+def squared_distances(left: Floats, right: Floats) -> Floats:
+    """Between two sets of positions, each of shape (..., 2, count)."""
+    across, up = (left[..., axis, :, None] - right[..., axis, None, :] for axis in range(2))
+    across *= across
+    up *= up
+    across += up
+    return across

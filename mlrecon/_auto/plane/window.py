@@ -1,0 +1,71 @@
+"""The exact posterior, given one set of points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._auto.plane.model import Model
+from mlrecon._auto.plane.points import Points, squared_distances
+from mlrecon._auto.solve.dense import inverse_factor
+from mlrecon._core.arrays import Floats
+
+_ENTRIES_AT_ONCE = 40_000  # these stay in the processor's cache
+_NEIGHBOURS = 10  # whose errors show how lively the signal is around a point
+_PRIOR_NEIGHBOURS = 2  # as many again vouch for the survey's average
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    model: Model
+    chance: float
+
+
+class Window:
+    def __init__(self, model: Model, points: Points) -> None:
+        self._model, self._positions = model, points.positions
+        self._whitener = inverse_factor(model.gram(points))
+        self._weights = self._whitener.T @ (self._whitener @ points.values)
+        self._surprises = self._weights**2 / (self._whitener**2).sum(axis=0)
+
+    def posterior(self, positions: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the signal."""
+        cross = self._model.covariance(positions, self._positions)
+        whitened = cross @ self._whitener.T
+        prior = self._model.prior_variance(positions)
+        variance = prior - np.einsum("ij,ij->i", whitened, whitened)
+        return cross @ self._weights, np.maximum(variance, 1e-12 * prior)
+
+    def liveliness(self, positions: Floats, shape: Floats) -> Floats:
+        """The squared leave-one-out errors around each position, over what the model expects.
+
+        One spectrum serves the whole map, but mountains are harder to predict than plains.
+        """
+        squares = squared_distances(shape @ positions, shape @ self._positions).astype(np.float32)
+        nearest = min(_NEIGHBOURS, squares.shape[1] - 1)
+        squares /= np.partition(squares, nearest)[:, nearest : nearest + 1] + np.float32(1e-30)
+        weights = np.exp(-np.minimum(squares, 30))
+        total = weights @ self._surprises.astype(np.float32) + _PRIOR_NEIGHBOURS
+        return np.asarray(total / (weights.sum(axis=1) + _PRIOR_NEIGHBOURS), float)
+
+
+class Average:
+    """The windows of several hypotheses on the same points, weighted by their chances."""
+
+    def __init__(self, hypotheses: Sequence[Hypothesis], points: Points, shape: Floats) -> None:
+        self._windows = [Window(hypothesis.model, points) for hypothesis in hypotheses]
+        self._chances = np.array([hypothesis.chance for hypothesis in hypotheses])
+        self._shape = shape
+        self._at_once = max(_ENTRIES_AT_ONCE // len(points), 128)
+
+    def __call__(self, positions: Floats) -> Floats:
+        """Two rows: the mean and the variance."""
+        starts = range(0, positions.shape[1], self._at_once)
+        return np.hstack([self._part(positions[:, at : at + self._at_once]) for at in starts])
+
+    def _part(self, positions: Floats) -> Floats:
+        means, variances = np.stack([window.posterior(positions) for window in self._windows], 1)
+        likeliest = self._windows[self._chances.argmax()]
+        variances *= likeliest.liveliness(positions, self._shape)
+        mean = self._chances @ means
+        return np.array([mean, self._chances @ (variances + (means - mean) ** 2)])
