@@ -13,8 +13,8 @@ from mlrecon._auto.plane.series import PERIOD, Series, solve_series
 from mlrecon._auto.plane.tiles import MOST_EXACT, Tiles
 from mlrecon._auto.plane.window import Hypothesis
 from mlrecon._core.arrays import Floats
-from mlrecon._core.fit import Field
 from mlrecon._core.log import OnLevel
+from mlrecon._core.surface import Field
 from mlrecon._core.threads import map_on_threads
 
 _FEWEST_FOR_SERIES = 20_000  # samples

@@ -1,0 +1,112 @@
+"""`reconstruct_surface`: from scattered samples to a map."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._core.errors import OptionError
+from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.options import Options
+from mlrecon._core.surface import Surface, SurfaceFit
+from mlrecon._core.survey import Survey, prepare_survey
+
+
+def reconstruct_surface(
+    x: ArrayLike,
+    y: ArrayLike,
+    values: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    geographic: bool = False,
+    method: str | None = None,
+    noise: float | str | None = None,
+    outliers: str | None = None,
+    level: int | None = None,
+    max_level: int | None = None,
+    stop: str | None = None,
+    factor: float | None = None,
+    eta: float | None = None,
+    tau: float | None = None,
+    tail: str | None = None,
+    literal: bool = False,
+) -> Surface:
+    """Reconstruct a map from the real `values`, measured at the positions `x` and `y`.
+
+    Samples that are not finite or are masked are dropped. Keep the samples of a flight line or a
+    ship track in the order in which they were measured. `sigma` is each sample's standard error,
+    an array or one number. With `geographic`, x and y are longitude and latitude in degrees, and
+    the longitudes may cross any meridian. The other options are the flags of `mlrecon surface`.
+
+    Raises `InputError` for unusable data, and `OptionError` for an impossible option.
+    """
+    options = Options(
+        method=method, noise=noise, outliers=outliers, level=level, max_level=max_level,
+        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
+    )  # fmt: skip
+    check_surface_options(options)
+    return reconstruct_survey(prepare_survey(x, y, values, sigma, geographic), options)
+
+
+def check_surface_options(options: Options) -> None:
+    if options.chosen_method == "auto" and (options.level or options.max_level):
+        raise OptionError(
+            f"--{'level' if options.level else 'max-level'} does not apply to --method auto in a "
+            "plane, whose spectrum has no highest frequency. Add --method cgne or landweber."
+        )
+
+
+def reconstruct_survey(
+    survey: Survey, options: Options, on_level: OnLevel | None = None
+) -> Surface:
+    """Fit a prepared survey. `on_level` sees each row of the log as soon as it is known."""
+    options, scale = options.resolved(), survey.scale
+    rows: list[Level] = []
+
+    def record(row: Level) -> None:
+        rows.append(in_user_units(row, scale, 1))
+        if on_level:
+            on_level(rows[-1])
+
+    given = options.noise_in(scale)
+    fit = _fitted(survey, options, None if given is None else given / (scale or 1.0), record)
+    outliers = np.zeros(len(survey.usable), bool)
+    if fit.outliers is not None:
+        outliers[survey.usable] = fit.outliers
+    across, up = fit.bandwidths / survey.chart.unit[:, 0]
+    return Surface(
+        method=options.chosen_method,
+        noise=float(fit.noise * scale) if given is None else given,
+        noise_estimated=fit.noise_estimated,
+        level=fit.level,
+        bandwidth=None,
+        bandwidths=(float(across), float(up)),
+        stop_reason=fit.stop_reason,
+        warnings=survey.warnings + fit.warnings,
+        levels=tuple(rows),
+        outliers=outliers,
+        track_offset=fit.track_offset and fit.track_offset * scale,
+        _survey=survey,
+        _fit=fit,
+    )
+
+
+def _fitted(survey: Survey, options: Options, noise: float | None, record: OnLevel) -> SurfaceFit:
+    auto = options.method == "auto"
+    if not survey.scale:
+        return SurfaceFit(
+            field=lambda positions: np.zeros((1 + auto, positions.shape[1])),
+            spectrum=lambda cycles: np.zeros(cycles.shape[1]),
+            has_band=auto,
+            route="exact",
+            noise=0.0,
+            noise_estimated=noise is None,
+            level=1,
+            bandwidths=np.ones(2),
+            stop_reason=StopReason.CONSTANT,
+        )
+    if auto:
+        from mlrecon._auto.plane.fit import fit_plane
+
+        return fit_plane(survey, options, noise, record)
+    from mlrecon._paper.plane import fit_multilevel_plane
+
+    return fit_multilevel_plane(survey, options, noise, record)

@@ -1,0 +1,102 @@
+"""The plain law, learned again and again until the set of outliers stands still."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlrecon._auto.plane.learn import Scales, plain, with_track_offsets
+from mlrecon._auto.plane.likelihood import Scored
+from mlrecon._auto.plane.model import Model
+from mlrecon._auto.plane.outliers import lone_outliers
+from mlrecon._auto.plane.patches import patches_by_scale
+from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.pooling import harmless_side, pooled
+from mlrecon._auto.plane.resolution import Resolution
+from mlrecon._auto.plane.tracks import bad_stretches, find_tracks
+from mlrecon._core.arrays import Array
+from mlrecon._core.survey import Survey
+
+_ROUNDS = 6
+_MOST_OUTLIERS = 0.2  # of the samples; more are a feature of the data
+_SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
+_SETTLED = 0.1  # of the outliers may change without another round
+_WORTH_POOLING = 16  # samples a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The kept samples, scaled once more to mean 0 and variance 1, and the plain law for them."""
+
+    points: Points
+    offset: float
+    scale: float
+    outliers: Array
+    scales: Scales
+    fit: Scored
+    density: float
+
+    @property
+    def resolution(self) -> Resolution:
+        return Resolution(self.fit.model, self.density)
+
+
+def screened(survey: Survey, noise: float | None, keep_all: bool) -> Screened:
+    parts = [survey.relative_variances]
+    if survey.sigma is not None and noise is None:
+        parts.append(np.ones(len(survey)))
+    tracks = find_tracks(survey.positions, survey.density)
+    every = Points(survey.positions, survey.values, np.array(parts), tracks)
+    state = _learned(survey, every, np.zeros(len(every), bool), noise, None)
+    for _ in range(0 if keep_all else _ROUNDS):
+        found = _outliers(replace(every, values=(every.values - state.offset) / state.scale), state)
+        changed = np.count_nonzero(found != state.outliers)
+        if not changed or found.mean() > _MOST_OUTLIERS or not np.ptp(every.values[~found]):
+            break
+        last, state = state, _learned(survey, every, found, noise, state)
+        if changed <= _SETTLED * found.sum() or state.fit.model.noise > last.fit.model.noise * 0.9:
+            break
+    return _on_means(state)
+
+
+def _outliers(points: Points, state: Screened) -> Array:
+    resolution = state.resolution
+    if points.tracks is None or not (found := bad_stretches(points, resolution)).any():
+        return lone_outliers(points, resolution)
+    found[~found] = lone_outliers(points[~found], resolution)
+    return found
+
+
+def _learned(
+    survey: Survey, every: Points, outliers: Array, noise: float | None, last: Screened | None
+) -> Screened:
+    kept = every[~outliers] if outliers.any() else every
+    offset, scale = float(kept.values.mean()), float(kept.values.std())
+    if last is not None and scale > _SAME_SCALE * last.scale:
+        offset, scale, model, fresh = last.offset, last.scale, last.fit.model, False
+    else:
+        given = (None if own is None else own / scale for own in (noise, survey.typical_sigma))
+        model, fresh = Model.first(*given), True
+    points = replace(kept, values=(kept.values - offset) / scale)
+    scales = patches_by_scale(points, np.eye(2))
+    fit = plain(model, scales, fresh)
+    if points.tracks is not None and not fit.model.has_tracks:
+        fit = with_track_offsets(fit, scales)
+    return Screened(points, offset, scale, outliers, scales, fit, survey.density)
+
+
+def _on_means(state: Screened) -> Screened:
+    """Where the noise hides the signal from every patch, means over cells still show it."""
+    points, scales = state.points, state.scales
+    side = harmless_side(state.resolution)
+    if len(scales[0]) < 4 or state.density * side**2 < _WORTH_POOLING:
+        return state
+    # The first law may have missed the signal, so the cells start small and grow fourfold.
+    trial = np.sqrt(_WORTH_POOLING / state.density) / 2
+    for _ in range(_ROUNDS):
+        means = replace(pooled(points, state.resolution, trial, len(points)), blur=None)
+        finer = [scales[0], *patches_by_scale(means, np.eye(2))]
+        state = replace(state, scales=finer, fit=plain(state.fit.model, finer, fresh=False))
+        trial *= 4
+        if trial > harmless_side(state.resolution) / 2:
+            break
+    return state

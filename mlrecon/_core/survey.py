@@ -1,0 +1,126 @@
+"""Samples in a plane, checked and scaled: what `Samples` is to a signal in time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.cells import covered_area
+from mlrecon._core.chart import Chart
+from mlrecon._core.errors import InputError
+from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.samples import _standardised as standardised
+
+_FEWEST_PLACES = 5
+_THINNEST = 2e-3  # across the samples, over along them; a line with rounded coordinates is thinner
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    """The usable samples in the input's order, which tells the tracks."""
+
+    chart: Chart
+    positions: Floats  # (2, count)
+    values: Floats  # of mean 0 and variance 1, or all zero
+    offset: float
+    scale: float
+    sigma: Floats | None
+    usable: Array  # a mask over the input
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def density(self) -> float:
+        """Samples per unit of the area that they cover."""
+        return len(self) / covered_area(self.positions)
+
+    @cached_property
+    def typical_sigma(self) -> float | None:
+        return None if self.sigma is None else float(np.median(self.sigma))
+
+    @cached_property
+    def relative_variances(self) -> Floats:
+        """Of each sample's noise, over that of the sample with the median sigma."""
+        if self.sigma is None or self.typical_sigma is None:
+            return np.ones(len(self))
+        return (self.sigma / self.typical_sigma).clip(1e-6, 1e12) ** 2
+
+
+def prepare_survey(
+    x: ArrayLike,
+    y: ArrayLike,
+    values: ArrayLike,
+    sigma: ArrayLike | None = None,
+    geographic: bool = False,
+) -> Survey:
+    """Check, drop the rows that are not finite, and scale."""
+    columns = {"x": numbers(x, "x"), "y": numbers(y, "y"), "values": numbers(values, "values")}
+    shape = columns["x"].shape
+    if sigma is not None:
+        given = numbers(sigma, "sigma")
+        columns["sigma"] = np.broadcast_to(given, shape) if given.ndim == 0 else given
+    for name, column in columns.items():
+        if column.ndim != 1 or column.shape != shape:
+            raise InputError(
+                f"{name} has shape {column.shape}. Pass x, y and the values as one-dimensional "
+                "arrays of one length."
+            )
+    check_limit(shape[0], MAX_SAMPLES, "samples", "Split the survey.")
+    if sigma is not None and (bad := columns["sigma"] <= 0).any():
+        raise InputError(
+            f"the sigma in row {bad.argmax() + 1} is impossible. Every sigma must be above zero."
+        )
+    usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
+    if not usable.all():
+        columns = {name: column[usable] for name, column in columns.items()}
+    _check_count(columns["x"], columns["y"], len(usable))
+    chart = Chart.around(np.array([columns["x"], columns["y"]]), geographic)
+    positions = chart.positions(columns["x"], columns["y"])
+    _check_spread(positions)
+    scaled, offset, scale = standardised(columns["values"])
+    return Survey(
+        chart=chart,
+        positions=positions,
+        values=scaled[0],
+        offset=float(offset[0, 0]),
+        scale=scale,
+        sigma=None if sigma is None else columns["sigma"] / (scale or 1.0),
+        usable=usable,
+        warnings=chart.warnings(columns["x"]),
+    )
+
+
+def numbers(given: ArrayLike, name: str) -> Floats:
+    """As floats, with NaN where an entry is masked."""
+    array = np.asarray(given)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} has type {array.dtype}. Pass real numbers.")
+    array = array.astype(float, copy=False)
+    return np.where(mask, np.nan, array) if (mask := mask_of(given)).any() else array
+
+
+def _check_count(x: Floats, y: Floats, rows: int) -> None:
+    def places(count: int) -> int:
+        return len(np.unique(x[:count] + 1j * y[:count]))
+
+    if places(1000) < _FEWEST_PLACES and (found := places(len(x))) < _FEWEST_PLACES:
+        dropped = f" ({rows - len(x)} rows are missing or not finite)" * (rows > len(x))
+        raise InputError(
+            f"found samples at only {found} different position{'s' * (found != 1)}{dropped}. "
+            f"A map needs at least {_FEWEST_PLACES}."
+        )
+
+
+def _check_spread(positions: Floats) -> None:
+    """The bulk decides, since a stray sample is on one line with any small cluster."""
+    bulk = positions[:, (np.abs(positions) < 10).all(axis=0)] if np.ptp(positions) > 10 else positions
+    across, along = np.linalg.eigvalsh(np.cov(bulk))
+    if across <= _THINNEST**2 * along:
+        raise InputError(
+            "the samples lie on one straight line, which tells nothing about the map beside it. "
+            "Use `mlrecon reconstruct`, with the distance along the line as --time."
+        )
