@@ -1,7 +1,7 @@
 """The model's parameters, by the marginal likelihood of patches that are each solved exactly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -23,6 +23,7 @@ class Scored:
     gradient: Floats  # of minus the cost
     information: Floats
     residual: float  # the root mean square error of predicting each point from its patch
+    misfit: float  # what those errors alone would cost, if they were normal within each patch
     solves: int = 1
 
 
@@ -57,6 +58,7 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         gradient=sum(gradients) - unusual / spread,
         information=sum(informations) + np.diag(spread**-2),
         residual=float(np.sqrt(np.mean(errors))),
+        misfit=float(np.log(np.add(errors, 1e-300)) @ [len(patch) / 2 for patch in patches]),
     )
 
 
@@ -84,7 +86,7 @@ def maximise(
         damping = damping / 4 if kept > 0.6 else damping if kept > 0.25 else 4 * damping + 1
         if kept > 0:
             best = trial
-    return Scored(best.model, best.cost, best.gradient, best.information, best.residual, solves)
+    return replace(best, solves=solves)
 
 
 def _damped_step(at: Scored, damping: float) -> tuple[Floats, float]:

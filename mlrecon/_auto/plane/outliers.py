@@ -14,7 +14,7 @@ _THRESHOLD = 5  # robust standard deviations
 _TWO_LARGEST = 1.3  # the mean of the two largest of six sizes of a standard normal
 _ROUNDS = 8
 _ALL_JUDGED_UP_TO, _MOST_SUSPECTS = 30_000, 100_000
-_SAMPLES_FOR_SCALE = 500
+_SAMPLES_FOR_SCALE, _LEAST_SCALE = 1500, 0.2
 _SAMPLES_A_CELL = 12
 _AT_ONCE = 128
 
@@ -33,8 +33,8 @@ def lone_outliers(points: Points, resolution: Resolution) -> Array:
         ignored = out[near] | (near == rows[:, None])
         return np.abs(surprises(resolution.model, points, rows, near, ignored)), near
 
-    usual = judge(np.arange(0, len(points), len(points) // _SAMPLES_FOR_SCALE + 1))[0]
-    scale = max(1.4826 * float(np.median(usual)), 0.2)
+    some = np.arange(0, len(points), len(points) // _SAMPLES_FOR_SCALE + 1)
+    scale = _tail_scale(judge(some)[0], growth=0)
     scores = np.zeros(len(points))
     for _ in range(_ROUNDS):
         scores[suspects], near = judge(suspects)
@@ -46,11 +46,12 @@ def lone_outliers(points: Points, resolution: Resolution) -> Array:
             break
     # Around a real peak the neighbours are surprising too.
     if len(rows := np.flatnonzero(out)):
+        scale = _tail_scale(judge(some[~out[some]])[0], growth=2)
         own, near = judge(rows)
         kept_first = np.argsort(out[near], axis=1, kind="stable")[:, :_NEAREST]
         nearest = np.take_along_axis(near, kept_first, axis=1)
         around = np.sort(judge(nearest.ravel())[0].reshape(nearest.shape))[:, -2:].mean(axis=1)
-        out[rows] = own > _THRESHOLD * np.maximum(around / _TWO_LARGEST, max(scale, 1))
+        out[rows] = own > _THRESHOLD * np.maximum(around / _TWO_LARGEST, scale)
     return out
 
 
@@ -74,6 +75,15 @@ def surprises(model: Model, points: Points, rows: Array, near: Array, ignored: A
         errors = (last * members.values.reshape(groups.shape)).sum(axis=1)
         scores[part] = errors / np.sqrt(np.abs(last[:, -1]))
     return scores
+
+
+def _tail_scale(scores: Floats, growth: float) -> float:
+    """The scores' robust standard deviation, and more where their tail is heavier than normal.
+
+    On a map that is full of real peaks, one more peak is likelier than a blunder.
+    """
+    middle, tail = np.maximum(np.quantile(scores, [0.5, 0.95]) / [0.6745, 1.96], _LEAST_SCALE)
+    return float(middle * max(tail / middle, 1) ** growth)
 
 
 def _suspects(points: Points, density: float) -> Array:
