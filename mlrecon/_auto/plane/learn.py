@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,10 +17,10 @@ Scales = Sequence[Sequence[Points]]
 
 _MOST_LAWS = 5
 _STEPS = 20
-# What a term must add to the log likelihood to be as likely as not. Real maps are livelier in some
-# parts than in others, which makes chance gains about twice those of a Gaussian field.
-_PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 12, 22, 8
-_TEMPERATURE = 8  # for the same reason, evidence counts for less than it claims
+# What a term must add to the log likelihood of a Gaussian field to be as likely as not.
+_PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 9, 16, 4
+_TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
+_MOST_DISPERSION = 4
 _LEAST_CHANCE = 0.1
 _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains is about 4
 _CHEAP_UP_TO = 30_000  # samples: beyond, a second solve or an unpromising trial is not worth it
@@ -34,27 +35,28 @@ def plain(model: Model, scales: Scales, fresh: bool) -> Scored:
 
 def with_track_offsets(start: Scored, scales: Scales) -> Scored:
     trial = maximise(start.model.with_tracks(), _flat(scales), _STEPS)
-    return trial if start.cost - trial.cost > _PRICE_OF_TRACKS else start
+    return trial if start.cost - trial.cost > _PRICE_OF_TRACKS * _doubt(start) else start
 
 
 def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
     """Each with one law more than the last."""
-    last = start
+    last, priced = start, partial(_priced, doubt=_doubt(start))
     for _ in range(_MOST_LAWS - 1):
         trials = [maximise(model, _flat(scales), _STEPS) for model in _trials(last, scales, samples)]
-        best = min(trials, key=_priced, default=None)
-        if best is None or _priced(best) > _priced(last) + _TEMPERATURE:
+        best = min(trials, key=priced, default=None)
+        if best is None or priced(best) > priced(last) + _TEMPERATURE:
             return
         yield best
-        if _priced(best) > _priced(last):
+        if priced(best) > priced(last):
             return
         last = best
 
 
 def weighed(fits: Sequence[Scored], samples: int) -> list[Hypothesis]:
     """The likeliest first."""
-    ranked = sorted(fits, key=_priced)[: None if samples <= _CHEAP_UP_TO else 1]
-    odds = np.exp([(_priced(ranked[0]) - _priced(fit)) / _TEMPERATURE for fit in ranked])
+    priced = partial(_priced, doubt=_doubt(fits[0]))
+    ranked = sorted(fits, key=priced)[: None if samples <= _CHEAP_UP_TO else 1]
+    odds = np.exp([(priced(ranked[0]) - priced(fit)) / _TEMPERATURE for fit in ranked])
     odds = odds[odds >= _LEAST_CHANCE * odds.sum()]
     return [
         Hypothesis(fit.model, float(own / odds.sum()))
@@ -73,9 +75,14 @@ def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[Model]:
         yield replace(model, laws=(*model.laws, detail))
 
 
-def _priced(fit: Scored) -> float:
+def _doubt(fit: Scored) -> float:
+    """A map that is livelier in some parts than in others inflates chance gains by this much."""
+    return min(max(fit.dispersion, 1), _MOST_DISPERSION)
+
+
+def _priced(fit: Scored, doubt: float) -> float:
     prices = (_PRICE_OF_CARRIER if len(law.carrier) else _PRICE_OF_LAW for law in fit.model.laws)
-    return fit.cost + sum(prices)
+    return fit.cost / doubt + sum(prices)
 
 
 def _flat(scales: Scales) -> list[Points]:

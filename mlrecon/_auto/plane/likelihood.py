@@ -23,7 +23,7 @@ class Scored:
     gradient: Floats  # of minus the cost
     information: Floats
     residual: float  # the root mean square error of predicting each point from its patch
-    misfit: float  # what those errors alone would cost, if they were normal within each patch
+    dispersion: float  # the variance of those errors' standardised squares, over a normal law's
     solves: int = 1
 
 
@@ -34,7 +34,7 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
     product for each.
     """
 
-    def terms(patch: Points) -> tuple[float, Floats, Floats, float]:
+    def terms(patch: Points) -> tuple[float, Floats, Floats, Floats]:
         gram, derivatives = model.gram_with_derivatives(patch)
         whitener = inverse_factor(gram)
         inverse = precision(whitener)
@@ -46,10 +46,11 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
             ((whitener @ patch.values) ** 2).sum() / 2 - np.log(whitener.diagonal()).sum(),
             (pulls @ weights - traces) / 2,
             whitened @ whitened.T / 2,
-            float(np.mean((weights / inverse.diagonal()) ** 2)),
+            weights**2 / [inverse.diagonal() ** 2, inverse.diagonal()],
         )
 
-    costs, gradients, informations, errors = zip(*map_on_threads(terms, patches), strict=True)
+    costs, gradients, informations, left_out = zip(*map_on_threads(terms, patches), strict=True)
+    errors, squares = np.hstack(left_out)
     _, _, centre, spread = model.ranges.T
     unusual = (model.parameters - centre) / spread
     return Scored(
@@ -58,7 +59,7 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         gradient=sum(gradients) - unusual / spread,
         information=sum(informations) + np.diag(spread**-2),
         residual=float(np.sqrt(np.mean(errors))),
-        misfit=float(np.log(np.add(errors, 1e-300)) @ [len(patch) / 2 for patch in patches]),
+        dispersion=float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)),
     )
 
 

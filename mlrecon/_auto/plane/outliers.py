@@ -46,7 +46,7 @@ def lone_outliers(points: Points, resolution: Resolution) -> Array:
             break
     # Around a real peak the neighbours are surprising too.
     if len(rows := np.flatnonzero(out)):
-        scale = _tail_scale(judge(some[~out[some]])[0], growth=2)
+        scale = _tail_scale(judge(some[~out[some]])[0], growth=3)
         own, near = judge(rows)
         kept_first = np.argsort(out[near], axis=1, kind="stable")[:, :_NEAREST]
         nearest = np.take_along_axis(near, kept_first, axis=1)

@@ -1,0 +1,128 @@
+"""`mlrecon surface`."""
+
+import sys
+from typing import Any
+
+import click
+
+from mlrecon._cli import flags as shared
+from mlrecon._cli.command import EXIT_WARNED, Command
+from mlrecon._cli.flags import flag, gather, section
+from mlrecon._cli.report import show_fit, show_warnings, show_written
+from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._core.options import METHODS, Options
+from mlrecon._jobs.words import counted
+
+
+@click.command(cls=Command, short_help="Make a map from scattered samples in a plane.")
+@click.argument("source", metavar="INPUT")
+@section(
+    "Input",
+    flag("--x", "COL", "The first coordinate: a name, a 1-based number or an HDF5 path."),
+    flag("--y", "COL", "The second coordinate."),
+    flag("--value values", "COL", "The column to map.", multiple=True),
+    flag("--sigma sigmas", "COL", "Each sample's standard error.", multiple=True),
+    flag(
+        "--geographic/--no-geographic",
+        None,
+        "Whether x and y are longitude and latitude. Default: as their names say.",
+        default=None,
+    ),
+    shared.WHERE,
+    shared.SHEET,
+    flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
+    flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","])),
+    flag("--delimiter", "CHAR", "What separates the columns, if it is not found."),
+    flag("--encoding", "NAME", "The text's encoding, if it is not found."),
+)
+@section(
+    "Grid (by default regular, and fine enough for the detail found)",
+    flag("--points", "N|NX,NY", "So many points along each axis, both ends included."),
+    flag("--step", "D|DX,DY", "A point every D along each axis."),
+    flag("--at", "FILE", "The positions in the first two columns of FILE."),
+    flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
+    flag("--max-distance", "D", "Leave points empty farther than D from any sample.", type=float),
+)
+@section(
+    "Method",
+    flag(
+        "--method",
+        None,
+        "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
+        type=click.Choice(METHODS),
+    ),
+    flag(
+        "--noise",
+        "SD",
+        "One sample's standard deviation, or a share of the values' such as 12%. "
+        "Default: estimated.",
+    ),
+    shared.OUTLIER_RULE,
+    flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
+    flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),
+)
+@shared.rule_flags
+@section(
+    "Output",
+    flag(
+        "-o --output",
+        "FILE",
+        "A grid (.nc, .h5) or a table (.csv, .tsv, .parquet). Default: CSV on standard output.",
+        default="-",
+    ),
+    flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside a grid."),
+    shared.NO_LOG,
+    flag("--plot", "FILE", "Also draw the map, as .png, .svg or .pdf. Needs matplotlib."),
+    shared.QUIET,
+    shared.STRICT,
+)
+def surface(quiet: bool, strict: bool, **flags: Any) -> None:
+    """Make a map, with its standard error, from the scattered, noisy samples in INPUT.
+
+    INPUT has two coordinates and a value. Columns named x and y, or longitude and latitude, need
+    no option. Longitude and latitude work over a region, not over the globe.
+
+    \b
+    Examples:
+      mlrecon surface stations.csv -o map.nc --plot map.png
+      mlrecon surface lines.csv --x east --y north --value nT --step 50 --max-distance 400
+    """
+    from mlrecon._io.dataset import Selection
+    from mlrecon._io.write.grid import map_format
+    from mlrecon._io.write.log import log_path
+    from mlrecon._jobs.surface.grid import MapOptions
+    from mlrecon._jobs.surface.job import SurfaceJob
+    from mlrecon._jobs.surface.run import run_surface
+
+    like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
+    parts = {
+        "selection": gather(Selection, flags),
+        "options": gather(Options, flags),
+        "grid": gather(MapOptions, flags),
+        "log": log_path(like, flags["log"], flags["no_log"]),
+        "keep_log": not flags["no_log"],
+    }
+    job = gather(SurfaceJob, flags | parts)
+    paths = list(job.outputs.values())
+    with progress(hidden=quiet or shares_terminal(job.source, paths)) as show:
+        finished = run_surface(job, show)
+    if not quiet:
+        _show_map(finished.log)
+        *across, last = finished.shape
+        show_written("".join(f"{count:,} by " for count in across) + counted(last, "point"), paths)
+    if show_warnings(finished.log) and strict:
+        sys.exit(EXIT_WARNED)
+
+
+def _show_map(log: dict[str, Any]) -> None:
+    source, entry = log["input"], log["series"][0]
+    read = source["series"][0]
+    for note in source["notes"]:
+        say(note)
+    dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
+    say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
+    show_fit(entry)
+    across, up = entry["bandwidths"]
+    say(f"Shortest cycle {1 / across:.3g} along {source['x']}, {1 / up:.3g} along {source['y']}.")
+    if entry["track_offset"] is not None:
+        say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")

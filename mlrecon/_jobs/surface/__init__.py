@@ -1,0 +1,1 @@
+"""One map, from its input file to its output files."""

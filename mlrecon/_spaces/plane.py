@@ -1,0 +1,106 @@
+"""Band-limited functions in a plane, measured by weighted samples."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
+from mlrecon._core.survey import Survey
+from mlrecon._spaces.fourier import SINC_PERIOD
+from mlrecon._spaces.protocol import geometric_levels, norm
+from mlrecon._spaces.voronoi import voronoi_areas
+from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
+from mlrecon._transforms.toeplitz import BlockToeplitz, resized
+
+_MOST_UNKNOWNS_A_SAMPLE = 10  # one far sample can stretch the box without end
+
+
+class PlaneSpace:
+    """Level N holds the frequencies (j, k) / period for j, k = -N..N."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._low = survey.positions.min(axis=1, keepdims=True)
+        self.periods = SINC_PERIOD * np.ptp(survey.positions, axis=1, keepdims=True)
+        self.turns = (survey.positions - self._low) / self.periods
+        areas = voronoi_areas(survey.positions)
+        self.covered = float(areas.sum() / self.periods.prod())  # the share of one period
+        self.weights = areas / survey.relative_variances
+        self.weights /= self.weights.sum()
+        self.mean = float(self.weights @ survey.values)
+        self.roots = np.sqrt(self.weights)
+        self.data = self.roots * (survey.values - self.mean)
+        self.measurements = len(np.unique(survey.positions[0] + 1j * survey.positions[1]))
+        unknowns = self.measurements * min(1 / self.covered, _MOST_UNKNOWNS_A_SAMPLE)
+        self.top = max(1, int((math.sqrt(min(unknowns, MAX_COEFFICIENTS / 4)) - 1) / 2))
+        self._sums = np.zeros((2, 1, 1), complex)
+
+    def levels(self, top: int) -> Iterator[int]:
+        return geometric_levels(1, top)
+
+    def operator(self, level: int) -> "PlaneOperator":
+        count = min(2 * level + 1, 1e100) ** 2
+        check_limit(count, MAX_COEFFICIENTS // 4, "coefficients", "Choose a lower level.")
+        if 2 * level >= self._sums.shape[2]:
+            degree = max(3 * level, 128)
+            strengths = [self.weights, self.roots * self.data]
+            self._sums = analyse_plane(self.turns, strengths, (degree, degree), digits=12)
+        lags, sums = self._sums
+        return PlaneOperator(self, resized(lags, (2 * level,) * 2), resized(sums, (level,) * 2))
+
+    def embed(self, element: Array, level: int) -> Array:
+        return resized(element, (level, level))
+
+    def bandwidth(self, level: int) -> None:
+        """Each axis has its own."""
+
+    def suffices(self, level: int, residual: float) -> bool:
+        return False
+
+    def basis(self, level: int) -> Floats:
+        """The Fourier coefficients of the orthonormal basis."""
+        return np.sqrt(self.covered / _multiplicity(level))
+
+    def evaluate(self, element: Array, positions: Floats) -> Floats:
+        """Past the spare part of the period the series would repeat, so it fades to the mean."""
+        turns = (positions - self._low) / self.periods
+        margin = (1 - 1 / SINC_PERIOD) / 2
+        beyond = (np.maximum(-turns, turns - 1 / SINC_PERIOD) / margin).clip(0, 1)
+        waves = synthesise_plane(turns, element * self.basis(element.shape[1] - 1))
+        return np.asarray(self.mean + waves * (np.cos(np.pi / 2 * beyond) ** 2).prod(axis=0))
+
+
+class PlaneOperator:
+    """The weighted samples of one level. `normal` is a block Toeplitz product."""
+
+    frame_bounds = None  # Theorem 5.1 is about a line
+
+    def __init__(self, space: PlaneSpace, lags: Complexes, sums: Complexes) -> None:
+        self._space, self._level = space, sums.shape[1] - 1
+        self._toeplitz, self._basis = BlockToeplitz(lags), space.basis(self._level)
+        self._dual = self._basis * _multiplicity(self._level)
+        self.right_side = self._dual * sums
+        self.dimension = math.ceil((2 * self._level + 1) ** 2 * space.covered)
+        self.norm_bound = math.sqrt(self._toeplitz.norm_bound * space.covered)
+
+    def apply(self, element: Array) -> Array:
+        return self._space.roots * synthesise_plane(self._space.turns, self._basis * element)
+
+    def adjoint(self, data: Array) -> Array:
+        strengths, degrees = [self._space.roots * data], (self._level, self._level)
+        return np.asarray(self._dual * analyse_plane(self._space.turns, strengths, degrees)[0])
+
+    def normal(self, element: Array) -> Array:
+        return self._dual * self._toeplitz(self._basis * element)
+
+    def size(self, element: Array) -> float:
+        return norm(element)
+
+    def slope(self, descent: Array) -> float:
+        return norm(descent) / self.norm_bound
+
+
+def _multiplicity(level: int) -> Floats:
+    """Each column but the first stands for its mirror image too."""
+    return np.r_[1.0, np.full(level, 2.0)]
