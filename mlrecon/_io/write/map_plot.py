@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.surface import Surface, survey_of
-from mlrecon._io.write.figure import ACCENT, draw_levels, drawing, short
+from mlrecon._io.write.panels import ACCENT, draw_levels, drawing, short
 from mlrecon._io.write.grid import Map
 
 _PIXELS = 251  # along each axis, unless the output's own grid is drawn
