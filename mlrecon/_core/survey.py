@@ -47,7 +47,7 @@ class Survey:
         """Of each sample's noise, over that of the sample with the median sigma."""
         if self.sigma is None or self.typical_sigma is None:
             return np.ones(len(self))
-        return (self.sigma / self.typical_sigma).clip(1e-6, 1e12) ** 2
+        return np.square((self.sigma / self.typical_sigma).clip(1e-6, 1e12))
 
 
 def prepare_survey(
@@ -117,7 +117,9 @@ def _check_count(x: Floats, y: Floats, rows: int) -> None:
 
 def _check_spread(positions: Floats) -> None:
     """The bulk decides, since a stray sample is on one line with any small cluster."""
-    bulk = positions[:, (np.abs(positions) < 10).all(axis=0)] if np.ptp(positions) > 10 else positions
+    bulk = (
+        positions[:, (np.abs(positions) < 10).all(axis=0)] if np.ptp(positions) > 10 else positions
+    )
     across, along = np.linalg.eigvalsh(np.cov(bulk))
     if across <= _THINNEST**2 * along:
         raise InputError(

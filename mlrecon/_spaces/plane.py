@@ -103,4 +103,4 @@ class PlaneOperator:
 
 def _multiplicity(level: int) -> Floats:
     """Each column but the first stands for its mirror image too."""
-    return np.r_[1.0, np.full(level, 2.0)]
+    return np.where(np.arange(level + 1), 2.0, 1.0)

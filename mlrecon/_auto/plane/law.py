@@ -71,7 +71,7 @@ class Law:
 
     @cached_property
     def ring_powers(self) -> Floats:
-        """The variance in each ring, and its derivatives by the power, the edge and its steepness."""
+        """The variance in each ring, and its derivatives by the power, edge and steepness."""
         power, edge, steepness = self.parameters[POWER:CORNER]
         decay, slopes = Decay(np.array([0, 0, power])).with_slopes(np.exp(LOG_RADII))
         beyond = np.minimum(np.exp(steepness) * (LOG_RADII - edge), 6)

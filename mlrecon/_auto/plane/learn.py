@@ -26,23 +26,41 @@ _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains
 _CHEAP_UP_TO = 30_000  # samples: beyond, a second solve or an unpromising trial is not worth it
 
 
-def plain(model: Model, scales: Scales, fresh: bool) -> Scored:
-    """A fresh model starts on one patch of each scale, where its first long steps are cheap."""
-    if fresh:
-        model = maximise(model, [patches[0] for patches in scales[::-2]], 8, settled=1).model
+def coarse_levels(model: Model, scales: Scales) -> list[tuple[Scored, Scales]]:
+    """From the widest scale down, with one patch of each: there the long first steps are cheap."""
+    levels: list[tuple[Scored, Scales]] = []
+    for finest in range(len(scales) - 1, -1, -1 if len(scales) < 5 else -2):
+        some = [patches[:1] for patches in scales[finest::2]]
+        fit = maximise(model, _flat(some), 6, settled=1)
+        levels.append((fit, some))
+        model = fit.model
+    return levels
+
+
+def refined(model: Model, scales: Scales) -> Scored:
     return maximise(model, _flat(scales), _STEPS)
 
 
+def prediction_error(fit: Scored, scales: Scales) -> float:
+    """The root mean square leave-one-out error, on the finest scale."""
+    return float(np.sqrt(fit.errors[: sum(map(len, scales[0]))].mean()))
+
+
 def with_track_offsets(start: Scored, scales: Scales) -> Scored:
-    trial = maximise(start.model.with_tracks(), _flat(scales), _STEPS)
+    trial = refined(start.model.with_tracks(), scales)
     return trial if start.cost - trial.cost > _PRICE_OF_TRACKS * _doubt(start) else start
 
 
 def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
     """Each with one law more than the last."""
-    last, priced = start, partial(_priced, doubt=_doubt(start))
+    last, doubt = start, _doubt(start)
+    priced = partial(_priced, doubt=doubt)
     for _ in range(_MOST_LAWS - 1):
-        trials = [maximise(model, _flat(scales), _STEPS) for model in _trials(last, scales, samples)]
+        worthwhile = last.cost - doubt * _PRICE_OF_LAW / 2
+        trials = [
+            maximise(model, _flat(scales), _STEPS, to_beat=worthwhile)
+            for model in _trials(last, scales, samples)
+        ]
         best = min(trials, key=priced, default=None)
         if best is None or priced(best) > priced(last) + _TEMPERATURE:
             return
@@ -66,12 +84,16 @@ def weighed(fits: Sequence[Scored], samples: int) -> list[Hypothesis]:
 
 def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[Model]:
     model, peak = last.model, strongest_peak(last.model, scales)
-    if peak.gain > _PROMISING_PEAK:
+    cheap = samples <= _CHEAP_UP_TO
+    promising = peak.gain > _PROMISING_PEAK * (1 if cheap else 2)
+    if promising:
         yield replace(model, laws=(*model.laws, peak.law))
-    if len(model.laws) < 3 and (samples <= _CHEAP_UP_TO or peak.gain > _PROMISING_PEAK):
+    if len(model.laws) < 3 and (cheap or promising):
         extent = np.median([np.ptp(patch.positions, axis=1).max() for patch in scales[0]])
         spacing = max(extent, 1e-6) / np.sqrt(len(scales[0][0]))
-        detail = Law.usual(last.residual**2 / 2 + 1e-9, np.eye(2) / (2 * spacing))
+        detail = Law.usual(
+            prediction_error(last, scales) ** 2 / 2 + 1e-9, np.eye(2) / (2 * spacing)
+        )
         yield replace(model, laws=(*model.laws, detail))
 
 

@@ -14,6 +14,7 @@ from mlrecon._core.threads import map_on_threads
 
 _LONGEST_STEP = 1.3  # in `Model.units`
 _SETTLED = 0.15  # a smaller rise of the log likelihood is no reason to go on
+_HOPE = 6  # times what the next step promises
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Scored:
     cost: float  # minus the logarithm of the likelihood and the prior
     gradient: Floats  # of minus the cost
     information: Floats
-    residual: float  # the root mean square error of predicting each point from its patch
+    errors: Floats  # of predicting each point from the rest of its patch, squared
     dispersion: float  # the variance of those errors' standardised squares, over a normal law's
     solves: int = 1
 
@@ -58,7 +59,7 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         cost=float(sum(costs) + unusual @ unusual / 2),
         gradient=sum(gradients) - unusual / spread,
         information=sum(informations) + np.diag(spread**-2),
-        residual=float(np.sqrt(np.mean(errors))),
+        errors=errors,
         dispersion=float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)),
     )
 
@@ -72,14 +73,21 @@ def precision(whitener: Floats) -> Floats:
 
 
 def maximise(
-    model: Model, patches: Sequence[Points], most_steps: int, settled: float = _SETTLED
+    model: Model,
+    patches: Sequence[Points],
+    most_steps: int,
+    settled: float = _SETTLED,
+    to_beat: float = np.inf,
 ) -> Scored:
-    """Newton's method within the bounds, damped as by Levenberg and Marquardt."""
+    """Newton's method within the bounds, damped as by Levenberg and Marquardt.
+
+    It gives up when the cost `to_beat` is out of reach.
+    """
     best, damping, solves = score(model, patches), 1.0, 1
     for _ in range(most_steps):
         step, damping = _damped_step(best, damping)
         promised = step @ best.gradient - step @ best.information @ step / 2
-        if promised < settled:
+        if promised < settled or (solves > 3 and best.cost - _HOPE * promised > to_beat):
             break
         moved = np.clip(best.model.parameters + step, *model.ranges[:, :2].T)
         trial, solves = score(model.at(moved), patches), solves + 1

@@ -10,26 +10,25 @@ from mlrecon._auto.plane.points import Points
 from mlrecon._core.arrays import Array, Floats
 
 _THINNING = 5  # from one scale to the next
-_SIZE, _MOST_PATCHES = 320, 12
-_MANY_SAMPLES = 100_000  # from here on the samples, not the model, set the map's error
-_SIZE_OF_MANY, _PATCHES_OF_MANY = 170, 5
+# Up to so many samples: a patch's size, and the most patches on the finest scale. Among very many
+# samples it is their noise, and not the model, that sets the map's error.
+_PLANS = ((2000, 320, 7), (99_999, 250, 14), (np.inf, 170, 5))
+_FEWEST_PATCHES = 3
 
 
-def patches_by_scale(points: Points, shape: Floats) -> list[list[Points]]:
-    """From the finest scale to one patch that spans the survey. `shape` makes patches round."""
-    many = len(points) >= _MANY_SAMPLES
-    size, most = (_SIZE_OF_MANY, _PATCHES_OF_MANY) if many else (_SIZE, _MOST_PATCHES)
+def patches_by_scale(points: Points) -> list[list[Points]]:
+    """From the finest scale to one patch that spans the survey."""
+    size, most = next(plan[1:] for plan in _PLANS if len(points) <= plan[0])
     random = np.random.default_rng(0)
     rows, scales = np.arange(len(points)), []
-    positions = shape @ points.positions
     while True:
-        blocks = _blocks(positions, rows, size, most, random)
+        blocks = _blocks(points.positions, rows, size, most, random)
         scales.append([_without_copies(points[block]) for block in blocks])
         if len(blocks) == 1:
             return scales
         kept = max(len(rows) // _THINNING, size // 2)
         rows = rows[np.sort(random.choice(len(rows), kept, replace=False))]
-        most = max(most // 2, _PATCHES_OF_MANY - 2)
+        most = max(most // 2, _FEWEST_PATCHES)
 
 
 def _blocks(

@@ -34,7 +34,7 @@ def _peak_at_scale(model: Model, patches: Sequence[Points]) -> Peak:
     sides = np.median([np.ptp(patch.positions, axis=1) for patch in patches], axis=0)
     sides = np.maximum(sides, max(sides.max() / 8, 1e-9))
     degree = int(_REACH * np.sqrt(sum(map(len, patches)) / len(patches) * min(len(patches), 4)))
-    power, expected = sum(_periodogram(model, patch, 2 * sides, degree) for patch in patches)
+    power, expected = np.sum([_periodogram(model, own, 2 * sides, degree) for own in patches], 0)
     expected = np.maximum(expected, 1e-6 * expected.max())
     cycles = np.array(np.meshgrid(*[np.arange(-degree, degree + 1) / 2] * 2, indexing="ij"))
     excess = np.fft.rfft2(power / expected - 1)

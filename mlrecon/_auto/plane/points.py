@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mlrecon._core.arrays import Array, Floats
 
 

@@ -69,7 +69,9 @@ def _ring_transform() -> Floats:
 
     rows = round((_FARTHEST - _NEAREST) / RING_STEP) + len(LOG_RADII)
     reach = round(7 * _RING_WIDTH / _NODE_STEP)
-    logs = _NEAREST + LOG_RADII[0] + _NODE_STEP * np.arange(-1 - reach, rows * _NODES_A_RING + reach)
+    logs = (
+        _NEAREST + LOG_RADII[0] + _NODE_STEP * np.arange(-1 - reach, rows * _NODES_A_RING + reach)
+    )
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _NODE_STEP / _RING_WIDTH) ** 2)
     smooth = np.convolve(j0(np.exp(logs[logs < _LAST_RIPPLE])), bell / bell.sum(), "valid")
     return np.pad(smooth, (0, rows * _NODES_A_RING - len(smooth))).reshape(rows, -1)

@@ -1,6 +1,7 @@
 """The map under a learned model, by the cheapest route that is right."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +10,18 @@ from mlrecon._auto.plane.coverage import Coverage
 from mlrecon._auto.plane.points import Points
 from mlrecon._auto.plane.pooling import harmless_side, pooled
 from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.series import PERIOD, Series, solve_series
+from mlrecon._auto.plane.series import PERIOD, Series, Sums, climb
 from mlrecon._auto.plane.tiles import MOST_EXACT, Tiles
 from mlrecon._auto.plane.window import Hypothesis
 from mlrecon._core.arrays import Floats
-from mlrecon._core.log import OnLevel
+from mlrecon._core.log import Level
 from mlrecon._core.surface import Field
-from mlrecon._core.threads import map_on_threads
 
 _FEWEST_FOR_SERIES = 20_000  # samples
 _MOST_COEFFICIENTS = 2_000_000
 _MOST_CELLS, _MOST_CELLS_BESIDE_SERIES = 100_000, 1_000_000
 _LEAST_EVEN_SHARE = 0.6
-_PROBES = 24
+_PLACES, _PROBES = 4000, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Mosaic:
     """The series where the samples lie evenly, and the tiles elsewhere."""
 
     series: Series
+    levels: list[Level]
     tiles: Tiles
     coverage: Coverage
     variances: Floats  # of the series, in each cell of `coverage`
@@ -44,14 +45,14 @@ class Mosaic:
 
 
 def posterior(
-    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution, on_level: OnLevel
-) -> tuple[Field, str]:
-    """The map, and the name of its route."""
+    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution
+) -> tuple[Field, str, Sequence[Level]]:
+    """The map, the name of its route, and the levels that the route climbed, if it has any."""
     if len(points) <= MOST_EXACT:
-        return Tiles(hypotheses, points, resolution.shape), "exact"
-    if mosaic := _mosaic(points, hypotheses, resolution, on_level):
-        return mosaic, "series"
-    return _tiles(points, hypotheses, resolution, _MOST_CELLS), "tiles"
+        return Tiles(hypotheses, points, resolution.shape), "exact", ()
+    if mosaic := _mosaic(points, hypotheses, resolution):
+        return mosaic, "series", mosaic.levels
+    return _tiles(points, hypotheses, resolution, _MOST_CELLS), "tiles", ()
 
 
 def _tiles(
@@ -62,7 +63,7 @@ def _tiles(
 
 
 def _mosaic(
-    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution, on_level: OnLevel
+    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution
 ) -> Mosaic | None:
     model = resolution.model
     if len(points) < _FEWEST_FOR_SERIES or model.has_tracks:
@@ -74,22 +75,21 @@ def _mosaic(
     if coverage.even_share < _LEAST_EVEN_SHARE or (excess > 1 and len(points) <= _MOST_CELLS):
         return None
     top = np.ceil(top / np.sqrt(max(excess, 1)))
-    series, tiles = map_on_threads(
-        lambda task: task(),
-        [
-            lambda: solve_series(points, resolution, coverage, top, on_level),
-            lambda: _tiles(points, hypotheses, resolution, _MOST_CELLS_BESIDE_SERIES),
-        ],
-    )
-    if not (isinstance(series, Series) and isinstance(tiles, Tiles)):
-        return None
     ladder = coverage.typical_density * np.geomspace(1e-2, 1e4, 25)
     logs = np.log(resolution.error_variance(ladder) + 1e-300)
     variances = np.exp(np.interp(np.log(coverage.densities + 1e-300), np.log(ladder), logs))
-    # Exact solves at a few places check the series, and set the scale of its band.
-    places = coverage.even_places(_PROBES)
-    means, exact = tiles(places)
-    if np.mean((series(places) - means) ** 2 / exact) > 1:
+    places = coverage.even_places(_PLACES)
+    expected = coverage.interpolate(variances, places)
+
+    def probed_tiles() -> tuple[Tiles, Floats]:
+        tiles = _tiles(points, hypotheses, resolution, _MOST_CELLS_BESIDE_SERIES)
+        return tiles, tiles(places[:, :_PROBES])
+
+    with ThreadPoolExecutor(1) as pool:
+        probing = pool.submit(probed_tiles)
+        climbed = climb(Sums(points, resolution, coverage, top), places, expected)
+        tiles, (means, exact) = probing.result()
+    # The exact solves at a few places check the series, and set the scale of its band.
+    if climbed is None or np.mean((climbed[0](places[:, :_PROBES]) - means) ** 2 / exact) > 1:
         return None
-    variances *= np.mean(exact / coverage.interpolate(variances, places))
-    return Mosaic(series, tiles, coverage, variances)
+    return Mosaic(*climbed, tiles, coverage, variances * np.mean(exact / expected[:_PROBES]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import Scales, plain, with_track_offsets
+from mlrecon._auto.plane.learn import Scales, coarse_levels, refined, with_track_offsets
 from mlrecon._auto.plane.likelihood import Scored
 from mlrecon._auto.plane.model import Model
 from mlrecon._auto.plane.outliers import lone_outliers
@@ -34,6 +34,7 @@ class Screened:
     scales: Scales
     fit: Scored
     density: float
+    coarse: list[tuple[Scored, Scales]]  # the levels on the way to it
 
     @property
     def resolution(self) -> Resolution:
@@ -72,16 +73,19 @@ def _learned(
     kept = every[~outliers] if outliers.any() else every
     offset, scale = float(kept.values.mean()), float(kept.values.std())
     if last is not None and scale > _SAME_SCALE * last.scale:
-        offset, scale, model, fresh = last.offset, last.scale, last.fit.model, False
+        offset, scale, model, coarse = last.offset, last.scale, last.fit.model, last.coarse
     else:
         given = (None if own is None else own / scale for own in (noise, survey.typical_sigma))
-        model, fresh = Model.first(*given), True
+        model, coarse = Model.first(*given), []
     points = replace(kept, values=(kept.values - offset) / scale)
-    scales = patches_by_scale(points, np.eye(2))
-    fit = plain(model, scales, fresh)
+    scales = patches_by_scale(points)
+    if not coarse:
+        coarse = coarse_levels(model, scales)
+        model = coarse[-1][0].model
+    fit = refined(model, scales)
     if points.tracks is not None and not fit.model.has_tracks:
         fit = with_track_offsets(fit, scales)
-    return Screened(points, offset, scale, outliers, scales, fit, survey.density)
+    return Screened(points, offset, scale, outliers, scales, fit, survey.density, coarse)
 
 
 def _on_means(state: Screened) -> Screened:
@@ -94,8 +98,8 @@ def _on_means(state: Screened) -> Screened:
     trial = np.sqrt(_WORTH_POOLING / state.density) / 2
     for _ in range(_ROUNDS):
         means = replace(pooled(points, state.resolution, trial, len(points)), blur=None)
-        finer = [scales[0], *patches_by_scale(means, np.eye(2))]
-        state = replace(state, scales=finer, fit=plain(state.fit.model, finer, fresh=False))
+        finer = [scales[0], *patches_by_scale(means)]
+        state = replace(state, scales=finer, fit=refined(state.fit.model, finer))
         trial *= 4
         if trial > harmless_side(state.resolution) / 2:
             break

@@ -5,8 +5,8 @@ gradients is a block Toeplitz product. The preconditioner is diagonal in frequen
 where there are samples. It is not in gaps and along the rim, so those are left to the tiles.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,13 +16,13 @@ from mlrecon._auto.plane.points import Points
 from mlrecon._auto.plane.resolution import Resolution
 from mlrecon._auto.solve.conjugate import Goal, conjugate_gradients
 from mlrecon._core.arrays import Complexes, Floats
-from mlrecon._core.log import Level, OnLevel, StopReason
+from mlrecon._core.log import Level, StopReason
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz, resized, smooth_length
 
 PERIOD = 1.25  # spans: the spare quarter lets the series return from one edge to the other
-_MOST_STEPS = 400
-_TOLERANCE = 2e-3  # squared standard errors, for each coefficient that the samples resolve
+_FIRST_STEPS, _DOUBLINGS = 14, 5
+_SETTLED = 0.005
 _LOWEST_LEVEL = 24
 _TAPER = 0.1  # of the period
 _SAMPLES_FOR_PLANE = 20_000
@@ -40,56 +40,82 @@ class Series:
         return np.asarray(waves + self.plane[0] + self.plane[1:] @ positions)
 
 
-def solve_series(
-    points: Points, resolution: Resolution, coverage: Coverage, top: Floats, on_level: OnLevel
-) -> Series | None:
-    """Climb to the degrees `top`, each level from the last. None if that does not converge."""
-    model, periods = resolution.model, PERIOD * coverage.span
-    highest = int(top[0]), int(top[1])
-    noise = model.noise + resolution.power_beyond(top / periods[:, 0])
-    weights = 1 / (model.noise_of(points) + (noise - model.noise))
-    plane = _plane_through(points[:: len(points) // _SAMPLES_FOR_PLANE + 1])
-    values = points.values - plane[0] - plane[1:] @ points.positions
-    weighted = weights * values
-    lags, sums = analyse_plane(
-        (points.positions - coverage.low) / periods,
-        [weights, weighted],
-        (2 * highest[0], 2 * highest[1]),
-    )
-    spectrum = lattice_spectrum(model, periods[:, 0], highest)
-    sharpness = coverage.typical_density * periods.prod() / noise
-    coefficients = np.zeros((1, 1), complex)
-    for halvings in range(max(int(np.log2(top.max() / _LOWEST_LEVEL)), 0), -1, -1):
-        across, up = (max(degree >> halvings, 1) for degree in highest)
-        damping = 1 / np.maximum(resized(spectrum, (across, up)), 1e-6 / sharpness)
-        right_side = resized(sums, (across, up))
-        resolved = 2 * float((sharpness / (sharpness + damping)).sum())
-        goal = Goal(_TOLERANCE * resolved, _MOST_STEPS, least_window=4)
+class Sums:
+    """F* W F and F* W y up to the degrees `top`, less a plane. They serve every lower level."""
+
+    def __init__(
+        self, points: Points, resolution: Resolution, coverage: Coverage, top: Floats
+    ) -> None:
+        model, self._resolution, self._low = resolution.model, resolution, coverage.low
+        self._periods, self.top = PERIOD * coverage.span, (int(top[0]), int(top[1]))
+        self._noise = model.noise + self._tail(self.top)
+        weights = 1 / (model.noise_of(points) + (self._noise - model.noise))
+        self._plane = _plane_through(points[:: len(points) // _SAMPLES_FOR_PLANE + 1])
+        values = points.values - self._plane[0] - self._plane[1:] @ points.positions
+        weighted = weights * values
+        self._lags, self._sums = analyse_plane(
+            (points.positions - self._low) / self._periods,
+            [weights, weighted],
+            (2 * self.top[0], 2 * self.top[1]),
+        )
+        self._energy, self._weight = float(weighted @ values), float(weights.sum())
+        self._spectrum = lattice_spectrum(model, self._periods[:, 0], self.top)
+        self._diagonal = coverage.typical_density * float(self._periods.prod()) / self._noise
+
+    def improve(
+        self, start: Complexes, degrees: tuple[int, int], steps: int
+    ) -> tuple[Series, Level]:
+        tail, noise = self._tail(degrees), self._resolution.model.noise
+        spectrum = np.maximum(resized(self._spectrum, degrees), 1e-6 / self._diagonal)
+        damping = (noise + tail) / self._noise / spectrum  # the signal above a level is its noise
+        toeplitz = BlockToeplitz(resized(self._lags, (2 * degrees[0], 2 * degrees[1])))
+        right_side, jacobi = resized(self._sums, degrees), 1 / (self._diagonal + damping)
         solution = conjugate_gradients(
-            _product(BlockToeplitz(resized(lags, (2 * across, 2 * up))), damping),
-            (1 / (sharpness + damping)).__mul__,
+            lambda vector: toeplitz(vector) + damping * vector,
+            lambda residual: jacobi * residual,
             _inner,
             right_side,
-            resized(coefficients, (across, up)),
-            goal,
+            resized(start, degrees),
+            Goal(tolerance=1e-6, most_steps=steps),
         )
-        coefficients, converged = solution.vector, solution.last_gain < goal.tolerance
-        explained = _inner(coefficients, right_side + solution.residual + damping * coefficients)
-        reason = StopReason.SIGNAL_ABOVE if halvings else StopReason.NO_SIGNAL_ABOVE
-        tail = resolution.power_beyond(np.array([across, up]) / periods[:, 0])
-        on_level(
-            Level(
-                level=max(across, up),
-                bandwidth=None,
-                iterations=solution.iterations,
-                residual=float(np.sqrt(max(weighted @ values - explained, 0) / weights.sum())),
-                tail_estimate=float(np.sqrt(tail)),
-                threshold=float(np.sqrt(model.noise + tail)),
-                stop_reason=reason if converged else StopReason.ITERATION_LIMIT,
-                noise=float(np.sqrt(model.noise + tail)),
-            )
+        found = solution.vector
+        explained = _inner(found, right_side + solution.residual + damping * found)
+        return Series(found, self._plane, self._low, self._periods), Level(
+            level=max(degrees),
+            bandwidth=None,
+            iterations=solution.iterations,
+            residual=math.sqrt(max(self._energy - explained, 0) / self._weight),
+            tail_estimate=math.sqrt(tail),
+            threshold=math.sqrt(noise + tail),
+            stop_reason=StopReason.SIGNAL_ABOVE,
+            noise=math.sqrt(noise + tail),
         )
-    return Series(coefficients, plane, coverage.low, periods) if converged else None
+
+    def _tail(self, degrees: tuple[int, int]) -> float:
+        return self._resolution.power_beyond(np.array(degrees) / self._periods[:, 0])
+
+
+def climb(sums: Sums, places: Floats, variances: Floats) -> tuple[Series, list[Level]] | None:
+    """Each level starts from the last. None if the top one does not settle.
+
+    It has settled once twice the steps move the map, at `places`, by a small share of its error
+    `variances`. The residual would not tell: it lingers in gaps, where the series is not used.
+    """
+    coefficients, levels = np.zeros((1, 1), complex), []
+    for halvings in range(max(int(np.log2(max(sums.top) / _LOWEST_LEVEL)), 0), -1, -1):
+        across, up = (max(degree >> halvings, 1) for degree in sums.top)
+        series, row = sums.improve(coefficients, (across, up), _FIRST_STEPS)
+        coefficients = series.coefficients
+        levels.append(row)
+    steps, before = _FIRST_STEPS, series(places)
+    for _ in range(_DOUBLINGS):
+        series, row = sums.improve(series.coefficients, sums.top, steps)
+        steps, after = steps + row.iterations, series(places)
+        if np.mean((after - before) ** 2 / variances) < _SETTLED:
+            last = replace(row, iterations=steps, stop_reason=StopReason.NO_SIGNAL_ABOVE)
+            return series, [*levels[:-1], last]
+        before = after
+    return None
 
 
 def lattice_spectrum(model: Model, periods: Floats, degrees: tuple[int, int]) -> Floats:
@@ -107,10 +133,6 @@ def lattice_spectrum(model: Model, periods: Floats, degrees: tuple[int, int]) ->
 def _plane_through(points: Points) -> Floats:
     columns = np.vstack([np.ones(len(points)), points.positions])
     return np.asarray(np.linalg.lstsq(columns.T, points.values)[0], float)
-
-
-def _product(toeplitz: BlockToeplitz, damping: Floats) -> Callable[[Complexes], Complexes]:
-    return lambda vector: toeplitz(vector) + damping * vector
 
 
 def _inner(left: Complexes, right: Complexes) -> float:

@@ -22,25 +22,25 @@ _OVERLAP = 0.15  # of a tile's side, on each side
 _WIDE_WINDOWS_UP_TO = 25_000  # points
 _WIDE, _NARROW = (180, 220), (90, 90)  # points inside and outside a tile
 _THINNING = 2 / 3  # at 1, every doubling of the distance would add as many points again
-_DEEPEST = 80
+_SMALLEST = 1e-8
 _POSITIONS_A_TASK = 8192
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Tile:
     box: Floats  # (2, 2): the low and the high end of each axis
-    members: Array  # of the points
-    asked: Array  # of the positions
-
-    @property
-    def reach(self) -> Floats:
-        return np.asarray(self.box + _OVERLAP * np.diff(self.box) * [-1, 1])
+    crowded: bool
+    content: "Array | list[_Tile]"  # the points of its window, until it is halved
 
     def weights(self, positions: Floats) -> Floats:
-        low, high = self.reach.T[..., None]
+        low, high = _reach(self.box).T[..., None]
         depth = np.minimum(positions - low, high - positions) / (2 * _OVERLAP * np.diff(self.box))
         ramps = depth.clip(1e-6, 1)
         return np.asarray((ramps**2 * (3 - 2 * ramps)).prod(axis=0))
+
+
+def _reach(box: Floats) -> Floats:
+    return np.asarray(box + _OVERLAP * (box - box[:, ::-1]))
 
 
 class Tiles:
@@ -51,6 +51,7 @@ class Tiles:
         self._inside, self._outside = _WIDE if len(points) <= _WIDE_WINDOWS_UP_TO else _NARROW
         self._whole = Average(hypotheses, points, shape) if len(points) <= MOST_EXACT else None
         self._standing = _spacings(self._shaped) ** (2 * _THINNING)
+        self._root = _Tile(self._box, True, np.arange(len(points)))
 
     def __call__(self, positions: Floats) -> Floats:
         """Two rows: the mean and the variance."""
@@ -62,47 +63,57 @@ class Tiles:
             return np.hstack(map_on_threads(self._whole, parts))
         nearest = (self._shape @ positions).clip(self._box[:, :1], self._box[:, 1:])
 
-        def solve(tile: _Tile) -> Floats:
-            window = Average(self._hypotheses, self._points[tile.members], self._shape)
-            weights = tile.weights(nearest[:, tile.asked])
-            return np.vstack([weights * window(positions[:, tile.asked]), weights])
+        def solve(leaf: tuple[_Tile, Array]) -> Floats:
+            tile, asked = leaf
+            window = Average(self._hypotheses, self._points[np.asarray(tile.content)], self._shape)
+            weights = tile.weights(nearest[:, asked])
+            return np.vstack([weights * window(positions[:, asked]), weights])
 
-        root = _Tile(self._box, np.arange(len(self._points)), np.arange(count))
-        tiles, sums = list(self._leaves(root, nearest, 0)), np.zeros((3, count))
-        for tile, part in zip(tiles, map_on_threads(solve, tiles), strict=True):
-            sums[:, tile.asked] += part
+        leaves = list(self._leaves(self._root, nearest, np.arange(count)))
+        sums = np.zeros((3, count))
+        for (_, asked), part in zip(leaves, map_on_threads(solve, leaves), strict=True):
+            sums[:, asked] += part
         return np.asarray(sums[:2] / sums[2])
 
-    def _leaves(self, tile: _Tile, positions: Floats, depth: int) -> Iterator[_Tile]:
-        members, reach = tile.members, tile.reach
-        places = self._shaped.take(members, axis=1)
-        places -= places.clip(reach[:, :1], reach[:, 1:])
+    def _leaves(
+        self, tile: _Tile, positions: Floats, asked: Array
+    ) -> Iterator[tuple[_Tile, Array]]:
+        """Each tile that reaches any of the positions `asked`, with those."""
+        if not tile.crowded:
+            yield tile, asked
+            return
+        width, height = tile.box[:, 1] - tile.box[:, 0]
+        axis = int(height > 1.01 * width)
+        if not isinstance(halves := tile.content, list):
+            tile.content = halves = [self._half(tile.box, halves, axis, end) for end in range(2)]
+        along = positions[axis].take(asked)
+        for half in halves:
+            low, high = _reach(half.box)[axis]
+            if len(reached := asked[(low < along) & (along < high)]):
+                yield from self._leaves(half, positions, reached)
+
+    def _half(self, whole: Floats, members: Array, axis: int, end: int) -> _Tile:
+        box = whole.copy()
+        box[axis, end] = whole[axis].sum() / 2
+        reach, places = _reach(box), self._shaped.take(members, axis=1)
+        places -= np.minimum(np.maximum(places, reach[:, :1]), reach[:, 1:])
         remoteness = np.einsum("ij,ij->j", places, places) / self._standing.take(members)
         inside = len(members) - np.count_nonzero(remoteness)
-        last = inside <= self._inside or depth == _DEEPEST
-        wanted = self._outside + (self._inside if last else inside + self._outside)
+        crowded = bool(inside > self._inside and box[axis, 1] - box[axis, 0] > _SMALLEST)
+        # A crowded tile also keeps what the tiles along its edge will want.
+        spare = self._outside * (2 + np.sqrt(inside / self._inside))
+        wanted = int(inside + spare) if crowded else self._inside + self._outside
         if wanted < len(members):
             members = members[np.sort(np.argpartition(remoteness, wanted)[:wanted])]
-        if last:
-            yield _Tile(tile.box, members, tile.asked)
-            return
-        width, height = np.diff(tile.box)[:, 0]
-        axis = int(height > 1.01 * width)
-        along = positions[axis].take(tile.asked)
-        for end in range(2):
-            box = tile.box.copy()
-            box[axis, end] = box[axis].mean()
-            low, high = _Tile(box, members, tile.asked).reach[axis]
-            if len(asked := tile.asked[(low < along) & (along < high)]):
-                yield from self._leaves(_Tile(box, members, asked), positions, depth + 1)
+        return _Tile(box, crowded, members)
 
 
 def _spacings(positions: Floats) -> Floats:
-    """For each point, the side of the widest cell that it stands for when the points are thinned."""
+    """For each point, the side of the widest cell that it stands for as the points thin out."""
     count = positions.shape[1]
     rows, side = np.random.default_rng(0).permutation(count), 0.25 / np.sqrt(count)
     spacings = np.full(count, side / 2)
-    for _ in range(_DEEPEST):
+    for _ in range(80):
         cells = cell_numbers(positions.take(rows, axis=1), side)
         chosen = np.zeros(cells.max() + 1, int)
         np.maximum.at(chosen, cells, np.arange(len(rows)))

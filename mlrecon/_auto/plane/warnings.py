@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlrecon._auto.plane.learn import prediction_error
 from mlrecon._auto.plane.model import Model
 from mlrecon._auto.plane.screening import Screened
 from mlrecon._core.options import Options
@@ -17,7 +18,9 @@ def fit_warnings(
 ) -> tuple[str, ...]:
     warnings = []
     if (count := int(state.outliers.sum())) and options.outliers == "auto":
-        subject = "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
+        subject = (
+            "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
+        )
         warnings.append(
             f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See --plot. "
             "--outliers drop accepts that, and --outliers keep fits every row."
@@ -39,7 +42,7 @@ def fit_warnings(
                 f"the samples scatter {ratio:.2g} times as much as --sigma says, and the map goes "
                 "by their scatter. Check that the column is in the values' unit."
             )
-    if options.noise is not None and state.fit.residual > 1:
+    if options.noise is not None and prediction_error(state.fit, state.scales) > 1:
         warnings.append(
             "under the given --noise the map predicts a sample worse than the mean does. "
             "Try a higher --noise, or none."

@@ -8,8 +8,8 @@ from matplotlib.colors import LogNorm, Normalize
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.surface import Surface, survey_of
-from mlrecon._io.write.panels import ACCENT, draw_levels, drawing, short
 from mlrecon._io.write.grid import Map
+from mlrecon._io.write.panels import ACCENT, draw_levels, drawing, short
 
 _PIXELS = 251  # along each axis, unless the output's own grid is drawn
 _FEWEST_PIXELS = 60
@@ -27,7 +27,9 @@ def write_map_plot(grid: Map, surface: Surface, file_format: str, stream: Binary
     height = 9 * float(np.clip(shape, 0.4, 1)) if to_scale else 7
     with drawing(file_format, stream) as figure:
         figure.set_size_inches(11, height + 3.6)
-        upper, lower = figure.subfigures(2, height_ratios=[height, 3.6])
+        upper, lower = map(
+            figure.add_subfigure, figure.add_gridspec(2, height_ratios=[height, 3.6])
+        )
         main, small = upper.subplots(), lower.subplots(1, len(layers) + 1)
         _draw_layer(main, x, y, layers[0], names[2], cmap="viridis")
         _draw_contours(main, x, y, layers[0])

@@ -27,7 +27,9 @@ class MapOptions:
     max_distance: float | None = None
 
     def __post_init__(self) -> None:
-        given = [f"--{name}" for name in ("points", "step", "at") if getattr(self, name) is not None]
+        given = [
+            f"--{name}" for name in ("points", "step", "at") if getattr(self, name) is not None
+        ]
         if self.at is not None and self.region is not None:
             given.append("--region")
         if len(given) > 1:
@@ -58,13 +60,15 @@ class MapOptions:
             region[1] += 360
         bounds = region.reshape(2, 2)
         if (bounds[:, 0] >= bounds[:, 1]).any():
-            raise OptionError(f"--region {self.region} is empty. Give X0,X1,Y0,Y1, each pair rising.")
+            raise OptionError(
+                f"--region {self.region} is empty. Give X0,X1,Y0,Y1, each pair rising."
+            )
         chart.positions(*bounds)
         return bounds
 
     def requested_axes(self, bounds: Floats) -> list[Floats] | None:
         if (counts := self.counts) is not None:
-            return [np.linspace(*bounds[axis], int(counts[axis])) for axis in range(2)]
+            return _spread(bounds, counts)
         if (steps := self.steps) is None:
             return None
         with np.errstate(over="ignore"):
@@ -86,7 +90,11 @@ def resolving_axes(
     finest = np.minimum(_POINTS_PER_CYCLE * np.array(bandwidths), _STEPS_PER_SPACING / spacings)
     steps = (np.diff(bounds)[:, 0] * finest).clip(_FEWEST_STEPS, _MOST_STEPS)
     hundreds = np.ceil(steps / _FEWEST_STEPS - 1e-6).astype(int)
-    return [np.linspace(*bounds[axis], hundreds[axis] * _FEWEST_STEPS + 1) for axis in range(2)]
+    return _spread(bounds, hundreds * _FEWEST_STEPS + 1)
+
+
+def _spread(bounds: Floats, counts: Floats) -> list[Floats]:
+    return [np.linspace(bounds[axis, 0], bounds[axis, 1], int(counts[axis])) for axis in range(2)]
 
 
 def _stepped(first: float, step: float, count: int) -> Floats:

@@ -11,6 +11,7 @@ from mlrecon._api.surface import reconstruct_survey
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
+from mlrecon._core.log import Level
 from mlrecon._core.surface import Surface, has_band
 from mlrecon._core.survey import Survey, prepare_survey
 from mlrecon._io.dataset import Scatter
@@ -46,10 +47,11 @@ def run_surface(job: SurfaceJob, on_progress: Callable[[str], object] = str) -> 
     bounds = job.grid.bounds(survey.chart)
     places = job.grid.requested_axes(bounds) if job.grid.at is None else _listed(job, survey)
 
+    def on_level(row: Level) -> None:
+        on_progress(f"fitting: level {row.level}, residual {row.residual:.3g}")
+
     on_progress("fitting")
-    surface = reconstruct_survey(
-        survey, job.options, lambda row: on_progress(f"fitting: level {row.level}")
-    )
+    surface = reconstruct_survey(survey, job.options, on_level)
     spacings = survey.chart.unit[:, 0] / np.sqrt(survey.density)
     x, y = places or resolving_axes(bounds, surface.bandwidths, spacings)
     names = [Column(name=name) for name in (scatter.x_name, scatter.y_name, scatter.name)]
