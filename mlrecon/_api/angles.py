@@ -13,8 +13,7 @@ from mlrecon._core.signal import Signal
 
 _ROUNDING = 1e-3  # of a turn: 3.142 is still pi
 _POINTS_PER_CYCLE, _MOST_POINTS = 8, 1 << 21
-_OPPOSITE = 5 / 12  # of a turn from the fit, out to a half
-_MOST_OPPOSITE = 0.04  # of the samples. A sixth lie there where the angles are random.
+_MOST_NOISE = 0.18  # of a turn; random angles have 0.29
 
 
 def angle_scale(values: Floats, turn: float) -> AngleScale:
@@ -49,15 +48,12 @@ def unwrapped(samples: Samples, values: Floats, scale: AngleScale, options: Opti
     return np.asarray(values + scale.turn * np.rint((guide - values) / scale.turn))
 
 
-def angle_warnings(signal: Signal) -> list[str]:
+def angle_warnings(signal: Signal, scale: AngleScale) -> list[str]:
     """Samples opposite the fit could belong to either turn, which the band does not know."""
-    samples, scale = signal.samples, signal.scale
-    assert isinstance(scale, AngleScale)
-    residuals = (samples.values - signal.fit.curve.evaluate(samples.positions, 0)) * samples.scale
-    opposite = np.abs(scale.nearest(residuals)) > _OPPOSITE * scale.turn
-    if np.count_nonzero(opposite) <= max(_MOST_OPPOSITE * len(samples), 2):
+    noise = signal.fit.noise * signal.samples.scale
+    if noise <= _MOST_NOISE * scale.turn:
         return []
     return [
-        f"{opposite.mean():.0%} of the angles point opposite to the fit, so the direction is less "
-        "certain than its band says. Leave out the rows in which it has no meaning, such as calms."
+        f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction is "
+        "less certain than its band says. Leave out rows in which it has no meaning, such as calms."
     ]

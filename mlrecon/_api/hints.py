@@ -101,9 +101,9 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
         spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
         flags.append("--time-transform log")
     wrong = plain and _misses(signal, some, axis, logs, times is not None)
-    effect = "misses the small ones" if logs else "misses the early samples"
+    effect = f", so the fit misses the {'small values' if logs else 'early samples'}" * wrong
     yield Hint(
-        f"{' and '.join(spans)}{f', and the fit {effect}' * wrong}. "
+        f"{' and '.join(spans)}{effect}. "
         f"To give every decade the same weight, add {' '.join(flags)}.",
         is_warning=wrong,
     )

@@ -108,7 +108,7 @@ def reconstruct_samples(
     if isinstance(signal.scale, RootScale):
         signal = replace(signal, scale=unbiased_scale(signal))
     if isinstance(signal.scale, AngleScale):
-        warnings += angle_warnings(signal)
+        warnings += angle_warnings(signal, signal.scale)
     hints = transform_hints(signal, options)
     return Reconstruction(
         method=options.chosen_method,

@@ -33,7 +33,7 @@ def show_reconstruction(log: dict[str, Any]) -> None:
     for read, entry in zip(source["series"], log["series"], strict=True):
         dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
         say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
-        show_fit(entry)
+        show_fit(entry, uneven=log["options"].get("transform") in ("log", "sqrt"))
         if log["options"].get("time_transform"):
             say(f"Bandwidth {entry['bandwidth']:.4g} cycles per decade of {source['time']}.")
         else:
@@ -46,9 +46,10 @@ def show_reconstruction(log: dict[str, Any]) -> None:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
 
 
-def show_fit(entry: dict[str, Any]) -> None:
+def show_fit(entry: dict[str, Any], *, uneven: bool = False) -> None:
     _show_levels(entry["levels"])
     origin = "estimated" if entry["noise_estimated"] else "given"
+    origin += ", at a typical value" * uneven
     say(
         f"Method {entry['method']} ended at level {entry['level']} ({entry['stop_reason']}). "
         f"Noise {entry['noise']:.3g} ({origin})."

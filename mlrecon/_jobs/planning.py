@@ -59,7 +59,7 @@ def _averaged(
 ) -> Grid:
     """The last step reaches past the end. It stays if --end or the samples reach well into it."""
     assert grid.step
-    last, beyond = grid.times_at(np.array([grid.count - 1, grid.count]))
+    first, last, beyond = grid.times_at(np.array([0, grid.count - 1, grid.count]))
     if beyond <= last:
         raise InputError("the last step ends past the latest time that can be held. Give --end.")
     covered, missing = window.end - exact(last), exact(beyond) - window.end
@@ -71,10 +71,15 @@ def _averaged(
             f"the samples cover no whole --step of {options.step}. Give a shorter step, or give "
             "--start and --end to get a mean that reaches past them."
         )
-    notes: tuple[str, ...] = ()
-    if begun and not kept:
-        notes = (
-            f"the step from {plain_time(np.asarray(last), axis.utc_offset)} is left out, because "
-            f"the samples cover only {float(covered / (covered + missing)):.0%} of it.",
+    notes = []
+    if options.start is None and exact(first) - window.start > grid.step / 2:
+        notes.append(
+            f"the samples before {plain_time(np.asarray(first), axis.utc_offset)} are left out, "
+            "because their step starts before them. To get its mean, give its start as --start."
         )
-    return replace(grid, count=grid.count - (not kept), averaged=True, notes=notes)
+    if begun and not kept:
+        notes.append(
+            f"the step from {plain_time(np.asarray(last), axis.utc_offset)} is left out, because "
+            f"the samples cover only {float(covered / (covered + missing)):.0%} of it."
+        )
+    return replace(grid, count=grid.count - (not kept), averaged=True, notes=tuple(notes))

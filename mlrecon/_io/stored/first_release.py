@@ -22,7 +22,7 @@ from mlrecon._io.write.table import Axis
 from mlrecon._spaces.series import FourierSeries
 from mlrecon._spaces.support import Support
 
-NO_BAND = "this result is of mlrecon 1.0.0, which stored no error band. For one, fit again."
+_NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."
 _NO_LOG = (
     "this result of mlrecon 1.0.0 has no log, so it does not say where its samples lie. It may be "
     "a guess anywhere but at the times of its table."
@@ -56,9 +56,11 @@ def from_coefficients(
     if log is None:
         entry = {"method": "unknown", "space": "unknown", "noise": math.nan, "levels": []}
         entry |= {"noise_estimated": True, "level": level, "bandwidth": cycles / span}
-        entry |= {"stop_reason": "unknown", "warnings": [_NO_LOG], "notes": [NO_BAND]}
+        entry |= {"stop_reason": "unknown", "warnings": [_NO_LOG]}
     else:
         entry = _entry(log["series"][index], read["sampling"])
+    if entry["method"] not in ("cgne", "landweber"):
+        entry["warnings"].append(_NO_BAND)
     stand_ins = np.linspace(0, 1, count), np.zeros((channels, count)), np.zeros((channels, 1))
     fit = Fit(
         curve=curve,
@@ -79,7 +81,7 @@ def _entry(stored: dict[str, Any], sampling: dict[str, Any]) -> dict[str, Any]:
     wide = max(min(_WIDE_GAP * sampling["mean_gap"], sampling["span"] / 2), short)
     if any("in wide gaps" in text for text in stored["warnings"]) or sampling["largest_gap"] > wide:
         warnings.append(_GAPS)
-    return stored | {"warnings": warnings, "notes": [NO_BAND]}
+    return stored | {"warnings": warnings}
 
 
 def _curve(
