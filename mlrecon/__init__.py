@@ -9,9 +9,11 @@ from mlrecon._version import __version__
 if TYPE_CHECKING:
     from mlrecon._api.moments import MomentSolution, solve_moments
     from mlrecon._api.signals import reconstruct
+    from mlrecon._api.surface import reconstruct_surface
     from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
     from mlrecon._core.result import Reconstruction
+    from mlrecon._core.surface import Surface
     from mlrecon._io.stored.load import load
 
 __all__ = [
@@ -23,9 +25,11 @@ __all__ = [
     "Offset",
     "OptionError",
     "Reconstruction",
+    "Surface",
     "__version__",
     "load",
     "reconstruct",
+    "reconstruct_surface",
     "solve_moments",
 ]
 
@@ -36,8 +40,10 @@ _HOMES = {
     "MomentSolution": "_api.moments",
     "Offset": "_core.dirt",
     "Reconstruction": "_core.result",
+    "Surface": "_core.surface",
     "load": "_io.stored.load",
     "reconstruct": "_api.signals",
+    "reconstruct_surface": "_api.surface",
     "solve_moments": "_api.moments",
 }
 

@@ -17,6 +17,10 @@ SIGNATURES = {
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
         "literal outliers jumps offset transform time_transform",
     ),
+    "reconstruct_surface": (
+        "x y values",
+        f"sigma geographic method noise outliers level max_level {RULES} literal",
+    ),
     "load": ("path", "name group"),
     "solve_moments": ("matrix moments", f"levels gram method noise level max_level {RULES}"),
 }
@@ -37,7 +41,7 @@ def result():
 def test_the_exported_names():
     errors = "InputError MlreconError OptionError"
     names = f"reconstruct solve_moments Reconstruction MomentSolution Level {errors} __version__"
-    names += " load Jump Offset"
+    names += " load Jump Offset reconstruct_surface Surface"
     assert sorted(mlrecon.__all__) == sorted(names.split())
     assert all(getattr(mlrecon, name) for name in mlrecon.__all__)
     assert issubclass(mlrecon.InputError, mlrecon.MlreconError)

@@ -12,11 +12,12 @@ from mlrecon._cli.moments import moments
 from mlrecon._cli.process import command_process
 from mlrecon._cli.reconstruct import reconstruct
 from mlrecon._cli.simulate import simulate
+from mlrecon._cli.surface import surface
 from mlrecon._version import __version__
 
 
 @click.group(
-    commands=[reconstruct, inspect, batch, evaluate, moments, simulate],
+    commands=[reconstruct, surface, inspect, batch, evaluate, moments, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="mlrecon", message="%(prog)s %(version)s")

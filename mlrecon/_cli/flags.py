@@ -62,6 +62,10 @@ WHERE = flag(
     multiple=True,
 )
 SHEET = flag("--sheet", "NAME|NUMBER", "A workbook's sheet, or a FITS extension.")
+MISSING = flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True)
+DECIMAL = flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","]))
+DELIMITER = flag("--delimiter", "CHAR", "What separates the columns, if it is not found.")
+ENCODING = flag("--encoding", "NAME", "The text's encoding, if it is not found.")
 input_flags = section(
     "Input",
     flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field."),
@@ -77,16 +81,16 @@ input_flags = section(
     flag("--by", "COL", "One series for each label in COL. May be repeated.", multiple=True),
     flag("--offset", "COL", "Fit a constant and a noise for each instrument named in COL."),
     SHEET,
-    flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
+    MISSING,
     flag(
         "--date-order",
         None,
         "How to read a date such as 01/02/03.",
         type=click.Choice(["dmy", "mdy", "ymd"]),
     ),
-    flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","])),
-    flag("--delimiter", "CHAR", "What separates the columns, if it is not found."),
-    flag("--encoding", "NAME", "The text's encoding, if it is not found."),
+    DECIMAL,
+    DELIMITER,
+    ENCODING,
 )
 grid_flags = section(
     "Grid (by default regular, and fine enough for the bandwidth found)",
@@ -99,6 +103,17 @@ grid_flags = section(
     flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
     flag("--max-gap", "DT", "Leave points empty in gaps longer than DT, or farther past an end."),
 )
+METHOD = flag(
+    "--method",
+    None,
+    "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
+    type=click.Choice(METHODS),
+)
+NOISE = flag(
+    "--noise",
+    "SD",
+    "One sample's standard deviation, or a share of the values' such as 12%. Default: estimated.",
+)
 LEVEL = flag("--level", "N", "Use this level alone.", type=int)
 MAX_LEVEL = flag("--max-level", "N", "Climb no higher than this level.", type=int)
 OUTLIER_RULE = flag(
@@ -109,18 +124,8 @@ OUTLIER_RULE = flag(
 )
 method_flags = section(
     "Method",
-    flag(
-        "--method",
-        None,
-        "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
-        type=click.Choice(METHODS),
-    ),
-    flag(
-        "--noise",
-        "SD",
-        "One sample's standard deviation, or a share of the values' such as 12%. "
-        "Default: estimated.",
-    ),
+    METHOD,
+    NOISE,
     OUTLIER_RULE,
     flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
     flag("--no-jumps", None, "Look for no jumps. By default auto finds them."),

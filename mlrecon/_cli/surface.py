@@ -10,7 +10,7 @@ from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, gather, section
 from mlrecon._cli.report import show_fit, show_warnings, show_written
 from mlrecon._cli.terminal import progress, say, shares_terminal
-from mlrecon._core.options import METHODS, Options
+from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted
 
 
@@ -30,10 +30,10 @@ from mlrecon._jobs.words import counted
     ),
     shared.WHERE,
     shared.SHEET,
-    flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True),
-    flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","])),
-    flag("--delimiter", "CHAR", "What separates the columns, if it is not found."),
-    flag("--encoding", "NAME", "The text's encoding, if it is not found."),
+    shared.MISSING,
+    shared.DECIMAL,
+    shared.DELIMITER,
+    shared.ENCODING,
 )
 @section(
     "Grid (by default regular, and fine enough for the detail found)",
@@ -45,18 +45,8 @@ from mlrecon._jobs.words import counted
 )
 @section(
     "Method",
-    flag(
-        "--method",
-        None,
-        "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
-        type=click.Choice(METHODS),
-    ),
-    flag(
-        "--noise",
-        "SD",
-        "One sample's standard deviation, or a share of the values' such as 12%. "
-        "Default: estimated.",
-    ),
+    shared.METHOD,
+    shared.NOISE,
     shared.OUTLIER_RULE,
     flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
     flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),

@@ -27,6 +27,11 @@ FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum -
 WRITING = "-o --output --log --no-log -q --quiet --strict"
 FLAGS = {
     "reconstruct": f"{FIT} --jobs --scheduler {WRITING}",
+    "surface": (
+        "--x --y --value --sigma --geographic --where --sheet --missing --decimal --delimiter "
+        "--encoding --points --step --at --region --max-distance --outliers --plot "
+        f"{METHOD} {RULES} {WRITING} --no-geographic"
+    ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
     "evaluate": f"{GRID} {WRITING} --derivative --spectrum --plot",
@@ -51,7 +56,7 @@ CHOICES = {
 
 def options_of(command):
     options = (each for each in cli.commands[command].params if isinstance(each, click.Option))
-    return {name: option for option in options for name in option.opts}
+    return {name: option for option in options for name in (*option.opts, *option.secondary_opts)}
 
 
 def test_the_commands_and_their_flags():

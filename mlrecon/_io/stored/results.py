@@ -89,6 +89,10 @@ def _check_format(file: h5py.File, source: str) -> None:
             f"{source} has format {version}, which is newer than the {FORMAT_VERSION} that this "
             "mlrecon reads. Install a later release."
         )
+    if version is not None and "Conventions" in file.attrs:
+        raise InputError(
+            f"{source} is a map, which holds no fit. Run mlrecon surface again with the new grid."
+        )
     if not isinstance(version, np.integer) or not isinstance(file.get("coefficients"), h5py.Group):
         raise InputError(
             f"{source} is no result of mlrecon reconstruct: it holds no fit. {_MAKE_ONE}"
