@@ -28,6 +28,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/accuracy.py 256 300
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
+	$(BIN)/python benchmarks/safeguards.py
 	$(BIN)/python benchmarks/batch.py
 
 experiments: $(VENV)/.has-plot

@@ -10,8 +10,9 @@ from mlrecon._api.simulate import simulate
 
 FIRST = partial(simulate, "absorption", samples=107, noise="12%", irregularity=0.66)
 SECOND = partial(simulate, "absorption", samples=89, noise="12%", irregularity=1.06)
+# The paper gives this one's spread of gaps, 40.7, but not its length. 16,384 points are assumed.
 THIRD = partial(simulate, "ringdown", samples=300, noise="10%", irregularity=0.745)
-AS_PRINTED = {"method": "landweber", "factor": 2}
+ALGORITHM_3_1 = {"method": "landweber", "factor": 2}
 
 
 def fit(made, rows=slice(None), **options):
@@ -43,31 +44,34 @@ def half_against_all(experiment, seed, **options):
 first, second, third = (partial(against_truth, each) for each in (FIRST, SECOND, THIRD))
 # Each run: its name, the paper's error and level, and how to repeat it.
 RUNS = [
-    ("1 landweber", "0.17", "19", partial(first, **AS_PRINTED)),
+    ("1 landweber", "0.17", "19", partial(first, **ALGORITHM_3_1)),
     ("1 cgne, rule (2.4)", "larger", "13", partial(first, method="cgne", stop="squared", factor=2)),
     ("1 cgne, rule (3.1)", "", "19", partial(first, method="cgne", factor=2)),
     ("1 landweber, no factor 2", "0.09", "23", partial(first, method="landweber")),
     ("1 auto", "", "", partial(first, method="auto")),
-    ("2 landweber", "0.19", "18", partial(second, **AS_PRINTED)),
+    ("2 landweber", "0.19", "18", partial(second, **ALGORITHM_3_1)),
     ("2 cgne at level 30", "0.28", "30", partial(second, method="cgne", level=30)),
     ("2 auto", "", "", partial(second, method="auto")),
-    ("3 landweber", "", "42", partial(third, **AS_PRINTED)),
-    ("3 half against all", "0.11", "42", partial(half_against_all, THIRD, **AS_PRINTED)),
+    ("3 landweber", "", "42", partial(third, **ALGORITHM_3_1)),
+    ("3 half against all", "0.11", "42", partial(half_against_all, THIRD, **ALGORITHM_3_1)),
     ("3 auto", "", "", partial(third, method="auto")),
 ]
 
 
+def medians(run, seeds, **options):
+    error, level = np.median([run(seed, **options) for seed in range(seeds)], axis=0)
+    return f"{error:10.2f}{level:6.0f}"
+
+
 def main(seeds):
-    print("The paper's signals are not available. These are generated, with its sample counts,")
-    print("noise and irregularity, so compare the pattern and not the digits.")
-    print("Errors are relative 2-norms. Seed 0 is in sample_data/. auto is not the paper's.\n")
-    print(f"{'':26}{'paper':>14}{'seed 0':>16}{f'median of {seeds}':>16}")
+    print("The paper's signals are not available. These are generated, with its sample counts and")
+    print("noise, so compare the pattern and not the digits. Errors are relative 2-norms, and ours")
+    print(f"are medians of {seeds} seeds. Seed 0 is in sample_data/. auto is not the paper's.\n")
+    print(f"{'':24}{'paper':>16}{'--literal':>16}{'safeguarded':>16}")
     print(f"{'experiment':24}" + f"{'error':>10}{'level':>6}" * 3)
     for name, paper_error, paper_level, run in RUNS:
-        results = [run(seed) for seed in range(seeds)]
-        ours = (results[0], np.median(results, axis=0))
-        cells = "".join(f"{error:10.2f}{level:6.0f}" for error, level in ours)
-        print(f"{name:24}{paper_error or '-':>10}{paper_level or '-':>6}{cells}")
+        literal = f"{'-':>10}{'-':>6}" if "auto" in name else medians(run, seeds, literal=True)
+        print(f"{name:24}{paper_error or '-':>10}{paper_level or '-':>6}{literal}{medians(run, seeds)}")
 
 
 if __name__ == "__main__":

@@ -52,6 +52,7 @@ def solve_moments(
     eta: float | None = None,
     tau: float | None = None,
     tail: str | None = None,
+    literal: bool = False,
     level: int | None = None,
     max_level: int | None = None,
 ) -> MomentSolution:
@@ -67,7 +68,7 @@ def solve_moments(
     """
     options = Options(
         method=_paper_method(method), noise=noise, level=level, max_level=max_level,
-        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail,
+        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
     )  # fmt: skip
     return solve_moment_problem(prepare_moments(matrix, moments, levels, gram), options)
 
@@ -85,7 +86,7 @@ def solve_moment_problem(
     solution = _climb(space, options, given, on_level)
     if solution.stop_reason == StopReason.NOISE_REACHED:
         return replace(solution, warnings=_amplified_noise(space, options, solution))
-    if solution.stop_reason != StopReason.TOP_LEVEL or options.max_level:
+    if solution.stop_reason != StopReason.TOP_LEVEL or options.max_level or options.literal:
         return solution
     # No level was solved to the end, and an ill-conditioned problem needs just that.
     noise = (estimate_moment_noise(space) or 0.0) * space.unit
@@ -111,7 +112,7 @@ def _climb(
             on_level(rows[-1])
 
     margin = math.sqrt(1 + _NOISE_MARGIN * math.sqrt(2 / space.measurements))
-    solution = solve(space, options, margin * noise / space.unit, record)
+    solution = solve(space, options, margin * noise / space.unit, record, listed=space.listed)
     coefficients = space.coefficients(solution.element, solution.row.level)
     coefficients.flags.writeable = False
     return MomentSolution(

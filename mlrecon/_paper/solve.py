@@ -1,6 +1,7 @@
 """Run the climb as the options say, and choose the iterate to return."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mlrecon._core.arrays import Array
@@ -10,7 +11,8 @@ from mlrecon._core.options import Options
 from mlrecon._paper.climb import climb
 from mlrecon._paper.iterations import ITERATIONS
 from mlrecon._paper.rules import Rules
-from mlrecon._paper.tails import TAIL_ESTIMATES
+from mlrecon._paper.safeguards import SafeguardedRules
+from mlrecon._paper.tails import choose_tail
 from mlrecon._spaces.protocol import Space, norm
 
 _LEAST_NOISE = 1e-9  # of the data's norm: the fast sums hold no more digits than this
@@ -26,31 +28,43 @@ class Solution:
     warnings: tuple[str, ...]
 
 
-def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> Solution:
-    """`options` are resolved, with any bandwidth turned into a level."""
+def solve(
+    space: Space, options: Options, noise: float, on_level: OnLevel, *, listed: bool = False
+) -> Solution:
+    """`options` are resolved, with any bandwidth turned into a level.
+
+    `listed` says that the user chose the space's levels, so that there are none between them.
+    """
     assert options.stop and options.factor and options.eta and options.tau and options.tail
     data_norm = norm(space.data)
-    rules = Rules(
+    rules = (Rules if options.literal else SafeguardedRules)(
         stop=options.stop,
         factor=options.factor,
         eta=options.eta,
         tau=options.tau,
         noise=max(noise, _LEAST_NOISE * data_norm),
         data_norm=data_norm,
-        fixed=options.level is not None,
+        last=options.level is not None,
     )
     if not math.isfinite(rules.threshold(data_norm) + rules.termination):
         raise OptionError("the threshold is too large for a float. Lower --noise or --tau.")
     top = int(min(options.max_level or space.top, space.top))
-    levels = [int(options.level)] if options.level else space.levels(top)
-    iteration, tail = ITERATIONS[options.chosen_method], TAIL_ESTIMATES[options.tail]
+    levels: Iterable[int] = space.levels(top)
+    if options.level:
+        levels = [int(options.level)]
+    elif options.literal and not listed:
+        levels = range(1, top + 1)
+    iteration = ITERATIONS[options.chosen_method]
+    tail = choose_tail(options.tail, literal=options.literal)
     best: tuple[float, Level, Array] | None = None
     exhausted = 0
     for row, element, dimension in climb(space, levels, iteration, rules, tail):
         on_level(row)
         if row.stop_reason is StopReason.NOISE_REACHED:
             return Solution(element, row, StopReason.NOISE_REACHED, ())
-        score = _cross_validation(row.residual, dimension, space.measurements)
+        if options.literal:
+            continue
+        score = _prediction_score(row.residual, dimension, space.measurements)
         if best is None or score < best[0]:
             best = score, row, element
         exhausted += row.stop_reason is StopReason.ITERATION_LIMIT
@@ -58,15 +72,14 @@ def solve(space: Space, options: Options, noise: float, on_level: OnLevel) -> So
             break
     if row.residual <= rules.termination:  # the levels ran out while they were still productive
         return Solution(element, row, StopReason.NOISE_REACHED, ())
-    assert best is not None
-    _, chosen, element = best
+    chosen, element = (row, element) if best is None else best[1:]
     reason = StopReason.TOP_LEVEL if row.level == top else StopReason.ITERATION_LIMIT
     reason = StopReason.FIXED_LEVEL if options.level else reason
     return Solution(element, chosen, reason, (_never_reached(options, chosen, row, noise),))
 
 
-def _cross_validation(residual: float, dimension: int, measurements: int) -> float:
-    """The generalised cross-validation score: the top level would only fit the noise."""
+def _prediction_score(residual: float, dimension: int, measurements: int) -> float:
+    """The root of the generalised cross-validation score would have the exponent 1."""
     spare = 1 - dimension / measurements
     return residual / math.pow(spare, _UNEVEN_WEIGHTS) if spare > 0 else math.inf
 
@@ -88,7 +101,10 @@ def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -
             f"the noise level was not reached at level {chosen.level}: the residual is {excess}. "
             + advice
         )
+    kept = "predicts best and was kept"
+    if options.literal:
+        kept, advice = "was kept as the last, and may fit the noise", f"{advice} Or omit --literal."
     return (
         f"the noise level was never reached, up to level {last.level}. Level {chosen.level} "
-        f"predicts best and was kept; its residual is {excess}. {advice}"
+        f"{kept}; its residual is {excess}. {advice}"
     )

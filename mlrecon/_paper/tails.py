@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import linear_regression
 from typing import TypeAlias
 
@@ -20,37 +21,38 @@ class Climbed:
 TailEstimate: TypeAlias = Callable[[Sequence[Climbed], int, float, float], float]
 
 
+def choose_tail(name: str, *, literal: bool) -> TailEstimate:
+    plain = recursive if literal else clamped
+    if name == "recursive":
+        return plain
+    # Coefficients fall like exp(-a k) in potential fields, and like k^-a in images and biomedical
+    # signals. The logarithm of the tail is then a line over the dimension, or over its logarithm.
+    axes: dict[str, Callable[[int], float]] = {"exponential": float, "power": math.log}
+    return partial(extrapolated, axes[name], plain)
+
+
 def recursive(history: Sequence[Climbed], dimension: int, data_norm: float, noise: float) -> float:
-    """The data's energy less that of the last level's iterate.
+    """The data's energy less that of the last level's iterate, and at least zero."""
+    return math.sqrt(max(data_norm**2 - history[-1].energy, 0.0)) if history else data_norm
 
-    Off a tight frame the difference can turn negative. A tail of zero would drive each level to its
-    least-squares solution, which explodes in gaps. So the estimate is clamped at what the last
-    residual holds beyond the noise, which is what a tight frame would give.
+
+def clamped(history: Sequence[Climbed], dimension: int, data_norm: float, noise: float) -> float:
+    """The same, but at least what the last residual holds beyond the noise, as on a tight frame.
+
+    Off a tight frame the difference of energies can vanish. That would drive each level to its
+    least-squares solution, which explodes in gaps.
     """
-    if not history:
-        return data_norm
-    last = history[-1]
-    return math.sqrt(max(data_norm**2 - last.energy, last.residual**2 - noise**2, 0.0))
+    beyond = math.sqrt(max(history[-1].residual ** 2 - noise**2, 0.0)) if history else 0.0
+    return max(recursive(history, dimension, data_norm, noise), beyond)
 
 
-def exponential(
-    history: Sequence[Climbed], dimension: int, data_norm: float, noise: float
-) -> float:
-    """For coefficients that fall like exp(-a k), as those of potential fields do."""
-    return _extrapolated(history, dimension, data_norm, noise, float)
-
-
-def power(history: Sequence[Climbed], dimension: int, data_norm: float, noise: float) -> float:
-    """For coefficients that fall like k^-a, as those of images and biomedical signals do."""
-    return _extrapolated(history, dimension, data_norm, noise, math.log)
-
-
-def _extrapolated(
+def extrapolated(
+    axis: Callable[[int], float],
+    at_first: TailEstimate,
     history: Sequence[Climbed],
     dimension: int,
     data_norm: float,
     noise: float,
-    axis: Callable[[int], float],
 ) -> float:
     """Carry the last level's tail on to `dimension`, along a line through the logarithms so far.
 
@@ -60,14 +62,7 @@ def _extrapolated(
     known = [level for level in history if level.dimension and level.residual > noise]
     places = [axis(level.dimension) for level in known]
     if len(set(places)) < 2:
-        return recursive(history, dimension, data_norm, noise)
+        return at_first(history, dimension, data_norm, noise)
     logarithms = [math.log(level.residual**2 - noise**2) / 2 for level in known]
     slope = min(linear_regression(places, logarithms).slope, 0.0)
     return math.exp(logarithms[-1] + slope * (axis(dimension) - places[-1]))
-
-
-TAIL_ESTIMATES: dict[str, TailEstimate] = {
-    "recursive": recursive,
-    "exponential": exponential,
-    "power": power,
-}

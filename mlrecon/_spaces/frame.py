@@ -57,7 +57,8 @@ def weighted_frame(samples: Samples, period: float | None = None) -> Frame:
         phases = samples.positions % period
         order = np.argsort(phases, kind="stable")
         gaps, closing = np.diff(phases[order]), period - float(np.ptp(phases))
-    largest = samples.largest_gap if period is None else max(float(gaps.max()), closing)
+    # Without a period, the time beyond the ends is a gap that no weight stands for.
+    largest = math.inf if period is None else max(float(gaps.max()), closing)
     # The two samples beside a break in the record would otherwise outweigh all the others.
     cap = samples.wide_gap
     weights = _nearest_time(np.minimum(gaps, cap), min(closing, cap))

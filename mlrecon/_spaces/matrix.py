@@ -27,7 +27,7 @@ class MatrixSpace:
 
     def __init__(self, problem: MomentProblem) -> None:
         self.measurements, self._columns = problem.matrix.shape
-        self._levels = problem.levels
+        self._levels, self.listed = problem.levels, problem.levels is not None
         self.top = problem.levels[-1] if problem.levels else self._columns
         self._generators = None if problem.gram is None else Generators(problem.gram)
         matrix = problem.matrix

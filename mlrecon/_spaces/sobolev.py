@@ -31,7 +31,7 @@ class SobolevSpace(FourierSpace):
         return geometric_levels(1, top, _GROWTH)
 
     def suffices(self, level: int, residual: float) -> bool:
-        """The top level is always finished: it needs many steps, and the norm keeps gaps smooth."""
+        """The top level has no tail: what the norm has held back needs many steps there."""
         return level >= self.top
 
     def damping(self, level: int) -> Floats:

@@ -10,6 +10,7 @@ from mlrecon._spaces.choose import choose_space
 
 GRID = np.linspace(0.01, 0.99, 200)
 NOISE = 0.05
+CLOSE = 0.032  # two thirds of the error of straight lines between the samples of `sampled()`
 
 
 def rms(values):
@@ -20,6 +21,11 @@ def sines(t, width=0):
     """Two sines, or their means over intervals."""
     slow, fast = np.sin(2 * np.pi * 3.3 * t), 0.5 * np.cos(2 * np.pi * 7.1 * t)
     return np.sinc(3.3 * width) * slow + np.sinc(7.1 * width) * fast
+
+
+def periodic(t, width=0):
+    """Much the same as `sines`, with the period 1."""
+    return sum(np.sinc(k * width) * a * np.cos(2 * np.pi * k * t) for k, a in [(3, 1), (7, 0.5)])
 
 
 def sampled(signal=sines, count=300, noise=NOISE, seed=0):

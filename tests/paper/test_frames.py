@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from paper_problems import jittered, sampled, sines, space_of, waves
 from scipy.integrate import simpson
 
+import mlrecon
+from mlrecon._core.options import SPACES
 from mlrecon._core.samples import prepare_samples
 from mlrecon._spaces.frame import weighted_frame
 from mlrecon._spaces.protocol import norm
@@ -21,9 +23,9 @@ def test_each_sample_weighs_the_time_nearest_to_it():
 
 
 def test_the_edges_of_a_wide_gap_do_not_outweigh_the_rest():
-    frame = weighted_frame(prepare_samples(np.r_[:50, 10**6 : 10**6 + 50], np.arange(100)))
-    assert frame.weights.max() < 0.06
-    assert frame.bounds(0.1) is None
+    samples = prepare_samples(np.r_[:50, 10**6 : 10**6 + 50], np.arange(100))
+    assert weighted_frame(samples).weights.max() < 0.06
+    assert weighted_frame(samples, period=1.1).bounds(0.1) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -45,6 +47,22 @@ def test_no_bounds_are_claimed_once_a_gap_reaches_the_nyquist_interval():
     space, _ = space_of(t, sines(t), space="trig", period=1)
     assert space.operator(9).frame_bounds is not None
     assert space.operator(11).frame_bounds is None
+
+
+@pytest.mark.parametrize("name", SPACES)
+def test_whatever_bounds_are_logged_hold_for_the_operator(name):
+    t = np.arange(400) / 400
+    result = mlrecon.reconstruct(t, sines(t), method="cgne", space=name, max_level=5, noise=0)
+    space, _ = space_of(t, sines(t), space=name)
+    claims = [row for row in result.levels if row.frame_bounds]
+    assert len(claims) == (5 if name == "trig" else 0)
+    for row in claims:
+        units = np.eye(row.level + 1)
+        columns = [
+            space.operator(row.level).apply(x[None])[0] for x in (*units + 0j, *1j * units[1:])
+        ]
+        squares = np.linalg.svd(columns, compute_uv=False) ** 2
+        assert row.frame_bounds[0] <= squares.min() <= squares.max() <= row.frame_bounds[1]
 
 
 def test_the_sobolev_norm_of_order_one_adds_the_energy_of_the_derivative():

@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from paper_problems import GRID, NOISE, jittered, rms, sampled, sines, space_of, waves
+from paper_problems import CLOSE, GRID, NOISE, jittered, rms, sampled, sines, space_of, waves
 from scipy.sparse.linalg import lsqr
 
 import mlrecon
@@ -13,6 +13,7 @@ from mlrecon._core.options import STOPS
 from mlrecon._paper.climb import climb
 from mlrecon._paper.iterations import ITERATIONS, Problem, cgne, landweber
 from mlrecon._paper.rules import Rules
+from mlrecon._paper.safeguards import SafeguardedRules
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_problem import prepare_moments
 from mlrecon._spaces.protocol import norm
@@ -53,9 +54,10 @@ def test_a_fixed_level_converges_to_weighted_least_squares(method):
     assert result.stop_reason == "fixed_level"
 
 
+@pytest.mark.parametrize("kind", [Rules, SafeguardedRules])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("method", "stop"), [("cgne", "squared"), ("landweber", "residual")])
-def test_the_error_is_monotone_with_the_exact_tail(method, stop, seed):
+def test_the_error_is_monotone_with_the_exact_tail(method, stop, seed, kind):
     """Propositions 2.4 and 3.2: no step from above the level's threshold moves away."""
     rng = np.random.default_rng(seed)
     matrix = rng.standard_normal((60, 24)) * rng.uniform(0.3, 1, 24)
@@ -64,7 +66,7 @@ def test_the_error_is_monotone_with_the_exact_tail(method, stop, seed):
     space = MatrixSpace(prepare_moments(matrix, matrix @ truth + noise, levels=[10, 14, 18, 24]))
     solution = truth / space.coefficients(np.ones(24), 24)  # in the space's own scale
     delta = norm(space.data - space.matrix @ solution)
-    rules = Rules(stop=stop, factor=2, eta=0.01, tau=1.01, noise=delta, data_norm=norm(space.data))
+    rules = kind(stop=stop, factor=2, eta=0.01, tau=1.01, noise=delta, data_norm=norm(space.data))
     steps = []
 
     def watched(problem, start):
@@ -128,7 +130,7 @@ def test_a_noise_level_that_is_never_reached_warns_and_keeps_a_sane_level(space)
     assert result.stop_reason == "top_level"
     assert "never reached" in result.warnings[0]
     assert result.level < result.levels[-1].level
-    assert rms(result(GRID) - sines(GRID)) < NOISE
+    assert rms(result(GRID) - sines(GRID)) < CLOSE
 
 
 def test_max_level_ends_the_climb_and_is_named():

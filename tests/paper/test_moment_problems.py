@@ -69,7 +69,7 @@ def test_a_matrix_too_large_to_factor(form):
 @pytest.mark.parametrize("shape", [(20, 12), (12, 12), (10, 20)])
 def test_the_hausdorff_problem(shape, noise, seed):
     matrix, moments, truth = hausdorff(*shape, seed)
-    assert_allclose(solve_moments(matrix, moments, noise=noise).coefficients, truth, atol=0.01)
+    assert_allclose(solve_moments(matrix, moments, noise=noise).coefficients, truth, atol=2e-4)
 
 
 @pytest.mark.parametrize("shape", [(20, 12), (30, 30)])
@@ -78,7 +78,7 @@ def test_a_noise_level_that_is_never_reached_gives_way_to_the_estimate(shape):
     solution = solve_moments(matrix, moments, noise=1e-9)
     assert "never reached" in solution.warnings[0]
     assert solution.noise_estimated
-    assert_allclose(solution.coefficients, truth, atol=0.01)
+    assert_allclose(solution.coefficients, truth, atol=2e-4)
 
 
 def test_landweber_says_when_it_is_too_slow():

@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from paper_problems import GRID, NOISE, rms, sampled, sines
+from paper_problems import CLOSE, GRID, NOISE, periodic, rms, sampled, sines
 
 import mlrecon
 from mlrecon._core.options import SPACES, STOPS, TAILS
@@ -25,16 +26,20 @@ def fit(t, y, space="sinc", method="cgne", **options):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("space", SPACES)
 def test_every_rule_and_tail_model_finds_two_sines(space, method):
+    signal, period = (periodic, 1) if space == "trig" else (sines, None)
+    t, y = sampled(signal)
+    lines = rms(np.interp(GRID, t, y) - signal(GRID))
     for stop in STOPS:
+        share = 0.8 if stop == "squared" else 0.65  # (2.7) is met far above the noise
         for tail in TAILS:
-            result = fit(*sampled(), space, method, stop=stop, tail=tail, noise=NOISE)
-            assert rms(result(GRID) - sines(GRID)) < 0.12, (stop, tail)
+            result = fit(t, y, space, method, stop=stop, tail=tail, noise=NOISE, period=period)
+            assert rms(result(GRID) - signal(GRID)) < share * lines, (stop, tail)
 
 
 @pytest.mark.parametrize("order", [0.51, 1, 3.5, 1e6])
 def test_sobolev_orders(order):
     result = fit(*sampled(), "sobolev", order=order)
-    assert rms(result(GRID) - sines(GRID)) < NOISE
+    assert rms(result(GRID) - sines(GRID)) < CLOSE
 
 
 @pytest.mark.parametrize("space", ["sobolev", "wavelet", "wavelet-frame"])
@@ -51,7 +56,7 @@ def test_complex_samples(space, method):
     t, y = sampled(signal)
     y += 1j * NOISE * np.random.default_rng(1).standard_normal(len(t))
     result = fit(t, y, space, method)
-    assert rms(result(GRID) - signal(GRID)) < 1.5 * NOISE
+    assert rms(result(GRID) - signal(GRID)) < np.sqrt(2) * CLOSE
     assert result.noise == pytest.approx(np.sqrt(2) * NOISE, rel=0.15)
 
 
@@ -62,16 +67,13 @@ def test_interval_means_are_undone(space, method, unequal):
     def signal(t, width=0):
         return sines(t * 7 / 7.1, width * 7 / 7.1) if space != "trig" else periodic(t, width)
 
-    def periodic(t, width):
-        return sum(
-            np.sinc(k * width) * a * np.cos(2 * np.pi * k * t) for k, a in [(3, 1), (7, 0.5)]
-        )
-
     width = 0.8 / 7 * (np.random.default_rng(2).random(300) if unequal else 1)
     t, y = sampled(lambda t: signal(t, width))
     period = 1 if space == "trig" else None
     result = fit(t, y, space, method, width=width, noise=NOISE, period=period)
-    assert rms(result(GRID) - signal(GRID)) < (1.5 if unequal else 4) * NOISE
+    # One width amplifies the noise near its blind frequency, and splines reach past that.
+    allowed = 1.1 if unequal else {"trig": 1.3, "sinc": 2.5, "sobolev": 3.3}.get(space, 4)
+    assert rms(result(GRID) - signal(GRID)) < allowed * NOISE
 
 
 @pytest.mark.parametrize("space", SPACES)
@@ -98,7 +100,7 @@ def test_unsorted_and_repeated_times(space):
     order = rng.permutation(len(t))
     result = fit(t[order], y[order], space)
     assert_array_equal(result(GRID), fit(t, y, space)(GRID))
-    assert rms(result(GRID) - sines(GRID)) < 1.5 * NOISE
+    assert rms(result(GRID) - sines(GRID)) < CLOSE
 
 
 @pytest.mark.parametrize("space", SPACES)
@@ -120,7 +122,7 @@ def test_a_wide_gap_and_a_far_sample(space):
     t, y = sampled()
     kept = np.abs(t - 0.5) > 0.15
     assert np.abs(fit(t[kept], y[kept], space)(GRID)).max() < 2 * np.abs(y).max()
-    assert rms(fit(np.r_[t, 100], np.r_[y, 0], space)(GRID) - sines(GRID)) < NOISE
+    assert rms(fit(np.r_[t, 100], np.r_[y, 0], space)(GRID) - sines(GRID)) < CLOSE
 
 
 @pytest.mark.parametrize("space", APERIODIC)
@@ -132,7 +134,7 @@ def test_samples_with_a_large_sigma_count_less():
     t, y = sampled()
     sigma = np.where(np.arange(len(t)) % 10 == 5, 2.0, NOISE)
     y += (sigma > 1) * 2 * np.random.default_rng(5).standard_normal(len(t))
-    assert rms(fit(t, y, sigma=sigma)(GRID) - sines(GRID)) < NOISE
+    assert rms(fit(t, y, sigma=sigma)(GRID) - sines(GRID)) < CLOSE
 
 
 def test_a_spline_has_derivatives_and_holds_its_ends():
@@ -192,10 +194,9 @@ def test_the_fourier_spaces_do_not_wait_for_scipy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
-@pytest.mark.parametrize("count", [3, 8, 20])
-def test_a_curve_far_beyond_the_samples_always_has_a_warning(count):
+def test_a_curve_far_beyond_the_samples_always_has_a_warning():
     wild = 0
-    for seed in range(20):
+    for count, seed in product((3, 8, 20), range(20)):
         rng = np.random.default_rng(seed)
         t, y = np.sort(rng.random(count)), rng.standard_normal(count)
         for options in ({"noise": 0}, {"sigma": 10 ** rng.uniform(-11, 0, count)}):

@@ -5,7 +5,8 @@ import pytest
 from paper_problems import jittered, rms
 
 import mlrecon
-from mlrecon._paper.tails import TAIL_ESTIMATES, Climbed
+from mlrecon._core.options import TAILS
+from mlrecon._paper.tails import Climbed, choose_tail, clamped, recursive
 
 LAWS = {"exponential": lambda k: np.exp(-k / 4), "power": lambda k: k**-2.0}
 
@@ -28,7 +29,7 @@ def misfit(law, tail):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_a_model_is_the_closest_estimate_on_its_own_law(law):
-    misfits = {tail: misfit(law, tail) for tail in TAIL_ESTIMATES}
+    misfits = {tail: misfit(law, tail) for tail in TAILS}
     assert misfits[law] < 0.03
     assert min(misfits, key=misfits.get) == law
 
@@ -38,14 +39,14 @@ def test_the_recursive_estimate_is_the_tail_of_the_level_before():
     assert estimates[:8] == pytest.approx(true[np.array(levels[:8]) - 1], rel=0.05)
 
 
-def test_the_recursive_estimate_starts_from_the_data_and_is_clamped():
-    recursive = TAIL_ESTIMATES["recursive"]
-    assert recursive([], 3, 2.0, 0.3) == 2
-    assert recursive([Climbed(3, energy=3.0, residual=0.5)], 5, 2.0, 0.3) == 1
-    assert recursive([Climbed(3, energy=9.0, residual=0.5)], 5, 2.0, 0.3) == pytest.approx(0.4)
+@pytest.mark.parametrize(("estimate", "least"), [(recursive, 0), (clamped, 0.4)])
+def test_the_recursive_estimate_starts_from_the_data_and_has_a_floor(estimate, least):
+    assert estimate([], 3, 2.0, 0.3) == 2
+    assert estimate([Climbed(3, energy=3.0, residual=0.5)], 5, 2.0, 0.3) == 1
+    assert estimate([Climbed(3, energy=9.0, residual=0.5)], 5, 2.0, 0.3) == pytest.approx(least)
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_a_model_never_lets_the_tail_grow(law):
     history = [Climbed(3, 1.0, 0.4), Climbed(5, 1.0, 0.5)]
-    assert TAIL_ESTIMATES[law](history, 7, 2.0, 0.3) == pytest.approx(0.4)
+    assert choose_tail(law, literal=False)(history, 7, 2.0, 0.3) == pytest.approx(0.4)

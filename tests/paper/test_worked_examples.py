@@ -62,6 +62,16 @@ def test_the_examples_of_the_spaces(folder):
         assert rms(values - np.interp(times, *truth.T)) < 0.1 * truth[:, 1].std()
 
 
+def test_the_printed_algorithms_on_the_first_experiment(folder):
+    run_commands("method.md")
+    truth = table(ROOT / "sample_data" / "experiment1.truth.csv")
+    errors = []
+    for name in ("landweber.csv", "cgne.csv"):
+        times, values = table(folder / name).T
+        errors.append(rms(values - np.interp(times, *truth.T)) / rms(truth[:, 1]))
+    assert errors[0] < 0.25 < errors[1] < 0.55
+
+
 def test_the_stored_examples_are_what_the_script_writes(tmp_path):
     subprocess.run([sys.executable, EXAMPLES / "make.py", tmp_path], check=True)
     for name in ("hausdorff.csv", "hausdorff.truth.csv"):
@@ -71,12 +81,13 @@ def test_the_stored_examples_are_what_the_script_writes(tmp_path):
             assert_allclose(made[name][:], stored[name][:], atol=1e-13)
 
 
-def test_the_experiments_show_the_pattern_of_the_paper():
+@pytest.mark.parametrize("literal", [False, True])
+def test_the_experiments_show_the_pattern_of_the_paper(literal):
     runs = runpy.run_path(str(ROOT / "benchmarks" / "experiments.py"))["RUNS"]
     error, level = {}, {}
     for name, _, _, run in runs:
         if "auto" not in name:
-            error[name], level[name] = np.median([run(seed) for seed in range(9)], axis=0)
+            error[name], level[name] = np.median([run(seed, literal=literal) for seed in range(9)], axis=0)
     assert error["1 landweber, no factor 2"] < error["1 landweber"] < error["1 cgne, rule (2.4)"]
     assert level["1 landweber, no factor 2"] > level["1 landweber"] > level["1 cgne, rule (2.4)"]
     assert error["1 cgne, rule (3.1)"] == pytest.approx(error["1 landweber"], rel=0.1)
