@@ -71,7 +71,8 @@ def main(seeds):
     print(f"{'experiment':24}" + f"{'error':>10}{'level':>6}" * 3)
     for name, paper_error, paper_level, run in RUNS:
         literal = f"{'-':>10}{'-':>6}" if "auto" in name else medians(run, seeds, literal=True)
-        print(f"{name:24}{paper_error or '-':>10}{paper_level or '-':>6}{literal}{medians(run, seeds)}")
+        paper = f"{paper_error or '-':>10}{paper_level or '-':>6}"
+        print(f"{name:24}{paper}{literal}{medians(run, seeds)}")
 
 
 if __name__ == "__main__":

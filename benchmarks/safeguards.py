@@ -10,7 +10,7 @@ from itertools import product
 from unittest.mock import patch
 
 import numpy as np
-from spaces import GRID, jump, random_times, rms, rough, sines
+from spaces import GRID, jump, random_times, rms, rough, sines, widths
 
 import mlrecon
 from mlrecon._paper import safeguards, solve, tails
@@ -88,6 +88,9 @@ def main(seeds):
         mean = np.exp(np.log(ratios).mean())
         cells = f"{mean:15.2f}{ratios.max():8.1f}{ratios.min():8.2f}{own_steps / steps:8.1f}"
         print(f"{name:30}{cells}{own_warned - warned:+8}", flush=True)
+    print("\nWithout the gradient, to be set against `spaces.py widths`:")
+    with WITHOUT["  or the gradient could"]:
+        widths()
 
 
 if __name__ == "__main__":

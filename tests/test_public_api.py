@@ -22,7 +22,10 @@ SIGNATURES = {
         f"sigma geographic method noise outliers level max_level {RULES} literal",
     ),
     "load": ("path", "name group"),
-    "solve_moments": ("matrix moments", f"levels gram method noise level max_level {RULES}"),
+    "solve_moments": (
+        "matrix moments",
+        f"levels gram method noise level max_level {RULES} literal",
+    ),
 }
 OUTCOME = "method noise noise_estimated level bandwidth stop_reason warnings levels log"
 LEVEL = "level bandwidth iterations residual tail_estimate threshold stop_reason noise frame_bounds"

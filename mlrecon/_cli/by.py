@@ -7,9 +7,9 @@ import click
 
 from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED
 from mlrecon._cli.flags import flag
-from mlrecon._cli.report import show_method_choice, show_written
-from mlrecon._cli.terminal import complain, progress, say, shares_terminal, show_table, warn
-from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
+from mlrecon._cli.report import show_method_choice, show_notes, show_warnings, show_written
+from mlrecon._cli.terminal import complain, progress, say, shares_terminal, show_table
+from mlrecon._jobs.remarks import errors_of
 from mlrecon._jobs.words import counted
 
 if TYPE_CHECKING:
@@ -39,15 +39,13 @@ def reconstruct_groups(
         left_out = f" ({len(log['failed']):,} left out)" * bool(log["failed"])
         what = f"{counted(finished.points, 'point')} of {len(log['series']):,} series{left_out}"
         show_written(what, paths)
-        for note in notes_of(log):
-            say(f"Note: {note}")
-    for warning in (warnings := warnings_in(log)):
-        warn(warning)
+        show_notes(log)
+    warned = show_warnings(log)
     for error in errors_of(log):
         complain(error)
     if log["failed"]:
         sys.exit(EXIT_FAILED)
-    if warnings and strict:
+    if warned and strict:
         sys.exit(EXIT_WARNED)
 
 
@@ -62,13 +60,16 @@ def _show_series(log: dict[str, Any]) -> None:
             entry["name"],
             f"{read['samples']:,}",
             f"{read['dropped']:,}",
+            f"{entry['outliers']:,}",
+            f"{len(entry['jumps']):,}",
             str(entry["level"]),
             f"{entry['noise']:.3g}",
         ]
         for read, entry in zip(source["series"], entries[:shown], strict=False)
     ]
     titles = [*entries[0]["group"], "column"]
-    show_table([*titles, "samples", "dropped", "level", "noise"], rows, range(len(titles)))
+    figures = ["samples", "dropped", "outliers", "jumps", "level", "noise"]
+    show_table([*titles, *figures], rows, range(len(titles)))
     if shown < len(entries):
         say(f"... and {len(entries) - shown:,} more series.")
     if (order := log["options"]["derivative"]) and source["time_unit"]:

@@ -93,11 +93,15 @@ def _chunks(
 
 
 def _group(groups: Groups, common: Dataset, index: int) -> Group:
-    try:
-        return Group(index, replace(common, series=groups.dataset(index).series))
-    except InputError as error:
-        cause = str(error).replace(groups.common.source, common.source)
-        return Group(index, common, tuple(Failure(name, cause) for name in groups.value_names))
+    """A column that cannot be read does not take the group's other columns with it."""
+    series: list[Series] = []
+    failures = []
+    for name in groups.value_names:
+        try:
+            series += groups.dataset(index, [name]).series
+        except InputError as error:
+            failures.append(Failure(name, str(error).replace(groups.common.source, common.source)))
+    return Group(index, replace(common, series=tuple(series)), tuple(failures))
 
 
 def _check_rows(count: int) -> None:

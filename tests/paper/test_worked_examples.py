@@ -87,7 +87,9 @@ def test_the_experiments_show_the_pattern_of_the_paper(literal):
     error, level = {}, {}
     for name, _, _, run in runs:
         if "auto" not in name:
-            error[name], level[name] = np.median([run(seed, literal=literal) for seed in range(9)], axis=0)
+            error[name], level[name] = np.median(
+                [run(seed, literal=literal) for seed in range(9)], axis=0
+            )
     assert error["1 landweber, no factor 2"] < error["1 landweber"] < error["1 cgne, rule (2.4)"]
     assert level["1 landweber, no factor 2"] > level["1 landweber"] > level["1 cgne, rule (2.4)"]
     assert error["1 cgne, rule (3.1)"] == pytest.approx(error["1 landweber"], rel=0.1)
