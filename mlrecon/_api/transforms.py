@@ -15,6 +15,7 @@ from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
 
+_FEWEST_DECADES = 1e-6  # below this, a logarithm would lose the times' digits
 _MOST_TURNS = 2  # either way. Beyond lie codes such as 999, and degrees taken for radians.
 
 
@@ -92,7 +93,7 @@ def _forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
 
 def _on_log_axis(samples: Samples, times: Array) -> Samples:
     decades = float(np.log10(times[-1]) - np.log10(times[0]))
-    if not decades:
+    if decades < _FEWEST_DECADES:
         raise InputError("the times lie too close for a logarithm. Leave out --time-transform.")
     clock = LogClock(samples.clock.origin, decades)
     return replace(samples, clock=clock, positions=clock.positions(times))

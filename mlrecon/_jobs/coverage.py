@@ -111,28 +111,30 @@ def coverage_remarks(
     warnings: list[str] = []
     notes: list[str] = []
     if in_gaps and (grid.averaged or not bridged):
-        (notes if bridged else warnings).append(_gap_text(samples, gaps, wide, in_gaps, grid))
+        (notes if bridged else warnings).append(_gap_text(signal, _rows(in_gaps, grid), wide))
     if past_ends:
-        rows = f"{counted(past_ends, 'step')} partly or wholly"
         warnings.append(
-            f"the grid has {rows if grid.averaged else counted(past_ends, 'point')} past the ends "
-            "of the samples, where the result is an extrapolation. Narrow the grid, or leave them "
-            "empty with --max-gap."
+            f"the grid has {_rows(past_ends, grid)} past the ends of the samples, where the result "
+            "is an extrapolation. Narrow the grid, or leave them empty with --max-gap."
         )
     return warnings, notes
 
 
-def _gap_text(samples: Samples, gaps: Gaps, wide: float, count: int, grid: Grid) -> str:
-    clock = samples.clock
-    starts = clock.elapsed(gaps.starts)
-    widest = duration_text(float((clock.elapsed(gaps.ends) - starts).max()), clock.dates)
-    length = duration_text(float((clock.elapsed(gaps.starts + wide) - starts).min()), clock.dates)
-    rows = (
+def _rows(count: int, grid: Grid) -> str:
+    return (
         f"{counted(count, 'step')} partly or wholly" if grid.averaged else counted(count, "point")
     )
+
+
+def _gap_text(signal: Signal, rows: str, wide: float) -> str:
+    samples, span, dates = signal.samples, signal.samples.clock.span, signal.samples.clock.dates
+    widest = duration_text(samples.largest_gap * span, dates)
+    advice = f"To leave them empty, try --max-gap {duration_text(wide * span, dates)}."
+    if signal.log_time:  # no one length of time tells these gaps from the others
+        widest, advice = f"{widest} decades", "Narrow the grid, or choose its times with --at."
     return (
         f"the grid has {rows} in wide gaps between the samples (the widest is {widest}), where "
-        f"the result is a guess. To leave them empty, try --max-gap {length}."
+        f"the result is a guess. {advice}"
     )
 
 

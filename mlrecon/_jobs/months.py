@@ -19,6 +19,8 @@ _MONTHS_TO_1970 = 12 * 1970
 
 def months_in(step: str, dates: bool) -> int | None:
     """`None` for a step that is not written in months or years."""
+    if dates and re.fullmatch(r"[\d.]+ ?[mM]", step.strip()):
+        raise OptionError(f"--step {step} could be minutes or months. Write min or mo.")
     if not (found := _STEP.fullmatch(step.strip())):
         return None
     if not dates:

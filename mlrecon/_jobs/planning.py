@@ -61,7 +61,9 @@ def _averaged(
     assert grid.step
     first, last, beyond = grid.times_at(np.array([0, grid.count - 1, grid.count]))
     if beyond <= last:
-        raise InputError("the last step ends past the latest time that can be held. Give --end.")
+        raise InputError(
+            "the last step ends past the latest time that can be held. Shorten --step."
+        )
     covered, missing = window.end - exact(last), exact(beyond) - window.end
     allowance = max(step_allowance(own, grid.step)[1] for own in samples)
     begun = covered > _SLIVER * (covered + missing)

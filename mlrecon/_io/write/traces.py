@@ -20,6 +20,7 @@ MOST_MEANS = 600
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
 _POINTS_PER_CYCLE = 8
+_MOST_BEYOND = 7  # three decades beyond the samples, as a natural logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +111,11 @@ class Traces:
         )
 
     def _restored(self, level: Range) -> Range:
+        scale, bounds = self.signal.scale, (-np.inf, np.inf)
+        if isinstance(scale, LogScale):  # in a gap, the band can span any number of decades
+            bounds = (self._levels.min() - _MOST_BEYOND, self._levels.max() + _MOST_BEYOND)
         low, high = (
-            np.where(np.isnan(edge), np.nan, self.signal.scale.restore(edge))
+            np.where(np.isnan(edge), np.nan, scale.restore(np.clip(edge, *bounds)))
             for edge in (level.low, level.high)
         )
         return Range(level.positions, low, low if level.low is level.high else high)
