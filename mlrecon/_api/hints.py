@@ -5,7 +5,6 @@ samples, so that a record that needs none pays next to nothing.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +28,7 @@ class Hint(NamedTuple):
     is_warning: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class _Triples:
+class _Triples(NamedTuple):
     """Some samples in the middle row, with their neighbours in the rows above and below."""
 
     positions: Floats

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +24,7 @@ def _index(row: int) -> str:
     return f"index {row}"
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
+class Rows(NamedTuple):
     """The input as it came: scaled samples have lost the digits of values far below the rest."""
 
     times: ArrayLike
@@ -33,8 +33,7 @@ class Rows:
     place: Callable[[int], str] = _index  # a row's place, for a message
 
 
-@dataclass(frozen=True, eq=False)
-class Transformed:
+class Transformed(NamedTuple):
     samples: Samples
     scale: Scale
     noise: float | None  # as it was given, on the fitted scale

@@ -77,7 +77,6 @@ class Clock:
         return [np.full(positions.shape, (n == 0) / self.span) for n in range(order)]
 
 
-@dataclass(frozen=True, eq=False)
 class LogClock(Clock):
     """Positions that go with the logarithm of the time. Its `span` is in decades."""
 

@@ -11,7 +11,6 @@ BAND_WIDTH = 1.96  # standard errors either side, for 95%
 TURNS = {"degrees": 360.0, "radians": 2 * math.pi}
 
 
-@dataclass(frozen=True)
 class Scale:
     """Values as they are. A subclass is a rising function g of the fitted level."""
 
@@ -35,7 +34,6 @@ class Scale:
         return values
 
 
-@dataclass(frozen=True)
 class LogScale(Scale):
     @property
     def linear(self) -> bool:

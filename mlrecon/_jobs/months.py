@@ -2,8 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mlrecon._core.errors import OptionError
 
 _DAY = 86400
 MONTH = 365.2425 / 12 * _DAY  # on average
-_STEP = re.compile(r"([\d.+-]+) ?(?:(mo|mon|months?)|y|yrs?|years?)", re.IGNORECASE)
+_STEP = r"([\d.+-]+) ?(?:(mo|mon|months?)|y|yrs?|years?)"
 _MOST_MONTHS = 120_000
 _MONTHS_TO_1970 = 12 * 1970
 
@@ -21,7 +21,7 @@ def months_in(step: str, dates: bool) -> int | None:
     """`None` for a step that is not written in months or years."""
     if dates and re.fullmatch(r"[\d.]+ ?[mM]", step.strip()):
         raise OptionError(f"--step {step} could be minutes or months. Write min or mo.")
-    if not (found := _STEP.fullmatch(step.strip())):
+    if not (found := re.fullmatch(_STEP, step.strip().lower())):
         return None
     if not dates:
         raise OptionError(
@@ -36,8 +36,7 @@ def months_in(step: str, dates: bool) -> int | None:
     return months
 
 
-@dataclass(frozen=True)
-class Months:
+class Months(NamedTuple):
     """The same day and time of every `step`-th month, on the input's own clock."""
 
     first: int  # months since 1970

@@ -1,7 +1,7 @@
 """A reconstruction as plain arrays and facts, and back."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
         "origin": _ticks(samples.clock.origin),
         "span": samples.clock.span,
         "log_time": signal.log_time,
-        "transform": {"kind": transform, **asdict(signal.scale)},
+        "transform": {"kind": transform, **vars(signal.scale)},
         "mean": samples.offset.tolist(),
         "scale": samples.scale,
         "rows": len(result.outliers),
