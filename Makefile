@@ -30,6 +30,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/spaces.py
 	$(BIN)/python benchmarks/safeguards.py
 	$(BIN)/python benchmarks/batch.py
+	$(BIN)/python benchmarks/groups.py
 
 experiments: $(VENV)/.has-plot
 	$(BIN)/python benchmarks/experiments.py
@@ -42,6 +43,7 @@ sample-data: $(VENV)/.has-plot
 	$(SIMULATE) $(call named,experiment2) --signal absorption --samples 89 --noise 12% --irregularity 1.06
 	$(SIMULATE) $(call named,experiment3) --signal ringdown --samples 300 --noise 10% --irregularity 0.745
 	$(BIN)/python sample_data/moments/make.py
+	$(BIN)/python sample_data/recipes.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -52,7 +52,8 @@ def run_on_cluster(tasks: Iterable[Task[Result]], address: str) -> Generator[Res
 
 class _Cluster:
     def __init__(self, address: str) -> None:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported here
+        # Dask and its event loop log tracebacks, up to the exit, for failures that are named here.
+        logging.disable(logging.CRITICAL)
         self.running: dict[Any, Task[Any]] = {}  # by their futures
         self._address = address
         self._patience = parse_timedelta(config.get("distributed.comm.timeouts.connect"))
