@@ -12,7 +12,6 @@ from mlrecon import InputError
 NOISE = np.random.default_rng(0).normal(0, 0.1, 240)
 Y = np.round(10 + 3 * np.sin(np.arange(240) / 15) + NOISE, 2)
 UNEVEN = np.round(np.cumsum(np.random.default_rng(1).exponential(1, 240)), 4)
-PICK = np.random.default_rng(2).integers(0, 2, 240)
 
 
 def table(head, row, count=240):
@@ -91,6 +90,12 @@ def test_a_start_and_a_step_stand_in_for_times_that_are_not_stored(read, head, r
     (series,) = read(table(head, lambda i, y, d: row.format(i=i, y=y))).series
     assert np.allclose(series.times, start + step * np.arange(240), rtol=0, atol=1e-9 * step)
     assert (series.values.tolist(), series.warnings) == (Y.tolist(), ())
+
+
+def test_stored_times_in_no_order_win_over_a_nominal_step(read):
+    order = np.random.default_rng(3).permutation(240)
+    text = table("# dt = 5\npos,y\n", lambda i, y, d: f"{order[i]},{Y[order[i]]}")
+    assert np.array_equal(read(text).series[0].times, order)
 
 
 def test_a_blank_line_among_counted_times_is_warned_of(read):

@@ -22,6 +22,7 @@ def text(**columns):
 
 MIXED = {
     "words in turn, on one curve": (UNEVEN, WORDS[PICK], 0),
+    "words in rotation on a steady clock": (ROW, WORDS[ROW % 2], 0),
     "numbers in turn": (UNEVEN, PICK, PICK),
     "channels on a steady clock": (ROW, ROW % 3, ROW % 3),
     "blocks": (UNEVEN % 97, ROW // 100, 0),

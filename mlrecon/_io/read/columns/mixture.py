@@ -149,7 +149,8 @@ def _takes_turns_freely(rows: _Labelled) -> bool:
     steps = rows.gaps[rows.gaps > 0]
     steady = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.7
     shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
-    return bool(shared >= len(rows.codes) / 4 or not steady)
+    in_rotation = rows.labels < 7 and rows.turns.mean() > 0.9  # fewer than the days of a week
+    return bool(shared >= len(rows.codes) / 4 or in_rotation or not steady)
 
 
 def _has_own_curves(codes: Array, values: Array) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mlrecon._core.arrays import Array
 from mlrecon._io.read import names
 from mlrecon._io.read.formats.text.lines import Text
 from mlrecon._io.read.table import Cells, Column, Form, Table
@@ -18,7 +19,7 @@ def with_implied_times(table: Table, text: Text, start: int, delimiter: str) -> 
     from mlrecon._io.read.formats.text.settings import declared_steps
 
     steps = declared_steps(text, start, delimiter, with_start=counter is not None)
-    if steps is None:
+    if steps is None or any(_is_shuffled_time(column, filled) for column in filled[:3]):
         return table
     load_stored = table.load
 
@@ -66,3 +67,22 @@ def _may_be_times(column: Column, table: Table) -> bool:
     leading = len(table.columns) > 1 and column is table.columns[0]
     named = names.is_time(column.name) or names.is_axis(column.name)
     return (leading or named) and column.mostly_in_order
+
+
+def _is_shuffled_time(column: Column, filled: list[Column]) -> bool:
+    """Such times jump about, and sorting by them smooths another column. No channel does both."""
+    times = column.preview.real
+    if len(filled) < 2 or _roughness(times) < 0.7 * np.std(column.seen):
+        return False
+    order = np.argsort(times)
+    others = [
+        other.preview.real
+        for other in filled[:20]
+        if other is not column and other.kind == "number"
+    ]
+    return any(_roughness(other[order]) < 0.6 * _roughness(other) for other in others)
+
+
+def _roughness(values: Array) -> float:
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    return float(steps.mean()) if len(steps) else 0.0
