@@ -4,11 +4,11 @@ import re
 
 _UNIT = re.compile(r"\s*[(\[].*|\s*/.*")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
-_TRAILER = re.compile(
+_TRAILER = (
     r" ?[,;:#%(\[\N{DEGREE SIGN}]| - | in \S+$"
     r"|[ _](deg\w*|[cfk]|[kcmun]?[msvag]|hpa|pp[mb]|\w+/\w+)($| ?[(\[,#])"
 )
-_DATE_LAYOUT = re.compile(r"(yy){1,2}\W?mmm?\W?dd|dd\W?mmm?\W?(yy){1,2}|mmm?\W?dd\W?(yy){1,2}")
+_DATE_LAYOUT = r"(yy){1,2}\W?mmm?\W?dd|dd\W?mmm?\W?(yy){1,2}|mmm?\W?dd\W?(yy){1,2}"
 
 _TIME_WORDS = frozenset(
     {"time", "times", "timestamp", "timestamps", "datetime", "date", "epoch", "elapsed"}
@@ -38,7 +38,7 @@ _ERROR_WORDS = frozenset(
 _FLAG_WORDS = frozenset({"flag", "flags", "qc", "qa", "qflag"})
 _QUALITY_WORDS = _FLAG_WORDS | {"quality", "qual", "qf", "dq", "flg", "cd", "status", "bad"}
 _APPROVING_WORDS = frozenset({"valid", "good", "ok"})
-_IDENTIFIER = re.compile(r"(o|obs|obj|object|u|s|p|f|src|source|star|exp|field|station|site)?id")
+_IDENTIFIER = r"(o|obs|obj|object|u|s|p|f|src|source|star|exp|field|station|site)?id"
 _REPEAT_WORDS = frozenset({"rep", "repeat", "replicate", "repetition", "run", "trial"})
 _INDEX_NAMES = frozenset(
     {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
@@ -78,7 +78,7 @@ def without_unit(name: str) -> str:
 
 def begins_with(name: str, start: str) -> bool:
     """Whether only a unit, a serial number or the like follows, as in `Temp, C (S/N: 12)`."""
-    return name.startswith(start) and _TRAILER.match(name, len(start)) is not None
+    return name.startswith(start) and re.match(_TRAILER, name[len(start) :]) is not None
 
 
 def words_of(name: str) -> list[str]:
@@ -136,7 +136,9 @@ def approves(name: str) -> bool:
 
 
 def is_identifier(name: str) -> bool:
-    return any(map(_IDENTIFIER.fullmatch, words_of(name)[-1:]))
+    return any(
+        word.endswith("id") and re.fullmatch(_IDENTIFIER, word) for word in words_of(name)[-1:]
+    )
 
 
 def is_place(name: str) -> bool:
@@ -175,7 +177,7 @@ def is_geographic(x_name: str, y_name: str) -> bool:
 
 def date_layout(name: str) -> str | None:
     """`yymmdd` for a name such as `YYMMMDD` or `Date (yy/mm/dd)`, and so on."""
-    found = _DATE_LAYOUT.search(name.lower())
+    found = re.search(_DATE_LAYOUT, name.lower()) if "yy" in name.lower() else None
     return found and re.sub(r"[^ymd]", "", found[0]).replace("mmm", "mm")
 
 
