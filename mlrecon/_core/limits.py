@@ -29,8 +29,12 @@ def check_limit(count: float, limit: int, what: str, fix: str) -> None:
 
 def check_input(name: str, *, rows: int = 0, unpacked: int = 0, held: int = 0) -> None:
     """Refuse a file by its rows, and by the bytes that it unpacks to or holds as it is."""
-    check_limit(rows, MAX_SAMPLES, f"rows in {name}", "Split the file.")
-    check_limit(unpacked, MAX_DECOMPRESSED_BYTES, f"unpacked bytes of {name}", "Split the file.")
+    for what, count, limit in (
+        ("rows in", rows, MAX_SAMPLES),
+        ("unpacked bytes of", unpacked, MAX_DECOMPRESSED_BYTES),
+    ):
+        if count > limit:  # the count may be only that of a part
+            raise InputError(f"the {what} {name} exceed the limit of {limit:,}. Split the file.")
     needed = BYTES_PER_ROW * rows + unpacked + held
     if needed > 1 << 26 and needed > (there := memory_bytes()):
         raise InputError(

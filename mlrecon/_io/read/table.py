@@ -181,6 +181,9 @@ class Column:
         return f"column {self.label}" if self.label.isdigit() else repr(self.label)
 
 
+Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
+
+
 def standing_still(columns: Sequence[Column]) -> Array:
     """For each step between the previewed rows, whether none of `columns` changes."""
     return np.asarray(np.logical_and.reduce([c.preview[1:] == c.preview[:-1] for c in columns]))

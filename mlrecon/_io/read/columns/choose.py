@@ -6,7 +6,6 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.strings import is_datum, kind_of
 from mlrecon._io.read.columns import date_parts
-from mlrecon._io.read.columns.date_parts import Parts
 from mlrecon._io.read.columns.guess_time import guess_time
 from mlrecon._io.read.columns.guess_value import guess_value, sigma_notes
 from mlrecon._io.read.columns.lookup import (
@@ -18,7 +17,7 @@ from mlrecon._io.read.columns.lookup import (
     preview_table,
 )
 from mlrecon._io.read.columns.where import Condition, parse_condition
-from mlrecon._io.read.table import Column, Table
+from mlrecon._io.read.table import Column, Parts, Table
 
 
 class Choice(NamedTuple):

@@ -5,7 +5,6 @@ import numpy as np
 from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.columns import date_parts
-from mlrecon._io.read.columns.date_parts import Parts
 from mlrecon._io.read.columns.lookup import as_flag, beside, example, listing
 from mlrecon._io.read.columns.refusal import UnclearError
 from mlrecon._io.read.columns.unlikely import (
@@ -15,7 +14,8 @@ from mlrecon._io.read.columns.unlikely import (
     is_row_index,
     too_few_columns,
 )
-from mlrecon._io.read.table import Column, Table
+from mlrecon._io.read.columns.unnamed_dates import other_reading
+from mlrecon._io.read.table import Column, Parts, Table
 
 _CONVINCING_ROWS = 8  # fewer rows are too often in order by chance
 
@@ -54,7 +54,7 @@ def guess_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
 
 
 def _check_parts(table: Table, parts: Parts, columns: list[Column]) -> None:
-    if other := date_parts.other_reading(parts, columns):
+    if other := other_reading(parts, columns):
         raise UnclearError(
             f"cannot tell whether {columns[1].shown} of {table.source} is the day of the year, "
             f"or the month (then give {as_flag('--time', _joined(other))})",

@@ -9,8 +9,7 @@ from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.labels import labels_of
-from mlrecon._io.read.columns.date_parts import Parts
-from mlrecon._io.read.table import Cells, Column, Table
+from mlrecon._io.read.table import Cells, Column, Parts, Table
 
 
 def join_times(

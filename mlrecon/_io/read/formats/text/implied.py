@@ -69,6 +69,7 @@ def _may_be_times(column: Column, table: Table) -> bool:
     return (leading or named) and column.mostly_in_order
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _is_shuffled_time(column: Column, filled: list[Column]) -> bool:
     """Such times jump about, and sorting by them smooths another column. No channel does both."""
     times = column.preview.real
