@@ -71,6 +71,7 @@ LAYOUTS = {
         "Time (s)",
         "T (K), Point 1",
     ),
+    "a column named #": (("#\tnm\t% T\n", "{n}\t{t}\t{y}"), "nm", "% T"),
     "record number": (("recno\tHJD\tRV\n", "{n}\t{t}\t{y}"), "HJD", "RV"),
     "times twice": (("Year anomaly Year\n", "{t} {y} {t}"), "Year", "anomaly"),
     "totals": (("t,y\n", "{t},{y}", "Total,123\nMean,4.2\n"), "t", "y"),

@@ -98,6 +98,13 @@ def test_a_formula_is_not_evaluated(book):
     assert (series.values.tolist(), series.dropped) == ([5, 7, 8], 1)
 
 
+def test_a_sheet_without_values_is_refused_with_the_cause(book):
+    path = book({"a": [["t", "y"], *([n, "=1+1"] for n in range(4))], "b": [["words"]]})
+    for sheet, message in {"a": "formulas without values", "b": "'b' .* holds no numbers"}.items():
+        with pytest.raises(InputError, match=message):
+            read_dataset(path, Selection(sheet=sheet))
+
+
 def test_a_stray_cell_far_away_does_not_take_the_memory(read, written):
     sparse = openpyxl.Workbook()
     sparse.active["A1"], sparse.active["XFD1048576"] = 1, 2

@@ -15,7 +15,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.calendar import WORDED
 from mlrecon._io.read.cells.labels import labels_of
-from mlrecon._io.read.columns.lookup import as_flag, some_of
+from mlrecon._io.read.columns.lookup import as_flag
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.table import Column
 
@@ -169,9 +169,10 @@ def _advice(found: list[tuple[Column, list[str]]]) -> str:
     columns = " and ".join(column.shown for column, _ in found)
     by = " ".join(as_flag("--by", column) for column, _ in found)
     where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
-    shown = some_of([repr(label[:20]) for label in found[0][1]], 4)
+    labels = found[0][1]
+    shown = ", ".join(repr(label[:20]) for label in labels[:4]) + ", ..." * (len(labels) > 4)
+    offset = f" If they measure one signal, add {as_flag('--offset', found[0][0])}."
     return (
         f"The rows look like several series, told apart by {columns} ({shown}), but are fitted "
-        f"as one. Add {by} for a curve each, {where} for one of them, or "
-        f"{as_flag('--offset', found[0][0])} if they measure one signal."
-    )
+        f"as one. Add {by} for a curve each, or {where} for one of them."
+    ) + offset * (len(labels) <= _FEW_LABELS)

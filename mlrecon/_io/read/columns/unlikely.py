@@ -44,7 +44,14 @@ def too_few_columns(table: Table, usable: list[Column]) -> InputError:
     found = f"only {listing(usable)} holds" if usable else "no column holds"
     detail = f"; {texts[0].shown} holds neither{example(texts[0])}" if texts else ""
     detail += f"; {blanks[0].shown} is empty" if blanks else ""
-    advice = "If the file was misread, see --delimiter, --decimal, --time and --value"
+    layout = dict(table.layout)
+    advice = "If a column was passed over, name it with --time or --value"
+    if "delimiter" in layout:
+        advice = "If the file was misread, see --delimiter, --decimal, --time and --value"
+    elif "sheet" in layout and blanks:
+        advice = (
+            "For formulas without values, save the file in a spreadsheet program. Or see --sheet"
+        )
     advice = next((f"{path!r} {why}" for path, why in table.unreadable.items()), advice)
     return InputError(
         f"{table.source} has no samples: they need a time and a value, but {found} numbers or "

@@ -45,6 +45,8 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
                 summaries[index] += ": " + ", ".join(c.label for c in table_in(text).columns)
         tables = {index: line for index, line in summaries.items() if _has_numbers(texts[index])}
         index = only_sheet(source.name, titles, tables or summaries, selection.sheet)
+    if not any(map(is_datum, texts[index].split())):
+        raise InputError(f"the sheet {titles[index]!r} of {source.name} holds no numbers.")
     table = table_in(texts[index])
     kept = [(key, fact) for key, fact in table.layout if key in ("header", "first row")]
     table.layout = [*source.layout, ("sheet", titles[index]), *kept]

@@ -59,6 +59,8 @@ def holds_data(cells: list[str]) -> bool:
 
 def _is_marked(line: Line, shape: Shape) -> bool:
     """Whether the line is a comment: `;time;level` only begins with an empty name."""
+    if line.text[:2] in ("#\t", "%\t") and shape.delimiter == "\t":  # a column may be named so
+        return len(list(filter(None, line.text.split("\t")))) != shape.width
     if line.text[0] == shape.delimiter:
         return line.text.count(shape.delimiter) < shape.width - 1
     return line.is_comment
