@@ -168,6 +168,6 @@ def _scatter_as_counts(some: _Triples, zeros: float) -> bool:
     squares = some.scatter(some.positions, some.values) ** 2
     high = means > means.mean()
     return all(
-        0.4 * means[half].sum() <= squares[half].sum() <= 4 * means[half].sum()
-        for half in (high, ~high)
+        0.4 * means[half].sum() <= squares[half].sum() <= most * means[half].sum()
+        for half, most in ((~high, 4), (high, 30))  # sharp peaks differ between neighbours too
     )

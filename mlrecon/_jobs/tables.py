@@ -13,6 +13,8 @@ from mlrecon._io.write.table import Axis, Column, StoredFit, Table
 from mlrecon._jobs.coverage import Blanks, positions_of
 from mlrecon._jobs.grid import Grid
 
+_WORTH_THREADS = 4096  # rows
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -43,6 +45,8 @@ def result_table(axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int
             makers.append(partial(_cells, fit, derivative, True))
 
     def block(stretch: tuple[Array, Array]) -> list[Array]:
+        if len(fits) == 1 and len(stretch[0]) < _WORTH_THREADS:
+            return [stretch[0], *(make(*stretch) for make in makers)]
         return [stretch[0], *map_on_threads(lambda make: make(*stretch), makers)]
 
     def stored() -> Iterator[StoredFit]:

@@ -11,6 +11,8 @@ from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.targets import is_stream
 from mlrecon._version import __version__
 
+_MOST_INDENTED = 100  # series; indenting is several times slower
+
 
 def log_path(output: str, log: str | None, no_log: bool) -> str | None:
     """Beside the table, unless that goes to a stream or holds the log itself."""
@@ -43,7 +45,8 @@ def make_log(
 
 
 def json_text(content: dict[str, Any]) -> str:
-    return json.dumps(_strict(content), indent=2, allow_nan=False) + "\n"
+    indent = 2 if len(content.get("series", ())) <= _MOST_INDENTED else None
+    return json.dumps(_strict(content), indent=indent, allow_nan=False) + "\n"
 
 
 def _strict(item: object) -> object:
