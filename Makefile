@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 SIMULATE := $(BIN)/mlrecon simulate
 
-.PHONY: demo test test-lowest lint bench experiments sample-data
+.PHONY: demo test test-lowest lint lint-platforms bench experiments sample-data
 
 demo: $(VENV)/.has-plot
 	@mkdir -p out
@@ -23,6 +23,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Finds names that macOS or Windows lack.
+lint-platforms: $(VENV)/.has-dev
+	$(BIN)/mypy --platform darwin
+	$(BIN)/mypy --platform win32
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/accuracy.py 256 300

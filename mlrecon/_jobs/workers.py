@@ -6,6 +6,7 @@ so a death is put down to one task. Workers are spawned, since FINUFFT can hang 
 
 import multiprocessing
 import signal
+import sys
 from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import suppress
@@ -16,9 +17,13 @@ from typing import Any
 from mlrecon._io.write.atomic import discard_drafts
 from mlrecon._jobs.tasks import Result, Task
 
+_MOST_ON_WINDOWS = 61  # it cannot wait for more pipes at once
+
 
 def run_on_processes(tasks: Iterable[Task[Result]], count: int) -> Generator[Result, None, None]:
     """Closing the generator stops the workers."""
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
     fresh, waiting = iter(tasks), deque[Task[Result]]()
     workers: list[_Worker] = []
     try:

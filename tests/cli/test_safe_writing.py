@@ -46,6 +46,16 @@ def test_a_replaced_output_keeps_its_link_and_its_mode():
     assert Path("real.csv").stat().st_mode & 0o777 == 0o640
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root may give a file away")
+def test_an_output_that_root_replaces_keeps_its_owner():
+    Path("out.csv").write_text(OLD)
+    os.chown("out.csv", 1234, 5678)
+    run("reconstruct", "in.csv", "-o", "out.csv", *CGNE)
+    status = Path("out.csv").stat()
+    assert (status.st_uid, status.st_gid) == (1234, 5678)
+    assert Path("out.csv").read_text() != OLD
+
+
 def limit_file_size():
     resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
