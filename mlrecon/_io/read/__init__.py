@@ -1,9 +1,10 @@
 """Files to columns.
 
-    source -> a reader for the format -> Table -> choose -> assemble -> Dataset
+    source -> an adapter in `formats` -> Table -> `columns` -> Dataset
 
-A reader only describes the columns and loads those it is asked for. Which ones hold the times
-and the values is decided in `choose`, in the same way for every format.
+An adapter only describes the columns, with what the file declares, and loads those it is asked
+for. Which ones hold the times and the values is guessed and checked in `columns`, in the same way
+for every format. `cells` turns text and stored counts into numbers, dates and labels.
 """
 
 from mlrecon._io.read.cells.durations import parse_duration, parse_time

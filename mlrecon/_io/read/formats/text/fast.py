@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlrecon._core.threads import usable_cores
 from mlrecon._io.read.cells.numbers import MISSING_WORDS
 from mlrecon._io.read.formats.arrow import to_cells, to_labels
 from mlrecon._io.read.formats.text.delimiters import SPACES
@@ -48,6 +49,7 @@ def read_fast(
     body = pyarrow.py_buffer(content).slice(start, end - start)
     if request.padded:
         body = pyarrow.py_buffer(_squeezed(np.frombuffer(body, np.uint8)))
+    pyarrow.set_cpu_count(usable_cores())  # the command's OMP_NUM_THREADS=1 would leave it one
     try:
         table = csv.read_csv(
             pyarrow.BufferReader(body),
