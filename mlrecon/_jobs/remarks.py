@@ -43,5 +43,5 @@ def _folded(log: dict[str, Any], remarks: Iterable[tuple[dict[str, Any], str]]) 
         lines += [f"{title}: {text}" if title else text for title, text in alike[:shown]]
         if others := [title for title, _ in alike[shown:]]:
             titles = "; ".join(others[:_MOST_TITLES]) + "; ..." * (len(others) > _MOST_TITLES)
-            lines.append(f"likewise for {len(others):,} more series ({titles}). See the log.")
+            lines.append(f"likewise for {len(others):,} more series ({titles}). A log has all.")
     return lines

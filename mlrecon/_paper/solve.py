@@ -79,7 +79,7 @@ def solve(
 
 
 def _prediction_score(residual: float, dimension: int, measurements: int) -> float:
-    """The root of the generalised cross-validation score would have the exponent 1."""
+    """The top level would only fit the noise. With the exponent 1, this would rank as GCV does."""
     spare = 1 - dimension / measurements
     return residual / math.pow(spare, _UNEVEN_WEIGHTS) if spare > 0 else math.inf
 
