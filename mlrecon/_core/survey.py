@@ -47,7 +47,7 @@ class Survey:
         """Of each sample's noise, over that of the sample with the median sigma."""
         if self.sigma is None or self.typical_sigma is None:
             return np.ones(len(self))
-        return np.square((self.sigma / self.typical_sigma).clip(1e-6, 1e12))
+        return np.asarray((self.sigma / self.typical_sigma).clip(1e-6, 1e12) ** 2)
 
 
 def prepare_survey(

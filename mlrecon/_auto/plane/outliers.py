@@ -1,7 +1,8 @@
-"""Samples, and whole stretches of a track, that their neighbours contradict."""
+"""Samples that their neighbours contradict."""
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.special import bdtrc
 
 from mlrecon._auto.plane.model import Model
 from mlrecon._auto.plane.points import Points
@@ -12,6 +13,8 @@ from mlrecon._core.cells import cell_numbers
 _NEIGHBOURS, _NEAREST = 20, 6
 _THRESHOLD = 5  # robust standard deviations
 _TWO_LARGEST = 1.3  # the mean of the two largest of six sizes of a standard normal
+_LEAST_APART = 0.2  # from every neighbour, as a share of the mean difference from them
+_FLANKS = (0.02, 0.8)  # shares of a peak's height
 _ROUNDS = 8
 _ALL_JUDGED_UP_TO, _MOST_SUSPECTS = 30_000, 100_000
 _SAMPLES_FOR_SCALE, _LEAST_SCALE = 1500, 0.2
@@ -19,40 +22,82 @@ _SAMPLES_A_CELL = 12
 _AT_ONCE = 128
 
 
+class _Judge:
+    """Scores samples against their nearest neighbours, leaving out those marked in `out`."""
+
+    def __init__(self, points: Points, resolution: Resolution) -> None:
+        self.points, self._model = points, resolution.model
+        self._shaped = (resolution.shape @ points.positions).T
+        self._tree = cKDTree(self._shaped, leafsize=32, balanced_tree=False, compact_nodes=False)
+        self.out = np.zeros(len(points), bool)
+        self._centre = 0.0  # many outliers on one side push all the other scores to the other
+        self._some = np.arange(0, len(points), len(points) // _SAMPLES_FOR_SCALE + 1)
+
+    def __call__(self, rows: Array) -> tuple[Floats, Array]:
+        """The scores, and each row's neighbours from the nearest on."""
+        near = self._tree.query(self._shaped[rows], min(_NEIGHBOURS + 1, len(self.points)))[1]
+        others = np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1]
+        near = np.take_along_axis(near, others, axis=1)
+        scores = surprises(self._model, self.points, rows, near, self.out[near])
+        return scores - self._centre, near
+
+    def calibrate(self) -> tuple[float, float]:
+        """The kept samples' robust standard deviation, and their tail over a normal one."""
+        scores = self(self._some[~self.out[self._some]])[0]
+        self._centre += (shift := float(np.median(scores)))
+        sizes = np.quantile(np.abs(scores - shift), [0.5, 0.95]) / [0.6745, 1.96]
+        middle, tail = np.maximum(sizes, _LEAST_SCALE)
+        return float(middle), max(float(tail / middle), 1)
+
+
 def lone_outliers(points: Points, resolution: Resolution) -> Array:
     """A mask. The worst of each neighbourhood goes first, since it makes the others look bad."""
-    out = np.zeros(len(points), bool)
     suspects = _suspects(points, resolution.density)
     if len(points) <= 2 * _NEAREST or not len(suspects):
-        return out
-    shaped = (resolution.shape @ points.positions).T
-    tree = cKDTree(shaped, leafsize=32, balanced_tree=False, compact_nodes=False)
-
-    def judge(rows: Array) -> tuple[Floats, Array]:
-        near = tree.query(shaped[rows], min(_NEIGHBOURS + 1, len(points)))[1]
-        ignored = out[near] | (near == rows[:, None])
-        return np.abs(surprises(resolution.model, points, rows, near, ignored)), near
-
-    some = np.arange(0, len(points), len(points) // _SAMPLES_FOR_SCALE + 1)
-    scale = _tail_scale(judge(some)[0], growth=0)
-    scores = np.zeros(len(points))
+        return np.zeros(len(points), bool)
+    judge, sizes = _Judge(points, resolution), np.zeros(len(points))
+    limit = _THRESHOLD * judge.calibrate()[0]
     for _ in range(_ROUNDS):
-        scores[suspects], near = judge(suspects)
-        loud = scores[suspects] > _THRESHOLD * scale
-        worst = loud & (scores[suspects] >= scores[near].max(axis=1))
-        out[suspects[worst]], scores[suspects[worst]] = True, 0
-        suspects = suspects[~worst & (loud | out[near].any(axis=1))]
+        scores, near = judge(suspects)
+        sizes[suspects] = np.abs(scores)
+        loud = sizes[suspects] > limit
+        worst = loud & (sizes[suspects] >= sizes[near].max(axis=1))
+        judge.out[suspects[worst]], sizes[suspects[worst]] = True, 0
+        suspects = suspects[~worst & (loud | judge.out[near].any(axis=1))]
         if not (worst.any() and len(suspects)):
             break
-    # Around a real peak the neighbours are surprising too.
-    if len(rows := np.flatnonzero(out)):
-        scale = _tail_scale(judge(some[~out[some]])[0], growth=3)
-        own, near = judge(rows)
-        kept_first = np.argsort(out[near], axis=1, kind="stable")[:, :_NEAREST]
-        nearest = np.take_along_axis(near, kept_first, axis=1)
-        around = np.sort(judge(nearest.ravel())[0].reshape(nearest.shape))[:, -2:].mean(axis=1)
-        out[rows] = own > _THRESHOLD * np.maximum(around / _TWO_LARGEST, scale)
-    return out
+    if len(rows := np.flatnonzero(judge.out)):
+        judge.out[rows] = _blunders(judge, rows)
+    return judge.out
+
+
+def _blunders(judge: _Judge, rows: Array) -> Array:
+    """Which of the surprising `rows` are not rough ground, the edge of a cliff or a real peak."""
+    scale, tail = judge.calibrate()
+    own, near = judge(rows)
+    nearest = near[:, :_NEAREST]
+    kept_first = np.argsort(judge.out[near], axis=1, kind="stable")[:, :_NEAREST]
+    kept = np.take_along_axis(near, kept_first, axis=1)
+    asked, places = np.unique([nearest, kept], return_inverse=True)
+    around, around_kept = judge(asked)[0][places.reshape(2, *nearest.shape)]
+
+    # On a map that is full of real peaks, one more is likelier than a blunder.
+    roughness = np.sort(np.abs(around_kept))[:, -2:].mean(axis=1) / _TWO_LARGEST
+    loud = np.abs(own) > _THRESHOLD * np.maximum(roughness, scale * tail**3)
+
+    rises = np.sign(own)[:, None] * (judge.points.values[rows, None] - judge.points.values[kept])
+    apart = rises.min(axis=1) > _LEAST_APART * np.abs(rises).mean(axis=1)
+
+    # A peak has flanks: lesser surprises on its own side, more of them than chance would put there.
+    shares = around / np.where(own, own, np.inf)[:, None]
+    lesser = (_FLANKS[0] < shares) & (shares < _FLANKS[1])
+    flanks = (lesser & (np.abs(around) > (_THRESHOLD - 1) * scale)).sum(axis=1)
+    chances = bdtrc(flanks - 1, _NEAREST, len(rows) / len(judge.points))
+    peak = np.zeros(len(judge.points), bool)
+    peak[rows] = (flanks >= 2) & (chances * len(rows) < 1)
+    for _ in range(2):
+        peak[rows] |= (peak[nearest] & (shares > 0)).any(axis=1)
+    return np.asarray(loud & apart & ~peak[rows])
 
 
 def surprises(model: Model, points: Points, rows: Array, near: Array, ignored: Array) -> Floats:
@@ -75,15 +120,6 @@ def surprises(model: Model, points: Points, rows: Array, near: Array, ignored: A
         errors = (last * members.values.reshape(groups.shape)).sum(axis=1)
         scores[part] = errors / np.sqrt(np.abs(last[:, -1]))
     return scores
-
-
-def _tail_scale(scores: Floats, growth: float) -> float:
-    """The scores' robust standard deviation, and more where their tail is heavier than normal.
-
-    On a map that is full of real peaks, one more peak is likelier than a blunder.
-    """
-    middle, tail = np.maximum(np.quantile(scores, [0.5, 0.95]) / [0.6745, 1.96], _LEAST_SCALE)
-    return float(middle * max(tail / middle, 1) ** growth)
 
 
 def _suspects(points: Points, density: float) -> Array:

@@ -10,13 +10,13 @@ from mlrecon._core.survey import Survey
 
 _FEW_SAMPLES = 20
 _DISAGREEMENT = 2  # between standard deviations
-_NO_SKILL = 0.97  # of the values' spread
+_NO_SKILL = 0.99  # of the values' spread
 
 
 def fit_warnings(
     survey: Survey, state: Screened, model: Model, options: Options
 ) -> tuple[str, ...]:
-    warnings = []
+    warnings, error = [], prediction_error(state.fit, state.scales)
     if (count := int(state.outliers.sum())) and options.outliers == "auto":
         subject = (
             "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
@@ -30,7 +30,7 @@ def fit_warnings(
             f"{len(survey)} samples are too few to learn how the map varies, so the band is only "
             "a guess. --noise helps."
         )
-    elif model.noise > _NO_SKILL**2 * state.points.values.var() and len(survey) < 10_000:
+    elif error > _NO_SKILL and len(survey) < 10_000 and options.noise is None:
         warnings.append(
             "neighbouring samples are no more alike than distant ones, so the map shows little "
             "but their mean. Check the columns; or the samples are too far apart for the signal."
@@ -42,7 +42,7 @@ def fit_warnings(
                 f"the samples scatter {ratio:.2g} times as much as --sigma says, and the map goes "
                 "by their scatter. Check that the column is in the values' unit."
             )
-    if options.noise is not None and prediction_error(state.fit, state.scales) > 1:
+    if options.noise is not None and error > 1:
         warnings.append(
             "under the given --noise the map predicts a sample worse than the mean does. "
             "Try a higher --noise, or none."

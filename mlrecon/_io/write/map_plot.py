@@ -27,9 +27,8 @@ def write_map_plot(grid: Map, surface: Surface, file_format: str, stream: Binary
     height = 9 * float(np.clip(shape, 0.4, 1)) if to_scale else 7
     with drawing(file_format, stream) as figure:
         figure.set_size_inches(11, height + 3.6)
-        upper, lower = map(
-            figure.add_subfigure, figure.add_gridspec(2, height_ratios=[height, 3.6])
-        )
+        rows = figure.add_gridspec(2, height_ratios=[height, 3.6])
+        upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         main, small = upper.subplots(), lower.subplots(1, len(layers) + 1)
         _draw_layer(main, x, y, layers[0], names[2], cmap="viridis")
         _draw_contours(main, x, y, layers[0])
