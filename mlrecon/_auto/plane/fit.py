@@ -1,13 +1,17 @@
 """The method `auto` on samples in a plane."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlrecon._auto.plane.learn import enriched, weighed
 from mlrecon._auto.plane.levels import learning_levels, level_of
+from mlrecon._auto.plane.lines import faint_lines
 from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.routes import posterior
+from mlrecon._auto.plane.routes import Mosaic, posterior
 from mlrecon._auto.plane.screening import screened
 from mlrecon._auto.plane.warnings import fit_warnings
+from mlrecon._auto.plane.window import Hypothesis
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
@@ -26,6 +30,12 @@ def fit_plane(
     model = hypotheses[0].model
     resolution = Resolution(model, survey.density)
     solved, route, levels = posterior(points, hypotheses, resolution)
+    if isinstance(solved, Mosaic):
+        residuals = points.values - solved.series(points.positions)
+        if lines := faint_lines(points, residuals, 1 / model.noise_of(points)):
+            model = replace(model, laws=(*model.laws, *lines))
+            resolution = Resolution(model, survey.density)
+            solved, route, levels = posterior(points, [Hypothesis(model, 1)], resolution)
     for row in levels or learning_levels(state, fits, model):
         on_level(in_user_units(row, scale, 1))
 

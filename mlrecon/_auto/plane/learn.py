@@ -18,7 +18,7 @@ Scales = Sequence[Sequence[Points]]
 _MOST_LAWS = 5
 _STEPS = 20
 # What a term must add to the log likelihood of a Gaussian field to be as likely as not.
-_PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 9, 16, 4
+_PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 9, 16, 6
 _TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
 _MOST_DISPERSION = 4
 _LEAST_CHANCE = 0.1
@@ -46,9 +46,11 @@ def prediction_error(fit: Scored, scales: Scales) -> float:
     return float(np.sqrt(fit.errors[: sum(map(len, scales[0]))].mean()))
 
 
-def with_track_offsets(start: Scored, scales: Scales) -> Scored:
-    trial = refined(start.model.with_tracks(), scales)
-    return trial if start.cost - trial.cost > _PRICE_OF_TRACKS * _doubt(start) else start
+def without_needless_tracks(fit: Scored, scales: Scales) -> Scored:
+    """Learning starts with track offsets, or a law would take them for ridges along the tracks."""
+    as_good = fit.cost + _PRICE_OF_TRACKS * _doubt(fit)
+    trial = maximise(fit.model.without_tracks(), _flat(scales), _STEPS, to_beat=as_good)
+    return trial if trial.cost < as_good else fit
 
 
 def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:

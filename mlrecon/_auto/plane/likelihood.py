@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.points import Points, squared_distances
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads
@@ -83,6 +83,7 @@ def maximise(
 
     It gives up when the cost `to_beat` is out of reach.
     """
+    model = model.smooth_over(min(map(_spacing, patches)))
     best, damping, solves = score(model, patches), 1.0, 1
     for _ in range(most_steps):
         step, damping = _damped_step(best, damping)
@@ -96,6 +97,12 @@ def maximise(
         if kept > 0:
             best = trial
     return replace(best, solves=solves)
+
+
+def _spacing(patch: Points) -> float:
+    """The usual distance to the nearest other position."""
+    squares = squared_distances(patch.positions[:, :: len(patch) // 20 + 1], patch.positions)
+    return float(np.sqrt(np.median(np.where(squares > 0, squares, 1).min(axis=1))))
 
 
 def _damped_step(at: Scored, damping: float) -> tuple[Floats, float]:

@@ -12,8 +12,8 @@ MEAN_VARIANCE = 4.0  # the values have variance 1, so this leaves the mean free
 
 # As for a law: the bounds, and the centre and spread of a weak prior, of a log variance.
 _TILT = (-8, 5, -2, 2)
-_NOISE = (-17, 2, -4, 4)
-_TRACK = (-17, 3, -5, 4)
+_NOISE = (-17, 2, -3, 5)
+_TRACK = (-17, 3, -3, 5)
 _SIGMA_DOUBT = 1.0
 
 
@@ -23,6 +23,7 @@ class Model:
     logs: Floats  # of the variances of the tilt, of each part of the noise, and of track offsets
     log_ranges: Floats
     has_tracks: bool = False
+    highest_corner: float = 16  # as a logarithm
 
     @classmethod
     def first(cls, noise: float | None, sigma: float | None) -> "Model":
@@ -38,8 +39,16 @@ class Model:
         return cls((Law.usual(1, 6 * np.eye(2)),), table[:, 2], table)
 
     def with_tracks(self) -> "Model":
-        ranges = np.vstack([self.log_ranges, _TRACK])
-        return Model(self.laws, np.r_[self.logs, np.log(self.noise + 1e-3)], ranges, True)
+        logs, ranges = np.r_[self.logs, _TRACK[2]], np.vstack([self.log_ranges, _TRACK])
+        return replace(self, logs=logs, log_ranges=ranges, has_tracks=True)
+
+    def without_tracks(self) -> "Model":
+        return replace(self, logs=self.logs[:-1], log_ranges=self.log_ranges[:-1], has_tracks=False)
+
+    def smooth_over(self, spacing: float) -> "Model":
+        """Signal that changes wholly from one sample to the next would pass for noise."""
+        bounded = replace(self, highest_corner=float(np.clip(-np.log(spacing), 0, 16)))
+        return bounded.at(bounded.parameters.clip(*bounded.ranges[:, :2].T))
 
     @property
     def parameters(self) -> Floats:
@@ -47,7 +56,10 @@ class Model:
 
     @property
     def ranges(self) -> Floats:
-        return np.vstack([*(law.ranges for law in self.laws), self.log_ranges])
+        laws = [law.ranges.copy() for law in self.laws]
+        for ranges in laws:
+            ranges[CORNER, 1] = self.highest_corner
+        return np.vstack([*laws, self.log_ranges])
 
     @property
     def units(self) -> Floats:

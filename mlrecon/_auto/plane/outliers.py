@@ -11,7 +11,8 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
 
 _NEIGHBOURS, _NEAREST = 20, 6
-_THRESHOLD = 5  # robust standard deviations
+_HEAVY_TAIL = 1.5
+_THRESHOLD, _BOLD_THRESHOLD = 5, 3  # robust standard deviations
 _TWO_LARGEST = 1.3  # the mean of the two largest of six sizes of a standard normal
 _LEAST_APART = 0.2  # from every neighbour, as a share of the mean difference from them
 _FLANKS = (0.02, 0.8)  # shares of a peak's height
@@ -50,13 +51,20 @@ class _Judge:
         return float(middle), max(float(tail / middle), 1)
 
 
-def lone_outliers(points: Points, resolution: Resolution) -> Array:
-    """A mask. The worst of each neighbourhood goes first, since it makes the others look bad."""
+def lone_outliers(points: Points, resolution: Resolution, known: Array, bold: bool) -> Array:
+    """A mask. The worst of each neighbourhood goes first, since it makes the others look bad.
+
+    The `known` ones of the last search are judged again. A `bold` search takes a heavy tail for a
+    crowd of outliers, and only serves to learn a cleaner model for the next.
+    """
     suspects = _suspects(points, resolution.density)
-    if len(points) <= 2 * _NEAREST or not len(suspects):
+    if len(points) <= 2 * _NEAREST or not (len(suspects) or known.any()):
         return np.zeros(len(points), bool)
     judge, sizes = _Judge(points, resolution), np.zeros(len(points))
-    limit = _THRESHOLD * judge.calibrate()[0]
+    judge.out[:], suspects = known, suspects[~known[suspects]]
+    scale, tail = judge.calibrate()
+    bold = bold and tail > _HEAVY_TAIL
+    limit = (_BOLD_THRESHOLD if bold else _THRESHOLD) * scale
     for _ in range(_ROUNDS):
         scores, near = judge(suspects)
         sizes[suspects] = np.abs(scores)
@@ -66,7 +74,7 @@ def lone_outliers(points: Points, resolution: Resolution) -> Array:
         suspects = suspects[~worst & (loud | judge.out[near].any(axis=1))]
         if not (worst.any() and len(suspects)):
             break
-    if len(rows := np.flatnonzero(judge.out)):
+    if not bold and len(rows := np.flatnonzero(judge.out)):
         judge.out[rows] = _blunders(judge, rows)
     return judge.out
 

@@ -8,13 +8,16 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers, renumbered
 
 _SIDES = 2.0 ** np.arange(-24, -3.9, 0.125)
-_MOST_BLUR = 0.15  # of the variance of a mean's noise
+_MOST_BLUR = 0.15  # of the variance of a mean's noise, and twice that of the map's error
 
 
 def harmless_side(resolution: Resolution) -> float:
     """The widest cell whose mean is as good as its samples."""
     counts = np.maximum(resolution.density * _SIDES**2, 2)
-    harmless = resolution.blur(_SIDES) * counts <= _MOST_BLUR * resolution.model.noise
+    error = resolution.error_variance(np.array([resolution.density]))
+    harmless = resolution.blur(_SIDES) <= _MOST_BLUR * np.minimum(
+        resolution.model.noise / counts, 2 * error
+    )
     return float(_SIDES[harmless].max(initial=_SIDES[0]))
 
 

@@ -21,6 +21,7 @@ _FEWEST_FOR_SERIES = 20_000  # samples
 _MOST_COEFFICIENTS = 2_000_000
 _MOST_CELLS, _MOST_CELLS_BESIDE_SERIES = 100_000, 1_000_000
 _LEAST_EVEN_SHARE = 0.6
+_MOST_WIDENING = 2  # a tile sees few cycles of a line, and doubts it more than the series need
 _PLACES, _PROBES = 4000, 24
 
 
@@ -92,4 +93,5 @@ def _mosaic(
     # The exact solves at a few places check the series, and set the scale of its band.
     if climbed is None or np.mean((climbed[0](places[:, :_PROBES]) - means) ** 2 / exact) > 1:
         return None
-    return Mosaic(*climbed, tiles, coverage, variances * np.mean(exact / expected[:_PROBES]))
+    scale = min(np.mean(exact / expected[:_PROBES]), _MOST_WIDENING)
+    return Mosaic(*climbed, tiles, coverage, variances * scale)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import Scales, coarse_levels, refined, with_track_offsets
+from mlrecon._auto.plane.learn import Scales, coarse_levels, refined, without_needless_tracks
 from mlrecon._auto.plane.likelihood import Scored
 from mlrecon._auto.plane.model import Model
 from mlrecon._auto.plane.outliers import lone_outliers
@@ -20,6 +20,8 @@ _ROUNDS = 6
 _MOST_OUTLIERS = 0.2  # of the samples; more are a feature of the data
 _SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
 _SETTLED = 0.1  # of the outliers may change without another round
+_QUIETER = 0.95  # a round that lowers the noise by less will show no further outliers
+_SWAMPED = 0.3  # so large a share of noise may be outliers that hide each other
 _WORTH_POOLING = 16  # samples a cell
 
 
@@ -37,6 +39,10 @@ class Screened:
     coarse: list[tuple[Scored, Scales]]  # the levels on the way to it
 
     @property
+    def noise(self) -> float:
+        return self.scale * float(np.sqrt(self.fit.model.noise))
+
+    @property
     def resolution(self) -> Resolution:
         return Resolution(self.fit.model, self.density)
 
@@ -48,22 +54,27 @@ def screened(survey: Survey, noise: float | None, keep_all: bool) -> Screened:
     tracks = find_tracks(survey.positions, survey.density)
     every = Points(survey.positions, survey.values, np.array(parts), tracks)
     state = _learned(survey, every, np.zeros(len(every), bool), noise, None)
-    for _ in range(0 if keep_all else _ROUNDS):
-        found = _outliers(replace(every, values=(every.values - state.offset) / state.scale), state)
+    for index in range(0 if keep_all else _ROUNDS):
+        bold = index == 0 and state.fit.model.noise > _SWAMPED
+        scaled = replace(every, values=(every.values - state.offset) / state.scale)
+        found = _outliers(scaled, state, bold)
         changed = np.count_nonzero(found != state.outliers)
         if not changed or found.mean() > _MOST_OUTLIERS or not np.ptp(every.values[~found]):
             break
         last, state = state, _learned(survey, every, found, noise, state)
-        if changed <= _SETTLED * found.sum() or state.fit.model.noise > last.fit.model.noise * 0.9:
+        quieter = state.noise < _QUIETER * last.noise
+        if not (bold or (quieter and changed > _SETTLED * found.sum())):
             break
+    if tracks is not None:
+        state = replace(state, fit=without_needless_tracks(state.fit, state.scales))
     return _on_means(state)
 
 
-def _outliers(points: Points, state: Screened) -> Array:
+def _outliers(points: Points, state: Screened, bold: bool) -> Array:
     resolution = state.resolution
     if points.tracks is None or not (found := bad_stretches(points, resolution)).any():
-        return lone_outliers(points, resolution)
-    found[~found] = lone_outliers(points[~found], resolution)
+        return lone_outliers(points, resolution, state.outliers, bold)
+    found[~found] = lone_outliers(points[~found], resolution, state.outliers[~found], bold)
     return found
 
 
@@ -77,14 +88,13 @@ def _learned(
     else:
         given = (None if own is None else own / scale for own in (noise, survey.typical_sigma))
         model, coarse = Model.first(*given), []
+        model = model if every.tracks is None else model.with_tracks()
     points = replace(kept, values=(kept.values - offset) / scale)
     scales = patches_by_scale(points)
     if not coarse:
         coarse = coarse_levels(model, scales)
         model = coarse[-1][0].model
     fit = refined(model, scales)
-    if points.tracks is not None and not fit.model.has_tracks:
-        fit = with_track_offsets(fit, scales)
     return Screened(points, offset, scale, outliers, scales, fit, survey.density, coarse)
 
 

@@ -9,6 +9,7 @@ from mlrecon._auto.plane.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 
 _BREAK = 8  # times the usual step
+_SHARP = 0.3  # the cosine of a turn
 _FEWEST_TRACKS, _SHORTEST_MEAN = 3, 10
 _STEPS_FOR_MEDIAN = 10_000
 _LEAP = 12  # root mean square steps in value
@@ -23,8 +24,24 @@ def find_tracks(positions: Floats, density: float) -> Array | None:
     some = np.hypot(*(positions[:, 1::stride] - positions[:, :-1:stride]))
     if not some.any() or (usual := np.median(some[some > 0])) > 0.7 / np.sqrt(density):
         return None
-    tracks = np.r_[0, np.cumsum(np.hypot(*np.diff(positions)) > _BREAK * usual)]
-    return tracks if _FEWEST_TRACKS <= tracks[-1] + 1 <= len(tracks) / _SHORTEST_MEAN else None
+    gaps = (np.diff(positions) ** 2).sum(axis=0) > (_BREAK * usual) ** 2
+    for breaks in (gaps | _turns(positions, gaps), gaps):  # a wandering path turns too often
+        if _FEWEST_TRACKS <= breaks.sum() + 1 <= len(breaks) / _SHORTEST_MEAN:
+            return np.concatenate([[0], np.cumsum(breaks)])
+    return None
+
+
+def _turns(positions: Floats, gaps: Array) -> Array:
+    """One step of each sharp turn. An aircraft's offset changes with its heading."""
+    reach = int(np.clip(len(gaps) // 4000, 3, 200))
+    moves = positions[:, reach:] - positions[:, :-reach]
+    before, after = moves[:, : -reach - 1], moves[:, reach + 1 :]
+    lengths = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
+    sharp = (before * after).sum(axis=0) < _SHARP * lengths
+    starts, ends = np.flatnonzero(np.diff(sharp, prepend=False, append=False)).reshape(-1, 2).T
+    passed, turns = np.r_[0, np.cumsum(gaps)], np.zeros(len(gaps), bool)
+    turns[((starts + ends - 1) // 2 + reach)[passed[starts] == passed[ends + 2 * reach]]] = True
+    return turns
 
 
 def bad_stretches(points: Points, resolution: Resolution) -> Array:

@@ -26,7 +26,10 @@ class Window:
         self._model, self._positions = model, points.positions
         self._whitener = inverse_factor(model.gram(points))
         self._weights = self._whitener.T @ (self._whitener @ points.values)
-        self._surprises = self._weights**2 / (self._whitener**2).sum(axis=0)
+        precisions = (self._whitener**2).sum(axis=0)
+        self._surprises = self._weights**2 / precisions
+        if points.blur is not None:  # which is only a bound, so such errors say little
+            self._surprises += (1 - self._surprises) * (4 * points.blur * precisions).clip(max=1)
 
     def posterior(self, positions: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the signal."""
