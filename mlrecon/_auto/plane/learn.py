@@ -20,10 +20,10 @@ _STEPS = 20
 # What a term must add to the log likelihood of a Gaussian field to be as likely as not.
 _PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 9, 16, 6
 _TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
-_MOST_DISPERSION = 4
+_MOST_DISPERSION = 10
 _LEAST_CHANCE = 0.1
 _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains is about 4
-_CHEAP_UP_TO = 30_000  # samples: beyond, a second solve or an unpromising trial is not worth it
+_CHEAP_UP_TO = 3000  # samples: beyond, unpromising trials and second solves are not worth the time
 
 
 def coarse_levels(model: Model, scales: Scales) -> list[tuple[Scored, Scales]]:

@@ -26,7 +26,8 @@ def learning_levels(state: Screened, fits: Sequence[Scored], chosen: Model) -> l
         for fit, scales in state.coarse
         if (density := _density(scales)) < state.density / 2
     ]
-    rows += [_row(fit, state.scales, state.density) for fit in fits[: len(chosen.laws)]]
+    full = [_row(fit, state.scales, state.density) for fit in fits[: len(chosen.laws)]]
+    rows = [row for row in rows if row.level < full[0].level] + full
     return [*rows[:-1], replace(rows[-1], stop_reason=StopReason.NO_SIGNAL_ABOVE)]
 
 

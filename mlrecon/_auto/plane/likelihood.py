@@ -12,6 +12,9 @@ from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads
 
+# Each patch may be livelier or calmer than the rest, which makes its values a multivariate t. Else
+# one patch of mountains would set the spectrum's shape for all the plains.
+_FREEDOM = 60
 _LONGEST_STEP = 1.3  # in `Model.units`
 _SETTLED = 0.15  # a smaller rise of the log likelihood is no reason to go on
 _HOPE = 6  # times what the next step promises
@@ -35,6 +38,8 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
     product for each.
     """
 
+    freedom = 1e9 if model.noise_is_given else _FREEDOM
+
     def terms(patch: Points) -> tuple[float, Floats, Floats, Floats]:
         gram, derivatives = model.gram_with_derivatives(patch)
         whitener = inverse_factor(gram)
@@ -42,11 +47,13 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         weights = inverse @ patch.values
         pulls = derivatives @ weights
         traces = derivatives.reshape(len(pulls), -1) @ inverse.ravel()
-        whitened = pulls @ whitener.T
+        whitened, fits = pulls @ whitener.T, pulls @ weights
+        energy, count = ((whitener @ patch.values) ** 2).sum(), freedom + len(patch)
+        trust = count / (freedom + energy)
         return (
-            ((whitener @ patch.values) ** 2).sum() / 2 - np.log(whitener.diagonal()).sum(),
-            (pulls @ weights - traces) / 2,
-            whitened @ whitened.T / 2,
+            count * np.log1p(energy / freedom) / 2 - np.log(whitener.diagonal()).sum(),
+            (trust * fits - traces) / 2,
+            trust * (whitened @ whitened.T - trust * np.outer(fits, fits) / count) / 2,
             weights**2 / [inverse.diagonal() ** 2, inverse.diagonal()],
         )
 

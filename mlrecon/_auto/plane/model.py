@@ -84,6 +84,10 @@ class Model:
         return float(self.noise_mixture.sum())
 
     @property
+    def noise_is_given(self) -> bool:
+        return bool(self.log_ranges[1, 0] == self.log_ranges[1, 1])
+
+    @property
     def track_variance(self) -> float:
         return float(np.exp(self.logs[-1])) if self.has_tracks else 0.0
 

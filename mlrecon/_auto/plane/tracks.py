@@ -8,8 +8,9 @@ from mlrecon._auto.plane.points import Points
 from mlrecon._auto.plane.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 
+_LONGEST_STEP = 0.7  # of the samples' mean spacing
 _BREAK = 8  # times the usual step
-_SHARP = 0.3  # the cosine of a turn
+_STRAIGHT, _SHARP = 0.95, 0.3  # cosines of a turn
 _FEWEST_TRACKS, _SHORTEST_MEAN = 3, 10
 _STEPS_FOR_MEDIAN = 10_000
 _LEAP = 12  # root mean square steps in value
@@ -22,26 +23,36 @@ def find_tracks(positions: Floats, density: float) -> Array | None:
     """Each sample's track, if samples lie much closer along the rows' order than across it."""
     stride = positions.shape[1] // _STEPS_FOR_MEDIAN + 1
     some = np.hypot(*(positions[:, 1::stride] - positions[:, :-1:stride]))
-    if not some.any() or (usual := np.median(some[some > 0])) > 0.7 / np.sqrt(density):
+    if len(some) < _FEWEST_TRACKS * _SHORTEST_MEAN or not some.any():
+        return None
+    if (usual := np.median(some[some > 0])) > _LONGEST_STEP / np.sqrt(density):
+        return None
+    reach = int(np.clip(positions.shape[1] // 4000, 3, 200))  # steps that set a heading
+    moves = np.diff(positions[:, ::reach])
+    if (
+        np.mean(_cosines(moves[:, :-1], moves[:, 1:]) > _STRAIGHT) < 0.5
+    ):  # a walk from station to station
         return None
     gaps = (np.diff(positions) ** 2).sum(axis=0) > (_BREAK * usual) ** 2
-    for breaks in (gaps | _turns(positions, gaps), gaps):  # a wandering path turns too often
+    for breaks in (gaps | _turns(positions, gaps, reach), gaps):  # a wandering path turns too often
         if _FEWEST_TRACKS <= breaks.sum() + 1 <= len(breaks) / _SHORTEST_MEAN:
             return np.concatenate([[0], np.cumsum(breaks)])
     return None
 
 
-def _turns(positions: Floats, gaps: Array) -> Array:
+def _turns(positions: Floats, gaps: Array, reach: int) -> Array:
     """One step of each sharp turn. An aircraft's offset changes with its heading."""
-    reach = int(np.clip(len(gaps) // 4000, 3, 200))
     moves = positions[:, reach:] - positions[:, :-reach]
-    before, after = moves[:, : -reach - 1], moves[:, reach + 1 :]
-    lengths = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
-    sharp = (before * after).sum(axis=0) < _SHARP * lengths
+    sharp = _cosines(moves[:, : -reach - 1], moves[:, reach + 1 :]) < _SHARP
     starts, ends = np.flatnonzero(np.diff(sharp, prepend=False, append=False)).reshape(-1, 2).T
     passed, turns = np.r_[0, np.cumsum(gaps)], np.zeros(len(gaps), bool)
     turns[((starts + ends - 1) // 2 + reach)[passed[starts] == passed[ends + 2 * reach]]] = True
     return turns
+
+
+def _cosines(before: Floats, after: Floats) -> Floats:
+    lengths = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
+    return np.asarray((before * after).sum(axis=0) / (lengths + 1e-300))
 
 
 def bad_stretches(points: Points, resolution: Resolution) -> Array:
@@ -61,18 +72,24 @@ def bad_stretches(points: Points, resolution: Resolution) -> Array:
     shaped = (resolution.shape @ points.positions).T
     witnesses = np.arange(0, len(points), len(points) // _WITNESSES + 1)
     tree = cKDTree(shaped[witnesses])
+    model = resolution.model.without_tracks()  # a bad stretch has inflated the offsets' variance
+    # A cruise that was entered twice must not vouch for itself.
+    fingerprints = points.values + [np.e, np.pi] @ points.positions
 
-    def disagreement(start: int, end: int) -> float:
+    def disagreement(start: int, end: int) -> tuple[float, float]:
+        """In standard deviations from the nearest witnesses, and plainly from all around."""
         rows = np.unique(np.linspace(start, end - 1, _JUDGED).astype(int))
-        near = witnesses[tree.query(shaped[rows], min(8 * _NEIGHBOURS, len(witnesses)))[1]]
-        ignored = out[near] | ((start <= near) & (near < end))
+        near = witnesses[tree.query(shaped[rows], min(12 * _NEIGHBOURS, len(witnesses)))[1]]
+        ignored = out[near] | np.isin(fingerprints[near], fingerprints[start:end])
+        oddness = abs(np.median(points.values[rows]) - np.median(points.values[near]))
         others = np.argsort(ignored, axis=1, kind="stable")[:, :_NEIGHBOURS]
         near, ignored = (np.take_along_axis(own, others, axis=1) for own in (near, ignored))
-        return abs(float(np.median(surprises(resolution.model, points, rows, near, ignored))))
+        return abs(np.median(surprises(model, points, rows, near, ignored))), oddness
 
-    scores = np.array([disagreement(*stretch) for stretch in stretches])
+    scores, oddness = np.array([disagreement(*stretch) for stretch in stretches]).T
     limit = _THRESHOLD * max(1, 1.4826 * float(np.median(scores)))
-    for index in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > limit)]:
+    # Two stretches accuse each other. The odder goes first, and then the other is heard again.
+    for index in sorted(np.flatnonzero(scores > limit), key=lambda index: -oddness[index]):
         start, end = stretches[index]
-        out[start:end] = disagreement(start, end) > limit  # again, without the worse ones
+        out[start:end] = disagreement(start, end)[0] > limit
     return out
