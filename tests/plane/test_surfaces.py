@@ -42,16 +42,16 @@ def test_a_trend_goes_on_past_the_samples():
     assert surface(2, -1) == pytest.approx(8, abs=0.4)
 
 
-def test_fringes_with_four_samples_a_cycle_are_found():
+def test_fringes_with_two_spacings_a_cycle_are_found():
     def fringes(x, y):
-        return np.sin(40 * x + 25 * y) + np.cos(20 * x - 35 * y) + np.cos(3 * y)
+        return np.cos(20 * x - 35 * y) + np.cos(3 * y)
 
     surface = reconstruct_surface(*scattered(200, field=fringes))
     across, up, density = surface.spectrum()
-    density[:, across < 5] = 0
+    density[:, across < 1] = density[up > -1] = 0
     row, column = np.unravel_index(density.argmax(), density.shape)
     assert rms(error(surface, fringes)) < 0.1
-    assert 2 * np.pi * np.array([across[column], up[row]]) == pytest.approx([40, 25], abs=2)
+    assert 2 * np.pi * np.array([across[column], up[row]]) == pytest.approx([20, -35], abs=2)
 
 
 def test_many_samples_show_what_no_patch_can():

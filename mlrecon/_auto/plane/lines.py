@@ -29,13 +29,15 @@ def faint_lines(points: Points, residuals: Floats, weights: Floats) -> list[Law]
         at = np.unravel_index(powers.argmax(), powers.shape)
         if powers[at] <= (np.log(powers.size) + _MARGIN) * (weighted @ weighted):
             break
-        # The wave at the peak and those beside it take the line out, wherever it falls.
+        # The wave at the peak, with a drifting amplitude, takes the line out.
         phases = 2 * np.pi * cycles[:, at[0], at[1]] @ turns
         waves = np.array([np.cos(phases), np.sin(phases)])
         columns = np.vstack([waves, waves * turns[0], waves * turns[1]])
         normal = (columns * weights) @ columns.T
-        line = np.linalg.lstsq(normal, columns @ weighted)[0] @ columns
-        residuals = residuals - line
-        carrier = 2 * np.pi * cycles[:, at[0], at[1]] / (_PERIOD * spans)
+        sizes = np.linalg.lstsq(normal, columns @ weighted)[0]
+        residuals = residuals - (line := sizes @ columns)
+        amplitude, *slopes = sizes[::2] - 1j * sizes[1::2]
+        drift = np.divide(slopes, amplitude).imag.clip(-np.pi, np.pi)  # of the phase, a period
+        carrier = (2 * np.pi * cycles[:, at[0], at[1]] + drift) / (_PERIOD * spans)
         lines.append(Law.usual(float(np.mean(line**2)), np.diag(_WIDTH / spans), carrier))
     return lines

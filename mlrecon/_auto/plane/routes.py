@@ -10,7 +10,7 @@ from mlrecon._auto.plane.coverage import Coverage
 from mlrecon._auto.plane.points import Points
 from mlrecon._auto.plane.pooling import harmless_side, pooled
 from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.series import PERIOD, Series, Sums, climb
+from mlrecon._auto.plane.series import Series, Sums, climb, period_for
 from mlrecon._auto.plane.tiles import MOST_EXACT, Tiles
 from mlrecon._auto.plane.window import Hypothesis
 from mlrecon._core.arrays import Floats
@@ -18,7 +18,7 @@ from mlrecon._core.log import Level
 from mlrecon._core.surface import Field
 
 _FEWEST_FOR_SERIES = 20_000  # samples
-_MOST_COEFFICIENTS = 2_000_000
+_FEW_COEFFICIENTS, _MOST_COEFFICIENTS = 40_000, 2_000_000
 _MOST_CELLS, _MOST_CELLS_BESIDE_SERIES = 100_000, 1_000_000
 _LEAST_EVEN_SHARE = 0.6
 _MOST_WIDENING = 2  # a tile sees few cycles of a line, and doubts it more than the series need
@@ -71,8 +71,10 @@ def _mosaic(
         return None
     weights = model.noise / model.noise_of(points)
     coverage = Coverage(points.positions, weights, resolution.bandwidth)
-    top = 1.05 * PERIOD * coverage.span[:, 0] * resolution.bandwidth + 4
-    excess = 4 * top.prod() / min(4 * len(points), _MOST_COEFFICIENTS)
+    cycles = coverage.span[:, 0] * resolution.bandwidth
+    period = period_for(cycles)
+    top = 1.05 * period * cycles + 4
+    excess = 4 * top.prod() / min(4 * len(points) + _FEW_COEFFICIENTS, _MOST_COEFFICIENTS)
     if coverage.even_share < _LEAST_EVEN_SHARE or (excess > 1 and len(points) <= _MOST_CELLS):
         return None
     top = np.ceil(top / np.sqrt(max(excess, 1)))
@@ -88,7 +90,7 @@ def _mosaic(
 
     with ThreadPoolExecutor(1) as pool:
         probing = pool.submit(probed_tiles)
-        climbed = climb(Sums(points, resolution, coverage, top), places, expected)
+        climbed = climb(Sums(points, resolution, coverage, period, top), places, expected)
         tiles, (means, exact) = probing.result()
     # The exact solves at a few places check the series, and set the scale of its band.
     if climbed is None or np.mean((climbed[0](places[:, :_PROBES]) - means) ** 2 / exact) > 1:

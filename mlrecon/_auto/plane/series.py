@@ -20,7 +20,9 @@ from mlrecon._core.log import Level, StopReason
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz, resized, smooth_length
 
-PERIOD = 1.25  # spans: the spare quarter lets the series return from one edge to the other
+# In spans. The spare part lets the series return from one edge to the other. A smooth map needs
+# more of it, and can afford it.
+PERIOD, _LONGEST_PERIOD, _CHEAP_DEGREE = 1.25, 4, 80
 _FIRST_STEPS, _DOUBLINGS = 14, 5
 _SETTLED = 0.005
 _LOWEST_LEVEL = 24
@@ -40,14 +42,24 @@ class Series:
         return np.asarray(waves + self.plane[0] + self.plane[1:] @ positions)
 
 
+def period_for(cycles: Floats) -> Floats:
+    """Along each axis, for a map with up to so many cycles a span."""
+    return np.asarray(np.clip(_CHEAP_DEGREE / cycles, PERIOD, _LONGEST_PERIOD))
+
+
 class Sums:
     """F* W F and F* W y up to the degrees `top`, less a plane. They serve every lower level."""
 
     def __init__(
-        self, points: Points, resolution: Resolution, coverage: Coverage, top: Floats
+        self,
+        points: Points,
+        resolution: Resolution,
+        coverage: Coverage,
+        period: Floats,
+        top: Floats,
     ) -> None:
         model, self._resolution, self._low = resolution.model, resolution, coverage.low
-        self._periods, self.top = PERIOD * coverage.span, (int(top[0]), int(top[1]))
+        self._periods, self.top = period[:, None] * coverage.span, (int(top[0]), int(top[1]))
         self._noise = model.noise + self._tail(self.top)
         weights = 1 / (model.noise_of(points) + (self._noise - model.noise))
         self._plane = _plane_through(points[:: len(points) // _SAMPLES_FOR_PLANE + 1])

@@ -30,7 +30,7 @@ def fit_warnings(
             f"{len(survey)} samples are too few to learn how the map varies, so the band is only "
             "a guess. --noise helps."
         )
-    elif error > _NO_SKILL and len(survey) < 10_000 and options.noise is None:
+    elif error > _NO_SKILL - 4 / len(survey) and len(survey) < 10_000 and options.noise is None:
         warnings.append(
             "neighbouring samples are no more alike than distant ones, so the map shows little "
             "but their mean. Check the columns; or the samples are too far apart for the signal."
