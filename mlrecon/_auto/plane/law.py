@@ -62,6 +62,11 @@ class Law:
         return self.parameters[CARRIER]
 
     @property
+    def elongation(self) -> float:
+        """The hill's length over its width."""
+        return float(np.linalg.cond(self.metric))
+
+    @property
     def centres(self) -> Floats:
         return np.array([self.carrier, -self.carrier]) if len(self.carrier) else np.zeros((1, 2))
 

@@ -23,6 +23,7 @@ _TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
 _MOST_DISPERSION = 10
 _LEAST_CHANCE = 0.1
 _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains is about 4
+_NEEDLE = 8  # a law's elongation
 _CHEAP_UP_TO = 3000  # samples: beyond, unpromising trials and second solves are not worth the time
 
 
@@ -90,6 +91,12 @@ def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[Model]:
     promising = peak.gain > _PROMISING_PEAK * (1 if cheap else 2)
     if promising:
         yield replace(model, laws=(*model.laws, peak.law))
+    if len(model.laws) == 1 and model.laws[0].elongation > _NEEDLE:
+        # A thin ridge through the origin may only stand in for a line on it, and hides that line.
+        rounded = replace(model, laws=(Law.usual(0.3, 6 * np.eye(2)),))
+        hidden = strongest_peak(replace(rounded, logs=np.full(len(model.logs), -1.0)), scales)
+        if hidden.gain > 2 * _PROMISING_PEAK:
+            yield replace(model, laws=(*rounded.laws, hidden.law))
     if len(model.laws) < 3 and (cheap or promising):
         extent = np.median([np.ptp(patch.positions, axis=1).max() for patch in scales[0]])
         spacing = max(extent, 1e-6) / np.sqrt(len(scales[0][0]))

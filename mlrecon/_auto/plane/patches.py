@@ -16,9 +16,9 @@ _PLANS = ((2000, 320, 7), (99_999, 250, 14), (np.inf, 170, 5))
 _FEWEST_PATCHES = 3
 
 
-def patches_by_scale(points: Points) -> list[list[Points]]:
-    """From the finest scale to one patch that spans the survey."""
-    size, most = next(plan[1:] for plan in _PLANS if len(points) <= plan[0])
+def patches_by_scale(points: Points, samples: int) -> list[list[Points]]:
+    """From the finest scale to one patch that spans the survey of so many `samples`."""
+    size, most = next(plan[1:] for plan in _PLANS if samples <= plan[0])
     random = np.random.default_rng(0)
     rows, scales = np.arange(len(points)), []
     while True:

@@ -21,7 +21,7 @@ _FEWEST_FOR_SERIES = 20_000  # samples
 _FEW_COEFFICIENTS, _MOST_COEFFICIENTS = 40_000, 2_000_000
 _MOST_CELLS, _MOST_CELLS_BESIDE_SERIES = 100_000, 1_000_000
 _LEAST_EVEN_SHARE = 0.6
-_MOST_WIDENING = 2  # a tile sees few cycles of a line, and doubts it more than the series need
+_MOST_WIDENING = 4  # a tile sees few cycles of a line, and doubts it more than the series need
 _PLACES, _PROBES = 4000, 24
 
 

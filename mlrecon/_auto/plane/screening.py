@@ -90,7 +90,7 @@ def _learned(
         model, coarse = Model.first(*given), []
         model = model if every.tracks is None else model.with_tracks()
     points = replace(kept, values=(kept.values - offset) / scale)
-    scales = patches_by_scale(points)
+    scales = patches_by_scale(points, len(points))
     if not coarse:
         coarse = coarse_levels(model, scales)
         model = coarse[-1][0].model
@@ -108,7 +108,7 @@ def _on_means(state: Screened) -> Screened:
     trial = np.sqrt(_WORTH_POOLING / state.density) / 2
     for _ in range(_ROUNDS):
         means = replace(pooled(points, state.resolution, trial, len(points)), blur=None)
-        finer = [scales[0], *patches_by_scale(means)]
+        finer = [scales[0], *patches_by_scale(means, len(points))]
         state = replace(state, scales=finer, fit=refined(state.fit.model, finer))
         trial *= 4
         if trial > harmless_side(state.resolution) / 2:
