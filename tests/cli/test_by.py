@@ -55,13 +55,22 @@ def test_a_companion_is_a_long_table_too(flag):
     assert companion(write_stations(), "--by", "id").splitlines() == one_by_one(companion)
 
 
+def contents(path):
+    """Not the file's bytes, among which older releases of h5py put the time."""
+    with h5py.File(path) as file:
+        file.visit((names := []).append)
+        datasets = (file[name] for name in names if isinstance(file[name], h5py.Dataset))
+        return {one.name: (np.asarray(one[()]).tolist(), dict(one.attrs)) for one in datasets}
+
+
 def test_worker_processes_change_no_byte(monkeypatch):
     write_stations(labels=tuple("abcdefg"), count=20)
     monkeypatch.setattr(by, "_LEAST_CHUNKS", 3)
     for name, flags in (("here", ()), ("spread", ("--jobs", 2))):
         by_id("-o", f"{name}.h5", "--where", "id<c", *flags)
         by_id("-o", f"{name}.csv", "--plot", f"{name}.svg", "--where", "id>d", *CGNE, *flags)
-    for extension in ("h5", "svg", "csv", "log.json"):
+    assert contents("spread.h5") == contents("here.h5")
+    for extension in ("svg", "csv", "log.json"):
         assert Path(f"spread.{extension}").read_bytes() == Path(f"here.{extension}").read_bytes()
 
 
