@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.fit import fit_auto
+from mlrecon._auto import fit_auto
 from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, prepare_samples

@@ -10,7 +10,7 @@ from mlrecon._api.angles import angle_warnings
 from mlrecon._api.hints import transform_hints
 from mlrecon._api.roots import unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
-from mlrecon._auto.fit import fit_auto
+from mlrecon._auto import fit_auto
 from mlrecon._core.clock import as_times
 from mlrecon._core.dirt import jumps_of, offsets_of, outlier_mask
 from mlrecon._core.errors import OptionError

@@ -1,6 +1,17 @@
 """The default method: a Fourier series damped by a spectrum that is learned from the samples.
 
-Each coefficient c[k] has an independent Gaussian prior of variance S[k], the `spectrum`. A solver
-gives the posterior for one prior, `learning` improves the prior from that posterior, and `climb`
-raises the level until no signal is left above it. docs/auto.md has the mathematics.
+`fit.py` tells the whole method. `model` says what is assumed, `solve` gives the posterior for one
+model, `learn` improves the model from that posterior, and `report` makes what users see of it.
+docs/auto.md has the mathematics.
 """
+
+from mlrecon._core.fit import Fit
+from mlrecon._core.log import OnLevel
+from mlrecon._core.options import Options
+from mlrecon._core.samples import Samples
+
+
+def fit_auto(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
+    from mlrecon._auto.fit import fit_samples  # it loads SciPy, which the paper's methods spare
+
+    return fit_samples(samples, options, noise, on_level)

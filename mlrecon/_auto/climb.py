@@ -1,12 +1,12 @@
 """The climb: on each level, solve and learn in turns; go up while there is signal above."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlrecon._auto.learn.jitter import added_variance
-from mlrecon._auto.learn.level import needed_level, next_level
+from mlrecon._auto.learn.level import is_lattice, needed_level, next_level, signal_above
 from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.learn.spectrum import learn
 from mlrecon._auto.model.observations import Observations
@@ -14,38 +14,55 @@ from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
 from mlrecon._auto.solve.routes import Routes
 from mlrecon._core.arrays import Floats
-from mlrecon._core.fit import Band
-from mlrecon._core.log import Level, OnLevel, StopReason
+from mlrecon._core.log import Level, StopReason
 from mlrecon._spaces.series import multiplicity
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
 _STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
+_COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
 _WORTH_LOWERING = 0.8  # the last level overshoots, and the bandwidth should be the signal's
-_FRESH = 0.03  # in floors: new frequencies are heard, but do not yet fit the noise
+_FRESH = 0.03  # in error variances: new frequencies are heard, but do not yet fit the noise
 
 
-@dataclass(frozen=True, eq=False)
-class FinalFit:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SeriesFit:
+    """The end of a climb: one spectrum for the whole record."""
+
     observations: Observations
     posterior: Posterior
-    band: Band  # of one channel, given the prior
+    routes: Routes  # holds the last solve's work
     residuals: Floats
+    noise: NoiseRule
     stop_reason: StopReason
+    levels: tuple[Level, ...]
 
 
 class Climb:
-    def __init__(self, observations: Observations, noise: NoiseRule, level: int) -> None:
-        self._observations, self._noise, self._routes = observations, noise, Routes(observations)
-        self._iterations = 0
+    def __init__(
+        self,
+        observations: Observations,
+        noise: NoiseRule,
+        start: Prior | int,
+        last: Posterior | None = None,
+        rough: bool = False,
+    ) -> None:
+        """`start` is a prior or a level. `rough`: the fit is only a start for another."""
+        self._observations, self._noise, self._rough = observations, noise, rough
+        self._routes, self._iterations = Routes(observations, rough), 0
+        self._levels: list[Level] = []
         # Few samples steer the learning only weakly, but their rounds are cheap.
         self._patience = min(max(_FEW_SAMPLES / len(observations), 1), 4)
+        if isinstance(start, Prior):
+            prior = replace(start, noise_variance=noise.first(start.noise_variance))
+            self._posterior = self._solve(prior, last)
+            return
         # The first spectrum is learned in one stride, so the noise must be about right before.
-        rough = self._solve(Prior.flat(level, noise.first), None)
-        self._posterior = self._solve(Prior.flat(level, noise.update(observations, rough)), rough)
+        first = self._solve(Prior.flat(start, noise.first()), None)
+        self._posterior = self._solve(Prior.flat(start, noise.update(observations, first)), first)
 
-    def run(self, top: int, horizon: int, on_level: OnLevel) -> FinalFit:
+    def run(self, top: int, horizon: int) -> SeriesFit:
         """Go up to level `top` at most, but look for signal up to `horizon`."""
         passed = 0
         while True:  # each pass raises the level by a factor, up to `top`
@@ -53,30 +70,32 @@ class Climb:
             prior = self._posterior.prior
             if not higher:
                 needed = max(needed_level(self._posterior), passed + 1)
-                if needed < _WORTH_LOWERING * prior.level:
+                if needed < _WORTH_LOWERING * prior.level and prior.level < _COSTLY_LEVEL:
                     self._posterior = self._solve(prior.lowered(needed), self._posterior)
-                return self._finish(left, StopReason.NO_SIGNAL_ABOVE, on_level)
+                return self._end(left, StopReason.NO_SIGNAL_ABOVE)
             if prior.level >= top:
-                return self._finish(left, StopReason.TOP_LEVEL, on_level)
+                return self._end(left, StopReason.TOP_LEVEL)
             passed = prior.level
-            on_level(self._row(StopReason.SIGNAL_ABOVE))
-            least = (
-                _FRESH
-                * self._observations.coverage
-                * prior.noise_variance
-                / len(self._observations)
-            )
-            self._posterior = self._solve(prior.raised(min(higher, top), least), self._posterior)
+            self._log(StopReason.SIGNAL_ABOVE)
+            error = self._observations.coverage * prior.noise_variance / len(self._observations)
+            raised = prior.raised(min(higher, top), _FRESH * error)
+            self._posterior = self._solve(raised, self._posterior)
 
-    def stay(self, on_level: OnLevel) -> FinalFit:
+    def stay(self) -> SeriesFit:
         """Fit the first level alone."""
         left, _ = self._fit_level(top=0, horizon=0)
-        return self._finish(left, StopReason.FIXED_LEVEL, on_level)
+        return self._end(left, StopReason.FIXED_LEVEL)
+
+    def hold(self, reason: StopReason) -> SeriesFit:
+        """Keep the first prior as it is."""
+        return self._end(
+            residuals(self._observations.sampling, self._posterior.coefficients), reason
+        )
 
     def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
         """The residuals, and the level to try next or 0. Only a last level is learned in full."""
         settled = self._learn(_ROUNDS_ON_THE_WAY)
-        if self._reweigh():
+        if self._reweigh() or self._overrule(top, horizon):
             settled = self._learn(_ROUNDS_ON_THE_WAY)
         if self._posterior.prior.level < top or settled:
             left, higher = self._look_above(top, horizon)
@@ -85,24 +104,18 @@ class Climb:
         self._learn(int(_ROUNDS_AT_THE_END * self._patience))
         return self._look_above(top, horizon)
 
-    def _finish(self, left: Floats, reason: StopReason, on_level: OnLevel) -> FinalFit:
-        self._posterior, band = self._routes.finish(self._posterior)
-        self._iterations += self._posterior.iterations
-        on_level(self._row(reason))
-        return FinalFit(self._observations, self._posterior, band, left, reason)
-
     def _learn(self, rounds: int) -> bool:
-        """Whether the fit has settled."""
+        """Whether there is no more to learn on this level."""
         for _ in range(rounds):
             last = self._posterior
+            if not last.converged:  # its periodogram would show the solve's error as signal
+                return True
             stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
-            self._posterior = self._solve(
-                learn(self._observations, last, self._noise, stride), last
-            )
-            if (
-                _movement(last, self._posterior, len(self._observations))
-                < _SETTLED / self._patience**2
-            ):
+            prior = learn(self._observations, last, self._noise, stride)
+            self._posterior = self._solve(prior, last)
+            costly = self._rough or prior.level > _COSTLY_LEVEL
+            settled = _SETTLED_IF_COSTLY if costly else _SETTLED / self._patience**2
+            if _movement(last, self._posterior, len(self._observations)) < settled:
                 return True
         return False
 
@@ -111,13 +124,33 @@ class Climb:
         observations, posterior = self._observations, self._posterior
         if observations.variances is None or self._noise.fixed is not None:
             return False
+        if observations.factors is not None:  # they were learned on top of the present weights
+            return False
         left = residuals(observations.sampling, posterior.coefficients)
         added = added_variance(observations.variances, observations.added, posterior, left)
         if added == observations.added:
             return False
         self._observations = observations.with_added(added)
-        self._routes = Routes(self._observations)
+        self._routes = Routes(self._observations, self._rough)
         self._posterior = self._solve(posterior.prior, posterior)
+        return True
+
+    def _overrule(self, top: int, horizon: int) -> bool:
+        """Whether a given noise has given way to a far larger scatter that is white.
+
+        No level could follow such scatter, except on a lattice, and the attempt would swing wildly.
+        """
+        observations, posterior = self._observations, self._posterior
+        if not (top and self._noise.is_far_too_low(observations, posterior)):
+            return False
+        if is_lattice(observations):
+            return False
+        left = residuals(observations.sampling, posterior.coefficients)
+        if signal_above(observations, posterior, left, horizon):
+            return False
+        self._noise = replace(self._noise, fixed=None, overruled=True)
+        noise = self._noise.update(observations, posterior)
+        self._posterior = self._solve(Prior.of(posterior.prior.spectrum, noise), posterior)
         return True
 
     def _solve(self, prior: Prior, last: Posterior | None) -> Posterior:
@@ -129,11 +162,23 @@ class Climb:
         left = residuals(self._observations.sampling, self._posterior.coefficients)
         return left, next_level(self._observations, self._posterior, left, top, horizon)
 
-    def _row(self, reason: StopReason) -> Level:
+    def _end(self, left: Floats, reason: StopReason) -> SeriesFit:
+        self._log(reason)
+        return SeriesFit(
+            observations=self._observations,
+            posterior=self._posterior,
+            routes=self._routes,
+            residuals=left,
+            noise=self._noise,
+            stop_reason=reason,
+            levels=tuple(self._levels),
+        )
+
+    def _log(self, reason: StopReason) -> None:
         posterior, prior = self._posterior, self._posterior.prior
         channels, iterations, self._iterations = len(posterior.coefficients), self._iterations, 0
         noise = self._observations.deviation(prior.noise_variance)
-        return Level(
+        row = Level(
             level=prior.level,
             bandwidth=prior.level / self._observations.sampling.period,
             iterations=iterations,
@@ -143,6 +188,7 @@ class Climb:
             stop_reason=reason,
             noise=noise,
         )
+        self._levels.append(row)
 
 
 def _movement(last: Posterior, new: Posterior, count: int) -> float:

@@ -1,53 +1,75 @@
-"""The method `auto` on samples of a signal."""
+"""The method `auto`.
 
-import numpy as np
+values = a Fourier series under a spectrum and an envelope
+         + a few columns (trend, jumps, offsets)
+         + noise of a variance for each sample (sigmas, instruments, stretches, tails, outliers)
 
-from mlrecon._auto.climb import Climb
-from mlrecon._auto.learn.level import first_level, top_level
-from mlrecon._auto.learn.noise import NoiseRule
-from mlrecon._auto.model.observations import observations_of
-from mlrecon._auto.report.band import FullBand
-from mlrecon._auto.report.rounding import followed_rounding
-from mlrecon._auto.report.spectrum import power_spectrum
-from mlrecon._auto.report.warnings import fit_warnings
+The climb learns the spectrum. Each other part is learned by one step, from the last fit.
+"""
+
+from dataclasses import replace
+
+from mlrecon._auto.learn.character import learn_stretch_noise
+from mlrecon._auto.learn.evidence import log_evidence
+from mlrecon._auto.learn.faults import learn_faults
+from mlrecon._auto.learn.scatter import learn_instrument_noise, learn_tails
+from mlrecon._auto.learn.screen import first_dirt
+from mlrecon._auto.learn.sizes import learn_sizes
+from mlrecon._auto.learn.trend import learn_trend
+from mlrecon._auto.model.warp import Warp, evening_warp
+from mlrecon._auto.record import Record, Task, fit_record, is_slight, refit
+from mlrecon._auto.report.result import result_of
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
-from mlrecon._spaces.choose import trig_period
-from mlrecon._spaces.fourier import level_for
-from mlrecon._spaces.sampling import check_level
-from mlrecon._spaces.series import FourierSeries
+
+# The grossest first, since it misleads the later ones.
+_STEPS = (
+    learn_faults,
+    learn_trend,
+    learn_sizes,
+    learn_instrument_noise,
+    learn_tails,
+    learn_stretch_noise,
+)
+_ROUNDS = 4
+_MOST_WARPED = 300  # samples; more show their own changes of pace to the envelope
+_WARP_ODDS = 1  # in log evidence: whoever sampled so expected such a signal
 
 
-def fit_auto(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
-    observations = observations_of(samples, trig_period(samples, options))
-    channels, period = len(samples.values), observations.sampling.period
-    rule = NoiseRule(
-        fixed=None if noise is None else observations.variance(noise),
-        expected=None if samples.sigma is None else observations.variance(samples.typical_sigma),
-    )
-    fixed = options.level
-    if options.bandwidth is not None:
-        fixed = level_for(options.bandwidth * samples.clock.span, period)
-    horizon = top_level(observations) if samples.scale else 1
-    top = fixed or min(horizon, options.max_level or horizon)
-    start = fixed or first_level(observations, top)
-    check_level(start)
-    climb = Climb(observations, rule, start)
-    final = climb.stay(on_level) if fixed else climb.run(top, horizon, on_level)
-    observations, posterior = final.observations, final.posterior
-    power, mean = power_spectrum(observations, posterior), np.zeros((channels, 1))
-    rounding = followed_rounding(samples, posterior.prior.noise_variance * observations.typical)
-    unseen = rounding + (0 if fixed else posterior.prior.tail)  # a user's bandwidth is believed
-    warnings = fit_warnings(final, rule, top < horizon, rounding > 0) if samples.scale else []
-    return Fit(
-        curve=FourierSeries(posterior.coefficients, mean, period, observations.support, power),
-        band=FullBand(observations, posterior, final.band, unseen),
-        noise=observations.deviation(posterior.prior.noise_variance),
-        noise_estimated=noise is None,
-        level=posterior.prior.level,
-        bandwidth=posterior.prior.level / period,
-        stop_reason=final.stop_reason,
-        warnings=tuple(warnings),
-    )
+def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
+    task = Task(samples, options, noise)
+    record, warp = _learned(task), _warp_for(task)
+    if warp:
+        warped = _learned(
+            replace(task, samples=replace(samples, positions=warp(samples.positions)))
+        )
+        if log_evidence(warped) + _WARP_ODDS > log_evidence(record):
+            record = warped
+        else:
+            warp = None
+    for row in record.fit.levels:
+        on_level(row)
+    return result_of(record, warp)
+
+
+def _learned(task: Task) -> Record:
+    record = fit_record(task, first_dirt(task))
+    for _ in range(_ROUNDS):
+        settled = True
+        for step in _STEPS:
+            if record.fit.observations.sampling.values.any() and (change := step(record)):
+                settled = settled and is_slight(record, change)
+                record = refit(record, change)
+        if settled:
+            break
+    return record
+
+
+def _warp_for(task: Task) -> Warp | None:
+    samples, options = task.samples, task.options
+    bound_to_the_axis = task.level_is_fixed or task.period or options.jumps or options.max_level
+    if bound_to_the_axis or samples.width is not None or len(samples) > _MOST_WARPED:
+        return None
+    return evening_warp(samples.positions) if samples.scale else None

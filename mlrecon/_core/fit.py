@@ -26,10 +26,16 @@ class Band(Protocol):
 
     def variance(self, positions: Floats, derivative: int) -> Floats: ...
 
+    def mean_variance(
+        self, starts: Floats, ends: Floats, weight: Callable[[Floats, Array], Floats] | None = None
+    ) -> Floats:
+        """Of the mean over each interval of the curve, times `weight(positions, intervals)`."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedJump:
     position: float
+    gap: tuple[float, float]  # the curve rises across it; both ends are equal for a known jump
     size: Floats  # one for each channel
     std: float
 

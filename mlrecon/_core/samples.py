@@ -1,7 +1,8 @@
 """Clean, sorted samples in the units that every method works in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from mlrecon._core.limits import MAX_SAMPLES, check_limit
 # Random sampling has gaps up to about 8 times its 90th percentile, even at ten million samples.
 _WIDE_GAP_FACTOR = 10
 _GAPS_FOR_PERCENTILE = 50_000
+_SWAMPED = 1e-9
 MAX_LABELS = 200
 
 
@@ -39,6 +41,14 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def taken(self, rows: Array | slice) -> "Samples":
+        """Some of the samples, in the same units."""
+        columns = {name: getattr(self, name) for name in ("sigma", "width", "rows", "labels")}
+        some: dict[str, Any] = {
+            name: part[rows] for name, part in columns.items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, positions=self.positions[rows], values=self.values[:, rows], **some)
 
     @cached_property
     def gaps(self) -> Floats:
@@ -96,7 +106,7 @@ def prepare_samples(
     columns = _sorted(_finite(columns))
     labels, label_names = (None, ()) if offset is None else _in_use(columns["label"], names)
     clock = _clock_of(columns["time"], len(times))
-    values, mean, scale = _standardised(columns["value"])
+    values, mean, scale = standardised(columns["value"])
     return Samples(
         clock=clock,
         positions=clock.positions(columns["time"]),
@@ -205,16 +215,28 @@ def _clock_of(times: Array, rows: int) -> Clock:
     return clock
 
 
-def _standardised(column: Array) -> tuple[Floats, Floats, float]:
-    parts = np.stack([column.real, column.imag]) if column.dtype.kind == "c" else column[None]
+def standardised(column: Array) -> tuple[Floats, Floats, float]:
+    """The channels with mean 0 and standard deviation 1, and the mean and deviation they had."""
+    complex_ = column.dtype.kind == "c"
+    return standardised_channels(np.stack([column.real, column.imag]) if complex_ else column[None])
+
+
+def standardised_channels(parts: Floats) -> tuple[Floats, Floats, float]:
     low, high = parts.min(axis=1, keepdims=True), parts.max(axis=1, keepdims=True)
     if (low == high).all():
         return np.zeros(parts.shape), low, 0.0
     # Scaled by the range first: squares of 1e-200 or 1e200 would leave the floats.
     centre, reach = low / 2 + high / 2, float((high / 2 - low / 2).max())
-    values = parts - centre
+    some = np.sort(parts[:, :: parts.shape[1] // 1000 + 1] / 2)
+    lower, middle, upper = some[:, np.array([1, 2, 3]) * some.shape[1] // 4].T[..., None]
+    # A fill such as 1e30 would take the mean so far that the other values lose their digits.
+    swamped = 0 < (upper - lower).max() < _SWAMPED * reach
+    if swamped:
+        centre, reach = 2 * middle, float(np.abs(parts / 2 - middle).max())
+    values = (parts / 2 - middle) if swamped else parts - centre
     values /= reach
-    mean = values.mean(axis=1, keepdims=True)
+    reach = min(2 * reach, np.finfo(float).max) if swamped else reach
+    mean = values.mean(axis=1, keepdims=True) * (not swamped)
     values -= mean
     deviation = float(np.sqrt(np.vdot(values, values) / values.shape[1]))
     values /= deviation

@@ -11,7 +11,7 @@ from mlrecon._core.cells import covered_area
 from mlrecon._core.chart import Chart
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
-from mlrecon._core.samples import _standardised as standardised
+from mlrecon._core.samples import standardised
 
 _FEWEST_PLACES = 5
 _THINNEST = 2e-3  # across the samples, over along them; a line with rounded coordinates is thinner

@@ -5,7 +5,7 @@ import pytest
 from auto_problems import NOISE, rough, sample
 
 from mlrecon import reconstruct
-from mlrecon._auto.solve.iterative import IterativeSolver
+from mlrecon._auto.solve import iterative
 
 
 def said(*columns, **options):
@@ -41,7 +41,8 @@ def test_a_signal_that_is_strong_at_the_nyquist_frequency():
 def test_gross_outliers():
     t, y = sample()
     y[[20, 130]] += 8
-    assert "far from 2 of the samples" in said(t, y)
+    assert "2 of the 200 samples were set aside" in said(t, y)
+    assert said(t, y, outliers="drop") == ""
 
 
 @pytest.mark.parametrize("factor", [0.2, 5])
@@ -53,7 +54,7 @@ def test_sigmas_that_disagree_with_the_scatter(factor):
 
 
 def test_a_solve_that_is_cut_short(monkeypatch):
-    monkeypatch.setattr(IterativeSolver, "_affordable", lambda *_: 1)
+    monkeypatch.setattr(iterative, "_MOST_STEPS", 1)
     assert "did not converge" in said(*sample(rough(500), 3000, noise=0.01), level=1200)
 
 

@@ -20,7 +20,7 @@ def added_variance(
     stride = len(variances) // _SOME + 1
     unit = posterior.prior.noise_variance * float(np.mean(1 / (variances + added)))
     given, squares = variances[::stride], np.mean(residuals[:, ::stride] ** 2, axis=0) / unit
-    unknown = _fit_variance(given + added, posterior.freedom / len(variances))
+    unknown = fit_variance(given + added, posterior.freedom / len(variances))
     squares *= (1 + unknown / (given + added)) ** 2
 
     def cost(candidate: float) -> float:
@@ -37,7 +37,7 @@ def added_variance(
     return float(min(_ADDED, key=cost))
 
 
-def _fit_variance(noises: Floats, mean_leverage: float) -> float:
+def fit_variance(noises: Floats, mean_leverage: float) -> float:
     """The variance of the fit without a sample, such that the leverages have the right mean."""
     low, high = -40.0, 15.0
     for _ in range(12):

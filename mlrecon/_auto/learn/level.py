@@ -18,10 +18,10 @@ _AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as hi
 _MOST_GAPS = 20_000  # are enough to see a lattice
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
-_LOWEST_START = 48  # from lower levels, the decay law starts out too steep
-_SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
+_MANY, _WEAK_TAIL = 6_000, 0.2
+_MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
@@ -46,15 +46,24 @@ def top_level(observations: Observations) -> int:
     return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
 
 
+def is_lattice(observations: Observations) -> bool:
+    gaps = observations.gaps[observations.gaps > _SAME_TIME]
+    return len(gaps) > 0 and _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]) > 0
+
+
 def next_level(
-    observations: Observations, posterior: Posterior, residuals: Floats, top: int, horizon: int
+    observations: Observations,
+    posterior: Posterior,
+    residuals: Floats,
+    top: int,
+    horizon: int,
 ) -> int:
     """The level to try next, or 0 where no frequency up to `horizon` would raise the likelihood."""
     level = posterior.prior.level
     spare = len(observations) - posterior.freedom
     if spare > posterior.freedom and posterior.misfit < _ROUNDING * spare:
         return 0
-    excess = _signal_above(observations, posterior, residuals, horizon)
+    excess = signal_above(observations, posterior, residuals, horizon)
     if not (excess or _is_strong_at_the_top(observations, posterior)):
         return 2 * level if level < min(top, _CHEAP) and _may_have_harmonics(posterior) else 0
     return math.ceil(max(_LEAST_GROWTH * level, min(_HEADROOM * excess, _MOST_GROWTH * level)))
@@ -67,13 +76,22 @@ def needed_level(posterior: Posterior) -> int:
     return min(posterior.prior.level, int(_HEADROOM * last) + 1)
 
 
+def useful_level(observations: Observations, posterior: Posterior) -> int:
+    """For a long record: the level above which the fit lowers its error by next to nothing."""
+    ratios = posterior.prior.broad / posterior.error_variance / observations.coverage
+    audible = np.flatnonzero((ratios > _WEAK_TAIL / 1.5) | (posterior.shrinkage > 0.9))
+    audible = audible.max(initial=1)
+    return min(posterior.prior.level, int(8 / 7 * audible) + 1)
+
+
 def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> bool:
     """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
     prior, top = posterior.prior, top_eighth(posterior.prior.level)
     strength = np.minimum(prior.spectrum[top], 2 * prior.background[top])
     ratio = float(np.mean(strength / posterior.error_variance[top])) / observations.coverage
     samples_a_coefficient = len(observations) / (2 * prior.level * observations.coverage)
-    return ratio > 0.02 * min(max(samples_a_coefficient, 1), 10)
+    least = 0.02 * min(max(samples_a_coefficient, 1), 10)
+    return ratio > max(least, _worthwhile(posterior, len(observations)))
 
 
 def _may_have_harmonics(posterior: Posterior) -> bool:
@@ -82,33 +100,41 @@ def _may_have_harmonics(posterior: Posterior) -> bool:
     return bool((posterior.prior.lines[upper] & (posterior.shrinkage[upper] > 0.8)).any())
 
 
-def _signal_above(
+def signal_above(
     observations: Observations, posterior: Posterior, residuals: Floats, top: int
 ) -> int:
     """The highest frequency up to `top` at which the residuals still hold signal, or 0."""
     level, sampling = posterior.prior.level, observations.sampling
     if level >= top or _plainly_white(observations, posterior, residuals):
         return 0
-    pulls = residuals * sampling.weights
-    periodogram = mean_square(analyse(sampling.turns, pulls, top, rough=True))
-    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(observations))
-    return highest_excess(periodogram / white, level + 1, observations.draws)
+    count, least = len(observations), 1 + _worthwhile(posterior, len(observations))
+    # The fit has drawn the residuals in, but not their periodogram above its level.
+    kept = max(1 - posterior.freedom / count, 0.1) if count > _MANY else 1
+    pulls, reach = residuals * sampling.weights, min(top, max(_MOST_MODES, 2 * level))
+    whiteness = kept * _whiteness(sampling.turns, pulls, reach)
+    highest = highest_excess(whiteness, level + 1, observations.draws, least)
+    if reach < top:  # a stretch shows the frequencies above, in less memory
+        rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)
+        length = min(1.25 * float(np.ptp(sampling.turns[rows])), 1)
+        modes = min(int(top * length), 2 * _MOST_MODES)
+        whiteness = kept * _whiteness(sampling.turns[rows] / (length or 1), pulls[:, rows], modes)
+        if found := highest_excess(whiteness, int(reach * length) + 1, observations.draws, least):
+            return int(found / length)
+    return highest
 
 
-def first_level(observations: Observations, top: int) -> int:
-    """A long record skips the levels that its periodogram shows to be too low."""
-    highest = len(observations) // _SAMPLES_A_FREQUENCY
-    lowest = int(min(_LOWEST_START, 1.5 * len(observations)) / min(1, 4 * observations.coverage))
-    if min(highest, top) <= 4 * lowest:
-        return min(top, lowest)
-    sampling = observations.sampling
-    pulls = sampling.values * sampling.weights
-    whiteness = mean_square(sampling.right_side(highest)) * len(pulls) / np.vdot(pulls, pulls)
-    excess = highest_excess(whiteness, 1, observations.draws)
-    # The record's ends leak into all frequencies, far above where nearly all the power lies.
-    power = np.cumsum(whiteness[: excess + 1] - 1)
-    reach = min(excess, 2 * int(np.argmax(power >= 0.99 * power[-1])))
-    return min(top, highest, max(lowest, int(_HEADROOM * reach)))
+def _whiteness(turns: Floats, pulls: Floats, top: int) -> Floats:
+    """The periodogram, over that of white noise of the same energy."""
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(turns))
+    return mean_square(analyse(turns, pulls, top, rough=True)) / white
+
+
+def _worthwhile(posterior: Posterior, count: int) -> float:
+    """The least ratio of signal to noise above the level for which a higher one is worth its time.
+
+    Below it, a tail that falls as a random walk's would lower the error by less than 1%.
+    """
+    return _WEAK_TAIL if count > _MANY and posterior.freedom > _MANY / 4 else 0
 
 
 def _plainly_white(observations: Observations, posterior: Posterior, residuals: Floats) -> bool:

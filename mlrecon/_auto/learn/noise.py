@@ -1,6 +1,6 @@
 """How the noise is learned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.solve.posterior import Posterior
@@ -10,6 +10,8 @@ _LEAST_VARIANCE = 1e-14  # of the values': rounding in the sums is noise too
 # Where the fit uses up all but this share of a long record, less noise would only slow the solve.
 _LEAST_SPARE = 0.15
 _CAUTION = 0.5  # residuals not counted: with few, too little noise costs more than too much
+_FAR_TOO_LOW = 3  # times below the scatter
+_ROUNDING = 1e-10  # of the values' variance: a smaller scatter is the sums' own
 _SIGMA_WEIGHT = 4  # given sigmas count as much as this many residuals
 
 
@@ -19,15 +21,25 @@ class NoiseRule:
 
     fixed: float | None = None
     expected: float | None = None  # from given sigmas, which are often too small
+    overruled: bool = False  # a given noise was far too low, and is learned after all
 
-    @property
-    def first(self) -> float:
-        return 0.25 if self.fixed is None else max(self.fixed, _LEAST_VARIANCE)
+    def scaled(self, factor: float) -> "NoiseRule":
+        fixed, expected = (None if v is None else v * factor for v in (self.fixed, self.expected))
+        return replace(self, fixed=fixed, expected=expected)
+
+    def first(self, guess: float = 0.25) -> float:
+        return max(guess if self.fixed is None else self.fixed, _LEAST_VARIANCE)
+
+    def is_far_too_low(self, observations: Observations, posterior: Posterior) -> bool:
+        spare = len(observations) - posterior.freedom
+        if self.fixed is None or spare < max(len(observations) / 2, 2 * FEWEST_SAMPLES):
+            return False
+        return posterior.misfit / spare > _FAR_TOO_LOW**2 * max(self.fixed, _ROUNDING)
 
     def update(self, observations: Observations, posterior: Posterior) -> float:
         """MacKay's step towards the greatest marginal likelihood."""
         if self.fixed is not None:
-            return self.first
+            return self.first()
         spare = max(len(observations) - posterior.freedom, 1e-3)
         caution = _CAUTION if len(observations) >= FEWEST_SAMPLES else 0  # or all would be noise
         variance = max(posterior.misfit / max(spare - caution, spare / 2), _LEAST_VARIANCE)

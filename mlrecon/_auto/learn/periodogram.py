@@ -71,6 +71,7 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
     octaves = min(max(prior.level.bit_length() - 3, 0), len(observations.draws) - 1)
     error_variance *= min(1, observations.draws[octaves] / 2**octaves / coverage)
     weight = (spectrum + error_variance) / (spectrum + alone.error_variance)
+    trust = 1 / (1 + 1 / posterior.probes)  # a probe is as noisy as the record
     return Periodogram(
         row_of_bin=row,
         node=node[first],
@@ -80,7 +81,7 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
         spectrum=spectrum,
         ceiling=np.where(single[first] & (first >= _NODES), 30 * (smooth + error_variance), np.inf),
         alone=alone,
-        together=Powers(alone.power * weight, error_variance, count * weight),
+        together=Powers(alone.power * weight, error_variance, count * weight * trust),
         coverage=coverage,
         noise=prior.noise_variance / max(len(observations) - posterior.freedom, 1),
     )

@@ -19,6 +19,7 @@ _PLAIN = int(np.argmin(np.abs(_STATES)))
 _DRIFT = 0.2  # standard deviation a node: a factor of e takes about 25 nodes
 _JUMP_CHANCE, _JUMP_SIZE = 0.002, 4  # a spectrum has about one edge, a hundredfold in height
 _LINE_CHANCE, _LINE_HEIGHT = 0.01, 5  # and a few lines, of any height
+_MOST_LINES = 8  # are expected, however high the level
 _FAR_ABOVE_NOISE = 30
 _PLAIN_LOG_ODDS = 2  # where samples are too few to show a shape, the law alone should win
 
@@ -42,8 +43,9 @@ def infer_shape(periodogram: Periodogram, law: Floats) -> Shape:
     peak = smooth.max(axis=1)
     peak[single] = np.maximum(peak[single], lone.max(axis=1))
     quiet, line = _floored_exp(smooth - peak[:, None]), _floored_exp(lone - peak[single, None])
-    quiet[single] *= 1 - _LINE_CHANCE * periodogram.coverage
-    line *= _LINE_CHANCE * periodogram.coverage
+    chance = min(_LINE_CHANCE * periodogram.coverage, _MOST_LINES / periodogram.size.sum())
+    quiet[single] *= 1 - chance
+    line *= chance
     emission = quiet.copy()
     emission[single] += line @ to_line.T
 

@@ -9,31 +9,38 @@ import numpy as np
 from mlrecon._auto.model.period import period_for
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
+from mlrecon._spaces.fourier import SINC_PERIOD
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.support import Support
 
+_STRETCHES = 9  # that a part is chosen among
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
     samples: Samples
-    sampling: Sampling  # its weights are 1 / (variances + added), scaled to mean 1
-    variances: Floats | None  # the given sigmas' squares, scaled to median 1
-    added: float
+    sampling: Sampling  # its weights are 1 / ((variances + added) factors), scaled to mean 1
     support: Support | None  # None where the signal is periodic
     phases: Floats  # the samples' turns within one period, in increasing order
     order: Array | slice  # the samples in that order
     gaps: Floats  # between the phases
     coverage: float  # the share of the period that lies outside wide gaps
+    variances: Floats | None = None  # the given sigmas' squares, scaled to median 1
+    added: float = 0
+    factors: Floats | None = None  # learned, with median 1
 
     def __len__(self) -> int:
         return len(self.phases)
 
+    @property
+    def is_even(self) -> bool:
+        return self.sampling.weights.strides == (0,)
+
     @cached_property
     def typical(self) -> float:
         """The noise variance of the median sample over that of a sample of weight 1."""
-        if self.variances is None:
-            return 1.0
-        return float(np.mean((1 + self.added) / (self.variances + self.added)))
+        precisions = _precisions(self.variances, self.added, self.factors)
+        return (1 + self.added) * float(precisions.mean())
 
     def deviation(self, variance: float) -> float:
         """From one channel of a sample of weight 1, to all channels of the median sample."""
@@ -51,7 +58,9 @@ class Observations:
         """
         count = 1 << min(len(self).bit_length() + 2, 20)
         stretches = np.minimum((self.phases * count).astype(np.int32), count - 1)
-        shares = np.bincount(stretches, self.sampling.weights[self.order], count) / len(self)
+        weights = None if self.is_even else self.sampling.weights[self.order]
+        shares = np.bincount(stretches, weights, count).astype(float)
+        shares /= shares.sum()
         draws = []
         while len(shares):
             draws.append(1 / float(shares @ shares))
@@ -60,36 +69,86 @@ class Observations:
 
     def standardised(self, residuals: Floats) -> Floats:
         """Scaled so that all have the noise of a sample of weight 1."""
-        return residuals if self.variances is None else residuals * np.sqrt(self.sampling.weights)
+        return residuals if self.is_even else residuals * np.sqrt(self.sampling.weights)
+
+    def part(self, count: int) -> tuple["Observations", float]:
+        """A stretch of typical density, on its own shorter period, and its mean weight here."""
+        positions = self.samples.positions
+        firsts = np.linspace(0, len(self) - count, _STRETCHES).astype(int)
+        lengths = positions[firsts + count - 1] - positions[firsts]
+        first = firsts[np.argsort(lengths)[_STRETCHES // 2]]
+        rows = slice(first, first + count)
+        samples = self.samples.taken(rows)
+        samples = replace(
+            samples,
+            positions=samples.positions - positions[first],
+            values=samples.values - samples.values.mean(axis=1, keepdims=True),
+        )
+        period = min(SINC_PERIOD * float(samples.positions[-1]), self.sampling.period) or 1.0
+        weights = self.sampling.weights[rows]
+        unit = float(weights.mean())
+        sampling = Sampling(
+            samples, period, weights if self.is_even else weights / unit, samples.values
+        )
+        return placed(samples, sampling, None, periodic=False), unit
 
     def with_added(self, added: float) -> "Observations":
-        sampling = _sampling(self.samples, self.sampling.period, self.variances, added)
+        sampling = _sampling(
+            self.samples, self.sampling.period, self.variances, added, self.factors
+        )
         return replace(self, sampling=sampling, added=added)
 
 
-def observations_of(samples: Samples, period: float | None) -> Observations:
-    """`period` is given for `--space trig`."""
-    variances = None
+def observations_of(
+    samples: Samples,
+    period: float | None,
+    factors: Floats | None = None,
+    like: Observations | None = None,
+) -> Observations:
+    """`period` is given for `--space trig`. `like` lends its period and its added variance."""
+    variances, added = None, like.added if like else 0
     if samples.sigma is not None:
         variances = np.clip(samples.sigma / samples.typical_sigma, 1e-4, 1e50) ** 2
-    length, support = (period, None) if period else period_for(samples)
-    sampling = _sampling(samples, length, variances, 0)
+    if like:
+        length, support = like.sampling.period, like.support
+    else:
+        length, support = (period, None) if period else period_for(samples)
+    sampling = _sampling(samples, length, variances, added, factors)
+    observations = placed(samples, sampling, support, periodic=period is not None)
+    return replace(observations, variances=variances, added=added, factors=factors)
+
+
+def placed(
+    samples: Samples, sampling: Sampling, support: Support | None, periodic: bool
+) -> Observations:
     phases = sampling.turns
     order: Array | slice = slice(None)
-    if length <= 1:
+    if phases[-1] >= 1:
         order = np.argsort(phases % 1, kind="stable")
         phases = phases[order] % 1
-    gaps, wide = np.diff(phases), samples.wide_gap / length
+    gaps, wide = np.diff(phases), samples.wide_gap / sampling.period
     lost = float((gaps[gaps > wide] - wide).sum())
-    closed = min(1 - phases[-1] + phases[0], wide) if period else 0
+    closed = min(1 - phases[-1] + phases[0], wide) if periodic else 0
     coverage = min(1.0, max(float(phases[-1] - phases[0] - lost + closed), 1e-9))
-    return Observations(samples, sampling, variances, 0, support, phases, order, gaps, coverage)
+    return Observations(
+        samples=samples,
+        sampling=sampling,
+        support=support,
+        phases=phases,
+        order=order,
+        gaps=gaps,
+        coverage=coverage,
+    )
 
 
-def _sampling(samples: Samples, period: float, variances: Floats | None, added: float) -> Sampling:
-    if variances is None:
-        weights = np.broadcast_to(1.0, len(samples))
-    else:
-        weights = 1 / (variances + added)
-        weights /= weights.mean()
+def _precisions(variances: Floats | None, added: float, factors: Floats | None) -> Floats:
+    given = 1 if variances is None else variances + added
+    return np.asarray(1 / (given * (1 if factors is None else factors)))
+
+
+def _sampling(
+    samples: Samples, period: float, variances: Floats | None, added: float, factors: Floats | None
+) -> Sampling:
+    weights = _precisions(variances, added, factors)
+    weights = np.broadcast_to(weights / weights.mean(), len(samples))
     return Sampling(samples, period, weights, samples.values)

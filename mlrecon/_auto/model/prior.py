@@ -9,6 +9,7 @@ from mlrecon._auto.model.decay import Decay
 from mlrecon._core.arrays import Array, Floats
 
 _LINE = 8  # times the background
+_LINE_REACH = 12  # bins; a line between two bins spreads over its neighbours
 _TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
 
 
@@ -27,14 +28,18 @@ class Prior:
     decay: Decay | None = None
 
     @classmethod
-    def flat(cls, level: int, noise_variance: float) -> "Prior":
-        spectrum = np.full(level + 1, 1 / (2 * level + 1))
+    def of(cls, spectrum: Floats, noise_variance: float) -> "Prior":
+        """A first guess, which has no lines and no law."""
         return cls(
             spectrum=spectrum,
             background=spectrum,
             model_variance=0 * spectrum,
             noise_variance=noise_variance,
         )
+
+    @classmethod
+    def flat(cls, level: int, noise_variance: float) -> "Prior":
+        return cls.of(np.full(level + 1, 1 / (2 * level + 1)), noise_variance)
 
     @property
     def level(self) -> int:
@@ -50,6 +55,14 @@ class Prior:
         padded = np.pad(self.spectrum, 2, mode="edge")
         lowest = np.minimum.reduce([padded[:-2], padded[1:-1], padded[2:]])
         return np.asarray(np.maximum.reduce([lowest[:-2], lowest[1:-1], lowest[2:]]))
+
+    @cached_property
+    def broad(self) -> Floats:
+        """The spectrum with its lines cut down to their surroundings."""
+        padded = np.pad(self.spectrum, _LINE_REACH, mode="reflect")
+        around = np.maximum(padded[: self.level + 1], padded[-self.level - 1 :])
+        around = np.maximum(around, self.background)
+        return np.where(self.spectrum > _LINE * around, around, self.spectrum)
 
     @property
     def tail(self) -> float:

@@ -1,42 +1,143 @@
 """The error band: a solver's posterior variance, and all that the posterior leaves out."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
+from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.observations import Observations
-from mlrecon._auto.solve.posterior import Posterior
-from mlrecon._core.arrays import Floats
-from mlrecon._core.fit import Band
-from mlrecon._spaces.series import series_variance
+from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.solve.gram import BLOCK
+from mlrecon._auto.solve.posterior import Posterior, Uncertainty
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._spaces.series import FourierSeries, series_variance
+
+Weight: TypeAlias = Callable[[Floats, Array], Floats]
+
+_NODES_A_CYCLE, _FEWEST_NODES, _MOST_NODES = 8, 8, 512  # for the mean over an interval
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ColumnErrors:
+    """What is unknown of the trend, the jumps and the offsets."""
+
+    columns: Columns
+    sizes: Floats
+    root: Floats  # R'R is the covariance of the sizes
+    shadows: Complexes  # what the series makes up for of an error in each; may have no rows
+
+    def parts(self, observations: Observations, positions: Floats, derivative: int) -> Floats:
+        """Independent errors at the positions, one a row."""
+        columns, rows = self.columns, [np.zeros((0, len(positions)))]
+        if len(self.shadows):
+            period, none = observations.sampling.period, np.zeros(1)
+            series = FourierSeries(self.shadows, none, period, observations.support, none)
+            left = columns.at(positions, derivative) - series.evaluate(positions, derivative)
+            rows.append(self.root @ left)
+        if columns.degree == 2 and derivative <= 2:  # the bend may go on, or turn
+            beyond = np.abs(positions - np.clip(positions, 0, 1))
+            bend = 6 * math.perm(2, derivative) * math.sqrt(np.mean(self.sizes[:, 2] ** 2))
+            rows.append(bend * (beyond > 0) * beyond[None] ** (2 - derivative))
+        if columns.jumps and not derivative:  # a jump may lie anywhere in its gap
+            starts, ends = np.array(columns.jumps).T
+            next_ = np.minimum(np.searchsorted(ends, positions), len(ends) - 1)
+            inside = np.maximum((positions - starts[next_]) * (ends[next_] - positions), 0)
+            heights = (self.sizes[:, columns.jump_rows] ** 2).mean(axis=0)
+            rows.append(np.sqrt(inside * (heights / ((ends - starts) ** 2 + 1e-100))[next_])[None])
+        return np.vstack(rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class FullBand:
+    """Its parts are in the series' unit."""
+
     observations: Observations
     posterior: Posterior
-    given_the_prior: Band
+    given_the_prior: Uncertainty
     unseen: float  # the variance of what the series cannot hold, such as signal above its level
+    factor: float  # to all channels, in the samples' unit
+    column_errors: ColumnErrors
+    envelope: Floats  # positions, and the logarithm of a factor on the variance there
+    warp: Warp | None
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
-        observations, prior, period = (
-            self.observations,
-            self.posterior.prior,
-            self.observations.sampling.period,
-        )
+        if self.warp is None:
+            return self._variance(positions, derivative)
+        rates = self.warp.rate(positions) ** (2 * derivative)
+        return np.asarray(self._variance(self.warp(positions), derivative) * rates)
+
+    def mean_variance(self, starts: Floats, ends: Floats, weight: Weight | None = None) -> Floats:
+        """Of the mean over each interval of the signal, times `weight(positions, intervals)`."""
+        low, high = (self.warp(starts), self.warp(ends)) if self.warp else (starts, ends)
+        cycles = (high - low) * (self.posterior.prior.level / self.observations.sampling.period)
+        counts = np.clip(_NODES_A_CYCLE * np.abs(cycles), _FEWEST_NODES, _MOST_NODES)
+        counts, variance = 2 ** np.ceil(np.log2(counts)).astype(int), np.empty(len(starts))
+        for count in np.unique(counts):
+            same = np.flatnonzero(counts == count)
+            for rows in np.array_split(same, len(same) * count // (BLOCK // 4) + 1):
+                nodes = low[rows, None] + np.outer(
+                    (high - low)[rows], np.arange(0.5, count) / count
+                )
+                positions = self.warp.inverse(nodes) if self.warp else nodes
+                weights = 1 / self.warp.rate(positions) if self.warp else np.ones(nodes.shape)
+                weights /= weights.sum(axis=1, keepdims=True)
+                if weight:
+                    weights *= weight(positions.ravel(), rows.repeat(count)).reshape(nodes.shape)
+                variance[rows] = self._sum_variance(nodes, weights, np.abs(cycles[rows]))
+        return variance
+
+    def _variance(self, positions: Floats, derivative: int) -> Floats:
         variance = self.given_the_prior.variance(positions, derivative)
-        if observations.support and len(beyond := observations.support.outside(positions)):
-            kept = observations.support.fade(positions[beyond])
-            unknown = series_variance(prior.spectrum, period, derivative)
-            variance[beyond] = kept * variance[beyond] + (1 - kept) * unknown
-        error_variance = prior.noise_variance / len(observations)
-        # Neighbouring frequencies make up for a wrongly damped one, down to the noise's part.
-        model_variance = np.minimum(
-            prior.model_variance, 2 * observations.coverage * error_variance
-        )
-        variance += series_variance(model_variance, period, derivative)
-        if not derivative:  # the values' mean was taken out as if it were known
-            variance += self.unseen + (1 - self.posterior.shrinkage[0]) * error_variance
-        # As in Student's t: the scale of signal and noise is itself an estimate.
-        widening = 1 + 3 / max(len(observations) - self.posterior.freedom, 3)
-        return variance * widening * len(self.posterior.coefficients)
+        support = self.observations.support
+        if support and len(beyond := support.outside(positions)):
+            kept = support.fade(positions[beyond])
+            variance[beyond] = kept * variance[beyond] + (1 - kept) * self._unknown(derivative)
+        variance += self._of_the_model(derivative) + self.unseen * (not derivative)
+        variance *= self._liveliness(positions)
+        step = 8 * BLOCK // (len(self.column_errors.shadows) + 1)
+        for start in range(0, len(positions), step):
+            rows = slice(start, start + step)
+            parts = self.column_errors.parts(self.observations, positions[rows], derivative)
+            variance[rows] += np.einsum("kn,kn->n", parts, parts)
+        return (variance + self._of_the_mean * (not derivative)) * self.factor
+
+    def _sum_variance(self, nodes: Floats, weights: Floats, cycles: Floats) -> Floats:
+        flat, support, kept = nodes.ravel(), self.observations.support, np.ones(nodes.size)
+        if support and len(beyond := support.outside(flat)):
+            kept[beyond] = support.fade(flat[beyond])
+        shares = kept.reshape(nodes.shape)
+        lively = weights * np.sqrt(self._liveliness(flat)).reshape(nodes.shape)
+        variance = self.given_the_prior.sum_variance(nodes, lively * np.sqrt(shares))
+        variance += (weights * np.sqrt(1 - shares)).sum(axis=1) ** 2 * self._unknown(0)
+        # These two are spread over all frequencies, or lie above them, and so they average out.
+        spread = self._of_the_model(0) / (1 + cycles) + self.unseen / (1 + (np.pi * cycles) ** 2)
+        variance += spread * (lively**2).sum(axis=1) * nodes.shape[1]
+        parts = self.column_errors.parts(self.observations, flat, 0).reshape(-1, *nodes.shape)
+        variance += (np.einsum("kiq,iq->ki", parts, weights) ** 2).sum(axis=0)
+        return np.asarray((variance + self._of_the_mean * weights.sum(axis=1) ** 2) * self.factor)
+
+    def _liveliness(self, positions: Floats) -> Floats:
+        if not self.envelope.size:
+            return np.broadcast_to(1.0, len(positions))
+        return np.asarray(np.exp(np.interp(positions, self.envelope[0], self.envelope[1], 0, 0)))
+
+    def _unknown(self, derivative: int) -> float:
+        period = self.observations.sampling.period
+        return series_variance(self.posterior.prior.spectrum, period, derivative)
+
+    def _of_the_model(self, derivative: int) -> float:
+        """Neighbouring frequencies make up for a wrongly damped one, down to the noise's part."""
+        observations, prior = self.observations, self.posterior.prior
+        most = 2 * observations.coverage * prior.noise_variance / len(observations)
+        spectrum = np.minimum(prior.model_variance, most)
+        return series_variance(spectrum, observations.sampling.period, derivative)
+
+    @property
+    def _of_the_mean(self) -> float:
+        """The values' mean was taken out as if it were known, unless it is among the columns."""
+        noise = self.posterior.prior.noise_variance / len(self.observations)
+        unknown = 0 if len(self.column_errors.shadows) else 1 - self.posterior.shrinkage[0]
+        return float(unknown * noise)

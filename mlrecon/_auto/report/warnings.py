@@ -5,52 +5,54 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlrecon._auto.climb import FinalFit
+from mlrecon._auto.climb import SeriesFit
 from mlrecon._auto.learn.noise import FEWEST_SAMPLES, NoiseRule
-from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.learn.robust import some
 from mlrecon._auto.model.prior import top_eighth
-from mlrecon._auto.solve.posterior import Posterior
+from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import StopReason
 from mlrecon._spaces.noise import estimate_noise
+from mlrecon._transforms.toeplitz import smooth_length
 
-_OUTLIER = 7  # robust standard deviations; Gaussian noise stays below 6 in a hundred million draws
 _CORRELATED = 0.2
 _DISAGREEMENT = 1.5
 _FAR_NOISIER = 10  # rough signal differs between neighbours too
 _INTERPOLATING = 0.6  # of the samples, used up by the fit
 _NEGLIGIBLE = 1e-5  # of the values' standard deviation
-_SOME = 50_000  # residuals, for a median
+_SWING = 1  # times the samples' range, beyond it
+_RUNAWAY = 100  # times the samples' variance
+_CORE_SHARE, _CORE_WIDTH = 0.25, 0.637  # the densest quarter of Gaussian noise is this wide
+_TIGHT = 0.3  # of that width
 
 
-def fit_warnings(final: FinalFit, noise: NoiseRule, limited: bool, rounded: bool) -> list[str]:
-    """`limited`: the user has set the top level. `rounded`: the fit follows steps."""
-    if len(final.observations) < FEWEST_SAMPLES and noise == NoiseRule():
+def fit_warnings(record: Record, rounded: bool, has_envelope: bool) -> list[str]:
+    """`rounded`: the fit follows steps."""
+    fit = record.fit
+    if len(fit.observations) < FEWEST_SAMPLES and fit.noise == NoiseRule():
         return [
-            f"{len(final.observations)} samples are too few to tell signal from noise, so the "
+            f"{len(fit.observations)} samples are too few to tell signal from noise, so the "
             "curve and its band are guesses. Give --noise if you know it."
         ]
-    found = [*_of_the_climb(final, limited), *_of_the_noise(final, noise)]
+    found = [*_of_the_climb(fit, record.limited), *_of_the_curve(fit), *_of_the_noise(record)]
     if rounded:
         found.append(
             "the values are rounded more coarsely than their noise, and the fit follows the "
             "steps. The band allows for that. For a smooth curve, give a --bandwidth."
         )
-    elif final.posterior.misfit > _NEGLIGIBLE**2 * len(final.observations):
-        found += _of_the_residuals(final)
+    elif fit.posterior.misfit > _NEGLIGIBLE**2 * len(fit.observations):
+        found += _of_the_residuals(record, has_envelope)
     return found
 
 
-def _of_the_climb(final: FinalFit, limited: bool) -> Iterator[str]:
-    posterior = final.posterior
-    if final.stop_reason == StopReason.TOP_LEVEL:
+def _of_the_climb(fit: SeriesFit, limited: bool) -> Iterator[str]:
+    posterior = fit.posterior
+    if fit.stop_reason == StopReason.TOP_LEVEL:
         opening = "the top level was reached while the signal was still strong"
+        top = posterior.shrinkage[top_eighth(posterior.prior.level)]
         if limited:
             yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
-        elif (
-            posterior.shrinkage[top_eighth(posterior.prior.level)].mean()
-            > final.observations.coverage / 2
-        ):
+        elif top.mean() > fit.observations.coverage / 2:
             yield (
                 f"{opening}, so it may vary faster than the samples show. Sample more densely, "
                 "or fit stretches that lie far apart one by one."
@@ -62,27 +64,55 @@ def _of_the_climb(final: FinalFit, limited: bool) -> Iterator[str]:
         )
 
 
-def _of_the_noise(final: FinalFit, noise: NoiseRule) -> Iterator[str]:
-    observations, posterior = final.observations, final.posterior
+def _of_the_curve(fit: SeriesFit) -> Iterator[str]:
+    observations, posterior = fit.observations, fit.posterior
+    values, size = observations.sampling.values, smooth_length(2 * posterior.prior.level + 64)
+    curve = np.fft.irfft(posterior.coefficients, size, norm="forward")
+    first, last = (observations.phases[[0, -1]] * size).astype(int)
+    curve = curve[:, first : last + 1]
+    low, high = values.min(axis=1), values.max(axis=1)
+    beyond = np.maximum(low - curve.min(axis=1), curve.max(axis=1) - high).max()
+    variance = float(np.vdot(some(values), some(values))) / some(values).size
+    if beyond > _SWING * (high - low).max() and observations.samples.width is None:
+        yield (
+            "between the samples, the curve swings far beyond their range. Look at --plot. "
+            "Raise --noise or leave it out, or blank the gaps with --max-gap."
+        )
+    elif 2 * posterior.prior.spectrum[8:].sum() > _RUNAWAY * variance and observations.is_even:
+        yield (
+            "the learned spectrum holds far more variance than the samples, so the curve and the "
+            "band in gaps may be off. Look at --plot, or blank the gaps with --max-gap."
+        )
+
+
+def _of_the_noise(record: Record) -> Iterator[str]:
+    observations, posterior, noise = record.fit.observations, record.fit.posterior, record.fit.noise
     spare = max(len(observations) - posterior.freedom, 1)
     limit = _DISAGREEMENT * math.exp(math.sqrt(2 / spare))  # and two standard errors
-    if noise.fixed is not None:
+    deviation = observations.deviation(posterior.prior.noise_variance)
+    if noise.overruled:
+        ratio = deviation * record.scale / max(record.task.noise or 0, 1e-300)
+        far = f"{ratio:.2g} times as much as" if ratio < 100 else "far more than"
+        yield (
+            f"the samples scatter {far} --noise allows, with no pattern that a curve could "
+            "follow. The fit and its band follow the scatter. Raise --noise, or leave it out."
+        )
+    elif noise.fixed is not None:
         scatter = math.sqrt(posterior.misfit / spare)
         if scatter > max(limit * math.sqrt(noise.fixed), _NEGLIGIBLE):
             yield (
                 "the samples scatter around the fit by more than --noise allows, so the band is "
                 "too narrow. Raise --noise, or leave it out."
             )
-        elif _follows_noise(observations, posterior):
+        elif posterior.freedom > _INTERPOLATING * len(observations) and (
+            estimate_noise(observations.samples) > _FAR_NOISIER * deviation
+        ):
             yield (
                 "the fit passes through most samples, though neighbours differ by far more than "
                 "--noise. If that is noise, the fit follows it: raise --noise, or leave it out."
             )
     elif noise.expected is not None:
-        ratio = (
-            observations.deviation(posterior.prior.noise_variance)
-            / observations.samples.typical_sigma
-        )
+        ratio = deviation / observations.samples.typical_sigma
         if not 1 / limit < ratio < limit:
             yield (
                 f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and "
@@ -91,26 +121,20 @@ def _of_the_noise(final: FinalFit, noise: NoiseRule) -> Iterator[str]:
             )
 
 
-def _of_the_residuals(final: FinalFit) -> Iterator[str]:
-    scaled = final.observations.standardised(final.residuals)
-    correlation = _correlation(scaled)
-    if correlation > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
+def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
+    fit = record.fit
+    scaled = fit.observations.standardised(fit.residuals)
+    if _correlation(scaled) > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
         yield (
-            f"neighbouring residuals are correlated ({correlation:.2f}), so the fit misses "
-            "signal. Leave out --noise and any limit on the level, or look for jumps in the record."
+            f"neighbouring residuals are correlated ({_correlation(scaled):.2f}), so the fit "
+            "misses signal. Leave out --noise and any limit on the level."
         )
-    if outliers := _outliers(scaled, final.posterior):
+    elif not has_envelope and _has_a_tight_core(fit, some(scaled[0])):
         yield (
-            f"the fit is far from {outliers} of the samples (over {_OUTLIER} standard "
-            "deviations). Look at them with --plot. If they are outliers, they pull on the fit: "
-            "remove them, or name their value with --missing. If they are noisier, give --sigma."
+            "the samples do not scatter like noise: some lie close together, and most far from "
+            "them. If most are outliers, or the table holds several series, the curve runs "
+            "between them. Look at --plot, and choose rows with --where or --by."
         )
-
-
-def _follows_noise(observations: Observations, posterior: Posterior) -> bool:
-    far_noisier = _FAR_NOISIER * observations.deviation(posterior.prior.noise_variance)
-    interpolates = posterior.freedom > _INTERPOLATING * len(observations)
-    return interpolates and estimate_noise(observations.samples) > far_noisier
 
 
 def _correlation(scaled: Floats) -> float:
@@ -118,11 +142,12 @@ def _correlation(scaled: Floats) -> float:
     return neighbours / max(float(np.vdot(scaled, scaled)), 1e-300)
 
 
-def _outliers(scaled: Floats, posterior: Posterior) -> int:
-    sizes = np.abs(scaled[0]) if len(scaled) == 1 else np.hypot(*scaled)
-    some = sizes[:: len(sizes) // _SOME + 1]
-    robust = 1.4826 * float(np.partition(some, len(some) // 2)[len(some) // 2])
-    robust /= max(1 - posterior.freedom / len(sizes), 1e-3)  # the fit draws most residuals in
-    # Outliers inflate the fitted noise, and rounded values can bring the median to zero.
-    noise = math.sqrt(len(scaled) * posterior.prior.noise_variance)
-    return int(np.count_nonzero(sizes > min(max(_OUTLIER * robust, 3 * noise), _OUTLIER * noise)))
+def _has_a_tight_core(fit: SeriesFit, residuals: Floats) -> bool:
+    count = int(_CORE_SHARE * len(residuals))
+    if count < 20 or fit.posterior.freedom > len(fit.observations) / 4:
+        return False
+    ordered = np.sort(residuals)
+    if (ordered[count:] - ordered[:-count]).min() > _TIGHT * _CORE_WIDTH * ordered.std():
+        return False
+    values = some(fit.observations.sampling.values[0])
+    return len(np.unique(values)) > len(values) / 2  # counts and rounded values repeat

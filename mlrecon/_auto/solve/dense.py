@@ -19,3 +19,14 @@ def inverse_factor(matrix: Floats) -> Floats:
 def squared_norms(whitener: Floats, rows: Floats) -> Floats:
     """|whitener @ row|^2 for each row, where `whitener` is an `inverse_factor`."""
     return np.asarray((blas.dtrmm(1, whitener, rows.T, lower=1) ** 2).sum(axis=0))
+
+
+def inverse_factors(matrices: Floats) -> Floats:
+    """The same for a stack of small matrices."""
+    try:
+        factors = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return np.array([inverse_factor(matrix) for matrix in matrices])
+    for factor in factors:  # in place; the transpose is in LAPACK's order
+        lapack.dtrtri(factor.T, lower=0, overwrite_c=1)
+    return np.asarray(factors)

@@ -1,6 +1,6 @@
 """Exact posteriors by a Cholesky factor: of the coefficients' system, or of the samples'."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,8 @@ from mlrecon._auto.model.kernel import Kernel
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._auto.solve.gram import BLOCK, basis, full_gram
-from mlrecon._auto.solve.posterior import Posterior, freedom_of, misfit
-from mlrecon._core.arrays import Floats
-from mlrecon._core.fit import Band
+from mlrecon._auto.solve.posterior import Posterior, Uncertainty, freedom_of, misfit
+from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
 from mlrecon._transforms.nufft import analyse, synthesise
@@ -51,16 +50,15 @@ class CoefficientSolver:
             freedom=freedom_of(spectrum, error_variance),
         )
 
-    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
-        whitener, prior, period = self._whitener, posterior.prior, self._sampling.period
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
+        whitener = self._whitener * np.sqrt(posterior.prior.noise_variance)
+        band = _CoefficientBand(whitener, posterior.prior.level, self._sampling.period)
+        return replace(posterior, iterations=0), band
 
-        def variance(turns: Floats, derivative: int) -> Floats:
-            rows = basis(turns, prior.level, derivative_factors(prior.level, period, derivative))
-            return prior.noise_variance * squared_norms(whitener, rows)
-
-        return replace(posterior, iterations=0), _ExactBand(
-            variance, prior.level, period, len(whitener)
-        )
+    def smooth(self, prior: Prior, values: Floats) -> Complexes:
+        sampling, roots = self._sampling, np.sqrt(multiplicity(prior.level))
+        sums = (roots * sampling.adjoint(sampling.weights * values, prior.level)).view(float)
+        return np.asarray(((sums @ self._whitener.T) @ self._whitener).view(complex) / roots)
 
 
 class SampleSolver:
@@ -91,24 +89,22 @@ class SampleSolver:
             freedom=len(noises) - float(noises @ inverse.diagonal()),
         )
 
-    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
-        whitener, sampling = self._whitener, self._sampling
-        kernel = Kernel(sampling, posterior.prior.spectrum)
-
-        def variance(turns: Floats, derivative: int) -> Floats:
-            cross = kernel.with_samples(np.subtract.outer(turns, sampling.turns), derivative)
-            return kernel.variance(derivative) - squared_norms(whitener, cross)
-
-        band = _ExactBand(variance, kernel.level, sampling.period, len(whitener))
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
+        sampling, prior = self._sampling, posterior.prior
+        kernel = Kernel(sampling, prior.spectrum)
+        band = _SampleBand(self._whitener, prior.level, sampling.period, kernel, sampling.turns)
         return replace(posterior, iterations=0), band
 
+    def smooth(self, prior: Prior, values: Floats) -> Complexes:
+        pulls = (values @ self._whitener.T) @ self._whitener
+        return np.asarray(prior.spectrum * self._sampling.adjoint(pulls, prior.level))
 
-@dataclass(frozen=True)
-class _ExactBand:
-    at_turns: Callable[[Floats, int], Floats]
+
+@dataclass(frozen=True, eq=False)
+class _ExactBand(ABC):
+    whitener: Floats
     level: int
     period: float
-    size: int
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
         """The variance is a polynomial of twice the level, so a regular grid of it holds it all."""
@@ -119,8 +115,49 @@ class _ExactBand:
         series = np.fft.rfft(regular, norm="forward")[None, : 2 * self.level + 1]
         return np.asarray(np.maximum(synthesise(turns, series)[0], max(regular.min() / 2, 0)))
 
+    def sum_variance(self, positions: Floats, weights: Floats) -> Floats:
+        step = BLOCK // (len(self.whitener) * positions.shape[1]) + 1
+        pieces = [slice(start, start + step) for start in range(0, len(positions), step)]
+        sums = [self._of_sums(positions[rows] / self.period, weights[rows]) for rows in pieces]
+        return np.maximum(np.concatenate(sums), 0)
+
     def _in_blocks(self, turns: Floats, derivative: int) -> Floats:
-        variance, step = np.empty(len(turns)), BLOCK // self.size + 1
+        variance, step = np.empty(len(turns)), BLOCK // len(self.whitener) + 1
         for start in range(0, len(turns), step):
-            variance[start : start + step] = self.at_turns(turns[start : start + step], derivative)
+            variance[start : start + step] = self._at(turns[start : start + step], derivative)
         return variance
+
+    @abstractmethod
+    def _at(self, turns: Floats, derivative: int) -> Floats: ...
+
+    @abstractmethod
+    def _of_sums(self, turns: Floats, weights: Floats) -> Floats: ...
+
+
+class _CoefficientBand(_ExactBand):
+    def _at(self, turns: Floats, derivative: int) -> Floats:
+        factors = derivative_factors(self.level, self.period, derivative)
+        return squared_norms(self.whitener, basis(turns, self.level, factors))
+
+    def _of_sums(self, turns: Floats, weights: Floats) -> Floats:
+        rows = basis(turns.ravel(), self.level, np.ones(1)).reshape(*turns.shape, -1)
+        return squared_norms(self.whitener, np.einsum("iq,iqk->ik", weights, rows))
+
+
+@dataclass(frozen=True, eq=False)
+class _SampleBand(_ExactBand):
+    kernel: Kernel
+    turns: Floats
+
+    def _at(self, turns: Floats, derivative: int) -> Floats:
+        cross = self.kernel.with_samples(np.subtract.outer(turns, self.turns), derivative)
+        return self.kernel.variance(derivative) - squared_norms(self.whitener, cross)
+
+    def _of_sums(self, turns: Floats, weights: Floats) -> Floats:
+        count = turns.shape[1]
+        pairs = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * count)) ** 2)[:, :count]
+        pairs[:, 1:] *= 2
+        prior = (pairs * self.kernel.between_points(turns - turns[:, :1])).sum(axis=1)
+        cross = self.kernel.with_samples(turns[..., None] - self.turns, 0)
+        explained = squared_norms(self.whitener, np.einsum("iq,iqk->ik", weights, cross))
+        return np.asarray(prior - explained)

@@ -1,7 +1,7 @@
 """The posterior for many samples and many coefficients, by Toeplitz products.
 
-The floors and the freedom are traces of a matrix that is too large to form. They are read off
-probes instead: simulated records, drawn from the prior with a fixed seed and solved like the data.
+The error variances and the freedom are traces of a matrix that is too large to form. They are read
+off probes: simulated records, drawn from the prior with a fixed seed and solved like the data.
 """
 
 from dataclasses import replace
@@ -10,18 +10,20 @@ import numpy as np
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.conjugate import Goal, Solution, conjugate_gradients
 from mlrecon._auto.solve.local import LocalBand
-from mlrecon._auto.solve.posterior import Posterior, inner, mean_square, misfit
-from mlrecon._auto.solve.system import Goal, Solution, System
+from mlrecon._auto.solve.posterior import Posterior, Uncertainty, inner, mean_square, misfit
+from mlrecon._auto.solve.preconditioner import Grid, Preconditioner
 from mlrecon._core.arrays import Array, Complexes, Floats
-from mlrecon._core.fit import Band
 from mlrecon._core.threads import map_on_threads
 
-_PROBED_SAMPLES = 16_000  # shorter records get more probes than one, so that traces are as precise
+_PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
 _USABLE = 0.04  # a fifth of a standard error
-_LEAST_WINDOW = 1024  # draws that a error_variance is averaged over
+_FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
+_MOST_STEPS, _MOST_WORK = 600, 3e7  # in one solve; the work is steps times the level
+_LEAST_WINDOW = 128  # draws that an error variance is averaged over
 _THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than they work
 
 
@@ -38,60 +40,69 @@ class IterativeSolver:
         sampling, level = self._observations.sampling, prior.level
         if level != self._level:
             self._enter(level)
-        self._system = System(self._observations, prior, self._normal)
+        self._precondition = Preconditioner(self._observations, self._grid, prior)
         self._drawn = self._redrawn(prior)
         signals = np.sqrt(self._drawn) * self._phases
         noises = np.sqrt(prior.noise_variance) * self._noise_sums[:, : level + 1]
         probed, channels = self._normal(signals) + noises, len(sampling.values)
         start = np.zeros((channels, 1), complex) if last is None else last.coefficients
-        tolerance = _TOLERANCE * min(2 * level, len(self._observations))
+        right_sides = np.vstack([sampling.right_side(level), probed])
+        unknowns = min(2 * level * self._observations.coverage, len(self._observations)) + 2
         solutions = self._solve_all(
-            np.vstack([sampling.right_side(level), probed]),
+            prior,
+            right_sides,
             np.vstack([_resized(start, level), _resized(self._probes, level)]),
-            Goal(tolerance, self._affordable(1)),
+            _TOLERANCE * unknowns,
         )
-        coefficients = np.array([solution.coefficients for solution in solutions])
-        products = np.array([solution.product for solution in solutions])
+        coefficients = np.array([solution.vector for solution in solutions])
+        products = right_sides - np.array([solution.residual for solution in solutions])
+        products -= prior.noise_variance / prior.spectrum * coefficients
         self._probes = coefficients[channels:]
         # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
         used = inner(self._probes - signals, probed + noises - products[channels:])
-        freedom = max(used / len(signals) / prior.noise_variance, 0)
-        if last and any(solution.last_gain > tolerance for solution in solutions[channels:]):
-            freedom = max(freedom, last.freedom)  # an unfinished probe leaves too much over
         return Posterior(
             prior=prior,
             coefficients=coefficients[:channels],
             error_variance=self._error_variance(prior),
             misfit=misfit(sampling, coefficients[:channels], products[:channels]),
-            freedom=freedom,
+            freedom=max(used / len(signals) / prior.noise_variance, 0),
             iterations=solutions[0].iterations,
+            converged=_usable(solutions, prior, unknowns),
+            probes=len(signals),
         )
 
-    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
-        sampling = self._observations.sampling
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
+        prior, freedom = posterior.prior, posterior.freedom
         # Short records can afford to converge further, deep into their gaps.
-        tolerance = 0.02 + min((posterior.freedom / 1e4) ** 2, _TOLERANCE * posterior.freedom)
-        goal = Goal(tolerance, self._affordable(6), least_window=25)
-        solutions = self._solve_all(sampling.right_side(self._level), posterior.coefficients, goal)
+        tolerance = 0.02 + min((freedom / 1e4) ** 2, _TOLERANCE * freedom)
+        solutions = self._solve_all(
+            prior,
+            self._observations.sampling.right_side(self._level),
+            posterior.coefficients,
+            tolerance,
+            least_window=min(max(50_000 // self._level, 1), 10),
+        )
         finished = replace(
             posterior,
-            coefficients=np.array([solution.coefficients for solution in solutions]),
+            coefficients=np.array([solution.vector for solution in solutions]),
             iterations=solutions[0].iterations,
-            converged=all(
-                solution.last_gain < _USABLE * (posterior.freedom + 2) for solution in solutions
-            ),
+            converged=_usable(solutions, prior, freedom + 2),
         )
         return finished, LocalBand(self._observations, finished)
 
-    def _affordable(self, effort: int) -> int:
-        """The most iterations for one solve: fewer where each costs more."""
-        return effort * min(max(1_000_000 // self._level, 25), 200)
+    def smooth(self, prior: Prior, values: Floats) -> Complexes:
+        sampling = self._observations.sampling
+        right_sides = sampling.adjoint(sampling.weights * values, prior.level)
+        # A column's fit is scaled by its size, which may be far above the noise.
+        solutions = self._solve_all(prior, right_sides, 0 * right_sides, 1e-4, least_window=4)
+        return np.array([solution.vector for solution in solutions])
 
     def _enter(self, level: int) -> None:
         sampling = self._observations.sampling
         self._level, self._normal = level, sampling.normal(level)[0]
+        self._grid = Grid(self._observations, level)
         if level >= self._noise_sums.shape[1]:
-            reach = max(level, len(self._observations) // 12)
+            reach = max(level, len(self._observations) // 24)
             self._noise_sums = sampling.adjoint(np.sqrt(sampling.weights) * self._signs, reach)
         # Drawn frequency by frequency, so that a higher level continues a lower one's probes.
         turns = np.random.default_rng(1).random((level + 1, len(self._signs)))
@@ -108,46 +119,67 @@ class IterativeSolver:
         kept = strong & (spectrum / 8 < drawn) & (drawn < 3 * spectrum)
         return np.where(kept, drawn, spectrum)
 
-    def _solve_all(self, right_sides: Complexes, starts: Complexes, goal: Goal) -> list[Solution]:
+    def _solve_all(
+        self,
+        prior: Prior,
+        right_sides: Complexes,
+        starts: Complexes,
+        tolerance: float,
+        least_window: int = 1,
+    ) -> list[Solution]:
+        """Of (F* W F + noise^2 / S) c = b, to a `tolerance` in chi-square."""
+        damping = prior.noise_variance / prior.spectrum
+        steps = min(_MOST_STEPS, max(int(_MOST_WORK / self._level), _MOST_STEPS // 10))
+        goal = Goal(tolerance * max(prior.noise_variance, _FINEST), steps, least_window)
+
+        def product(vector: Array) -> Array:
+            return np.asarray(self._normal(vector[None])[0] + damping * vector)
+
         def solve(row: int) -> Solution:
-            return self._system.solve(right_sides[row], starts[row], goal)
+            return conjugate_gradients(
+                product, self._precondition, inner, right_sides[row], starts[row], goal
+            )
 
         rows = range(len(starts))
         threaded = self._level > _THREADED_LEVEL
         return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
 
     def _error_variance(self, prior: Prior) -> Floats:
-        """A probe's |c / S|^2 has the mean 1 / (S + error_variance).
+        """A probe's |c / S|^2 has the mean 1 / (S + error variance).
 
-        The error is what neighbours leak in through the gaps, which is known, plus the noise's
-        part times a slowly varying factor, which is fitted by Fisher scoring in windows.
+        The error is the noise's part, plus what neighbours leak in through the gaps, times a
+        slowly varying factor, which is fitted by Fisher scoring in windows.
         """
         observations, bins = self._observations, np.arange(prior.level + 1)
         gains = np.maximum(observations.sampling.gains(prior.level) ** 2, 1e-12)
         noise = prior.noise_variance / len(observations) / gains
-        leak = prior.smooth * (1 / observations.coverage - 1)
-        known = prior.spectrum + leak
+        expected = noise + prior.smooth * (1 / observations.coverage - 1)
         measured = mean_square(self._probes) / prior.spectrum / self._drawn
-        starts = _windows(
-            prior.level, int(_LEAST_WINDOW / observations.coverage / len(self._probes))
-        )
+        draws = observations.coverage * len(self._probes)
+        starts = _windows(prior.level, int(_LEAST_WINDOW / draws))
         sizes = np.diff(starts, append=len(bins))
         logs = np.zeros(len(starts))
         for _ in range(6):
-            part = noise * np.repeat(np.exp(logs), sizes)
-            slope = part / (known + part)
-            excess = np.add.reduceat(slope * (measured * (known + part) - 1), starts)
+            part = expected * np.repeat(np.exp(logs), sizes)
+            total = prior.spectrum + part
+            slope = part / total
+            excess = np.add.reduceat(slope * (measured * total - 1), starts)
             step = np.clip(-excess / (np.add.reduceat(slope**2, starts) + 1), -0.7, 0.9)
-            logs = np.maximum(logs - np.log1p(-step), 0)
-            if np.abs(step[logs > 0]).max(initial=0) < 0.1:
+            logs = np.maximum(logs - np.log1p(-step), np.log(observations.coverage) - 1)
+            if np.abs(step).max() < 0.15:
                 break
-        return np.asarray(leak + noise * np.exp(np.interp(bins, starts + sizes / 2, logs)))
+        return np.maximum(expected * np.exp(np.interp(bins, starts + sizes / 2, logs)), noise)
+
+
+def _usable(solutions: list[Solution], prior: Prior, unknowns: float) -> bool:
+    limit = _USABLE * unknowns * max(prior.noise_variance, _FINEST)
+    return all(solution.last_gain < limit for solution in solutions)
 
 
 def _windows(level: int, least: int) -> Array:
-    """First bins of windows that are `least` wide, or a sixth of an octave if that is more."""
+    """First bins of windows that are `least` wide, or a third of an octave if that is more."""
     starts = [0]
-    while starts[-1] + 1.5 * (width := max(least, starts[-1] // 8)) < level:
+    while starts[-1] + 1.5 * (width := max(least, starts[-1] // 4)) < level:
         starts.append(starts[-1] + width)
     return np.array(starts)
 

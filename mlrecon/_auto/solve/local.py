@@ -12,6 +12,7 @@ import numpy as np
 
 from mlrecon._auto.model.kernel import Kernel
 from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.solve.dense import inverse_factors
 from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Array, Floats
@@ -31,14 +32,20 @@ class LocalBand:
     def __init__(self, observations: Observations, posterior: Posterior) -> None:
         prior = posterior.prior
         self._observations, self._noise_variance = observations, prior.noise_variance
-        self._spectrum = np.where(prior.lines, prior.background, prior.spectrum)
-        self._kernel = Kernel(observations.sampling, self._spectrum)
+        self._spectrum = prior.broad
         shares = self._spectrum / (self._spectrum + posterior.error_variance)
         spare = max(len(observations) - posterior.freedom, 1)
         self._lines = (posterior.shrinkage - shares) * prior.noise_variance / spare
         self._freedom = float(multiplicity(prior.level) @ shares)
         reach = np.searchsorted(np.cumsum(shares), 0.95 * shares.sum()) + 1
         self._cell = 1 / (_CELLS_A_CYCLE * float(reach))
+        # Across a gap that is short against what a degree of freedom covers, little is lost.
+        self._gap = max(self._cell, observations.coverage / max(2 * self._freedom, 1))
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        least = self._noise_variance / float(self._cells[1].max())
+        return Kernel(self._observations.sampling, self._spectrum, least)
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
         period = self._observations.sampling.period
@@ -52,9 +59,34 @@ class LocalBand:
             variance[sparse] = self._from_neighbours(phases[sparse], derivative)
         return variance + series_variance(self._lines, period, derivative)
 
+    def sum_variance(self, positions: Floats, weights: Floats) -> Floats:
+        """Errors are taken to be correlated as under even samples that leave the same variance."""
+        period, bins = self._observations.sampling.period, np.arange(len(self._spectrum))
+        lines = series_variance(self._lines, period, 0)
+        own = np.maximum(self.variance(positions.ravel(), 0) - lines, 1e-300).reshape(weights.shape)
+        errors = self._even_errors(np.r_[0, _DENSITIES])[::-1] * multiplicity(len(bins) - 1)
+        counts = np.vstack([errors, multiplicity(len(bins) - 1) * self._lines])
+        lengths = np.ptp(positions, axis=1) / period * (1 + 1 / max(positions.shape[1] - 1, 1))
+        # Lengths within 2% share their sums over the spectrum.
+        classes, kinds = np.unique(np.round(50 * np.log(lengths + 1e-15)), return_inverse=True)
+        variance, totals = np.empty(len(positions)), errors.sum(axis=1)
+        for kind, length in enumerate(np.exp(classes / 50)):
+            rows, left = kinds == kind, counts @ np.sinc(bins * length) ** 2
+            logs = np.interp(np.log(own[rows]), np.log(totals), np.log(left[:-1] / totals + 1e-30))
+            squares = weights[rows] ** 2 * positions.shape[1]
+            variance[rows] = (squares * (own[rows] * np.exp(logs) + left[-1])).sum(axis=1)
+        return variance
+
+    def _even_errors(self, densities: Floats) -> Floats:
+        """Each frequency's posterior variance, under even samples of these relative densities."""
+        observations = self._observations
+        pull = observations.sampling.gains(len(self._spectrum) - 1) ** 2 / self._noise_variance
+        pull *= len(observations) / observations.coverage
+        return np.asarray(1 / (1 / self._spectrum + densities[:, None] * pull))
+
     def _near_a_gap(self, phases: Floats) -> Array:
-        times, margin = self._observations.phases, _HALO * self._cell
-        wide = np.flatnonzero(self._observations.gaps > self._cell)
+        times, margin = self._observations.phases, _HALO * self._gap
+        wide = np.flatnonzero(self._observations.gaps > self._gap)
         starts = np.r_[-1, times[wide], times[-1]] - margin
         ends = np.r_[times[0], times[wide + 1], 2] + margin
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
@@ -64,26 +96,23 @@ class LocalBand:
 
         To first order, that is the weights smoothed by the square of the posterior covariance.
         """
-        observations, level = self._observations, self._kernel.level
+        observations, level = self._observations, len(self._spectrum) - 1
         sampling, typical = observations.sampling, len(observations) / observations.coverage
-        gains = sampling.gains(level)
-        pull, stiffness = gains**2 / self._noise_variance, 1 / self._spectrum
         factors = derivative_factors(level, sampling.period, derivative)
-        covariance = factors * gains / (stiffness + typical * pull)
+        covariance = factors * sampling.gains(level) * self._even_errors(np.ones(1))[0]
         covariance /= np.abs(covariance).max()
         window = np.fft.rfft(np.fft.irfft(covariance, smooth_length(4 * level + 2)) ** 2)
         smoothed = sampling.column(level) * window[: 2 * level + 1] / window[0].real
         density = np.maximum(synthesise(phases, smoothed[None], rough=True)[0] / typical, 1e-9)
-        counts = multiplicity(level) * np.abs(factors) ** 2
-        table = [counts @ (1 / (stiffness + ratio * typical * pull)) for ratio in _DENSITIES]
+        table = self._even_errors(_DENSITIES) @ (multiplicity(level) * np.abs(factors) ** 2)
         return np.asarray(np.exp(np.interp(np.log(density), np.log(_DENSITIES), np.log(table))))
 
     def _from_neighbours(self, phases: Floats, derivative: int) -> Floats:
         centres, _ = self._cells
         order = np.argsort(phases, kind="stable")
         variance = np.empty(len(phases))
-        # Each piece pays for two FFTs of the level's size.
-        step = max(BLOCK, 4 * self._kernel.level) // len(_WINDOW)
+        step = BLOCK // len(_WINDOW)
+        self._kernel.with_samples(phases[:1], derivative)  # the threads share its table
         blocks = np.searchsorted(centres, phases[order]) // _HALO
         costs = np.arange(len(blocks)) + np.cumsum(np.diff(blocks, prepend=-1) > 0) * len(_WINDOW)
         pieces = np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(costs // step)) + 1)
@@ -106,15 +135,16 @@ class LocalBand:
 
     def _windows(self, blocks: Array) -> tuple[Floats, Floats, Floats]:
         """For each block: its window's times and noises, and the inverse Cholesky factor."""
-        centres, noises = self._cells
+        centres, totals = self._cells
         cells = (blocks[:, None] * _HALO + _WINDOW[: len(centres)]) % len(centres)
         times, diagonal = centres[cells], np.arange(cells.shape[1])
         rows, columns = np.tril_indices(len(diagonal), -1)
         covariances = np.zeros((*cells.shape, len(diagonal)))
         lags = times[:, rows] - times[:, columns]
         covariances[:, rows, columns] = self._kernel.between_samples(lags)
-        covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises[cells]
-        return times, noises[cells], np.asarray(np.linalg.inv(np.linalg.cholesky(covariances)))
+        noises = self._kernel.noises(self._noise_variance / totals[cells])
+        covariances[:, diagonal, diagonal] = self._kernel.sample_variance + noises
+        return times, noises, inverse_factors(covariances)
 
     @cached_property
     def _far_help(self) -> float:
@@ -131,7 +161,7 @@ class LocalBand:
 
     @cached_property
     def _cells(self) -> tuple[Floats, Floats]:
-        """The centre and the noise variance of each cell that holds samples."""
+        """The centre and the weight of each cell that holds samples."""
         phases, weights = (
             self._observations.phases,
             self._observations.sampling.weights[self._observations.order],
@@ -140,4 +170,4 @@ class LocalBand:
         firsts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
         totals = np.maximum(np.add.reduceat(weights, firsts), 1e-100)
         centres = np.maximum(np.add.reduceat(weights * phases, firsts) / totals, phases[firsts])
-        return centres, self._kernel.noises(self._noise_variance / totals)
+        return centres, totals

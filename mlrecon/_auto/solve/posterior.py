@@ -1,5 +1,6 @@
 """What every solver returns for one prior."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -8,7 +9,6 @@ import numpy as np
 
 from mlrecon._auto.model.prior import Prior
 from mlrecon._core.arrays import Complexes, Floats
-from mlrecon._core.fit import Band
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import multiplicity
 
@@ -20,13 +20,12 @@ _TRUSTED_MISFIT = 1e-6
 class Posterior:
     prior: Prior
     coefficients: Complexes  # the posterior mean, (channels, level + 1)
-    error_variance: (
-        Floats  # the variance with which the data measure c[k], given the others' priors
-    )
+    error_variance: Floats  # with which the data measure c[k], given the others' priors
     misfit: float  # the weighted sum of squared residuals, for one channel
     freedom: float  # the number of samples that the fit has used up
     iterations: int = 1
     converged: bool = True
+    probes: float = math.inf  # simulated records that the error variance was measured on
 
     @cached_property
     def shrinkage(self) -> Floats:
@@ -39,14 +38,26 @@ class Posterior:
         return mean_square(self.coefficients) / self.shrinkage**2
 
 
+class Uncertainty(Protocol):
+    """The posterior variance of one channel, given the prior. Positions are in spans."""
+
+    def variance(self, positions: Floats, derivative: int) -> Floats: ...
+
+    def sum_variance(self, positions: Floats, weights: Floats) -> Floats:
+        """Of the weighted sum over each row of equally spaced positions."""
+
+
 class Solver(Protocol):
     """Solves (F* W F + noise^2 / S) c = F* W y."""
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         """`last` is an earlier posterior, perhaps of another level, to start from."""
 
-    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
-        """The latest posterior at full precision, and the band of one channel."""
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
+        """The latest posterior at full precision, and its variance."""
+
+    def smooth(self, prior: Prior, values: Floats) -> Complexes:
+        """The posterior means for other rows of values, under the latest prior."""
 
 
 def mean_square(rows: Complexes) -> Floats:

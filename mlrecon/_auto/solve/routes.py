@@ -7,9 +7,11 @@ import numpy as np
 from mlrecon._auto.model.kernel import NUGGET
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
-from mlrecon._auto.solve.posterior import Posterior, Solver
-from mlrecon._core.fit import Band
+from mlrecon._auto.solve.local import LocalBand
+from mlrecon._auto.solve.posterior import Posterior, Solver, Uncertainty
+from mlrecon._core.arrays import Complexes, Floats
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'
@@ -21,20 +23,31 @@ _MOST_INTERVAL_ENTRIES = 1 << 23  # many widths have no Toeplitz form, so F is f
 class Routes:
     """A solver that hands each level to the cheapest one, and keeps that for its stored work."""
 
-    def __init__(self, observations: Observations) -> None:
+    def __init__(self, observations: Observations, rough: bool = False) -> None:
+        """`rough`: the fit is only a start for another."""
         self._observations, self._route = observations, ""
+        self._most_exact = _MOST_EXACT // 8 if rough else _MOST_EXACT
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         route = self._route_for(prior)
         if route != self._route:
             self._route, self._solver = route, self._start(route)
-        error_variance = prior.noise_variance / len(self._observations)
-        most = np.inf if route == "samples" else _STRONGEST * error_variance
-        spectrum = np.clip(prior.spectrum, _FAINTEST * error_variance, most)
+        noise = prior.noise_variance / len(self._observations)
+        most = np.inf if route == "samples" else _STRONGEST * noise
+        spectrum = np.clip(prior.spectrum, _FAINTEST * noise, most)
         return self._solver.solve(replace(prior, spectrum=spectrum), last)
 
-    def finish(self, posterior: Posterior) -> tuple[Posterior, Band]:
+    def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         return self._solver.finish(posterior)
+
+    def uncertainty(self, posterior: Posterior) -> Uncertainty:
+        """Of a posterior that was solved for earlier."""
+        if self._route_for(posterior.prior) == "iterative":
+            return LocalBand(self._observations, posterior)
+        return self.finish(self.solve(posterior.prior, None))[1]
+
+    def smooth(self, prior: Prior, values: Floats) -> Complexes:
+        return self._solver.smooth(prior, values)
 
     def _route_for(self, prior: Prior) -> str:
         count, parts = len(self._observations), 2 * prior.level + 2
@@ -46,14 +59,11 @@ class Routes:
                 return "samples"
         elif parts * count > _MOST_INTERVAL_ENTRIES:
             return "iterative"
-        return "coefficients" if parts <= _MOST_EXACT else "iterative"
+        return "coefficients" if parts <= self._most_exact else "iterative"
 
     def _start(self, route: str) -> Solver:
         if route == "iterative":
             return IterativeSolver(self._observations)
-        # Importing SciPy takes half as long as the fit of a million samples, which does without.
-        from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
-
         return (SampleSolver if route == "samples" else CoefficientSolver)(
             self._observations.sampling
         )

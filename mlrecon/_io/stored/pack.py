@@ -93,7 +93,7 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         bandwidth=facts["bandwidth"],
         outliers=_mask(parts.get("outliers"), count),
         jumps=tuple(
-            FittedJump(position=position, size=np.array(size), std=std)
+            FittedJump(position=position, gap=(position, position), size=np.array(size), std=std)
             for position, size, std in facts["jumps"]
         ),
         offsets=tuple(

@@ -1,0 +1,79 @@
+"""A variance that changes along the record, as a hidden Markov chain on its logarithm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, Floats
+
+_WHOLE = 1000  # cells; a longer chain is cut into pieces, which run side by side
+_CORE, _HALO = 200, 50
+_MOST_PIECES = 256  # at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    states: Floats  # logarithms of a factor on the variance
+    start: Floats
+    transition: Floats
+
+    @classmethod
+    def of(cls, states: Floats, drift: float, jump_chance: float, weights: Floats) -> "Chain":
+        """From cell to cell the state moves by about `drift`, or is drawn afresh by `weights`."""
+        moves = np.exp(-np.abs(states - states[:, None]) / drift)
+        moves /= moves.sum(axis=1, keepdims=True)
+        start = weights / weights.sum()
+        return cls(states, start, (1 - jump_chance) * moves + jump_chance * start)
+
+
+@dataclass(frozen=True, eq=False)
+class Energies:
+    """What each cell says of a variance. Under the current state, `energy` has the mean `count`."""
+
+    energy: Floats
+    count: Floats
+    share: Floats  # of what was measured, the part that scales with this variance
+
+    def __getitem__(self, cells: Array) -> "Energies":
+        return Energies(self.energy[cells], self.count[cells], self.share[cells])
+
+    def log_likelihood(self, change: Floats) -> Floats:
+        """Of changes of the state, along a last axis: right in slope and curvature at none."""
+        share, draws = self.share[..., None], (self.count / self.share)[..., None]
+        total = 1 + share * np.expm1(change)
+        return np.asarray(
+            ((self.energy / self.share)[..., None] * (1 - 1 / total) - draws * np.log(total)) / 2
+        )
+
+
+def smoothed(chain: Chain, energies: Energies, current: Floats) -> tuple[Floats, float]:
+    """Each cell's mean state, and the log evidence for the chain against the current states."""
+    count = len(current)
+    core, halo = (count, 0) if count <= _WHOLE else (_CORE, _HALO)
+    firsts, means, evidence = np.arange(0, count, core) - halo, [], 0.0
+    for start in range(0, len(firsts), _MOST_PIECES):
+        cells = np.arange(core + 2 * halo)[:, None] + firsts[start : start + _MOST_PIECES]
+        real, cells = (cells >= 0) & (cells < count), np.clip(cells, 0, count - 1)
+        logs = energies[cells].log_likelihood(chain.states - current[cells][..., None])
+        logs *= real[..., None]
+        tops = logs.max(axis=2)
+        emission = np.exp(np.maximum(logs - tops[..., None], -200))
+        chances, scales = _forward_backward(chain, emission)
+        means.append((chances @ chain.states)[halo : halo + core].T.ravel())
+        evidence += float((np.log(scales) + tops)[halo : halo + core].sum())
+    return np.concatenate(means)[:count], evidence
+
+
+def _forward_backward(chain: Chain, emission: Floats) -> tuple[Floats, Floats]:
+    """`emission` is indexed by cell, piece and state."""
+    chances, scales, belief = np.empty_like(emission), np.empty(emission.shape[:2]), chain.start
+    for chance, scale, likelihood in zip(chances, scales, emission, strict=True):
+        np.multiply(belief, likelihood, out=chance)
+        chance /= np.add.reduce(chance, axis=1, out=scale)[:, None]
+        belief = chance.dot(chain.transition)
+    emission /= scales[..., None]
+    ahead, back = np.ones(emission.shape[1:]), np.ascontiguousarray(chain.transition.T)
+    for chance, likelihood in zip(chances[::-1], emission[::-1], strict=True):
+        chance *= ahead
+        ahead = (ahead * likelihood).dot(back)
+    return chances, scales

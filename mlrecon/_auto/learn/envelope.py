@@ -1,0 +1,184 @@
+"""How lively the signal is, and how large the noise, along the record.
+
+Both are learned at once, so that each takes what it explains better.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import blas
+
+from mlrecon._auto.learn.chain import Chain, Energies, smoothed
+from mlrecon._auto.solve.windows import Window, Windows
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.threads import map_on_threads
+
+_LINK = 4.5  # the chains' cell on the windows' axis: about two samples, or one degree of freedom
+_LIVELINESS = np.arange(-12, 7.1, 0.5)
+_ENVELOPE = Chain.of(_LIVELINESS, 0.5, 0.01, np.exp(-np.abs(_LIVELINESS + 1) / 3))
+_NOISINESS = np.arange(-8, 8.1, 0.4)
+_NOISE = Chain.of(_NOISINESS, 0.08, 0.002, np.exp(-np.abs(_NOISINESS) / 3))
+_NOISE_EVIDENCE = 5  # in log likelihood, for noise that changes
+_FIRST_EVIDENCE = -3  # the first round understates the evidence for an envelope
+_ROUNDS, _ROUNDS_IF_LONG, _MANY_WINDOWS = 8, 4, 200
+_STRIDE = 0.7
+_SETTLED = 0.12  # the root mean square move of the logarithms
+_PILOT = 8  # windows
+_ODD = 4  # standard deviations of a window's residual energy
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Character:
+    """Logarithms of factors on the variances, at some places on the windows' axis."""
+
+    windows: list[Window]
+    places: Floats
+    liveliness: Floats
+    noisiness: Floats
+    noise_changes: bool
+    penalty: float  # the log likelihood that so free an envelope must gain to pay for itself
+
+    def envelope(self, places: Floats) -> Floats:
+        return np.exp(np.interp(places, self.places, self.liveliness) / 2)
+
+    def noise_factors(self, places: Floats) -> Floats:
+        return np.exp(np.interp(places, self.places, self.noisiness))
+
+
+def learn_character(windows: Windows, noise_is_fixed: bool) -> Character | None:
+    """None where the record is of one character. A few windows tell that of a long one."""
+    chosen = windows.all
+    if len(chosen) > 3 * _PILOT:
+        spread = [chosen[index] for index in np.linspace(0, len(chosen) - 1, _PILOT).astype(int)]
+        if not _Learner(windows, spread).is_promising(0):
+            chosen = _odd_windows(windows)
+            if not chosen or not _Learner(windows, chosen[:_PILOT]).is_promising(_NOISE_EVIDENCE):
+                return None
+    if not chosen:
+        return None
+    learner = _Learner(windows, chosen)
+    if len(windows.all) <= 3 * _PILOT and not learner.is_promising(_FIRST_EVIDENCE):
+        return None
+    return learner.run(noise_is_fixed)
+
+
+def _odd_windows(windows: Windows) -> list[Window]:
+    """Those around residuals that are too large or too small, the oddest first."""
+    bounds = np.array([(window.cells.start, window.cells.stop) for window in windows.all])
+    energy, count = (
+        np.diff(np.r_[0, np.cumsum(part)][bounds])[:, 0]
+        for part in (windows.energy, windows.counts)
+    )
+    logs = np.log(energy / count + 1e-12)
+    oddness = np.abs(logs - np.median(logs)) * np.sqrt(count / 2)
+    padded = np.pad(oddness, 1)
+    oddness = np.maximum(oddness, np.maximum(padded[:-2], padded[2:]) * 0.99)
+    return [windows.all[index] for index in np.argsort(-oddness) if oddness[index] > _ODD]
+
+
+class _Learner:
+    def __init__(self, windows: Windows, chosen: list[Window]) -> None:
+        self._windows = windows
+        self._places = [windows.place(np.array(window.nodes)) for window in chosen]
+        low, high = windows.axis[[0, -1]] // _LINK
+        links = [
+            np.clip(places[_in_core(window, places)] // _LINK, low, high)
+            for window, places in zip(chosen, self._places, strict=True)
+        ]
+        self._links = np.unique(np.concatenate(links))
+        flat = np.zeros(len(self._links))
+        self._character = Character(
+            windows=chosen,
+            places=(self._links + 0.5) * _LINK,
+            liveliness=flat,
+            noisiness=flat,
+            noise_changes=False,
+            penalty=0,
+        )
+        keeps = len(chosen) <= _MANY_WINDOWS
+        self._responses = [windows.responses(window) if keeps else None for window in chosen]
+        self._signal, self._noise = self._measure()
+
+    def is_promising(self, least: float) -> bool:
+        flat = self._character.liveliness
+        gain = smoothed(_ENVELOPE, self._signal, flat)[1] - _best_even(self._signal, flat)[1]
+        return gain > least or self._noisiness(False)[1]
+
+    def run(self, noise_is_fixed: bool) -> Character:
+        few = len(self._character.windows) <= _MANY_WINDOWS
+        for remaining in range(_ROUNDS if few else _ROUNDS_IF_LONG, 0, -1):
+            last = self._character
+            liveliness, evidence = smoothed(_ENVELOPE, self._signal, last.liveliness)
+            noisiness, changes = self._noisiness(noise_is_fixed)
+            moves = np.array([liveliness - last.liveliness, noisiness - last.noisiness])
+            moves *= _STRIDE if few else 0.9
+            gain = float(self._signal.log_likelihood(moves[0][:, None]).sum())
+            self._character = replace(
+                last,
+                liveliness=last.liveliness + moves[0],
+                noisiness=last.noisiness + moves[1] if changes else noisiness,
+                noise_changes=changes,
+                penalty=gain - evidence,
+            )
+            if remaining == 1 or np.sqrt((moves**2).mean(axis=1)).max() < _SETTLED:
+                break
+            self._signal, self._noise = self._measure()
+        return self._character
+
+    def _noisiness(self, is_fixed: bool) -> tuple[Floats, bool]:
+        current = self._character.noisiness
+        changing, evidence = smoothed(_NOISE, self._noise, current)
+        even, best = _best_even(self._noise, current)
+        changes = evidence > best + _NOISE_EVIDENCE
+        noisiness = changing if changes else np.full(len(current), even)
+        return noisiness - is_fixed * np.median(noisiness), changes
+
+    def _measure(self) -> tuple[Energies, Energies]:
+        sums = np.zeros((2, 3, len(self._links)))
+        for parts in map_on_threads(self._measure_window, range(len(self._places))):
+            for total, (links, terms) in zip(sums, parts, strict=True):
+                for row, term in zip(total, terms, strict=True):
+                    np.add.at(row, links, term)
+        signal, noise = (
+            Energies(energy, count + 1e-12, np.clip(shares / (count + 1e-12), 1e-3, 0.999))
+            for energy, count, shares in sums
+        )
+        return signal, noise
+
+    def _measure_window(self, index: int) -> list[tuple[Array, Floats]]:
+        """For the nodes and for the cells of its core: their links, energies, counts and shares."""
+        windows, character, places = self._windows, self._character, self._places[index]
+        window, channels = character.windows[index], len(windows.values)
+        responses, steady = self._responses[index] or windows.responses(window)
+        cells, shaped = windows.axis[window.cells], responses * character.envelope(places)
+        factors = character.noise_factors(cells)
+        noises = windows.noises[window.cells] * factors
+        solved, core = windows.solve(window, shaped, steady, noises), _in_core(window, places)
+        white = blas.dtrmm(1, solved.whitener, shaped[:, core], lower=1)
+        counts = np.einsum("ij,ij->j", white, white)
+        pulls = blas.dtrmm(1, solved.whitener, white, lower=1, trans_a=1, overwrite_b=1)
+        energies = ((solved.pulls @ shaped[:, core]) ** 2).sum(axis=0)
+        of_nodes = np.array([energies, channels * counts, channels * (counts - noises @ pulls**2)])
+        spare = noises * np.einsum("ij,ij->j", solved.whitener, solved.whitener)
+        within = channels * (windows.counts[window.cells] - 1)
+        energies = noises * (solved.pulls**2).sum(axis=0) + windows.scatter[window.cells] / factors
+        of_cells = np.array([energies, channels * spare + within, channels * spare**1.5 + within])
+        own = _in_core(window, cells)
+        return [(self._link(places[core]), of_nodes), (self._link(cells[own]), of_cells[:, own])]
+
+    def _link(self, places: Floats) -> Array:
+        return np.minimum(np.searchsorted(self._links, places // _LINK), len(self._links) - 1)
+
+
+def _in_core(window: Window, places: Floats) -> slice:
+    return slice(*np.searchsorted(places, window.core))
+
+
+def _best_even(energies: Energies, current: Floats) -> tuple[float, float]:
+    """The likeliest state that all cells share, and its log likelihood against the current ones."""
+    best, step = float(np.median(current)), 1.0
+    for _ in range(4):
+        states = best + step * np.arange(-3, 4)
+        likelihoods = energies.log_likelihood(states - current[:, None]).sum(axis=0)
+        best, step = float(states[likelihoods.argmax()]), step / 4
+    return best, float(likelihoods.max())

@@ -1,0 +1,121 @@
+"""The dirt that shows without a fit. Left in, it would spoil the first spectrum."""
+
+import numpy as np
+
+from mlrecon._auto.learn.faults import FEWEST_SAMPLES
+from mlrecon._auto.learn.robust import sizes_of, some, step_size
+from mlrecon._auto.learn.trend import with_trend
+from mlrecon._auto.model.columns import Columns, Gap
+from mlrecon._auto.model.dirt import Dirt
+from mlrecon._auto.record import Task
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.samples import Samples
+
+_SPIKE = 5  # times the steps around it
+_LONGEST_SPIKE, _AROUND = 3, 5
+_VOID = 10  # times the range of the other values
+_MOST_FILLS = 4
+_LONG_RUN = 4  # a pump that is off reads exactly zero, but for longer than this
+
+
+def first_dirt(task: Task) -> Dirt:
+    samples = task.samples
+    fills = np.zeros(len(samples), bool)
+    seeks = task.options.outliers != "keep" and len(samples) >= FEWEST_SAMPLES // 2
+    if seeks:
+        fills = _fills(samples)
+    columns = Columns(jumps=known_jumps(task), instruments=_other_instruments(samples))
+    dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
+    if seeks and len(samples) >= FEWEST_SAMPLES:
+        outliers = fills.copy()
+        spikes = _spikes(dirt.remainder(samples)[:, dirt.kept], step_size(samples))
+        outliers[spikes if isinstance(dirt.kept, slice) else dirt.kept[spikes]] = True
+        dirt = Dirt(outliers=outliers, fills=fills, columns=columns, sizes=dirt.sizes)
+    return with_trend(task, dirt)
+
+
+def known_jumps(task: Task) -> tuple[Gap, ...]:
+    """Those of the user's jumps that have samples on both sides, and one to a gap."""
+    if not task.options.jumps:
+        return ()
+    places = np.sort(task.jump_positions)
+    after = np.searchsorted(task.samples.positions, places)
+    usable = (after > 0) & (after < len(task.samples)) & (np.diff(after, prepend=-1) > 0)
+    return tuple((float(place), float(place)) for place in places[usable])
+
+
+def _other_instruments(samples: Samples) -> tuple[int, ...]:
+    if samples.labels is None:
+        return ()
+    reference = int(np.bincount(samples.labels).argmax())
+    return tuple(label for label in range(len(samples.label_names)) if label != reference)
+
+
+def _sizes(samples: Samples, columns: Columns, fills: Array) -> Floats:
+    """Offsets and known jumps, from medians of the differences between neighbours."""
+    sizes = np.zeros((len(samples.values), len(columns)))
+    if len(columns) == 1:
+        return sizes
+    samples = samples.taken(np.flatnonzero(~fills))
+    positions, labels, values = samples.positions, samples.labels, samples.values.copy()
+    if labels is not None and (own := ~np.isin(labels, columns.instruments)).any():
+        for size, row in zip(sizes[:, columns.offset_rows], values, strict=True):
+            above = row - np.interp(positions, positions[own], row[own])
+            for place, label in enumerate(columns.instruments):
+                if (rows := labels == label).any():
+                    size[place] = np.median(above[rows])
+                    row[rows] -= size[place]
+    for size, (_, end) in zip(sizes[:, columns.jump_rows].T, columns.jumps, strict=True):
+        if 0 < (after := int(np.searchsorted(positions, end))) < len(positions):
+            size[:] = values[:, after] - values[:, after - 1]
+    return sizes
+
+
+def _fills(samples: Samples) -> Array:
+    """A value that repeats exactly, far beyond all the others, stands for no measurement."""
+    values, fills = samples.values[0], np.zeros(len(samples), bool)
+    for _ in range(_MOST_FILLS):
+        rest = values[~fills] if fills.any() else values
+        extremes = [value for value in (rest.min(), rest.max()) if _is_fill(samples, rest, value)]
+        if not extremes:
+            break
+        fills |= values == extremes[0]
+    return fills
+
+
+def _is_fill(samples: Samples, values: Floats, extreme: float) -> bool:
+    few = some(values)
+    few = np.unique(few[few != extreme])
+    if len(few) < FEWEST_SAMPLES // 2 - 1 or np.abs(few - extreme).min() < _VOID * np.ptp(few):
+        return False
+    same = values == extreme
+    void = np.abs(values[~same] - extreme).min() / np.ptp(values[~same])
+    runs = np.count_nonzero(np.diff(same, prepend=False) & same)
+    if same.sum() <= _LONG_RUN * runs:
+        return bool(void > _VOID)
+    size = abs(samples.offset[0, 0] + samples.scale * extreme)
+    if size < 1e-9 * samples.scale:
+        return False
+    all_nines = size > 9 and 0.985 < size / 10 ** np.ceil(np.log10(size)) < 1 - 1e-9
+    return bool(void > (_VOID if all_nines else _VOID**3))
+
+
+def _spikes(values: Floats, least_step: float) -> Array:
+    """Short runs that leave their surroundings at once and return at once."""
+    moves = np.diff(values, axis=1)
+    steps = sizes_of(moves)
+    usual = max(float(np.median(some(steps))), least_step)
+    before = np.flatnonzero(steps[:-1] > (_SPIKE + 1) * usual)
+    found = [before[:0]]
+    for length in range(1, _LONGEST_SPIKE + 1):
+        before = before[before + length < len(steps)]
+        rows = before[steps[before + length] > (_SPIKE + 1) * usual]
+        run = rows[:, None] + np.arange(1, length + 1)
+        sides = (values[:, rows], values[:, rows + length + 1])
+        height = np.min([sizes_of(values[:, run] - side[..., None]) for side in sides], axis=(0, 2))
+        shifts = np.r_[-_AROUND:0, length + 1 : length + 1 + _AROUND]
+        around = steps[np.clip(rows[:, None] + shifts, 0, len(steps) - 1)]
+        shoulders = np.maximum(around[:, _AROUND - 1 : _AROUND + 1].max(axis=1), usual)
+        level = np.maximum(np.sort(around, axis=1)[:, -3], shoulders)
+        found.append(run[height > _SPIKE * np.maximum(level, sizes_of(sides[0] - sides[1]) / 2)])
+    return np.concatenate([rows.ravel() for rows in found])

@@ -1,0 +1,145 @@
+"""A record's fit: the series that the climb finds in the samples once their dirt is taken out."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mlrecon._auto.climb import Climb, SeriesFit
+from mlrecon._auto.learn.level import top_level
+from mlrecon._auto.learn.noise import NoiseRule
+from mlrecon._auto.model.dirt import Change, Dirt
+from mlrecon._auto.model.observations import Observations, observations_of
+from mlrecon._auto.start import first_prior
+from mlrecon._core.arrays import Floats
+from mlrecon._core.options import Options
+from mlrecon._core.samples import Samples, standardised_channels
+from mlrecon._spaces.choose import trig_period
+from mlrecon._spaces.fourier import level_for
+from mlrecon._spaces.sampling import check_level
+
+# Surprises a sample: below the first the prior is kept, and above the second it is learned afresh.
+_SLIGHT, _GREAT = 0.02, 0.3
+_FINEST = 1e-12  # of the columns' sizes: a smaller remainder is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    samples: Samples
+    options: Options
+    noise: float | None  # as given, in the unit of the samples
+
+    @cached_property
+    def period(self) -> float | None:
+        return trig_period(self.samples, self.options)
+
+    @property
+    def jump_positions(self) -> Floats:
+        return self.samples.clock.positions(np.array(self.options.jumps))
+
+    @property
+    def level_is_fixed(self) -> bool:
+        return self.options.level is not None or self.options.bandwidth is not None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    """The series is fitted to (values - columns - mean) / scale, at the samples that are kept."""
+
+    task: Task
+    dirt: Dirt
+    mean: Floats
+    scale: float
+    fit: SeriesFit
+    limited: bool  # whether the user has lowered the top level
+    # What one step has worked out, and another needs too.
+    memo: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def samples(self) -> Samples:
+        return self.task.samples
+
+    def sample_variances(self) -> Floats:
+        """Each sample's noise in one channel, in the series' unit. Outliers have one too."""
+        observations = self.fit.observations
+        variances = np.ones(len(self.samples))
+        if self.samples.sigma is not None:
+            ratios = self.samples.sigma / (observations.samples.typical_sigma * self.scale)
+            variances = np.clip(ratios, 1e-4, 1e50) ** 2 + observations.added
+        if self.dirt.noise_factors is not None:
+            variances *= self.dirt.noise_factors
+        unit = np.mean(1 / variances[self.dirt.kept])
+        return np.asarray(variances * (unit * self.fit.posterior.prior.noise_variance))
+
+
+def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
+    """`added` is the variance beside the sigmas that any noise factors were learned under."""
+    samples, remainder = task.samples, dirt.remainder(task.samples)[:, dirt.kept]
+    mean, scale = np.zeros((len(remainder), 1)), 1.0
+    if dirt.sizes.any() or dirt.outliers.any() or abs(remainder.mean()) > 1e-9:
+        _, mean, scale = standardised_channels(remainder)
+        scale = max(scale, _FINEST * float(np.abs(dirt.sizes).max()), 1e-140)
+    observations = _cleaned(task, dirt, mean, scale, None)
+    if added and dirt.noise_factors is not None:
+        observations = observations.with_added(added)
+    rule = NoiseRule(
+        fixed=None if task.noise is None else observations.variance(task.noise / scale),
+        expected=(
+            None
+            if samples.sigma is None
+            else observations.variance(observations.samples.typical_sigma)
+        ),
+    )
+    top, horizon = _limits(task, observations)
+    if task.level_is_fixed:
+        fit = Climb(observations, rule, top).stay()
+    else:
+        fit = Climb(observations, rule, first_prior(observations, rule, top)).run(top, horizon)
+    return Record(task=task, dirt=dirt, mean=mean, scale=scale, fit=fit, limited=top < horizon)
+
+
+def refit(record: Record, change: Change) -> Record:
+    task, last, surprise = record.task, record.fit, change.surprise / len(record.samples)
+    if surprise > _GREAT:
+        return fit_record(task, change.dirt, last.observations.added)
+    observations = _cleaned(task, change.dirt, record.mean, record.scale, last.observations)
+    unit = last.observations.typical / observations.typical
+    rule, prior = last.noise.scaled(unit), last.posterior.prior
+    start = replace(prior, noise_variance=prior.noise_variance * unit)
+    climb = Climb(observations, rule, start, last=last.posterior)
+    if surprise < _SLIGHT:
+        fit = replace(climb.hold(last.stop_reason), levels=last.levels)
+    else:
+        fit = climb.stay() if task.level_is_fixed else climb.run(*_limits(task, observations))
+        earlier = tuple(row for row in last.levels[:-1] if row.level < fit.levels[0].level)
+        fit = replace(fit, levels=earlier + fit.levels)
+    return replace(record, dirt=change.dirt, fit=fit)
+
+
+def is_slight(record: Record, change: Change) -> bool:
+    return change.surprise < _SLIGHT * len(record.samples)
+
+
+def _cleaned(
+    task: Task, dirt: Dirt, mean: Floats, scale: float, like: Observations | None
+) -> Observations:
+    samples, factors = task.samples, dirt.noise_factors
+    if scale != 1 or dirt.outliers.any():
+        sigma = None if samples.sigma is None else samples.sigma / scale
+        values = (dirt.remainder(samples) - mean) / scale
+        samples = replace(samples, values=values, sigma=sigma).taken(dirt.kept)
+    return observations_of(
+        samples, task.period, None if factors is None else factors[dirt.kept], like
+    )
+
+
+def _limits(task: Task, observations: Observations) -> tuple[int, int]:
+    """The highest level to fit, and the highest to look for signal at."""
+    options, fixed = task.options, task.options.level
+    if options.bandwidth is not None:
+        span = task.samples.clock.span
+        fixed = level_for(options.bandwidth * span, observations.sampling.period)
+    horizon = top_level(observations) if observations.sampling.values.any() else 1
+    check_level(fixed or 1)
+    return fixed or min(horizon, options.max_level or horizon), horizon

@@ -1,0 +1,113 @@
+"""The fitted curve: a Fourier series, a trend and jumps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mlrecon._auto.model.columns import Columns
+from mlrecon._auto.model.warp import Warp
+from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.samples import Samples
+from mlrecon._spaces.series import FourierSeries
+from mlrecon._spaces.support import Support
+from mlrecon._transforms.toeplitz import smooth_length
+
+_TREND_LEVEL = 24  # for each margin in the period; the taper then leaves nine digits
+_JUMP_LEVELS, _CYCLES_A_GAP = (512, 8192), 4
+_MOST_WARPED_LEVEL = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    series: FourierSeries
+    columns: Columns
+    sizes: Floats
+
+    def evaluate(self, positions: Floats, derivative: int) -> Floats:
+        values = self.series.evaluate(positions, derivative)
+        return values + self.columns.total(self.sizes, positions, derivative)
+
+    def spectrum(self) -> tuple[Floats, Floats]:
+        return self.series.spectrum()
+
+    def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
+        """One series for all the parts, as nearly as a series can follow a jump."""
+        series, columns = self.series, self.columns
+        level = int(_TREND_LEVEL * series.period / series.support.margin) if series.support else 0
+        if columns.jumps:
+            shortest = max(min(end - start for start, end in columns.jumps), 1e-9)
+            sharp = np.clip(_CYCLES_A_GAP * series.period / shortest, *_JUMP_LEVELS)
+            level = max(level, int(sharp), series.coefficients.shape[1] - 1)
+        slow, steps = self.sizes[:, : columns.degree + 1], self.sizes.copy()
+        steps[:, : columns.degree + 1] = 0
+
+        def parts(positions: Floats) -> Floats:
+            # The polynomial itself, since a kink at the ends would take many terms.
+            trend = np.polynomial.legendre.legval(2 * positions - 1, slow.T)
+            return np.asarray(trend + columns.total(steps, positions))
+
+        added = series_of(parts, series.period, series.support, level, whole=0)
+        return replace(series, coefficients=summed(series.coefficients, added)).expansion(samples)
+
+
+def summed(first: Complexes, second: Complexes) -> Complexes:
+    """Of two series of any levels."""
+    count = max(first.shape[1], second.shape[1])
+    return np.asarray(
+        sum(np.pad(part, ((0, 0), (0, count - part.shape[1]))) for part in (first, second))
+    )
+
+
+def series_of(
+    function: Callable[[Floats], Floats],
+    period: float,
+    support: Support | None,
+    level: int,
+    whole: float,
+) -> Complexes:
+    """A series that equals the function on the support and `whole` margins around it."""
+    size = smooth_length(4 * level + 4)
+    grid = np.linspace(0, period, size, endpoint=False, dtype=float)
+    if support is None:
+        return np.fft.rfft(function(grid), norm="forward")[:, : level + 1]
+    values = 0 * function(grid[:1])
+    for start, end in zip(support.starts, support.ends, strict=True):
+        low = start - 2 * support.margin
+        positions = low + (grid - low) % period
+        beyond = np.abs(positions - np.clip(positions, start, end)) / support.margin
+        values = values + function(positions) * _taper((beyond - whole) / (2 - whole))
+    return np.fft.rfft(values, norm="forward")[:, : level + 1]
+
+
+def _taper(progress: Floats) -> Floats:
+    """From 1 at 0 down to 0 at 1, with every derivative smooth."""
+    inside = np.clip(progress, 1e-9, 1 - 1e-9)
+    return np.asarray((1 - np.tanh(2 * (1 / (1 - inside) - 1 / inside))) / 2)
+
+
+def unwarped(curve: Composite, warp: Warp) -> Composite:
+    """The same curve on the plain axis. Its trend becomes part of the series."""
+    inner, columns = curve.series, curve.columns
+    smooth = Composite(inner, Columns(degree=columns.degree), curve.sizes[:, : columns.degree + 1])
+    support, fastest = Support.whole_span(inner.period), float(warp.rate(np.arange(2.0)).max())
+    level = math.ceil(2 * fastest * (inner.coefficients.shape[1] + _TREND_LEVEL))
+    coefficients = series_of(
+        lambda positions: smooth.evaluate(warp(positions), 0) - inner.mean,
+        inner.period,
+        support,
+        min(level, _MOST_WARPED_LEVEL),
+        whole=1,
+    )
+    power = (np.abs(coefficients) ** 2).sum(axis=0)
+    power[0] = min(power[0], power[1])  # the mean is no variance
+    variance = np.var(smooth.evaluate(warp(np.linspace(0, 1, 2000)), 0), axis=1).sum()
+    power *= variance / max(2 * power.sum() - power[0], 1e-300)
+    gaps = warp.inverse(np.reshape(columns.jumps, (-1, 2))).tolist()
+    return Composite(
+        FourierSeries(coefficients, inner.mean, inner.period, support, power),
+        replace(columns, degree=0, jumps=tuple((start, end) for start, end in gaps)),
+        np.c_[0 * inner.mean, curve.sizes[:, columns.degree + 1 :]],
+    )

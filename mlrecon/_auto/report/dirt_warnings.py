@@ -1,0 +1,74 @@
+"""What was set aside, and what cannot be known of jumps and instruments."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlrecon._auto.record import Record
+
+_MANY = 0.2  # of the samples
+_NAMED = 3  # instruments in one warning
+
+
+def dirt_warnings(record: Record) -> list[str]:
+    return [*_of_outliers(record), *_of_jumps(record), *_of_instruments(record)]
+
+
+def _of_outliers(record: Record) -> Iterator[str]:
+    outliers = record.dirt.outliers
+    count, total = int(outliers.sum()), len(outliers)
+    if count > _MANY * total:
+        yield (
+            f"{count:,} of the {total:,} samples were set aside as outliers. With so many, it "
+            "cannot be known which are the signal. Look at --plot; --outliers keep fits them all."
+        )
+    elif count and record.task.options.outliers != "drop":
+        which = "was set aside as an outlier" if count == 1 else "were set aside as outliers"
+        ends = "At an end of the record, an outlier cannot be told from a jump. "
+        yield (
+            f"{count:,} of the {total:,} samples {which}. {ends * bool(outliers[[0, -1]].any())}"
+            "--residuals lists them. --outliers keep fits every row, and --outliers drop ends "
+            "this warning."
+        )
+
+
+def _of_jumps(record: Record) -> Iterator[str]:
+    used = sum(start == end for start, end in record.dirt.columns.jumps)
+    if unused := len(set(record.task.options.jumps)) - used:
+        yield (
+            f"{unused} of the times given with --jump {'has' if unused == 1 else 'have'} no sample "
+            "on one side, or none since the last jump. Its size cannot be known, so it is left out."
+        )
+
+
+def _of_instruments(record: Record) -> Iterator[str]:
+    samples, others = record.samples.taken(record.dirt.kept), record.dirt.columns.instruments
+    if samples.labels is None or not others:
+        return
+    count = len(samples.label_names)
+    firsts, lasts = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(firsts, samples.labels, samples.positions)
+    np.maximum.at(lasts, samples.labels, samples.positions)
+    overlap = (firsts[:, None] <= lasts) & (firsts <= lasts[:, None])
+    tied = ~np.isin(np.arange(count), others)
+    for _ in range(count):
+        tied = tied | overlap[tied].any(axis=0)
+    lone = np.bincount(samples.labels, minlength=count) <= 1
+
+    def named(mask: np.ndarray) -> str:
+        names = [repr(samples.label_names[label]) for label in np.flatnonzero(mask)]
+        return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (
+            len(names) > _NAMED
+        )
+
+    if lone.any():
+        yield (
+            f"--offset has only one sample of {named(lone)}. The offset takes all of it, so it "
+            "tells nothing of the signal, and its noise cannot be known."
+        )
+    if (apart := ~tied & ~lone).any():
+        yield (
+            f"the samples of {named(apart)} never overlap in time with those that set the level, "
+            "so an offset cannot be told from a change in the signal between them. The curve "
+            "takes the signal to carry on smoothly; see each offset's std in the log."
+        )

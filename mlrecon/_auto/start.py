@@ -1,0 +1,68 @@
+"""Where the climb begins. A long record skips the levels that are plainly too low."""
+
+import numpy as np
+
+from mlrecon._auto.climb import Climb
+from mlrecon._auto.learn.excess import highest_excess
+from mlrecon._auto.learn.level import top_level, useful_level
+from mlrecon._auto.learn.noise import NoiseRule
+from mlrecon._auto.learn.variogram import rough_prior
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.solve.posterior import mean_square
+
+_LOWEST_START = 48  # from lower levels, the decay law starts out too steep
+_SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
+_HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
+_SHORT = 1266  # samples, which are solved exactly at any level
+_LEAST_PART, _PARTS = 12_000, 32
+_WORTH_A_PART = 40_000  # samples
+
+
+def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior | int:
+    """A prior to start from, or a level where nothing is known of the spectrum."""
+    count = len(observations)
+    lowest = int(min(_LOWEST_START, 1.5 * count) / min(1, 4 * observations.coverage))
+    if count <= _SHORT or top <= 4 * lowest:
+        return min(top, lowest)
+    if count > _WORTH_A_PART:
+        part, unit = observations.part(max(_LEAST_PART, count // _PARTS))
+        stretch = observations.sampling.period / part.sampling.period
+        if _shown_level(part, _LOWEST_START) is None and int(top / stretch) > _LOWEST_START:
+            return _from_a_part(observations, part, unit, noise, top)
+    level = _shown_level(observations, lowest)
+    if level is None:
+        return rough_prior(observations, lowest, top) or lowest
+    return min(level, top)
+
+
+def _shown_level(observations: Observations, lowest: int) -> int | None:
+    """The level at which the samples' periodogram ends, if it does among the cheap levels."""
+    sampling, highest = observations.sampling, len(observations) // _SAMPLES_A_FREQUENCY
+    if highest <= lowest:
+        return None
+    pulls = sampling.values * sampling.weights
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), 1e-300)
+    whiteness = mean_square(sampling.right_side(highest)) / white
+    excess = highest_excess(whiteness, 1, observations.draws)
+    # The record's ends leak into all frequencies, far above where nearly all the power lies.
+    power = np.cumsum(whiteness[: excess + 1] - 1)
+    level = max(lowest, int(_HEADROOM * min(excess, 2 * int(np.argmax(power >= 0.99 * power[-1])))))
+    rough = rough_prior(observations, 1, 16 * highest) if len(observations) < 1e5 else None
+    if level >= highest or (rough and rough.level > max(8 * level, highest)):
+        return None
+    return level
+
+
+def _from_a_part(
+    whole: Observations, part: Observations, unit: float, noise: NoiseRule, top: int
+) -> Prior:
+    """A stretch of the record shows all but the slowest signal, at a small share of the cost."""
+    stretch, noise = whole.sampling.period / part.sampling.period, noise.scaled(1 / unit)
+    horizon = max(min(top_level(part), int(top / stretch)), 1)
+    climb = Climb(part, noise, first_prior(part, noise, horizon), rough=True)
+    posterior = climb.run(horizon, horizon).posterior
+    prior, level = posterior.prior, min(int(stretch * useful_level(part, posterior)), top)
+    places, bins = np.arange(level + 1) / stretch, np.arange(prior.level + 1)
+    logs = np.interp(places, bins[1:], np.log(prior.spectrum[1:]))
+    return Prior.of(np.exp(logs) / stretch, prior.noise_variance * unit)

@@ -1,0 +1,143 @@
+"""A curve and its band as named arrays. The names are part of the stored format.
+
+The band is kept as the model that it follows from, and not as any solver's work.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlrecon._auto.model.columns import Columns
+from mlrecon._auto.model.observations import placed
+from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.report.band import ColumnErrors, FullBand
+from mlrecon._auto.report.curve import Composite
+from mlrecon._auto.solve.posterior import Posterior
+from mlrecon._auto.solve.routes import Routes
+from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Clock
+from mlrecon._core.samples import Samples
+from mlrecon._spaces.sampling import Sampling
+from mlrecon._spaces.series import FourierSeries
+from mlrecon._spaces.support import Support
+
+Parts = dict[str, Array]
+
+
+def pack(curve: object, band: object) -> Parts:
+    assert isinstance(curve, Composite | FourierSeries)
+    assert isinstance(band, FullBand)
+    series = curve.series if isinstance(curve, Composite) else curve
+    parts = {"series": series.coefficients, "mean": series.mean, "power": series.power}
+    parts |= {"period": np.array(series.period), **_support_parts(series.support)}
+    if isinstance(curve, Composite):
+        parts |= _column_parts(curve.columns, curve.sizes)
+    return parts | {"band_" + name: part for name, part in _band_parts(band).items()}
+
+
+def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
+    period, support = float(parts["period"]), _support_of(parts)
+    series = FourierSeries(parts["series"], parts["mean"], period, support, parts["power"])
+    band = _band_of({name[5:]: part for name, part in parts.items() if name.startswith("band_")})
+    if "sizes" not in parts:
+        return series, band
+    return Composite(series, _columns_of(parts), parts["sizes"]), band
+
+
+def _band_parts(band: FullBand) -> Parts:
+    observations, posterior, errors = band.observations, band.posterior, band.column_errors
+    prior, samples = posterior.prior, observations.samples
+    parts = {
+        "positions": samples.positions,
+        "period": observations.sampling.period,
+        "spectrum": prior.spectrum,
+        "background": prior.background,
+        "model_variance": prior.model_variance,
+        "noise_variance": prior.noise_variance,
+        "error_variance": posterior.error_variance,
+        "freedom": posterior.freedom,
+        "unseen": band.unseen,
+        "factor": band.factor,
+        "envelope": band.envelope,
+        "column_root": errors.root,
+        "column_shadows": errors.shadows,
+        "weights": None if observations.is_even else observations.sampling.weights,
+        "width": samples.width,
+        "warp": band.warp and [band.warp.knee, band.warp.dense_late],
+    }
+    given = {name: np.asarray(part) for name, part in parts.items() if part is not None}
+    return (
+        given | _support_parts(observations.support) | _column_parts(errors.columns, errors.sizes)
+    )
+
+
+def _band_of(parts: Parts) -> FullBand:
+    positions, width, support = parts["positions"], parts.get("width"), _support_of(parts)
+    samples = Samples(
+        clock=Clock.spanning(np.array(0.0), np.array(1.0)),
+        positions=positions,
+        values=np.zeros((1, len(positions))),
+        offset=np.zeros((1, 1)),
+        scale=1,
+        sigma=None,
+        width=width if width is None or width.ndim else float(width),
+        dropped=0,
+    )
+    weights = parts.get("weights", np.broadcast_to(1.0, len(positions)))
+    sampling = Sampling(samples, float(parts["period"]), weights, samples.values)
+    observations = placed(samples, sampling, support, periodic=support is None)
+    prior = Prior.of(parts["spectrum"], float(parts["noise_variance"]))
+    posterior = Posterior(
+        prior=replace(
+            prior, background=parts["background"], model_variance=parts["model_variance"]
+        ),
+        coefficients=np.zeros((1, prior.level + 1), complex),
+        error_variance=parts["error_variance"],
+        misfit=0,
+        freedom=float(parts["freedom"]),
+    )
+    return FullBand(
+        observations=observations,
+        posterior=posterior,
+        given_the_prior=Routes(observations).uncertainty(posterior),
+        unseen=float(parts["unseen"]),
+        factor=float(parts["factor"]),
+        column_errors=ColumnErrors(
+            columns=_columns_of(parts),
+            sizes=parts["sizes"],
+            root=parts["column_root"],
+            shadows=parts["column_shadows"],
+        ),
+        envelope=parts["envelope"],
+        warp=Warp(float(parts["warp"][0]), bool(parts["warp"][1])) if "warp" in parts else None,
+    )
+
+
+def _support_parts(support: Support | None) -> Parts:
+    if support is None:
+        return {}
+    return {"starts": support.starts, "ends": support.ends, "margin": np.array(support.margin)}
+
+
+def _support_of(parts: Parts) -> Support | None:
+    if "margin" not in parts:
+        return None
+    return Support(parts["starts"], parts["ends"], float(parts["margin"]))
+
+
+def _column_parts(columns: Columns, sizes: Array) -> Parts:
+    return {
+        "degree": np.array(columns.degree),
+        "jumps": np.reshape(columns.jumps, (-1, 2)),
+        "instruments": np.array(columns.instruments, int),
+        "sizes": sizes,
+    }
+
+
+def _columns_of(parts: Parts) -> Columns:
+    return Columns(
+        degree=int(parts["degree"]),
+        jumps=tuple((start, end) for start, end in parts["jumps"].tolist()),
+        instruments=tuple(parts["instruments"].tolist()),
+    )
