@@ -144,7 +144,8 @@ def _misses(signal: Signal, some: _Triples, axis: Floats, logs: bool, log_times:
 
 
 def _counts(signal: Signal, some: _Triples) -> Iterator[Hint]:
-    values, slack = some.values[1], 1e-9 * signal.samples.scale
+    values = some.values[1]
+    slack = 1e-9 * (float(np.median(np.abs(values))) + abs(signal.samples.offset[0, 0]))
     if values.min() < -slack:
         return
     zeros = float(np.mean(values < slack))

@@ -113,7 +113,7 @@ def reconstruct_samples(
     return Reconstruction(
         method=options.chosen_method,
         space=options.space,
-        noise=fit.noise * unit if given is None else given,
+        noise=fit.noise * unit if given is None or fit.noise_estimated else given,
         noise_estimated=fit.noise_estimated,
         level=fit.level,
         bandwidth=fit.bandwidth / span,

@@ -13,7 +13,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock, as_times
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
-from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._core.samples import Samples, standardised
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
 
 _FEWEST_DECADES = 1e-6  # below this, a logarithm would lose the times' digits
@@ -135,7 +135,6 @@ def _root_errors(values: Floats, sigma: Floats) -> Floats:
 
 def _revalued(samples: Samples, levels: Floats, errors: Floats | None) -> Samples:
     """The same samples in the same order, with other values."""
-    scaled = prepare_samples(np.arange(len(levels)), levels, errors)
-    return replace(
-        samples, values=scaled.values, offset=scaled.offset, scale=scaled.scale, sigma=scaled.sigma
-    )
+    values, offset, scale = standardised(levels)
+    sigma = None if errors is None else errors / (scale or 1.0)
+    return replace(samples, values=values, offset=offset, scale=scale, sigma=sigma)

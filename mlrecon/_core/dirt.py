@@ -66,7 +66,7 @@ def _jump(signal: Signal, jump: FittedJump) -> Jump:
     if isinstance(scale, AngleScale):
         size = scale.nearest(size)
     elif not scale.linear:
-        before = signal.level(np.array([jump.position - _BESIDE]))[0]
+        before = signal.level(np.array([jump.gap[0] - _BESIDE]))[0]
         std *= float(np.sqrt((scale.gain(before) ** 2 + scale.gain(before + size) ** 2) / 2)[0])
         size = scale.restore(before + size) - scale.restore(before)
     time = _time_at(signal, jump.position)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -28,8 +27,8 @@ def means(signal: Signal, starts: Floats, ends: Floats) -> Floats:
 
 def mean_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     """To first order, a mean's error is a weighted mean of the level's."""
-    band: Any = signal.fit.band
-    scale, unit = signal.scale, signal.samples.scale
+    band, scale, unit = signal.fit.band, signal.scale, signal.samples.scale
+    assert band
     if not signal.transformed:
         return np.asarray(np.sqrt(band.mean_variance(starts, ends)) * unit)
     pace = _quadrature(signal, starts, ends, lambda at: _pace(signal, at)[None], 1)[0]
@@ -109,7 +108,7 @@ def _quadrature(
 
 def _split_at_jumps(signal: Signal, starts: Floats, ends: Floats) -> tuple[Array, Floats, Floats]:
     """Pieces on which the signal is smooth: the interval that each is of, and its ends."""
-    cuts = np.r_[-np.inf, sorted(jump.position for jump in signal.fit.jumps), np.inf]
+    cuts = np.r_[-np.inf, sorted({end for jump in signal.fit.jumps for end in jump.gap}), np.inf]
     first = np.searchsorted(cuts, starts, "right") - 1
     counts = np.maximum(np.searchsorted(cuts, ends, "left") - first, 1)
     owners = np.repeat(np.arange(len(starts)), counts)

@@ -1,4 +1,7 @@
-"""Curves and bands as named arrays. The method `auto` packs its own."""
+"""Curves and bands as named arrays. The method `auto` packs its own.
+
+The imports are late because they load SciPy.
+"""
 
 import numpy as np
 
@@ -9,21 +12,28 @@ from mlrecon._spaces.support import Support
 
 
 def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
+    if band is not None:
+        from mlrecon._auto.stored import pack
+
+        return pack(curve, band)
     if isinstance(curve, FourierSeries):
         parts = {"series": curve.coefficients, "mean": curve.mean, "power": curve.power}
         if support := curve.support:
             parts |= {"starts": support.starts, "ends": support.ends}
             parts["margin"] = np.array(support.margin)
         return parts | {"period": np.array(curve.period), "without_band": np.array(True)}
-    from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
+    from mlrecon._spaces.wavelet.curve import SplineCurve
 
-    if not isinstance(curve, SplineCurve):
-        return {}
+    assert isinstance(curve, SplineCurve)
     interval = np.array([curve.start, curve.length])
     return {"splines": curve.coefficients, "interval": interval, "without_band": np.array(True)}
 
 
 def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
+    if "without_band" not in parts:
+        from mlrecon._auto.stored import unpack
+
+        return unpack(parts)
     if "splines" in parts:
         from mlrecon._spaces.wavelet.curve import SplineCurve
 

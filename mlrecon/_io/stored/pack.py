@@ -50,7 +50,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
         "has_samples": signal.has_samples,
         "noise": fit.noise,
         "bandwidth": fit.bandwidth,
-        "jumps": [[jump.position, jump.size.tolist(), jump.std] for jump in fit.jumps],
+        "jumps": [[jump.position, *jump.gap, jump.size.tolist(), jump.std] for jump in fit.jumps],
         "offsets": [[each.value.tolist(), each.std, each.noise] for each in fit.offsets],
     }
     parts: dict[str, Array] = {"positions": samples.positions, "values": samples.values}
@@ -93,8 +93,8 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         bandwidth=facts["bandwidth"],
         outliers=_mask(parts.get("outliers"), count),
         jumps=tuple(
-            FittedJump(position=position, gap=(position, position), size=np.array(size), std=std)
-            for position, size, std in facts["jumps"]
+            FittedJump(position=position, gap=(start, end), size=np.array(size), std=std)
+            for position, start, end, size, std in facts["jumps"]
         ),
         offsets=tuple(
             FittedOffset(value=np.array(value), std=std, noise=noise)

@@ -53,8 +53,10 @@ def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
         dataset.attrs["group"] = json.dumps(dict(fit.labels))
     if fit.facts is not None:
         group = file.create_group(f"{PARTS}/{path}")
+        names: dict[int, str] = {}
         for name, part in {"facts": fit.facts, **fit.parts}.items():
-            group[name] = part
+            first = names.setdefault(id(part), name)  # one array under two names is stored once
+            group[name] = part if first == name else group[first]
 
 
 def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
