@@ -9,7 +9,10 @@ from mlrecon._core.errors import InputError
 
 _BULK = (0.01, 0.99)  # a stray position must not set the unit
 _POSITIONS_FOR_BULK = 100_000
-_FARTHEST = 1e5  # units from the centre; beyond, the covariance holds too few digits
+_FAR, _FARTHEST = (
+    10,
+    1e5,
+)  # units from the centre; beyond the second, the covariance holds too few digits
 _WIDEST_REGION, _HIGHEST_LATITUDE = 180, 85  # degrees
 _NEAR_SEAM = 10  # degrees
 
@@ -35,14 +38,17 @@ class Chart:
             raise InputError("the coordinates span more than a float can hold. Rescale them.")
         low, high = np.quantile(some, _BULK, axis=1, keepdims=True)
         unit = np.where(high > low, high - low, np.where(spans > 0, spans, 1))
-        if (spans / _FARTHEST > unit).any():
-            axis = int((spans / unit).argmax())
-            stray = bounds[axis, np.abs(bounds[axis] - low[axis]).argmax()]
-            raise InputError(
-                f"a sample at {'xy'[axis]} = {stray:g} lies far from all the others. "
-                "Leave it out, with --missing or --where."
-            )
-        return cls(low / 2 + high / 2, unit, bounds, geographic)
+        chart = cls(low / 2 + high / 2, unit, bounds, geographic)
+        if stray := chart._stray(_FARTHEST):
+            raise InputError(f"{stray}. Leave it out, with --missing or --where.")
+        return chart
+
+    def _stray(self, units: float) -> str | None:
+        distances = np.abs(self.bounds - self.centre) / units
+        if (distances <= self.unit).all():
+            return None
+        axis, end = np.argwhere(distances > self.unit)[0]
+        return f"a sample at {'xy'[axis]} = {self.bounds[axis, end]:g} lies far from the others"
 
     def unwrapped(self, x: Floats) -> Floats:
         """Longitudes, moved by whole turns to the samples' side of the globe."""
@@ -68,6 +74,11 @@ class Chart:
         return float(np.cos(np.radians(self.bounds[1].mean()))) if self.geographic else 1.0
 
     def warnings(self, x: Floats) -> tuple[str, ...]:
+        if stray := self._stray(_FAR):
+            return (
+                f"{stray}, and the map between them is a guess. Leave it out with --missing or "
+                "--where, or give a --region.",
+            )
         (west, east), polemost = self.bounds[0], np.abs(self.bounds[1]).max()
         if self.geographic and (east - west > _WIDEST_REGION or polemost > _HIGHEST_LATITUDE):
             return (

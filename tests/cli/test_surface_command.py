@@ -129,3 +129,11 @@ def test_refusals(flags, status, words):
     done = run("surface", "in.csv", "-o", "out.csv", *flags.split(), status=status)
     assert words in done.stderr
     assert files() == ["in.csv"]
+
+
+def test_the_example_in_the_docs(monkeypatch):
+    monkeypatch.chdir(SAMPLE_DATA.parent)
+    names = {}
+    exec(Path("docs/surface.md").read_text().split("```python")[1].split("```")[0], names)
+    assert names["values"].shape == names["errors"].shape == (13, 19)
+    assert np.flatnonzero(names["surface"].outliers).tolist() == [17, 301]

@@ -117,6 +117,13 @@ def test_the_series_is_close_to_it(even):
     assert levels[-1].residual == pytest.approx(rms(residuals), rel=0.1)
 
 
+def test_the_band_of_the_series_follows_its_residuals(even):
+    noise = 2 * (even.positions[0] > 0) * np.random.default_rng(3).standard_normal(len(even))
+    field, route, _ = solved(replace(even, values=even.values + noise), 0.5)
+    calm, noisy = field(np.array([[-0.25, 0.25], [0, 0]]))[1]
+    assert (route, 8 < noisy / calm < 30) == ("series", True)
+
+
 def test_a_series_that_does_not_settle_is_not_used(even, monkeypatch):
     monkeypatch.setattr(series, "_FIRST_STEPS", 1)
     monkeypatch.setattr(series, "_DOUBLINGS", 1)

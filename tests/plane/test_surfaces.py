@@ -70,6 +70,14 @@ def test_many_samples_show_what_no_patch_can():
     assert 0.6 < rms(error(surface, striped) / surface.std(*INNER)) < 1.3
 
 
+def test_the_band_follows_noise_that_changes_over_the_map():
+    count = 250
+    x, y, _ = scattered(count)
+    noise = np.where(x > 0.5, 0.3, 0.05) * np.random.default_rng(1).standard_normal(count)
+    widths = reconstruct_surface(x, y, hills(x, y) + noise).std(*INNER)
+    assert widths[INNER[0] > 0.65].mean() > 2 * widths[INNER[0] < 0.35].mean()
+
+
 def test_sigmas_weigh_the_samples_and_are_checked():
     x, y, _ = scattered(200)
     sigma = np.where(np.arange(200) % 3, 0.02, 1)
@@ -147,10 +155,11 @@ def test_longitudes_across_a_seam(plain, west, seam):
 
 
 def test_what_cannot_be_trusted_is_said():
-    x, y, values = scattered(100)
-    noise = np.random.default_rng(3).standard_normal(100)
+    x, y, values = scattered(120)
+    noise = np.random.default_rng(3).standard_normal(120)
     assert "no more alike" in reconstruct_surface(x, y, noise).warnings[0]
     assert "too few" in reconstruct_surface(x[:6], y[:6], values[:6]).warnings[0]
+    assert "x = -99 lies far" in reconstruct_surface([-99, *x[1:]], y, values).warnings[0]
     assert "globe" in reconstruct_surface(350 * x, 80 * y, values, geographic=True).warnings[0]
 
 

@@ -18,9 +18,7 @@ class Coverage:
         wanted = 2 * bandwidth * self.span[:, 0]
         wanted *= min(1, np.sqrt(len(weights) / _SAMPLES_A_CELL / wanted.prod()))
         self._cells = wanted.clip(_FEWEST_CELLS, _MOST_CELLS).astype(int)[:, None]
-        across, up = ((positions - self.low) * (self._cells * (1 - 1e-9) / self.span)).astype(int)
-        sums = np.bincount(across * self._cells[1] + up, weights, self._cells.prod())
-        densities = sums.reshape(self._cells[:, 0]) * (self._cells / self.span).prod()
+        densities = self._sums(positions, weights) * (self._cells / self.span).prod()
         self.typical_density = float(np.median(densities[densities > 0]))
         around = _neighbourhoods(densities)
         self.densities = (around.mean(axis=(2, 3)) + densities) / 2
@@ -28,6 +26,18 @@ class Coverage:
             self.densities > _SPARSEST * self.typical_density
         )
         self.even_share = float(self._even.sum() / np.count_nonzero(densities))
+
+    def liveliness(self, positions: Floats, squares: Floats) -> Floats:
+        """The mean of the samples' `squares` around each cell. They should average 1."""
+        sums, counts = (
+            _neighbourhoods(self._sums(positions, own)).sum(axis=(2, 3)) for own in (squares, None)
+        )
+        return np.asarray((sums + _SAMPLES_A_CELL) / (counts + _SAMPLES_A_CELL))
+
+    def _sums(self, positions: Floats, weights: Floats | None) -> Floats:
+        across, up = ((positions - self.low) * (self._cells * (1 - 1e-9) / self.span)).astype(int)
+        sums = np.bincount(across * self._cells[1] + up, weights, self._cells.prod())
+        return np.asarray(sums, float).reshape(self._cells[:, 0])
 
     def evenness(self, positions: Floats) -> Floats:
         """One among even cells, falling to zero at the centres of the others."""

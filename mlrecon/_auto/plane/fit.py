@@ -30,12 +30,12 @@ def fit_plane(
     model = hypotheses[0].model
     resolution = Resolution(model, survey.density)
     solved, route, levels = posterior(points, hypotheses, resolution)
-    if isinstance(solved, Mosaic):
-        residuals = points.values - solved.series(points.positions)
-        if lines := faint_lines(points, residuals, 1 / model.noise_of(points)):
-            model = replace(model, laws=(*model.laws, *lines))
-            resolution = Resolution(model, survey.density)
-            solved, route, levels = posterior(points, [Hypothesis(model, 1)], resolution)
+    if isinstance(solved, Mosaic) and (
+        lines := faint_lines(points, solved.residuals, 1 / model.noise_of(points))
+    ):
+        model = replace(model, laws=(*model.laws, *lines))
+        resolution = Resolution(model, survey.density)
+        solved, route, levels = posterior(points, [Hypothesis(model, 1)], resolution)
     for row in levels or learning_levels(state, fits, model):
         on_level(in_user_units(row, scale, 1))
 

@@ -44,7 +44,11 @@ class _Judge:
 
     def calibrate(self) -> tuple[float, float]:
         """The kept samples' robust standard deviation, and their tail over a normal one."""
-        scores = self(self._some[~self.out[self._some]])[0]
+        rows = self._some[~self.out[self._some]]
+        scores, near = self(rows)
+        # A plateau, such as the zeros where no rain fell, says nothing about the ground beside it.
+        varied = (self.points.values[near[:, :_NEAREST]] != self.points.values[rows, None]).any(1)
+        scores = scores[varied] if varied.sum() >= _NEIGHBOURS else scores
         self._centre += (shift := float(np.median(scores)))
         sizes = np.quantile(np.abs(scores - shift), [0.5, 0.95]) / [0.6745, 1.96]
         middle, tail = np.maximum(sizes, _LEAST_SCALE)

@@ -31,6 +31,7 @@ class Mosaic:
 
     series: Series
     levels: list[Level]
+    residuals: Floats  # of the series, at the samples
     tiles: Tiles
     coverage: Coverage
     variances: Floats  # of the series, in each cell of `coverage`
@@ -95,5 +96,10 @@ def _mosaic(
     # The exact solves at a few places check the series, and set the scale of its band.
     if climbed is None or np.mean((climbed[0](places[:, :_PROBES]) - means) ** 2 / exact) > 1:
         return None
-    scale = min(np.mean(exact / expected[:_PROBES]), _MOST_WIDENING)
-    return Mosaic(*climbed, tiles, coverage, variances * scale)
+    residuals = points.values - climbed[0](points.positions)
+    squares = weights * residuals**2
+    squares /= min(squares.mean() + 1e-300, model.noise)  # a close fit leaves less than the noise
+    variances *= coverage.liveliness(points.positions, squares)
+    ratios = exact / coverage.interpolate(variances, places[:, :_PROBES])
+    variances *= min(ratios.mean(), _MOST_WIDENING)
+    return Mosaic(*climbed, residuals, tiles, coverage, variances)

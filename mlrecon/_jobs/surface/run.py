@@ -75,9 +75,9 @@ def _prepared(scatter: Scatter, geographic: bool) -> Survey:
     try:
         return prepare_survey(scatter.x, scatter.y, scatter.values, scatter.sigma, geographic)
     except InputError as error:
-        columns = f"x is {scatter.x_name}, y is {scatter.y_name}"
+        columns = f"the columns {scatter.x_name} and {scatter.y_name} of {scatter.source}"
         dropped = f"; {scatter.dropped:,} of its rows were dropped" * bool(scatter.dropped)
-        raise InputError(f"{error} (In {scatter.source}, {columns}{dropped}.)") from None
+        raise InputError(f"{error} (The positions are {columns}{dropped}.)") from None
 
 
 def _listed(job: SurfaceJob, survey: Survey) -> list[Floats]:
