@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import enriched, weighed
-from mlrecon._auto.plane.levels import learning_levels, level_of
-from mlrecon._auto.plane.lines import faint_lines
-from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.routes import Mosaic, posterior
-from mlrecon._auto.plane.screening import screened
-from mlrecon._auto.plane.warnings import fit_warnings
-from mlrecon._auto.plane.window import Hypothesis
+from mlrecon._auto.plane.learn.climb import enriched, weighed
+from mlrecon._auto.plane.learn.lines import faint_lines
+from mlrecon._auto.plane.learn.screening import screened
+from mlrecon._auto.plane.model.process import Hypothesis
+from mlrecon._auto.plane.model.resolution import Resolution
+from mlrecon._auto.plane.report.levels import learning_levels, level_of
+from mlrecon._auto.plane.report.warnings import fit_warnings
+from mlrecon._auto.plane.solve.routes import Mosaic, posterior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options

@@ -1,24 +1,17 @@
 """The exact posterior, given one set of points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.points import Points, squared_distances
+from mlrecon._auto.plane.model.points import Points, squared_distances
+from mlrecon._auto.plane.model.process import Hypothesis, Model
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 
 _ENTRIES_AT_ONCE = 40_000  # these stay in the processor's cache
 _NEIGHBOURS = 10  # whose errors show how lively the signal is around a point
 _PRIOR_NEIGHBOURS = 2  # as many again vouch for the survey's average
-
-
-@dataclass(frozen=True, eq=False)
-class Hypothesis:
-    model: Model
-    chance: float
 
 
 class Window:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import prediction_error
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.screening import Screened
+from mlrecon._auto.plane.learn.climb import prediction_error
+from mlrecon._auto.plane.learn.screening import Screened
+from mlrecon._auto.plane.model.process import Model
 from mlrecon._core.options import Options
 from mlrecon._core.survey import Survey
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.rings import LOG_RADII
+from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.model.rings import LOG_RADII
 from mlrecon._core.arrays import Floats
 
 _DIRECTIONS = 16

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import Scales, coarse_levels, refined, without_needless_tracks
-from mlrecon._auto.plane.likelihood import Scored
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.outliers import lone_outliers
-from mlrecon._auto.plane.patches import patches_by_scale
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.pooling import harmless_side, pooled
-from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.tracks import bad_stretches, find_tracks
+from mlrecon._auto.plane.learn.climb import Scales, coarse_levels, refined, without_needless_tracks
+from mlrecon._auto.plane.learn.likelihood import Scored
+from mlrecon._auto.plane.learn.outliers import lone_outliers
+from mlrecon._auto.plane.learn.patches import patches_by_scale
+from mlrecon._auto.plane.learn.tracks import bad_stretches, find_tracks
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.pooling import harmless_side, pooled
+from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array
 from mlrecon._core.survey import Survey
 

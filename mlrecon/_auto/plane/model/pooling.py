@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.resolution import Resolution
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers, renumbered
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.law import Law
-from mlrecon._auto.plane.likelihood import precision
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.learn.likelihood import precision
+from mlrecon._auto.plane.model.law import Law
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads

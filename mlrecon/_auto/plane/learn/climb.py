@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._auto.plane.law import Law
-from mlrecon._auto.plane.likelihood import Scored, maximise
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.peaks import strongest_peak
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.window import Hypothesis
+from mlrecon._auto.plane.learn.likelihood import Scored, maximise
+from mlrecon._auto.plane.learn.peaks import strongest_peak
+from mlrecon._auto.plane.model.law import Law
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.process import Hypothesis, Model
 
 Scales = Sequence[Sequence[Points]]
 

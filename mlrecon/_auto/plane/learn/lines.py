@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mlrecon._auto.plane.law import Law
-from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.model.law import Law
+from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Floats
 from mlrecon._transforms.nufft import analyse_plane
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.window import Average, Hypothesis
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.process import Hypothesis
+from mlrecon._auto.plane.solve.window import Average
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
 from mlrecon._core.threads import map_on_threads

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import bdtrc
 
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.resolution import Resolution
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
 

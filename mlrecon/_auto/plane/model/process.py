@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.law import CORNER, Law
-from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.model.law import CORNER, Law
+from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Floats
 
 MEAN_VARIANCE = 4.0  # the values have variance 1, so this leaves the mean free
@@ -141,3 +141,9 @@ class Model:
     def _track_covariance(self, points: Points) -> Floats:
         assert points.tracks is not None
         return np.asarray(self.track_variance * (points.tracks[:, None] == points.tracks))
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    model: Model
+    chance: float

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mlrecon._auto.plane.outliers import surprises
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.resolution import Resolution
+from mlrecon._auto.plane.learn.outliers import surprises
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 
 _LONGEST_STEP = 0.7  # of the samples' mean spacing

@@ -6,7 +6,7 @@ over ever wider regions, show the rest. So the cost of learning does not grow wi
 
 import numpy as np
 
-from mlrecon._auto.plane.points import Points
+from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Array, Floats
 
 _THINNING = 5  # from one scale to the next

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._auto.model.decay import Decay
-from mlrecon._auto.plane.points import squared_distances
-from mlrecon._auto.plane.rings import LOG_RADII, RING_STEP, Profiles, table_places
+from mlrecon._auto.plane.model.points import squared_distances
+from mlrecon._auto.plane.model.rings import LOG_RADII, RING_STEP, Profiles, table_places
 from mlrecon._core.arrays import Floats
 
 # The places in `Law.parameters`. All are logarithms, except the carrier.

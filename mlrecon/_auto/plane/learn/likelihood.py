@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.points import Points, squared_distances
+from mlrecon._auto.plane.model.points import Points, squared_distances
+from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads

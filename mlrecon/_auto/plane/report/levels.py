@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn import Scales, prediction_error
-from mlrecon._auto.plane.likelihood import Scored
-from mlrecon._auto.plane.model import Model
-from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.screening import Screened
-from mlrecon._auto.plane.series import PERIOD
+from mlrecon._auto.plane.learn.climb import Scales, prediction_error
+from mlrecon._auto.plane.learn.likelihood import Scored
+from mlrecon._auto.plane.learn.screening import Screened
+from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.model.resolution import Resolution
+from mlrecon._auto.plane.solve.series import PERIOD
 from mlrecon._core.log import Level, StopReason
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.coverage import Coverage
-from mlrecon._auto.plane.points import Points
-from mlrecon._auto.plane.pooling import harmless_side, pooled
-from mlrecon._auto.plane.resolution import Resolution
-from mlrecon._auto.plane.series import Series, Sums, climb, period_for
-from mlrecon._auto.plane.tiles import MOST_EXACT, Tiles
-from mlrecon._auto.plane.window import Hypothesis
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.pooling import harmless_side, pooled
+from mlrecon._auto.plane.model.process import Hypothesis
+from mlrecon._auto.plane.model.resolution import Resolution
+from mlrecon._auto.plane.solve.coverage import Coverage
+from mlrecon._auto.plane.solve.series import Series, Sums, climb, period_for
+from mlrecon._auto.plane.solve.tiles import MOST_EXACT, Tiles
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import Level
 from mlrecon._core.surface import Field

@@ -1,0 +1,1 @@
+"""From samples to a model: the spectrum, the noise, outliers and tracks."""

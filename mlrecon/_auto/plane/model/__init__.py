@@ -1,0 +1,1 @@
+"""The Gaussian process in a plane, and the measurements that it describes."""

@@ -1,0 +1,1 @@
+"""The levels for the log, and the warnings."""

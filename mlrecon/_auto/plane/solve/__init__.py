@@ -1,0 +1,1 @@
+"""From a model to a map and its band."""
