@@ -1,6 +1,6 @@
 """Signs that the samples want a transform. Each hint names the flag.
 
-A hint is a warning only where the fit is wrong without it. All look first at a few thousand
+A hint is a warning only where the fit is wrong without it, as it is for a power law. All look first at a few thousand
 samples, so that a record that needs none pays next to nothing.
 """
 
@@ -98,8 +98,11 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
     if times is not None:
         spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
         flags.append("--time-transform log")
-    wrong = plain and _misses(signal, some, axis, logs, times is not None)
-    effect = f", so the fit misses the {'small values' if logs else 'early samples'}" * wrong
+    wrong = len(flags) == 2 or (plain and _misses(signal, some, axis, logs))
+    effect = (
+        f", so the fit cannot be trusted for the {'small values' if logs else 'early samples'}"
+        * wrong
+    )
     yield Hint(
         f"{' and '.join(spans)}{effect}. "
         f"To give every decade the same weight, add {' '.join(flags)}.",
@@ -127,9 +130,9 @@ def _decades_of_time(signal: Signal, some: _Triples) -> Floats | None:
     return first + clock.elapsed(some.positions) if middle < 0.1 and by_factors < 0.75 else None
 
 
-def _misses(signal: Signal, some: _Triples, axis: Floats, logs: bool, log_times: bool) -> bool:
+def _misses(signal: Signal, some: _Triples, axis: Floats, logs: bool) -> bool:
     """Whether the curve strays from where neighbours agree, halfway between them."""
-    if not log_times and signal.fit.noise < 100 * _FAINTEST:  # a clean peak's far tails
+    if logs and signal.fit.noise < 100 * _FAINTEST:  # a clean peak's far tails
         return False
     values = some.values
     found = signal.values(some.positions[:2].mean(axis=0))[0]

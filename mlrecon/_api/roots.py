@@ -1,12 +1,32 @@
-"""What must be added to the square of a fit of roots, for it to be the mean of the values."""
+"""What a fit of roots needs for its square to be the mean of the values."""
 
 import numpy as np
 
+from mlrecon._core.arrays import Floats
 from mlrecon._core.scales import RootScale, blend
 from mlrecon._core.signal import Signal
 
 _KNOTS = 6  # a count's root has its full variance from about five deviations above zero
+_MANY_ZEROS, _RARE = 0.05, 4  # of the samples; times the median root that is not zero
 _LEAST_LEVEL = 0.02  # in deviations, for the weights
+
+
+def drops_events(signal: Signal) -> bool:
+    """Whether an ordinary count or shower was taken for an outlier, because zeros surround it."""
+    samples, outliers = signal.samples, signal.fit.outliers
+    if outliers is None or not outliers.any():
+        return False
+    roots = _roots(signal)
+    events = roots[roots > 1e-9 * samples.offset[0, 0]]
+    if len(events) > (1 - _MANY_ZEROS) * len(roots):
+        return False
+    excess = roots[outliers] - signal.level(samples.positions[outliers])[0]
+    return bool(((excess > 0) & (excess < _RARE * np.median(events))).any())
+
+
+def _roots(signal: Signal) -> Floats:
+    samples = signal.samples
+    return np.asarray(np.maximum(samples.values[0] * samples.scale + samples.offset[0], 0))
 
 
 def unbiased_scale(signal: Signal) -> RootScale:
@@ -17,7 +37,7 @@ def unbiased_scale(signal: Signal) -> RootScale:
     """
     samples, outliers = signal.samples, signal.fit.outliers
     kept = slice(None) if outliers is None else ~outliers
-    roots = np.maximum(samples.values[0] * samples.scale + samples.offset[0], 0)[kept]
+    roots = _roots(signal)[kept]
     levels = np.maximum(signal.level(samples.positions)[0], 0)[kept]
     total = roots.sum()
     step = float(np.sqrt((roots / total) @ (roots - levels) ** 2)) if total else 0.0

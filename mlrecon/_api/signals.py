@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._api.angles import angle_warnings
 from mlrecon._api.hints import transform_hints
-from mlrecon._api.roots import unbiased_scale
+from mlrecon._api.roots import drops_events, unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto
 from mlrecon._core.clock import as_times
@@ -104,6 +104,9 @@ def reconstruct_samples(
         given = fitted.noise * fitted.gain
     method = fit_auto if options.method == "auto" else fit_multilevel
     fit = method(samples, options, noise, record)
+    if isinstance(fitted.scale, RootScale) and drops_events(Signal(samples, fit, fitted.scale)):
+        levels.clear()
+        fit = method(samples, replace(options, outliers="keep"), noise, record)
     signal, warnings = Signal(samples, fit, fitted.scale), list(fit.warnings)
     if isinstance(signal.scale, RootScale):
         signal = replace(signal, scale=unbiased_scale(signal))

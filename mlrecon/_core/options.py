@@ -86,6 +86,11 @@ class Options:
         return self.noise is not None and _parse_noise(self.noise)[1]
 
     @property
+    def even_noise(self) -> bool:
+        """Roots have about one variance. Weights learned from them would favour the zeros."""
+        return self.transform == "sqrt"
+
+    @property
     def transforms(self) -> list[str]:
         """Those that were given, as flags."""
         names = ("transform", "time_transform")
