@@ -1,7 +1,7 @@
 """Signs that the samples want a transform. Each hint names the flag.
 
-A hint is a warning only where the fit is wrong without it, as it is for a power law. All look first at a few thousand
-samples, so that a record that needs none pays next to nothing.
+A hint is a warning only where the fit is wrong without it, as it is for a power law. All look
+first at a few thousand samples, so that a record that needs none pays next to nothing.
 """
 
 from collections.abc import Iterator

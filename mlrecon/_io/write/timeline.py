@@ -14,6 +14,7 @@ from mlrecon._io.write.traces import Range, Traces, envelope
 
 _MOST_DOTS = 5000
 _ROOM_FOR_OUTLIERS = 0.3  # of the axis, at either end. Those beyond are marked on the edge.
+_INSET = 0.02  # of the axis, so that a mark on the edge shows whole
 _MEANS, _JUMPS = "#1b1b1b", "#8e44ad"
 
 
@@ -122,8 +123,9 @@ def draw_outliers(axes: Axes, axis: TimeAxis, values: Floats, window: tuple[floa
             min(low, heights[near].min() - room / 8),
             max(high, heights[near].max() + room / 8),
         )
-    limits = to_axis.inverted().transform(np.array([low, high]))
-    axes.set_ylim(*limits)
+    axes.set_ylim(*to_axis.inverted().transform(np.array([low, high])))
+    inset = _INSET * (high - low)
+    limits = to_axis.inverted().transform(np.array([low + inset, high - inset]))
     label: str | None = "outliers"
     for marker, chosen in (
         ("x", near),
@@ -133,7 +135,7 @@ def draw_outliers(axes: Axes, axis: TimeAxis, values: Floats, window: tuple[floa
         if len(rows := np.flatnonzero(chosen)):
             rows = rows[:: len(rows) // _MOST_DOTS + 1]
             times, clipped = axis.at(positions[rows]), np.clip(values[rows], *limits)
-            axes.plot(times, clipped, marker, color=ACCENT, ms=4.5, clip_on=False, label=label)
+            axes.plot(times, clipped, marker, color=ACCENT, ms=4.5, label=label)
             label = None
 
 
