@@ -1,11 +1,24 @@
 """`--plot`."""
 
+import os
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from driver import CGNE, NOISE, SAMPLE_DATA, files, rms, run, sampled, wave, write_csv
+from driver import (
+    CGNE,
+    NOISE,
+    SAMPLE_DATA,
+    files,
+    finish,
+    rms,
+    run,
+    sampled,
+    start,
+    wave,
+    write_csv,
+)
 from matplotlib.figure import Figure
 
 from mlrecon._io.write.traces import envelope
@@ -43,6 +56,47 @@ def test_residuals_are_taken_against_the_interval_means(drawn):
     means = np.sinc(10 * 0.06) * np.sin(2 * np.pi * 10 * t) + y - wave(t)
     residuals = drawn(write_csv("means.csv", t=t, y=means), "--width", 0.06, *CGNE)[1]
     assert rms(residuals.lines[0].get_ydata()) < 1.5 * NOISE
+
+
+def test_outliers_and_jumps_are_marked_and_a_fill_flattens_nothing(drawn):
+    t, y = sampled()
+    gauge = np.resize(["a", "a", "b"], 150)
+    y += 3 * (t > 0.5) + 20 * (gauge == "b")
+    y[[30, 60]] += 2, -9999
+    signal, residuals, *_ = drawn(write_csv("dirt.csv", t=t, y=y, id=gauge), "--offset", "id")
+    assert legend(signal) == [
+        "samples less offsets",
+        "reconstruction",
+        "95% band",
+        "outliers",
+        "jumps",
+    ]
+    assert np.ptp(signal.get_ylim()) < 10
+    assert np.ptp(residuals.get_ylim()) < 1
+    marks = {line.get_marker(): line.get_xdata() for line in signal.lines}
+    np.testing.assert_allclose([marks["x"], marks["v"]], [[t[30]], [t[60]]])
+
+
+def test_transformed_fits_are_drawn_in_the_users_units(drawn):
+    t, y = sampled()
+    write_csv("law.csv", t=10 ** (3 * t), y=10 ** (2 * y))
+    signal = drawn("law.csv", "--transform", "log", "--time-transform", "log", "--method", "cgne")[
+        0
+    ]
+    assert (signal.get_xscale(), signal.get_yscale()) == ("log", "log")
+    np.testing.assert_allclose(signal.lines[0].get_data(), [10 ** (3 * t), 10 ** (2 * y)])
+    write_csv("wind.csv", t=t, y=90 * y % 360)
+    signal, residuals, *_ = drawn("wind.csv", "--transform", "degrees", "--step", 0.1, "--average")
+    assert np.nanmax(np.abs(np.diff(signal.lines[1].get_ydata()))) < 5
+    assert np.abs(residuals.lines[0].get_ydata()).max() < 20
+    assert "means" in legend(signal)
+
+
+def test_a_notebooks_backend_does_no_harm():
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    old = Path(__file__).parent / "format1" / "result.h5"
+    finish(start("evaluate", old, "--plot", "plot.png", env=environment))
+    assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_long_record_is_thinned_and_gets_a_detail(drawn):
