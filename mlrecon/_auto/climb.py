@@ -70,7 +70,7 @@ class Climb:
             prior = self._posterior.prior
             if not higher:
                 needed = max(needed_level(self._posterior), passed + 1)
-                if needed < _WORTH_LOWERING * prior.level and prior.level < _COSTLY_LEVEL:
+                if needed < _WORTH_LOWERING * prior.level and not self._is_costly:
                     self._posterior = self._solve(prior.lowered(needed), self._posterior)
                 return self._end(left, StopReason.NO_SIGNAL_ABOVE)
             if prior.level >= top:
@@ -91,6 +91,10 @@ class Climb:
         return self._end(
             residuals(self._observations.sampling, self._posterior.coefficients), reason
         )
+
+    @property
+    def _is_costly(self) -> bool:
+        return min(self._posterior.prior.level, len(self._observations) / 2) > _COSTLY_LEVEL
 
     def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
         """The residuals, and the level to try next or 0. Only a last level is learned in full."""
@@ -113,7 +117,7 @@ class Climb:
             stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
             prior = learn(self._observations, last, self._noise, stride)
             self._posterior = self._solve(prior, last)
-            costly = self._rough or prior.level > _COSTLY_LEVEL
+            costly = self._rough or self._is_costly
             settled = _SETTLED_IF_COSTLY if costly else _SETTLED / self._patience**2
             if _movement(last, self._posterior, len(self._observations)) < settled:
                 return True

@@ -17,6 +17,7 @@ _CLEANEST = 1e-7  # of the signal's variance; the windows have no digits for les
 _SETTLED = 0.05  # the mean squared change of the noise's logarithm
 _TEMPER = 3  # the evidence is an approximation
 _LEAST_WEIGHT = 0.05
+_CAUTION = 0.6
 _FADE = 24  # nodes, at a window's ends
 
 
@@ -111,10 +112,12 @@ def _compare(windows: Windows, character: Character, window: Window) -> _Compari
     plain = windows.solve_plain(window)
     mean, variance = windows.predict(window, rows, solved, shaped, envelope)
     plain_mean, plain_variance = windows.predict_plain(window, rows, plain)
+    # In a gap beside a peak the envelope itself is a guess, and the curve would overshoot.
+    doubt = variance**2 / ((variance + 2 * np.median(noises)) * (variance + plain_variance))
     share = np.mean((cells >= start) & (cells < end))
     return _Comparison(
         nodes[rows],
-        weights[rows] * (mean - plain_mean),
+        weights[rows] * (mean - plain_mean) * (1 - _CAUTION * doubt),
         weights[rows] * np.log(variance / plain_variance),
         float(share * (solved.log_likelihood - plain.log_likelihood)),
     )

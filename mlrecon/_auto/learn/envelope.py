@@ -13,8 +13,8 @@ from mlrecon._auto.solve.windows import Window, Windows
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
 
-_LINK = 4.5  # the chains' cell on the windows' axis: about two samples, or one degree of freedom
-_LIVELINESS = np.arange(-12, 7.1, 0.5)
+_LINK = 3.5  # the chains' cell on the windows' axis: about two samples, or one degree of freedom
+_LIVELINESS = np.arange(-13.2, 13.3, 0.6)
 _ENVELOPE = Chain.of(_LIVELINESS, 0.5, 0.01, np.exp(-np.abs(_LIVELINESS + 1) / 3))
 _NOISINESS = np.arange(-8, 8.1, 0.4)
 _NOISE = Chain.of(_NOISINESS, 0.08, 0.002, np.exp(-np.abs(_NOISINESS) / 3))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.learn.robust import NORMAL_MEDIAN, running_maximum, running_median, step_size
+from mlrecon._auto.learn.robust import NORMAL_MEDIAN, running_maximum, running_median, sizes_of, step_size
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt, Scores
 from mlrecon._auto.learn.suspects import suspect_rows
 from mlrecon._auto.model.columns import Gap
@@ -26,6 +26,8 @@ _RARE, _RARE_SCORE = 0.99, 2.576
 _LEAST_STRETCH = 3  # samples between jumps; fewer are outliers
 _LEAST_STEPS = 4  # of coarsely rounded or counted values
 _NEGLIGIBLE = 1e-3  # of the signal: the fit's own error on samples without noise
+_PEAK, _PEAK_HEIGHT = 4, 1.5  # standard deviations, and times the highest peak that is kept
+_USUAL_LIVELINESS, _MOST_LIVELINESS = 4, 30
 _PASSES = 12
 _MOST_JUMP_ENTRIES = 1 << 23
 
@@ -57,6 +59,16 @@ def learn_faults(record: Record) -> Change | None:
         return Change(replace(dirt, outliers=outliers), surprise)
     sizes = search.scores.sizes * record.scale
     return Change(replace(dirt, outliers=outliers, columns=search.columns, sizes=sizes), np.inf)
+
+
+def _may_be_peaks(scores: Scores, kept: Array) -> Array:
+    """Which samples would be no surprise if the signal were as lively there as it is at its peaks."""
+    values = scores.remainder[:, kept]
+    heights = sizes_of(values - [running_median(row) for row in values])
+    energies = np.convolve(heights**2, np.ones(3) / 3, "same")
+    liveliness = energies.max() / max(energies.mean(), 1e-300) / _USUAL_LIVELINESS
+    lively = np.sqrt(scores.noises + min(liveliness, _MOST_LIVELINESS) * scores.unknowns)
+    return np.asarray(scores.misses < np.minimum(_PEAK * lively, _PEAK_HEIGHT * heights.max()))
 
 
 class _Search:
@@ -104,7 +116,7 @@ class _Search:
         aside[rows] = (scores.samples[rows] > _OUTLIER * usual) & (
             scores.misses[rows] > self._least_size
         )
-        aside |= self._is_fill
+        aside = aside & ~_may_be_peaks(scores, kept) | self._is_fill
         jumps = tuple(self._standing_jumps(scores, kept, level))
         if (aside == self.aside).all() and jumps == self.columns.jumps:
             return False

@@ -9,8 +9,10 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._spaces.series import multiplicity
+from mlrecon._transforms.toeplitz import smooth_length
 
 _NODES = 128  # up to here each frequency is a node; above, as many nodes share a factor of e
+_UNEVEN = 0.4  # random sampling alone leaves the innovations more even than this
 _LINE_CANDIDATE = 4  # times the expected power; anything less cannot outweigh a line's prior odds
 
 
@@ -71,7 +73,8 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
     octaves = min(max(prior.level.bit_length() - 3, 0), len(observations.draws) - 1)
     error_variance *= min(1, observations.draws[octaves] / 2**octaves / coverage)
     weight = (spectrum + error_variance) / (spectrum + alone.error_variance)
-    trust = 1 / (1 + 1 / posterior.probes)  # a probe is as noisy as the record
+    trust = min(_evenness(posterior) / coverage / _UNEVEN, 1)
+    trust /= 1 + 1 / posterior.probes  # a probe is as noisy as the record
     return Periodogram(
         row_of_bin=row,
         node=node[first],
@@ -85,6 +88,17 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
         coverage=coverage,
         noise=prior.noise_variance / max(len(observations) - posterior.freedom, 1),
     )
+
+
+def _evenness(posterior: Posterior) -> float:
+    """The share of the period that the fit's innovations fill.
+
+    A few bursts resolve the spectrum no better than a few short stretches of samples do.
+    """
+    whitened = posterior.coefficients / np.sqrt(posterior.prior.spectrum)
+    squares = np.fft.irfft(whitened, smooth_length(2 * whitened.shape[1])).ravel() ** 2
+    squares /= squares.max() or 1
+    return 3 * float(squares.sum()) ** 2 / max(float(squares @ squares) * len(squares), 1e-300)
 
 
 def _rows(node: Array, single: Array) -> tuple[Array, Array]:

@@ -63,7 +63,8 @@ def learn_tails(record: Record) -> Change | None:
     surprise = float(np.sum(np.log(factors[dirt.kept] / last) ** 2))
     if surprise < 0.03 * count:
         return None
-    return Change(replace(dirt, tail_noise=factors), surprise)
+    # The first fit has taken some of the large residuals for signal.
+    return Change(replace(dirt, tail_noise=factors), np.inf if dirt.tail_noise is None else surprise)
 
 
 def _left_out(record: Record, rows: slice = slice(None)) -> tuple[Floats, Floats]:

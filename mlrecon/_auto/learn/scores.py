@@ -24,6 +24,9 @@ class Scores:
     runs: Floats  # [length - 1, first sample]; 0 where a run starts or ends on a sample set aside
     samples: Floats  # also of those set aside
     misses: Floats  # each sample's distance from what the others predict
+    noises: Floats  # the two parts of the variance of that distance
+    unknowns: Floats
+    remainder: Floats  # the values without the columns
     steps: Floats  # before each sample
     sizes: Floats  # of the columns, by generalised least squares
     covariance: Floats  # of the sizes
@@ -64,7 +67,8 @@ class Excerpt:
         for row, known in zip(values, self._known, strict=True):  # a fill would swamp the sums
             plain = np.interp(np.flatnonzero(aside), np.flatnonzero(~aside), (row - known)[~aside])
             row[aside] = plain + known[aside]
-        design = whitener.whiten(columns.at(samples.positions, labels=samples.labels))
+        plain_design = columns.at(samples.positions, labels=samples.labels)
+        design = whitener.whiten(plain_design)
         root = inverse_root(design @ design.T)
         basis, white = root @ design, whitener.whiten(values)
         weights = white @ basis.T
@@ -82,11 +86,14 @@ class Excerpt:
             )
         precision = np.maximum(run_norms[0] - (shadows**2).sum(axis=0), _COLLINEAR * run_norms[0])
         misses = np.sqrt(((self._values - values + pulls / precision) ** 2).mean(axis=0))
-        spread = np.sqrt(np.maximum(1 / precision - noises, 0) + self._variances)
+        unknowns = np.maximum(1 / precision - noises, 0)
         return Scores(
             runs=runs,
-            samples=np.where(aside, misses / spread, runs[0]),
+            samples=np.where(aside, misses / np.sqrt(unknowns + self._variances), runs[0]),
             misses=misses,
+            noises=self._variances,
+            unknowns=unknowns,
+            remainder=values - weights @ root @ plain_design,
             steps=_score(pull_sums[:, :-1], shadow_sums[:, :-1], step_norms),
             sizes=weights @ root,
             covariance=root.T @ root,

@@ -16,7 +16,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
-_SLOW = 0.2  # of the fit's freedom: a calm stretch keeps its baseline
+_SLOW = 0.15  # of the fit's freedom: a calm stretch keeps its baseline
 _HEADROOM = 2.5  # a lively stretch has signal above where the record's average ends
 _NODES_A_CELL = 4  # on the axis that windows are cut along, so that both counts are bounded
 # Up to such a length of that axis: a window's core, and its halo to either side.
