@@ -11,6 +11,7 @@ from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.model.dirt import Change, Dirt
 from mlrecon._auto.model.observations import Observations, observations_of
+from mlrecon._auto.model.robust import some
 from mlrecon._auto.start import first_prior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Options
@@ -21,6 +22,7 @@ from mlrecon._spaces.sampling import check_level
 
 # Surprises a sample: below the first the prior is kept, and above the second it is learned afresh.
 _SLIGHT, _GREAT = 0.02, 0.3
+_ONE_VALUE = 0.3  # of the samples
 _FINEST = 1e-12  # of the columns' sizes: a smaller remainder is rounding
 
 
@@ -33,6 +35,13 @@ class Task:
     @cached_property
     def period(self) -> float | None:
         return trig_period(self.samples, self.options)
+
+    @cached_property
+    def noise_is_even(self) -> bool:
+        """Weights learned from counts or rain would favour the zeros, and lower every mean."""
+        values = some(self.samples.values[0])
+        most = np.unique(values, return_counts=True)[1].max()
+        return self.options.even_noise or bool(most > _ONE_VALUE * len(values))
 
     @property
     def jump_positions(self) -> Floats:

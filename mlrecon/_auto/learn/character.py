@@ -83,7 +83,8 @@ def _character(record: Record) -> tuple[Windows | None, Character | None]:
         if noisy and len(fit.observations) >= _FEWEST_SAMPLES and record.task.period is None:
             top = options.max_level or max(top_level(fit.observations), prior.level)
             windows = Windows(fit, prior.level if record.task.level_is_fixed else top)
-            found = windows, learn_character(windows, fit.noise.fixed is not None)  # type: ignore
+            fixed = fit.noise.fixed is not None
+            found = windows, learn_character(windows, fixed, record.task.noise_is_even)  # type: ignore
         record.memo["character"] = found
     return record.memo["character"]  # type: ignore
 

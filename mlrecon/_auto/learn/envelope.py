@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from mlrecon._auto.learn.chain import Chain, Energies, smoothed
+from mlrecon._auto.model.robust import running_maximum
 from mlrecon._auto.solve.windows import Window, Windows
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
@@ -19,6 +20,7 @@ _ENVELOPE = Chain.of(_LIVELINESS, 0.5, 0.01, np.exp(-np.abs(_LIVELINESS + 1) / 3
 _NOISINESS = np.arange(-8, 8.1, 0.4)
 _NOISE = Chain.of(_NOISINESS, 0.08, 0.002, np.exp(-np.abs(_NOISINESS) / 3))
 _NOISE_EVIDENCE = 5  # in log likelihood, for noise that changes
+_MOST_NOISE = 3  # times the roughness, which is a rough estimate
 _FIRST_EVIDENCE = -3  # the first round understates the evidence for an envelope
 _ROUNDS, _ROUNDS_IF_LONG, _MANY_WINDOWS = 8, 4, 200
 _STRIDE = 0.7
@@ -45,7 +47,9 @@ class Character:
         return np.exp(np.interp(places, self.places, self.noisiness))
 
 
-def learn_character(windows: Windows, noise_is_fixed: bool) -> Character | None:
+def learn_character(
+    windows: Windows, noise_is_fixed: bool, noise_is_even: bool
+) -> Character | None:
     """None where the record is of one character. A few windows tell that of a long one."""
     chosen = windows.all
     if len(chosen) > 3 * _PILOT:
@@ -59,7 +63,7 @@ def learn_character(windows: Windows, noise_is_fixed: bool) -> Character | None:
     learner = _Learner(windows, chosen)
     if len(windows.all) <= 3 * _PILOT and not learner.is_promising(_FIRST_EVIDENCE):
         return None
-    return learner.run(noise_is_fixed)
+    return learner.run(noise_is_fixed, noise_is_even)
 
 
 def _odd_windows(windows: Windows) -> list[Window]:
@@ -104,12 +108,12 @@ class _Learner:
         gain = smoothed(_ENVELOPE, self._signal, flat)[1] - _best_even(self._signal, flat)[1]
         return gain > least or self._noisiness(False)[1]
 
-    def run(self, noise_is_fixed: bool) -> Character:
+    def run(self, noise_is_fixed: bool, noise_is_even: bool) -> Character:
         few = len(self._character.windows) <= _MANY_WINDOWS
         for remaining in range(_ROUNDS if few else _ROUNDS_IF_LONG, 0, -1):
             last = self._character
             liveliness, evidence = smoothed(_ENVELOPE, self._signal, last.liveliness)
-            noisiness, changes = self._noisiness(noise_is_fixed)
+            noisiness, changes = self._noisiness(noise_is_fixed, noise_is_even)
             moves = np.array([liveliness - last.liveliness, noisiness - last.noisiness])
             moves *= _STRIDE if few else 0.9
             gain = float(self._signal.log_likelihood(moves[0][:, None]).sum())
@@ -125,12 +129,16 @@ class _Learner:
             self._signal, self._noise = self._measure()
         return self._character
 
-    def _noisiness(self, is_fixed: bool) -> tuple[Floats, bool]:
+    def _noisiness(self, is_fixed: bool, is_even: bool = False) -> tuple[Floats, bool]:
         current = self._character.noisiness
         changing, evidence = smoothed(_NOISE, self._noise, current)
         even, best = _best_even(self._noise, current)
-        changes = evidence > best + _NOISE_EVIDENCE
-        noisiness = changing if changes else np.full(len(current), even)
+        changes = evidence > best + _NOISE_EVIDENCE and not is_even
+        noisiness = np.full(len(current), even)
+        if changes:  # or a whole peak could pass for noise
+            most = np.interp(self._character.places, self._windows.axis, self._windows.roughness)
+            most = np.log(_MOST_NOISE * running_maximum(most, 2) + 1e-30)
+            noisiness = np.minimum(changing, np.maximum(most, min(np.median(changing), 0)))
         return noisiness - is_fixed * np.median(noisiness), changes
 
     def _measure(self) -> tuple[Energies, Energies]:

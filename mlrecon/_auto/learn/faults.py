@@ -9,11 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.learn.robust import NORMAL_MEDIAN, running_maximum, running_median, sizes_of, step_size
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt, Scores
 from mlrecon._auto.learn.suspects import suspect_rows
 from mlrecon._auto.model.columns import Gap
 from mlrecon._auto.model.dirt import Change
+from mlrecon._auto.model.robust import (
+    NORMAL_MEDIAN,
+    running_maximum,
+    running_median,
+    sizes_of,
+    step_size,
+)
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
 

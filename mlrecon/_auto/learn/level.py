@@ -14,6 +14,7 @@ from mlrecon._transforms.nufft import analyse
 
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
+_JITTER = 0.05  # of a gap, against the one before
 _AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as high as they are long
 _MOST_GAPS = 20_000  # are enough to see a lattice
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
@@ -21,6 +22,7 @@ _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' ow
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
 _MANY, _WEAK_TAIL = 6_000, 0.2
+_SPARSE = 0.5  # cycles a sample
 _MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
@@ -30,7 +32,7 @@ _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ende
 def top_level(observations: Observations) -> int:
     """Irregular samples can show frequencies beyond the Nyquist frequency of their densest stretch.
 
-    Samples on a lattice cannot tell frequencies above its Nyquist frequency from those below.
+    Samples on a lattice, or evenly spaced in stretches, cannot tell frequencies above its Nyquist frequency from those below.
     """
     times, gaps = observations.phases, observations.gaps
     if not (apart := gaps > _SAME_TIME).all():
@@ -41,7 +43,10 @@ def top_level(observations: Observations) -> int:
     stride, count = max(1, stretch // _STRETCH), min(stretch, _STRETCH)
     marks = times[::stride]
     spacing = float((marks[count:] - marks[:-count]).min()) / (count * stride)
-    step = max(spacing / _BEYOND_NYQUIST, _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]))
+    stride = len(gaps) // _MOST_GAPS + 1
+    regular = np.count_nonzero(np.abs(gaps[1::stride] / gaps[:-1:stride] - 1) < _JITTER)
+    beyond = 1 if regular * stride > len(gaps) / 2 else _BEYOND_NYQUIST
+    step = max(spacing / beyond, _lattice_step(gaps[::stride]))
     affordable = min(max(_AFFORDABLE, 1.25 * len(observations)), MAX_COEFFICIENTS // 2 - 1)
     return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
 
@@ -112,6 +117,11 @@ def signal_above(
     kept = max(1 - posterior.freedom / count, 0.1) if count > _MANY else 1
     pulls, reach = residuals * sampling.weights, min(top, max(_MOST_MODES, 2 * level))
     whiteness = kept * _whiteness(sampling.turns, pulls, reach)
+    # Close samples often share some noise, which raises all frequencies that few others resolve.
+    sparse = int(_SPARSE * count / observations.coverage)
+    if len(whiteness) > max(sparse, level) + 100:
+        shared = whiteness[max(sparse, level) :]
+        shared /= np.clip(np.mean(shared[: 2 * sparse]), 1, 2)
     highest = highest_excess(whiteness, level + 1, observations.draws, least)
     if reach < top:  # a stretch shows the frequencies above, in less memory
         rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)

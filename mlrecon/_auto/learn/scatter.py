@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.learn.jitter import fit_variance
-from mlrecon._auto.learn.robust import NORMAL_MEDIAN, running_median, sizes_of, some
 from mlrecon._auto.model.dirt import Change
+from mlrecon._auto.model.robust import NORMAL_MEDIAN, running_median, sizes_of, some
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 
@@ -43,7 +43,11 @@ def learn_tails(record: Record) -> Change | None:
     """Student's t as a weight for each sample, where large residuals come singly."""
     dirt, fit = record.dirt, record.fit
     count = len(fit.observations)
-    if record.task.options.outliers == "keep" or count < _FEWEST_SAMPLES:
+    if (
+        record.task.options.outliers == "keep"
+        or record.task.noise_is_even
+        or count < _FEWEST_SAMPLES
+    ):
         return None
     if fit.posterior.prior.noise_variance < _NEGLIGIBLE**2:
         return None
@@ -64,7 +68,9 @@ def learn_tails(record: Record) -> Change | None:
     if surprise < 0.03 * count:
         return None
     # The first fit has taken some of the large residuals for signal.
-    return Change(replace(dirt, tail_noise=factors), np.inf if dirt.tail_noise is None else surprise)
+    return Change(
+        replace(dirt, tail_noise=factors), np.inf if dirt.tail_noise is None else surprise
+    )
 
 
 def _left_out(record: Record, rows: slice = slice(None)) -> tuple[Floats, Floats]:

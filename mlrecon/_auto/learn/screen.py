@@ -3,10 +3,10 @@
 import numpy as np
 
 from mlrecon._auto.learn.faults import FEWEST_SAMPLES
-from mlrecon._auto.learn.robust import sizes_of, some, step_size
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
+from mlrecon._auto.model.robust import sizes_of, some, step_size
 from mlrecon._auto.record import Task
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples

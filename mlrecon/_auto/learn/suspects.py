@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlrecon._auto.learn.robust import NORMAL_MEDIAN, sizes_of, some
+from mlrecon._auto.model.robust import NORMAL_MEDIAN, sizes_of, some
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mlrecon._auto.climb import SeriesFit
 from mlrecon._auto.learn.noise import FEWEST_SAMPLES, NoiseRule
-from mlrecon._auto.learn.robust import some
 from mlrecon._auto.model.prior import top_eighth
+from mlrecon._auto.model.robust import some
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import StopReason

@@ -5,12 +5,14 @@ filter whose gain is the root of the spectrum. The slow part and the lines stay 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas
 
 from mlrecon._auto.climb import SeriesFit
 from mlrecon._auto.model.kernel import Kernel, Tabulated
+from mlrecon._auto.model.robust import NORMAL_MEDIAN, running_median, sizes_of
 from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._transforms.nufft import synthesise
@@ -53,6 +55,7 @@ class Windows:
         self.level = level = min(int(max(_HEADROOM * most, 1.25 * last, 16)), top)
         self.size = smooth_length(2 * level + 2)
         prior = prior.raised(level, 0) if level > prior.level else prior.lowered(level)
+        self._fit = fit
         self._pool(fit)
         self.axis = np.arange(len(self.turns)) + self.turns * (self.size / _NODES_A_CELL)
         self.all = self._cut()
@@ -74,6 +77,20 @@ class Windows:
         """On the axis."""
         cells = np.interp(nodes / self.size, self.turns, np.arange(len(self.turns)))
         return np.asarray(cells + nodes / _NODES_A_CELL)
+
+    @cached_property
+    def roughness(self) -> Floats:
+        """At each cell, the variance that differences of neighbours show, over the noise's.
+
+        It is a median, so that a peak does not count, and the noise can be no more.
+        """
+        sampling, noise = self._fit.observations.sampling, self._fit.posterior.prior.noise_variance
+        turns, weights, values = sampling.turns, sampling.weights, sampling.values
+        share = (turns[1:-1] - turns[:-2]) / np.maximum(turns[2:] - turns[:-2], 1e-300)
+        misses = values[:, 1:-1] - (1 - share) * values[:, :-2] - share * values[:, 2:]
+        units = 1 / weights[1:-1] + (1 - share) ** 2 / weights[:-2] + share**2 / weights[2:]
+        level = running_median(np.pad(sizes_of(misses) / np.sqrt(noise * units), 1, "edge"))
+        return np.add.reduceat((level / NORMAL_MEDIAN) ** 2, self.firsts) / self.counts
 
     def responses(self, window: Window) -> tuple[Floats, Floats]:
         """What each node adds to each cell, and the covariance of all that has no envelope."""
