@@ -51,7 +51,7 @@ def test_a_mean_across_a_jump():
     t, signal, noise = sampled(1)
     result = mlrecon.reconstruct(t, signal + noise + 5 * (t > 0.4) + 5 * (t > 0.8), jumps=[0.4])
     assert len(result.jumps) == 2
-    edges = np.array([0.3, 0.5, 0.9])  # the given jump falls between two of the dense points
+    edges = np.array([0.3, 0.55, 0.9])  # the given jump falls between two of the dense points
     np.testing.assert_allclose(result.mean(edges[:-1], edges[1:]), dense_means(result, edges), 1e-6)
 
 
