@@ -1,0 +1,98 @@
+"""Write the inputs of docs/recipes.md. All are made up. Usage: recipes.py [FOLDER]"""
+
+import csv
+import sys
+from pathlib import Path
+
+import numpy as np
+
+TAU = 2 * np.pi
+START = np.datetime64("2024-06-01T00:00:00")
+
+
+def stamps(hours):
+    return START + np.rint(3600 * hours).astype("timedelta64[s]")
+
+
+def uneven(rng, count, span):
+    """Times whose gaps scatter by half their mean."""
+    times = np.cumsum(rng.gamma(4, size=count))
+    return times * (span / times[-1])
+
+
+def wander(rng, times, shortest, longest):
+    """A smooth random curve of variance 1, with periods between these two."""
+    periods, phases = np.geomspace(shortest, longest, 24), rng.random(24)
+    return (
+        np.cos(TAU * (times[:, None] / periods + phases)) @ periods / np.sqrt(periods @ periods / 2)
+    )
+
+
+def logger(rng):
+    """Two days of temperature, with spikes and two codes for a failed reading."""
+    hours = uneven(rng, 480, 48.4)
+    warmth = 16 - 5 * np.cos(TAU * (hours - 3) / 24) + 0.8 * wander(rng, hours, 2, 12)
+    warmth += 0.2 * rng.standard_normal(len(hours))
+    bad = rng.choice(len(hours), 9, replace=False)
+    warmth[bad[:7]] += rng.choice([-1, 1], 7) * rng.uniform(3, 6, 7)
+    warmth[bad[7:]] = 85
+    return {"time": stamps(hours), "temperature": warmth.round(2)}
+
+
+def light_curve(rng):
+    """A pulsating star in three bands, on the clear nights of one season."""
+    nights = np.flatnonzero(rng.random(120) < 0.7)
+    days = np.sort(rng.choice(nights, 270) + rng.uniform(0.1, 0.4, 270))
+    band = rng.integers(3, size=len(days))
+    phase = TAU * days / 31.7
+    shape = np.sin(phase) + 0.35 * np.sin(2 * phase + 0.5)
+    error = rng.uniform(0.015, 0.05, len(days)).round(3)
+    flux = np.array([1, 1.6, 1.9])[band] + np.array([0.4, 0.28, 0.2])[band] * shape
+    flux += error * rng.standard_normal(len(days))
+    bands = np.array(["g", "r", "i"])[band]
+    return {"mjd": (60400 + days).round(4), "band": bands, "flux": flux.round(3), "flux_err": error}
+
+
+def diffraction(rng):
+    """Counts in five peaks over a background of about one."""
+    angle = np.linspace(20, 60, 801)
+    peaks = {26.6: (160, 0.16), 33.1: (35, 0.2), 36.5: (70, 0.2), 44.8: (14, 0.5), 54.2: (48, 0.28)}
+    rate = 1.4 - 0.02 * (angle - 20)
+    for centre, (height, width) in peaks.items():
+        rate += height * np.exp(-(((angle - centre) / width) ** 2) / 2)
+    return {"angle": angle.round(2), "counts": rng.poisson(rate)}
+
+
+def wind(rng):
+    """Three days of a direction that swings through north."""
+    hours = uneven(rng, 400, 72.5)
+    direction = 350 + 60 * wander(rng, hours, 5, 40) + 8 * rng.standard_normal(len(hours))
+    return {"time": stamps(hours), "direction": np.rint(direction).astype(int) % 360}
+
+
+def afterglow(rng):
+    """A broken power law over five decades of time, with 5% of noise."""
+    seconds = 10 ** (1 + uneven(rng, 70, 5))
+    flux = 4e3 * seconds**-0.6 / np.sqrt(1 + (seconds / 2e4) ** 2)
+    flux *= np.exp(0.05 * rng.standard_normal(len(seconds)))
+    return {"seconds": [f"{t:.5g}" for t in seconds], "flux": [f"{y:.4g}" for y in flux]}
+
+
+def well(rng):
+    """Six years of a water level, read by hand and by a sensor. The datum moved once."""
+    days = np.unique(np.rint(uneven(rng, 360, 2200)))
+    sensor = (days > 700) & (rng.random(len(days)) < 0.75)
+    level = 12 + 0.5 * np.cos(TAU * (days - 80) / 365.25) + 0.3 * wander(rng, days, 150, 1500)
+    level += 0.25 * ~sensor - 1.2 * (days > 1400)
+    level += np.where(sensor, 0.02, 0.06) * rng.standard_normal(len(days))
+    dates = np.datetime64("2018-01-01") + days.astype("timedelta64[D]")
+    return {"date": dates, "level": level.round(3), "gauge": np.where(sensor, "sensor", "tape")}
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
+    for make in (logger, light_curve, diffraction, wind, afterglow, well):
+        columns = make(np.random.default_rng(0))
+        with (target / f"{make.__name__}.csv").open("w", newline="") as file:
+            rows = zip(*columns.values(), strict=True)
+            csv.writer(file, lineterminator="\n").writerows([columns, *rows])
