@@ -36,6 +36,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/safeguards.py
 	$(BIN)/python benchmarks/batch.py
 	$(BIN)/python benchmarks/groups.py
+	$(BIN)/python benchmarks/plane.py
 
 experiments: $(VENV)/.has-plot
 	$(BIN)/python benchmarks/experiments.py
@@ -49,6 +50,8 @@ sample-data: $(VENV)/.has-plot
 	$(SIMULATE) $(call named,experiment3) --signal ringdown --samples 300 --noise 10% --irregularity 0.745
 	$(BIN)/python sample_data/moments/make.py
 	$(BIN)/python sample_data/recipes.py
+	$(BIN)/python sample_data/survey.py
+	$(BIN)/mlrecon surface sample_data/survey.csv -o /dev/null --max-distance 8 --plot docs/survey.png -q
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

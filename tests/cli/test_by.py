@@ -67,8 +67,8 @@ def test_worker_processes_change_no_byte(monkeypatch):
     write_stations(labels=tuple("abcdefg"), count=20)
     monkeypatch.setattr(by, "_LEAST_CHUNKS", 3)
     for name, flags in (("here", ()), ("spread", ("--jobs", 2))):
-        by_id("-o", f"{name}.h5", "--where", "id<c", *flags)
-        by_id("-o", f"{name}.csv", "--plot", f"{name}.svg", "--where", "id>d", *CGNE, *flags)
+        by_id("-o", f"{name}.h5", "--plot", f"{name}.svg", "--where", "id<c", *flags)
+        by_id("-o", f"{name}.csv", *CGNE, *flags)
     assert contents("spread.h5") == contents("here.h5")
     for extension in ("svg", "csv", "log.json"):
         assert Path(f"spread.{extension}").read_bytes() == Path(f"here.{extension}").read_bytes()
