@@ -54,14 +54,15 @@ def posterior(
         return Tiles(hypotheses, points, resolution.shape), "exact", ()
     if mosaic := _mosaic(points, hypotheses, resolution):
         return mosaic, "series", mosaic.levels
-    return _tiles(points, hypotheses, resolution, _MOST_CELLS), "tiles", ()
+    return _tiles(points, hypotheses, resolution, beside_series=False), "tiles", ()
 
 
 def _tiles(
-    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution, most: int
+    points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution, beside_series: bool
 ) -> Tiles:
+    most = _MOST_CELLS_BESIDE_SERIES if beside_series else _MOST_CELLS
     cells = pooled(points, resolution, harmless_side(resolution), most)
-    return Tiles(hypotheses, cells, resolution.shape)
+    return Tiles(hypotheses, cells, resolution.shape, quick=beside_series)
 
 
 def _mosaic(
@@ -86,7 +87,7 @@ def _mosaic(
     expected = coverage.interpolate(variances, places)
 
     def probed_tiles() -> tuple[Tiles, Floats]:
-        tiles = _tiles(points, hypotheses, resolution, _MOST_CELLS_BESIDE_SERIES)
+        tiles = _tiles(points, hypotheses, resolution, beside_series=True)
         return tiles, tiles(places[:, :_PROBES])
 
     with ThreadPoolExecutor(1) as pool:

@@ -45,11 +45,15 @@ def _reach(box: Floats) -> Floats:
 
 
 class Tiles:
-    def __init__(self, hypotheses: Sequence[Hypothesis], points: Points, shape: Floats) -> None:
+    def __init__(
+        self, hypotheses: Sequence[Hypothesis], points: Points, shape: Floats, quick: bool = False
+    ) -> None:
         self._hypotheses, self._points, self._shape = hypotheses, points, shape
         self._shaped = shape @ points.positions
         self._box = np.array([self._shaped.min(axis=1), self._shaped.max(axis=1) + 1e-9]).T
-        self._inside, self._outside = _WIDE if len(points) <= _WIDE_WINDOWS_UP_TO else _NARROW
+        self._inside, self._outside = (
+            _NARROW if quick or len(points) > _WIDE_WINDOWS_UP_TO else _WIDE
+        )
         self._whole = Average(hypotheses, points, shape) if len(points) <= MOST_EXACT else None
         self._standing = _spacings(self._shaped) ** (2 * _THINNING)
         self._root = _Tile(self._box, True, np.arange(len(points)))
