@@ -7,15 +7,17 @@ values = a Fourier series under a spectrum and an envelope
 The climb learns the spectrum. Each other part is learned by one step, from the last fit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from mlrecon._auto.learn.character import learn_stretch_noise
 from mlrecon._auto.learn.evidence import log_evidence
-from mlrecon._auto.learn.faults import learn_faults
+from mlrecon._auto.learn.faults import learn_faults, propose_faint_jumps
 from mlrecon._auto.learn.scatter import learn_instrument_noise, learn_tails
 from mlrecon._auto.learn.screen import first_dirt
 from mlrecon._auto.learn.sizes import learn_sizes
 from mlrecon._auto.learn.trend import learn_trend
+from mlrecon._auto.model.dirt import Change
 from mlrecon._auto.model.warp import Warp, evening_warp
 from mlrecon._auto.record import Record, Task, fit_record, is_slight, refit
 from mlrecon._auto.report.result import result_of
@@ -25,15 +27,14 @@ from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 
 # The grossest first, since it misleads the later ones.
-_STEPS = (
+_STEPS: tuple[Callable[[Record], Change | None], ...] = (
     learn_faults,
     learn_trend,
     learn_sizes,
     learn_instrument_noise,
-    learn_tails,
     learn_stretch_noise,
 )
-_ROUNDS = 4
+_ROUNDS = 6
 _MOST_WARPED = 300  # samples; more show their own changes of pace to the envelope
 _WARP_ODDS = 1  # in log evidence: whoever sampled so expected such a signal
 
@@ -55,13 +56,26 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
 
 
 def _learned(task: Task) -> Record:
-    record = fit_record(task, first_dirt(task))
-    for _ in range(_ROUNDS):
+    record = _settled(fit_record(task, first_dirt(task)))
+    if change := propose_faint_jumps(record):
+        trial = refit(record, change)
+        verdict = learn_faults(trial) or change
+        if len(verdict.dirt.columns.jumps) > len(record.dirt.columns.jumps):
+            return _settled(trial)
+    return record
+
+
+def _settled(record: Record) -> Record:
+    for done in range(_ROUNDS):
         settled = True
         for step in _STEPS:
             if record.fit.observations.sampling.values.any() and (change := step(record)):
                 settled = settled and is_slight(record, change)
                 record = refit(record, change)
+        # Weights for heavy tails would hide any other dirt, so they come last.
+        if (settled or done >= _ROUNDS // 2) and (change := learn_tails(record)):
+            settled = settled and is_slight(record, change)
+            record = refit(record, change)
         if settled:
             break
     return record

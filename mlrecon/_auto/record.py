@@ -61,7 +61,8 @@ class Record:
     mean: Floats
     scale: float
     fit: SeriesFit
-    limited: bool  # whether the user has lowered the top level
+    top: int  # the highest level allowed
+    horizon: int  # the highest that the samples could show
     # What one step has worked out, and another needs too.
     memo: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -88,7 +89,7 @@ def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
     mean, scale = np.zeros((len(remainder), 1)), 1.0
     if dirt.sizes.any() or dirt.outliers.any() or abs(remainder.mean()) > 1e-9:
         _, mean, scale = standardised_channels(remainder)
-        scale = max(scale, _FINEST * float(np.abs(dirt.sizes).max()), 1e-140)
+        scale = max(scale, _rounding(dirt), 1e-140)
     observations = _cleaned(task, dirt, mean, scale, None)
     if added and dirt.noise_factors is not None:
         observations = observations.with_added(added)
@@ -105,7 +106,7 @@ def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
         fit = Climb(observations, rule, top).stay()
     else:
         fit = Climb(observations, rule, first_prior(observations, rule, top)).run(top, horizon)
-    return Record(task=task, dirt=dirt, mean=mean, scale=scale, fit=fit, limited=top < horizon)
+    return Record(task=task, dirt=dirt, mean=mean, scale=scale, fit=fit, top=top, horizon=horizon)
 
 
 def refit(record: Record, change: Change) -> Record:
@@ -120,7 +121,7 @@ def refit(record: Record, change: Change) -> Record:
     if surprise < _SLIGHT:
         fit = replace(climb.hold(last.stop_reason), levels=last.levels)
     else:
-        fit = climb.stay() if task.level_is_fixed else climb.run(*_limits(task, observations))
+        fit = climb.stay() if task.level_is_fixed else climb.run(record.top, record.horizon)
         earlier = tuple(row for row in last.levels[:-1] if row.level < fit.levels[0].level)
         fit = replace(fit, levels=earlier + fit.levels)
     return replace(record, dirt=change.dirt, fit=fit)
@@ -130,13 +131,17 @@ def is_slight(record: Record, change: Change) -> bool:
     return change.surprise < _SLIGHT * len(record.samples)
 
 
+def _rounding(dirt: Dirt) -> float:
+    return _FINEST * float(np.abs(dirt.sizes).max())
+
+
 def _cleaned(
     task: Task, dirt: Dirt, mean: Floats, scale: float, like: Observations | None
 ) -> Observations:
     samples, factors = task.samples, dirt.noise_factors
     if scale != 1 or dirt.outliers.any():
         sigma = None if samples.sigma is None else samples.sigma / scale
-        values = (dirt.remainder(samples) - mean) / scale
+        values = (dirt.remainder(samples) - mean) / scale * (scale > _rounding(dirt))
         samples = replace(samples, values=values, sigma=sigma).taken(dirt.kept)
     return observations_of(
         samples, task.period, None if factors is None else factors[dirt.kept], like

@@ -1,12 +1,14 @@
 """What a record's changing character means for its noise, its curve and its band."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from mlrecon._auto.learn.envelope import Character, learn_character
-from mlrecon._auto.learn.level import top_level
+from mlrecon._auto.learn.envelope import Character, NoiseLimits, learn_character, solve_window
+from mlrecon._auto.learn.roughness import most_noise
 from mlrecon._auto.model.dirt import Change
+from mlrecon._auto.model.robust import running_maximum
 from mlrecon._auto.record import Record
 from mlrecon._auto.solve.windows import Window, Windows
 from mlrecon._core.arrays import Complexes, Floats
@@ -15,8 +17,11 @@ from mlrecon._core.threads import map_on_threads
 _FEWEST_SAMPLES = 30
 _CLEANEST = 1e-7  # of the signal's variance; the windows have no digits for less noise
 _SETTLED = 0.05  # the mean squared change of the noise's logarithm
+_FACTORS = (1e-4, 1e8)  # on the median variance; a stuck sensor is not free of noise
+_PEAK, _PEAK_REACH = 2.5, 6  # in the envelope's logarithm, and in its cells
+_PLAIN_ODDS = 4  # in log evidence
 _TEMPER = 3  # the evidence is an approximation
-_LEAST_WEIGHT = 0.05
+_LEAST_WEIGHT = 0.2
 _CAUTION = 0.6
 _FADE = 24  # nodes, at a window's ends
 
@@ -33,11 +38,14 @@ class Envelope:
 
 
 def learn_stretch_noise(record: Record) -> Change | None:
-    windows, character = _character(record)
-    if not (windows and character and character.noise_changes):
+    if not (found := _character(record)) or not found[1].noise_changes:
         return None
+    windows, character = found
     dirt, sampling = record.dirt, record.fit.observations.sampling
-    logs = np.log(character.noise_factors(windows.axis))
+    # Noise that rises at a peak is left to the windows, or the spectrum would forget the peaks.
+    liveliness = running_maximum(character.liveliness, _PEAK_REACH)
+    calm = liveliness <= max(np.median(liveliness) + _PEAK, 0)
+    logs = np.interp(windows.axis, character.places[calm], character.noisiness[calm])
     logs -= np.median(np.repeat(logs, windows.counts))
     surprise = float(windows.counts @ logs**2)
     if surprise < _SETTLED * min(len(record.samples), 2000):
@@ -46,19 +54,20 @@ def learn_stretch_noise(record: Record) -> Change | None:
     factors = np.exp(np.interp(turns, windows.turns, logs))
     if dirt.stretch_noise is not None:
         factors *= dirt.stretch_noise
+    factors = np.clip(factors / np.median(factors), *_FACTORS)
     return Change(replace(dirt, stretch_noise=factors), surprise)
 
 
 def envelope_of(record: Record) -> Envelope | None:
     """The windows' fits with the envelope, less those without, averaged in by their evidence."""
-    windows, character = _character(record)
-    if not (windows and character) or record.task.level_is_fixed:
+    if record.task.level_is_fixed or not (found := _character(record)):
         return None
+    windows, character = found
     parts = map_on_threads(lambda window: _compare(windows, character, window), character.windows)
     factors = character.noise_factors(windows.axis)
     within = (windows.counts - 1) * len(windows.values)
     scatter = float(windows.scatter @ (1 - 1 / factors) - within @ np.log(factors)) / 2
-    evidence = sum(part.gain for part in parts) + scatter - character.penalty
+    evidence = sum(part.gain for part in parts) + scatter - character.penalty - _PLAIN_ODDS
     weight = (1 + np.tanh(evidence / _TEMPER / 2)) / 2
     if weight < _LEAST_WEIGHT:
         return None
@@ -75,18 +84,29 @@ def envelope_of(record: Record) -> Envelope | None:
     )
 
 
-def _character(record: Record) -> tuple[Windows | None, Character | None]:
+def _character(record: Record) -> tuple[Windows, Character] | None:
     if "character" not in record.memo:
-        fit, found = record.fit, (None, None)
-        prior, options = fit.posterior.prior, record.task.options
-        noisy = prior.noise_variance > _CLEANEST * prior.spectrum.sum()
-        if noisy and len(fit.observations) >= _FEWEST_SAMPLES and record.task.period is None:
-            top = options.max_level or max(top_level(fit.observations), prior.level)
-            windows = Windows(fit, prior.level if record.task.level_is_fixed else top)
-            fixed = fit.noise.fixed is not None
-            found = windows, learn_character(windows, fixed, record.task.noise_is_even)  # type: ignore
-        record.memo["character"] = found
-    return record.memo["character"]  # type: ignore
+        record.memo["character"] = _learned_character(record)
+    found: tuple[Windows, Character] | None = record.memo["character"]
+    return found
+
+
+def _learned_character(record: Record) -> tuple[Windows, Character] | None:
+    task, observations, prior = record.task, record.fit.observations, record.fit.posterior.prior
+    if len(observations) < _FEWEST_SAMPLES or task.period or not observations.sampling.values.any():
+        return None
+    if prior.noise_variance < _CLEANEST * prior.spectrum.sum():
+        return None
+    top = task.options.max_level or max(record.horizon, prior.level)
+    windows = Windows(record.fit, prior.level if task.level_is_fixed else top)
+
+    @cache
+    def most() -> Floats:
+        return np.add.reduceat(most_noise(record), windows.firsts) / windows.counts
+
+    limits = NoiseLimits(record.fit.noise.fixed is not None, None if task.noise_is_even else most)
+    character = learn_character(windows, limits)
+    return (windows, character) if character else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +127,8 @@ def _compare(windows: Windows, character: Character, window: Window) -> _Compari
     weights = (np.sin(np.pi / 2 * np.clip([inside, edge], 0, 1)) ** 2).prod(axis=0)
     some = np.flatnonzero(inside > 0)
     rows = slice(some[0], some[-1] + 1)
-    envelope, (responses, steady) = character.envelope(places), windows.responses(window)
-    shaped, noises = responses * envelope, windows.noises[window.cells]
-    solved = windows.solve(window, shaped, steady, noises * character.noise_factors(cells))
+    envelope, noises = character.envelope(places), windows.noises[window.cells]
+    solved, shaped = solve_window(windows, character, window)
     plain = windows.solve_plain(window)
     mean, variance = windows.predict(window, rows, solved, shaped, envelope)
     plain_mean, plain_variance = windows.predict_plain(window, rows, plain)

@@ -3,14 +3,14 @@
 Both are learned at once, so that each takes what it explains better.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas
 
 from mlrecon._auto.learn.chain import Chain, Energies, smoothed
-from mlrecon._auto.model.robust import running_maximum
-from mlrecon._auto.solve.windows import Window, Windows
+from mlrecon._auto.solve.windows import Solved, Window, Windows
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
 
@@ -20,11 +20,12 @@ _ENVELOPE = Chain.of(_LIVELINESS, 0.5, 0.01, np.exp(-np.abs(_LIVELINESS + 1) / 3
 _NOISINESS = np.arange(-8, 8.1, 0.4)
 _NOISE = Chain.of(_NOISINESS, 0.08, 0.002, np.exp(-np.abs(_NOISINESS) / 3))
 _NOISE_EVIDENCE = 5  # in log likelihood, for noise that changes
-_MOST_NOISE = 3  # times the roughness, which is a rough estimate
 _FIRST_EVIDENCE = -3  # the first round understates the evidence for an envelope
 _ROUNDS, _ROUNDS_IF_LONG, _MANY_WINDOWS = 8, 4, 200
 _STRIDE = 0.7
 _SETTLED = 0.12  # the root mean square move of the logarithms
+_SPLIT_ROUND, _SPLIT_STEP, _SPLIT_STEPS = 1, 1.8, 4
+_LIVELY = 2  # the least range of the envelope's logarithm that is worth a better split
 _PILOT = 8  # windows
 _ODD = 4  # standard deviations of a window's residual energy
 
@@ -47,23 +48,29 @@ class Character:
         return np.exp(np.interp(places, self.places, self.noisiness))
 
 
-def learn_character(
-    windows: Windows, noise_is_fixed: bool, noise_is_even: bool
-) -> Character | None:
+@dataclass(frozen=True, eq=False)
+class NoiseLimits:
+    is_fixed: bool  # in the median
+    most: Callable[[], Floats] | None  # each cell's largest factor; None where the noise is even
+
+
+def learn_character(windows: Windows, rule: NoiseLimits) -> Character | None:
     """None where the record is of one character. A few windows tell that of a long one."""
     chosen = windows.all
     if len(chosen) > 3 * _PILOT:
         spread = [chosen[index] for index in np.linspace(0, len(chosen) - 1, _PILOT).astype(int)]
-        if not _Learner(windows, spread).is_promising(0):
+        if not _Learner(windows, spread, rule).is_promising(0):
             chosen = _odd_windows(windows)
-            if not chosen or not _Learner(windows, chosen[:_PILOT]).is_promising(_NOISE_EVIDENCE):
+            if not chosen or not _Learner(windows, chosen[:_PILOT], rule).is_promising(
+                _NOISE_EVIDENCE
+            ):
                 return None
     if not chosen:
         return None
-    learner = _Learner(windows, chosen)
+    learner = _Learner(windows, chosen, rule)
     if len(windows.all) <= 3 * _PILOT and not learner.is_promising(_FIRST_EVIDENCE):
         return None
-    return learner.run(noise_is_fixed, noise_is_even)
+    return learner.run()
 
 
 def _odd_windows(windows: Windows) -> list[Window]:
@@ -81,8 +88,8 @@ def _odd_windows(windows: Windows) -> list[Window]:
 
 
 class _Learner:
-    def __init__(self, windows: Windows, chosen: list[Window]) -> None:
-        self._windows = windows
+    def __init__(self, windows: Windows, chosen: list[Window], rule: NoiseLimits) -> None:
+        self._windows, self._rule = windows, rule
         self._places = [windows.place(np.array(window.nodes)) for window in chosen]
         low, high = windows.axis[[0, -1]] // _LINK
         links = [
@@ -99,21 +106,21 @@ class _Learner:
             noise_changes=False,
             penalty=0,
         )
-        keeps = len(chosen) <= _MANY_WINDOWS
-        self._responses = [windows.responses(window) if keeps else None for window in chosen]
+        self._responses: dict[int, tuple[Floats, Floats]] = {}
         self._signal, self._noise = self._measure()
 
     def is_promising(self, least: float) -> bool:
         flat = self._character.liveliness
         gain = smoothed(_ENVELOPE, self._signal, flat)[1] - _best_even(self._signal, flat)[1]
-        return gain > least or self._noisiness(False)[1]
+        return gain > least or self._noisiness()[1]
 
-    def run(self, noise_is_fixed: bool, noise_is_even: bool) -> Character:
+    def run(self) -> Character:
         few = len(self._character.windows) <= _MANY_WINDOWS
-        for remaining in range(_ROUNDS if few else _ROUNDS_IF_LONG, 0, -1):
+        rounds = _ROUNDS if few else _ROUNDS_IF_LONG
+        for done in range(rounds):
             last = self._character
             liveliness, evidence = smoothed(_ENVELOPE, self._signal, last.liveliness)
-            noisiness, changes = self._noisiness(noise_is_fixed, noise_is_even)
+            noisiness, changes = self._noisiness()
             moves = np.array([liveliness - last.liveliness, noisiness - last.noisiness])
             moves *= _STRIDE if few else 0.9
             gain = float(self._signal.log_likelihood(moves[0][:, None]).sum())
@@ -124,22 +131,49 @@ class _Learner:
                 noise_changes=changes,
                 penalty=gain - evidence,
             )
-            if remaining == 1 or np.sqrt((moves**2).mean(axis=1)).max() < _SETTLED:
+            settled = np.sqrt((moves**2).mean(axis=1)).max() < _SETTLED
+            if done == rounds - 1 or (settled and done != _SPLIT_ROUND):
                 break
+            if done == _SPLIT_ROUND and np.ptp(self._character.liveliness) > _LIVELY:
+                self._choose_split()
             self._signal, self._noise = self._measure()
         return self._character
 
-    def _noisiness(self, is_fixed: bool, is_even: bool = False) -> tuple[Floats, bool]:
+    def _choose_split(self) -> None:
+        """Move the bound between the slow and the fast part while that raises the likelihood."""
+        windows, character = self._windows, self._character
+        some = range(0, len(self._places), len(self._places) // _PILOT + 1)
+
+        def likelihood(slow: float) -> float:
+            windows.split(slow)
+            return sum(
+                solve_window(windows, character, character.windows[index])[0].log_likelihood
+                for index in some
+            )
+
+        best, first = windows.slow, windows.slow
+        highest = likelihood(best)
+        for factor in (1 / _SPLIT_STEP, _SPLIT_STEP):
+            for _ in range(_SPLIT_STEPS):
+                if (found := likelihood(best * factor)) < highest + 1:
+                    break
+                best, highest = best * factor, found
+            if best != first:
+                break
+        windows.split(best)
+        if best != first:
+            self._responses.clear()
+
+    def _noisiness(self) -> tuple[Floats, bool]:
         current = self._character.noisiness
         changing, evidence = smoothed(_NOISE, self._noise, current)
         even, best = _best_even(self._noise, current)
-        changes = evidence > best + _NOISE_EVIDENCE and not is_even
+        changes = evidence > best + _NOISE_EVIDENCE and self._rule.most is not None
         noisiness = np.full(len(current), even)
-        if changes:  # or a whole peak could pass for noise
-            most = np.interp(self._character.places, self._windows.axis, self._windows.roughness)
-            most = np.log(_MOST_NOISE * running_maximum(most, 2) + 1e-30)
-            noisiness = np.minimum(changing, np.maximum(most, min(np.median(changing), 0)))
-        return noisiness - is_fixed * np.median(noisiness), changes
+        if changes and self._rule.most:
+            most = np.interp(self._character.places, self._windows.axis, self._rule.most())
+            noisiness = np.minimum(changing, np.log(np.maximum(most, np.exp(_NOISINESS[0]))))
+        return noisiness - self._rule.is_fixed * np.median(noisiness), changes
 
     def _measure(self) -> tuple[Energies, Energies]:
         sums = np.zeros((2, 3, len(self._links)))
@@ -157,11 +191,13 @@ class _Learner:
         """For the nodes and for the cells of its core: their links, energies, counts and shares."""
         windows, character, places = self._windows, self._character, self._places[index]
         window, channels = character.windows[index], len(windows.values)
-        responses, steady = self._responses[index] or windows.responses(window)
-        cells, shaped = windows.axis[window.cells], responses * character.envelope(places)
+        responses = self._responses.get(index) or windows.responses(window)
+        if len(self._places) <= _MANY_WINDOWS:
+            self._responses[index] = responses
+        solved, shaped = solve_window(windows, character, window, responses)
+        cells, core = windows.axis[window.cells], _in_core(window, places)
         factors = character.noise_factors(cells)
         noises = windows.noises[window.cells] * factors
-        solved, core = windows.solve(window, shaped, steady, noises), _in_core(window, places)
         white = blas.dtrmm(1, solved.whitener, shaped[:, core], lower=1)
         counts = np.einsum("ij,ij->j", white, white)
         pulls = blas.dtrmm(1, solved.whitener, white, lower=1, trans_a=1, overwrite_b=1)
@@ -176,6 +212,19 @@ class _Learner:
 
     def _link(self, places: Floats) -> Array:
         return np.minimum(np.searchsorted(self._links, places // _LINK), len(self._links) - 1)
+
+
+def solve_window(
+    windows: Windows,
+    character: Character,
+    window: Window,
+    responses: tuple[Floats, Floats] | None = None,
+) -> tuple[Solved, Floats]:
+    """Also the nodes' responses under the envelope."""
+    plain, steady = responses or windows.responses(window)
+    shaped = plain * character.envelope(windows.place(np.array(window.nodes)))
+    noises = windows.noises[window.cells] * character.noise_factors(windows.axis[window.cells])
+    return windows.solve(window, shaped, steady, noises), shaped
 
 
 def _in_core(window: Window, places: Floats) -> slice:

@@ -5,13 +5,14 @@ what is left, near it and in the whole record. Around a real peak or edge the ne
 surprising too, and a record that is full of peaks makes one more likelier.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt, Scores
 from mlrecon._auto.learn.suspects import suspect_rows
-from mlrecon._auto.model.columns import Gap
+from mlrecon._auto.model.columns import Gap, passed
 from mlrecon._auto.model.dirt import Change
 from mlrecon._auto.model.robust import (
     NORMAL_MEDIAN,
@@ -33,12 +34,15 @@ _LEAST_STRETCH = 3  # samples between jumps; fewer are outliers
 _LEAST_STEPS = 4  # of coarsely rounded or counted values
 _NEGLIGIBLE = 1e-3  # of the signal: the fit's own error on samples without noise
 _PEAK, _PEAK_HEIGHT = 4, 1.5  # standard deviations, and times the highest peak that is kept
+_PEAK_ROOM, _SHOULDER = 3.5, 0.12  # in usual spacings, and of the height
 _USUAL_LIVELINESS, _MOST_LIVELINESS = 4, 30
+_FEWEST_IN_A_TRAIN = 8
 _PASSES = 12
 _MOST_JUMP_ENTRIES = 1 << 23
 
 
-def learn_faults(record: Record) -> Change | None:
+def learn_faults(record: Record, on_trial: bool = False) -> Change | None:
+    """`on_trial` admits fainter jumps, which must then stand under a spectrum learned anew."""
     options, dirt = record.task.options, record.dirt
     seeks_outliers = options.outliers != "keep"
     seeks_jumps = not options.no_jumps and record.task.period is None
@@ -47,14 +51,18 @@ def learn_faults(record: Record) -> Change | None:
     rows, typical = suspect_rows(record)
     if not len(rows):
         return None
-    search = _Search(record, rows, typical)
+    faint = min(math.sqrt(2 * math.log(len(record.samples))) + 1, _JUMP)
+    search = _Search(record, rows, typical, faint if on_trial else _JUMP)
     first = search.scores
+    record.memo["faint jump"] = seeks_jumps and search.has_a_step_above(faint)
     for _ in range(_PASSES):
         if not search.take_out(seeks_outliers, seeks_jumps):
             break
     for _ in range(_PASSES):
         if not search.put_back():
             break
+    if _is_a_train(record, rows, search.aside):
+        search.aside = dirt.fills[rows]
     toggled = search.aside != dirt.outliers[rows]
     if not toggled.any() and search.columns == dirt.columns:
         return None
@@ -67,20 +75,48 @@ def learn_faults(record: Record) -> Change | None:
     return Change(replace(dirt, outliers=outliers, columns=search.columns, sizes=sizes), np.inf)
 
 
-def _may_be_peaks(scores: Scores, kept: Array) -> Array:
-    """Which samples would be no surprise if the signal were as lively there as it is at its peaks."""
+def propose_faint_jumps(record: Record) -> Change | None:
+    """A jump roughens the spectrum, and so it hides itself."""
+    if not record.memo.get("faint jump"):
+        return None
+    change = learn_faults(record, on_trial=True)
+    more = change and len(change.dirt.columns.jumps) > len(record.dirt.columns.jumps)
+    return change if more else None
+
+
+def _is_a_train(record: Record, rows: Array, aside: Array) -> bool:
+    """Spikes that come as regularly as a clock are no accidents."""
+    firsts = rows[aside & ~np.r_[False, aside[:-1]] & ~record.dirt.fills[rows]]
+    if len(firsts) < _FEWEST_IN_A_TRAIN:
+        return False
+    waits = np.diff(record.samples.positions[firsts])
+    beats = waits / max(float(np.quantile(waits, 0.25)), 1e-300)
+    return bool(np.mean(np.abs(beats - np.maximum(np.rint(beats), 1)) < 0.1) > 0.85)
+
+
+def _may_be_peaks(scores: Scores, positions: Floats, kept: Array, rows: Array) -> Array:
+    """Which rows would be no surprise if the signal were as lively there as at its peaks.
+
+    A peak also needs room between its neighbours, or a shoulder in one of them.
+    """
     values = scores.remainder[:, kept]
     heights = sizes_of(values - [running_median(row) for row in values])
     energies = np.convolve(heights**2, np.ones(3) / 3, "same")
     liveliness = energies.max() / max(energies.mean(), 1e-300) / _USUAL_LIVELINESS
-    lively = np.sqrt(scores.noises + min(liveliness, _MOST_LIVELINESS) * scores.unknowns)
-    return np.asarray(scores.misses < np.minimum(_PEAK * lively, _PEAK_HEIGHT * heights.max()))
+    variances = scores.noises + min(liveliness, _MOST_LIVELINESS) * scores.unknowns
+    misses, after = scores.misses[rows], np.clip(np.searchsorted(kept, rows), 1, len(kept) - 1)
+    spacings = np.diff(positions[kept])
+    has_room = spacings[after - 1] > _PEAK_ROOM * np.median(spacings)
+    has_shoulder = np.maximum(heights[after - 1], heights[after]) > _SHOULDER * misses
+    limit = np.minimum(_PEAK * np.sqrt(variances[rows]), _PEAK_HEIGHT * heights.max())
+    return np.asarray((misses < limit) & (has_room | has_shoulder))
 
 
 class _Search:
-    def __init__(self, record: Record, rows: Array, typical: Array) -> None:
+    def __init__(self, record: Record, rows: Array, typical: Array, least_jump: float) -> None:
         """`typical` masks the rows that were not picked for being suspect."""
         self._excerpt, self._typical = Excerpt(record, rows), typical
+        self._least_jump = least_jump
         self._positions = self._excerpt.samples.positions
         self._adjacent = np.diff(rows, prepend=-2) == 1
         self._least_size = max(_LEAST_STEPS * step_size(record.samples) / record.scale, _NEGLIGIBLE)
@@ -91,7 +127,7 @@ class _Search:
     def take_out(self, outliers: bool, jumps: bool) -> bool:
         """Take out each fault that is the most surprising in its surroundings."""
         scores, kept = self.scores, np.flatnonzero(~self.aside)
-        limits = np.array([_OUTLIER, *[_RUN] * (LONGEST_RUN - 1), _JUMP])[:, None]
+        limits = np.array([_OUTLIER, *[_RUN] * (LONGEST_RUN - 1), self._least_jump])[:, None]
         table = np.vstack([scores.runs * outliers, scores.steps * (jumps and self._free_gaps())])
         table[:-1] *= scores.misses > self._least_size
         table, level = table[:, kept], self._local_level(scores.samples, kept)
@@ -113,8 +149,15 @@ class _Search:
         self._update(aside, (*self.columns.jumps, *gaps))
         return True
 
+    def has_a_step_above(self, limit: float) -> bool:
+        kept = np.flatnonzero(~self.aside)
+        level = self._step_level(kept, self._local_level(self.scores.samples, kept))
+        return bool(((self.scores.steps * self._free_gaps())[kept] > limit * level).any())
+
     def put_back(self) -> bool:
         """Put back each fault that does not stand out from the samples that are kept."""
+        if self._narrow_gaps():
+            return True
         scores, kept = self.scores, np.flatnonzero(~self.aside)
         level, rows = self._local_level(scores.samples, kept), np.flatnonzero(self.aside)
         usual = self._usual(scores.samples, kept, level, np.searchsorted(kept, rows))
@@ -122,11 +165,32 @@ class _Search:
         aside[rows] = (scores.samples[rows] > _OUTLIER * usual) & (
             scores.misses[rows] > self._least_size
         )
-        aside = aside & ~_may_be_peaks(scores, kept) | self._is_fill
+        aside[rows] &= ~_may_be_peaks(scores, self._positions, kept, rows)
+        aside |= self._is_fill
         jumps = tuple(self._standing_jumps(scores, kept, level))
         if (aside == self.aside).all() and jumps == self.columns.jumps:
             return False
         self._update(aside, jumps)
+        return True
+
+    def _narrow_gaps(self) -> bool:
+        """Put back the samples within a jump's gap that fit one of its sides."""
+        scores, aside, jumps = self.scores, self.aside.copy(), []
+        limits = _OUTLIER * np.sqrt(scores.noises + scores.unknowns)
+        sizes = scores.sizes[:, self.columns.jump_rows].T[..., None]
+        for (start, end), size in zip(self.columns.jumps, sizes, strict=True):
+            first, last = np.searchsorted(self._positions, [np.nextafter(start, 2), end])
+            rows, places = np.arange(first, last), self._positions[first:last]
+            above = scores.errors[:, rows] + size * passed((start, end), places)
+            early, late = sizes_of(above), sizes_of(above - size)
+            fits = (np.minimum(early, late) < limits[rows]) & ~self._is_fill[rows]
+            end = places[fits & (late < early)].min(initial=end)
+            start = places[fits & (early < late) & (places < end)].max(initial=start)
+            aside[rows] &= ~(fits & np.where(late < early, places >= end, places <= start))
+            jumps.append((start, end))
+        if (aside == self.aside).all():
+            return False
+        self._update(aside, tuple(jumps))
         return True
 
     def _standing_jumps(self, scores: Scores, kept: Array, level: Floats) -> list[Gap]:
@@ -139,7 +203,7 @@ class _Search:
             self._usual(scores.samples, kept, level, places),
             self._usual(scores.steps, kept, self._step_level(kept, level), places),
         )
-        stands = (sizes > _JUMP * usual * np.sqrt(scores.covariance.diagonal()[own])) & (
+        stands = (sizes > self._least_jump * usual * np.sqrt(scores.covariance.diagonal()[own])) & (
             (sizes > self._least_size) & (places > 0) & (places < len(kept))
         )
         standing = {
@@ -165,7 +229,9 @@ class _Search:
         return np.maximum(running_median(scores[kept]) / 1.3, overall) / NORMAL_MEDIAN
 
     def _step_level(self, kept: Array, level: Floats) -> Floats:
-        return np.maximum(self._local_level(self.scores.steps, kept), level / 2)
+        """Not a running median of the steps' own scores, which are all high near a jump."""
+        typical = self.scores.steps[kept[self._typical[kept]]]
+        return np.maximum(float(np.median(typical)) / NORMAL_MEDIAN, level * 0.8)
 
     def _free_gaps(self) -> Array:
         """Before which samples a jump may lie."""

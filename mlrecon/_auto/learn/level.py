@@ -32,7 +32,7 @@ _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ende
 def top_level(observations: Observations) -> int:
     """Irregular samples can show frequencies beyond the Nyquist frequency of their densest stretch.
 
-    Samples on a lattice, or evenly spaced in stretches, cannot tell frequencies above its Nyquist frequency from those below.
+    Samples on a lattice, or evenly spaced in stretches, cannot tell those from lower ones.
     """
     times, gaps = observations.phases, observations.gaps
     if not (apart := gaps > _SAME_TIME).all():

@@ -12,11 +12,14 @@ from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 
 _PRIOR_COUNT = 3  # residuals that say an instrument is like the others
-_FREEDOMS = (1.5, 2, 3, 4, 6, 10)  # of Student's t
+_FREEDOMS = (1, 1.5, 2, 3, 4, 6, 10)  # of Student's t
 _TAIL_EVIDENCE, _TAIL_GAIN = 10, 0.02  # in log likelihood: in all, and for each sample
+_MOST_FREEDOM = 4
 _MOST_LEVERAGE = 0.4  # above it, a large residual is as likely signal as noise
 _FEWEST_SAMPLES = 100
 _NEGLIGIBLE = 1e-4  # of the signal: the fit's own error on samples without noise
+_PEAKED = 60  # the kurtosis, which is 3 for Gaussian values
+_SOME = 20_000
 _REACH = 50  # samples, over which the noise is taken to be even
 
 
@@ -53,11 +56,13 @@ def learn_tails(record: Record) -> Change | None:
         return None
     last = np.ones(count) if dirt.tail_noise is None else dirt.tail_noise[dirt.kept]
     if dirt.tail_noise is None:
-        if fit.posterior.freedom > _MOST_LEVERAGE * count:
+        if fit.posterior.freedom > _MOST_LEVERAGE * count or _has_peaks(record):
             return None
-        if not _freedom(_lone_scores(record, last, slice(max(count - 20_000, 0) // 2, None))):
+        # Over a short reach, so that a noisy stretch does not pass for a tail.
+        found = _freedom(_lone_scores(record, last, slice(_SOME), _REACH // 5))
+        if not found or found[0] > _MOST_FREEDOM:
             return None
-    scores = _lone_scores(record, last, None)
+    scores = _lone_scores(record, last, slice(None), _REACH)
     if not (found := _freedom(some(scores))):
         gone = Change(replace(dirt, tail_noise=None), 0.1 * count)
         return None if dirt.tail_noise is None else gone
@@ -73,6 +78,13 @@ def learn_tails(record: Record) -> Change | None:
     )
 
 
+def _has_peaks(record: Record) -> bool:
+    """Whether the values have bursts that are wider than a few samples. Weights would cut them."""
+    values = record.fit.observations.sampling.values[0, :_SOME]
+    squares = (running_median(values, 2, stride=1) - running_median(values)) ** 2
+    return bool(np.mean(squares**2) > _PEAKED * np.mean(squares) ** 2)
+
+
 def _left_out(record: Record, rows: slice = slice(None)) -> tuple[Floats, Floats]:
     """Each kept sample's score had it been left out, and the noise's share of its variance."""
     observations, posterior = record.fit.observations, record.fit.posterior
@@ -83,13 +95,12 @@ def _left_out(record: Record, rows: slice = slice(None)) -> tuple[Floats, Floats
     return sizes_of(record.fit.residuals[:, rows]) / np.sqrt(noises * shares), shares
 
 
-def _lone_scores(record: Record, factors: Floats, first: slice | None) -> Floats:
+def _lone_scores(record: Record, factors: Floats, rows: slice, reach: int) -> Floats:
     """Scores over the scatter near them. That of the next neighbours guards a narrow peak."""
-    rows = slice(None) if first is None else slice(first.start, first.start + 20_000)
     scores = _left_out(record, rows)[0] * np.sqrt(factors[rows])
     if np.count_nonzero(scores) < len(scores) / 2:
         return scores * 0
-    level = np.maximum(running_median(scores, _REACH) / NORMAL_MEDIAN, 1e-3 * scores.mean())
+    level = np.maximum(running_median(scores, reach) / NORMAL_MEDIAN, 1e-3 * scores.mean())
     beside = np.minimum(np.r_[0, scores[:-1]], np.r_[scores[1:], 0])
     return np.asarray(scores / np.maximum(level, beside / 2))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.kernel import Kernel
+from mlrecon._auto.model.robust import sizes_of
 from mlrecon._auto.record import Record
 from mlrecon._auto.solve.whitener import MOST_EXACT, Whitener
 from mlrecon._core.arrays import Array, Floats
@@ -23,8 +24,9 @@ class Scores:
 
     runs: Floats  # [length - 1, first sample]; 0 where a run starts or ends on a sample set aside
     samples: Floats  # also of those set aside
-    misses: Floats  # each sample's distance from what the others predict
-    noises: Floats  # the two parts of the variance of that distance
+    errors: Floats  # each sample less what the others predict
+    misses: Floats  # their sizes
+    noises: Floats  # the two parts of the variance of a miss
     unknowns: Floats
     remainder: Floats  # the values without the columns
     steps: Floats  # before each sample
@@ -85,11 +87,13 @@ class Excerpt:
                 norms[firsts],
             )
         precision = np.maximum(run_norms[0] - (shadows**2).sum(axis=0), _COLLINEAR * run_norms[0])
-        misses = np.sqrt(((self._values - values + pulls / precision) ** 2).mean(axis=0))
+        errors = self._values - values + pulls / precision
+        misses = sizes_of(errors)
         unknowns = np.maximum(1 / precision - noises, 0)
         return Scores(
             runs=runs,
             samples=np.where(aside, misses / np.sqrt(unknowns + self._variances), runs[0]),
+            errors=errors,
             misses=misses,
             noises=self._variances,
             unknowns=unknowns,

@@ -6,7 +6,7 @@ from mlrecon._auto.learn.faults import FEWEST_SAMPLES
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.model.robust import sizes_of, some, step_size
+from mlrecon._auto.model.robust import running_median, sizes_of, some, step_size
 from mlrecon._auto.record import Task
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -14,6 +14,7 @@ from mlrecon._core.samples import Samples
 _SPIKE = 5  # times the steps around it
 _LONGEST_SPIKE, _AROUND = 3, 5
 _VOID = 10  # times the range of the other values
+_SWARM_SHARE, _SWARM_HEIGHT, _SWARM_REACH, _SWARM_SAMPLES = 0.08, 8, 7, 2000
 _MOST_FILLS = 4
 _LONG_RUN = 4  # a pump that is off reads exactly zero, but for longer than this
 
@@ -28,7 +29,8 @@ def first_dirt(task: Task) -> Dirt:
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
     if seeks and len(samples) >= FEWEST_SAMPLES:
         outliers = fills.copy()
-        spikes = _spikes(dirt.remainder(samples)[:, dirt.kept], step_size(samples))
+        values, least_step = dirt.remainder(samples)[:, dirt.kept], step_size(samples)
+        spikes = np.r_[_spikes(values, least_step), _swarm(values, least_step)]
         outliers[spikes if isinstance(dirt.kept, slice) else dirt.kept[spikes]] = True
         dirt = Dirt(outliers=outliers, fills=fills, columns=columns, sizes=dirt.sizes)
     return with_trend(task, dirt)
@@ -98,6 +100,21 @@ def _is_fill(samples: Samples, values: Floats, extreme: float) -> bool:
         return False
     all_nines = size > 9 and 0.985 < size / 10 ** np.ceil(np.log10(size)) < 1 - 1e-9
     return bool(void > (_VOID if all_nines else _VOID**3))
+
+
+def _swarm(values: Floats, least_step: float) -> Array:
+    """Outliers that are too many to stand alone, all over the record. Real peaks come in runs."""
+
+    def far_from_the_median(part: Floats) -> Array:
+        misses = sizes_of(part - [running_median(row, _SWARM_REACH, stride=1) for row in part])
+        usual = np.maximum(running_median(misses, 4 * _SWARM_REACH), np.median(misses))
+        return np.asarray(misses > _SWARM_HEIGHT * np.maximum(usual, max(least_step, 1e-300)))
+
+    far = far_from_the_median(values[:, :_SWARM_SAMPLES])
+    share, pairs = far.mean(), np.mean(far[1:] & far[:-1])
+    if share < _SWARM_SHARE or pairs > share * (share + 0.15):
+        return np.zeros(0, int)
+    return np.flatnonzero(far_from_the_median(values))
 
 
 def _spikes(values: Floats, least_step: float) -> Array:

@@ -8,7 +8,8 @@ from mlrecon._auto.model.dirt import Change, Dirt
 from mlrecon._auto.record import Record, Task
 from mlrecon._core.arrays import Floats
 
-_HIGHEST_DEGREE, _DEGREES = 2, 12
+_DEGREES = 24
+_WHITE = 2  # the most that the low degrees hold, over the high ones
 # A random walk's coefficients fall as 1 / degree, so it seldom passes for a trend.
 _STANDS_OUT = 5
 _FEWEST_SAMPLES = 30
@@ -45,19 +46,24 @@ def _trend(positions: Floats, values: Floats) -> Floats:
     """Legendre coefficients up to the highest degree that stands out."""
     firsts = np.unique(np.searchsorted(positions, np.arange(_CELLS) / _CELLS))
     firsts = firsts[firsts < len(positions)]
-    if len(firsts) <= 2 * _DEGREES:
+    degrees = min(_DEGREES, len(firsts) // 2)
+    if degrees < _DEGREES // 2:
         return np.zeros((len(values), 1))
     counts = np.diff(firsts, append=len(positions))
     centres = np.add.reduceat(positions, firsts) / counts
     means = np.add.reduceat(values, firsts, axis=1) / counts
-    basis, mixing = np.linalg.qr(np.polynomial.legendre.legvander(2 * centres - 1, _DEGREES))
+    basis, mixing = np.linalg.qr(np.polynomial.legendre.legvander(2 * centres - 1, degrees))
     parts = means @ basis
     powers = (parts**2).mean(axis=0)
-    higher = np.arange(_HIGHEST_DEGREE + 1, _DEGREES + 1)
-    red = np.mean(powers[higher] * higher**2) / np.arange(1, _HIGHEST_DEGREE + 1) ** 2
+    higher = np.arange(3, degrees + 1)
+    low, high = powers[3:7].mean(), powers[7:].mean()
+    # What the slope and the bend would hold by chance, in a random walk or in white noise.
+    chance = np.mean(powers[higher[:10]] * higher[:10] ** 2) / np.array([1, 4])
+    if low < _WHITE * high:
+        chance = np.minimum(chance, 2 * max(low, high))
+    slope, bend = powers[1:3] > _STANDS_OUT**2 * chance
     # Once the slope stands out, a bend needs less evidence.
-    stands = powers[1 : _HIGHEST_DEGREE + 1] > _STANDS_OUT**2 * red
-    count = 3 if stands[1] or (stands[0] and powers[2] > 2**2 * red[1]) else 1 + int(stands[0])
+    count = 3 if bend or (slope and powers[2] > 9 * min(chance[1] / 2, low)) else 1 + int(slope)
     if count == 1:
         return np.zeros((len(values), 1))
     return np.asarray(np.linalg.solve(mixing[:count, :count], parts[:, :count].T).T)

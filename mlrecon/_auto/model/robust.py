@@ -21,10 +21,10 @@ def sizes_of(channels: Floats) -> Floats:
     return np.asarray(np.abs(channels[0]) if len(channels) == 1 else np.hypot(*channels) / 2**0.5)
 
 
-def running_median(values: Floats, reach: int = _REACH) -> Floats:
-    """Taken at every few values, and joined by straight lines."""
+def running_median(values: Floats, reach: int = _REACH, stride: int = 0) -> Floats:
+    """Taken at every `stride`-th value, or every few, and joined by straight lines."""
     width = min(2 * reach + 1, len(values))
-    stride = max(reach // 3, 1)
+    stride = stride or max(reach // 3, 1)
     windows = sliding_window_view(values, width)[::stride]
     medians = np.partition(windows, width // 2, axis=1)[:, width // 2]
     return np.interp(np.arange(len(values)), stride * np.arange(len(medians)) + width // 2, medians)
@@ -41,10 +41,11 @@ def running_maximum(values: Floats, reach: int) -> Floats:
 def step_size(samples: Samples) -> float:
     """The usual step of values that mostly repeat, such as counts or rounded readings, or 0."""
     values = samples.values[0]
-    steps = np.abs(some(values[1:]) - some(values[:-1]))
+    steps = np.abs(some(values[1:-1]) - some(values[:-2]))
     moves = steps[steps > 0]
     if len(moves) > (1 - _REPEATS) * len(steps) or len(moves) < 8:
         return 0.0
-    if len(moves) < 0.05 * len(steps) and len(np.unique(some(values))) < 4:
+    returns = np.count_nonzero((steps > 0) & (some(values[2:]) != some(values[1:-1])))
+    if returns < len(moves) / 4 and len(np.unique(some(values))) < 4:
         return 0.0  # a switch
     return float(np.median(moves))

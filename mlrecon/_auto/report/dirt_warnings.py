@@ -7,11 +7,13 @@ import numpy as np
 from mlrecon._auto.record import Record
 
 _MANY = 0.2  # of the samples
+_FAINT = 6  # times the median variance
+_SKEWED = 0.4  # the residuals' mean, over their median size
 _NAMED = 3  # instruments in one warning
 
 
 def dirt_warnings(record: Record) -> list[str]:
-    return [*_of_outliers(record), *_of_jumps(record), *_of_instruments(record)]
+    return [*_of_outliers(record), *_of_tails(record), *_of_jumps(record), *_of_instruments(record)]
 
 
 def _of_outliers(record: Record) -> Iterator[str]:
@@ -29,6 +31,28 @@ def _of_outliers(record: Record) -> Iterator[str]:
             f"{count:,} of the {total:,} samples {which}. {ends * bool(outliers[[0, -1]].any())}"
             "--residuals lists them. --outliers keep fits every row, and --outliers drop ends "
             "this warning."
+        )
+
+
+def _of_tails(record: Record) -> Iterator[str]:
+    factors, fit = record.dirt.tail_noise, record.fit
+    if factors is None:
+        return
+    factors = factors[record.dirt.kept]
+    scaled = fit.observations.standardised(fit.residuals) * np.sqrt(factors)
+    shift, spread = np.abs(scaled.mean(axis=1)).max(), np.median(np.abs(scaled))
+    if (share := np.mean(factors > _FAINT * np.median(factors))) > _MANY / 2:
+        yield (
+            f"{share:.0%} of the samples lie so far from the rest that they hardly count. With so "
+            "many, it cannot be known which are the signal. Look at --plot; --outliers keep "
+            "weighs all rows alike."
+        )
+    elif record.task.options.outliers != "drop" and shift > max(
+        _SKEWED * spread, 3 * scaled.std() / np.sqrt(len(factors))
+    ):
+        yield (
+            "the samples scatter further to one side, and the curve follows the usual value, not "
+            "the mean. For the mean use --outliers keep; --outliers drop ends this warning."
         )
 
 

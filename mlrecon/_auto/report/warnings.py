@@ -34,7 +34,11 @@ def fit_warnings(record: Record, rounded: bool, has_envelope: bool) -> list[str]
             f"{len(fit.observations)} samples are too few to tell signal from noise, so the "
             "curve and its band are guesses. Give --noise if you know it."
         ]
-    found = [*_of_the_climb(fit, record.limited), *_of_the_curve(fit), *_of_the_noise(record)]
+    found = [
+        *_of_the_climb(fit, record.top < record.horizon),
+        *_of_the_curve(fit),
+        *_of_the_noise(record),
+    ]
     if rounded:
         found.append(
             "the values are rounded more coarsely than their noise, and the fit follows the "

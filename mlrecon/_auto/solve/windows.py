@@ -5,14 +5,12 @@ filter whose gain is the root of the spectrum. The slow part and the lines stay 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas
 
 from mlrecon._auto.climb import SeriesFit
 from mlrecon._auto.model.kernel import Kernel, Tabulated
-from mlrecon._auto.model.robust import NORMAL_MEDIAN, running_median, sizes_of
 from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._transforms.nufft import synthesise
@@ -59,38 +57,32 @@ class Windows:
         self._pool(fit)
         self.axis = np.arange(len(self.turns)) + self.turns * (self.size / _NODES_A_CELL)
         self.all = self._cut()
-        spectrum, bins = prior.spectrum, np.arange(level + 1)
+        spectrum = prior.spectrum
         if len(self.all) > 1 and (prior.broad < spectrum).any():
             # The whole record knows its lines better than any window can.
             shares = (sampling.gains(level) * (1 - prior.broad / spectrum))[: len(used)]
             lines = posterior.coefficients[:, : level + 1] * shares
             self.values, spectrum = self.values - synthesise(self.turns, lines), prior.broad
-        fast = prior.broad * (1 - 1 / (1 + (bins / slow) ** 4))
-        least = float(self.noises.min()) / 10
-        self._plain = Kernel(sampling, spectrum, least)
+        self._spectrum, self._broad = spectrum, prior.broad
+        self._plain = Kernel(sampling, spectrum, float(self.noises.min()) / 10)
+        self.split(float(slow))
+
+    def split(self, slow: float) -> None:
+        """Give the envelope the frequencies above the bin `slow`."""
+        sampling, spectrum = self._fit.observations.sampling, self._spectrum
+        self.slow, least = slow, float(self.noises.min()) / 10
+        fast = self._broad * (1 - 1 / (1 + (np.arange(self.level + 1) / slow) ** 4))
         self._steady = Kernel(sampling, np.maximum(spectrum - fast, 1e-12 * spectrum), least)
         gain = np.sqrt(fast / self.size)
-        self._filter = Tabulated(gain * sampling.gains(level), 1e-3 * np.sqrt(least))
+        self._filter = Tabulated(gain * sampling.gains(self.level), 1e-3 * np.sqrt(least))
         self._taps = np.fft.irfft(gain, self.size, norm="forward")
 
     def place(self, nodes: Array) -> Floats:
         """On the axis."""
-        cells = np.interp(nodes / self.size, self.turns, np.arange(len(self.turns)))
+        first, end = np.searchsorted(self.turns, nodes[[0, -1]] / self.size) + np.array([-1, 1])
+        near = np.arange(max(first, 0), min(end, len(self.turns)))
+        cells = np.interp(nodes / self.size, self.turns[near], near)
         return np.asarray(cells + nodes / _NODES_A_CELL)
-
-    @cached_property
-    def roughness(self) -> Floats:
-        """At each cell, the variance that differences of neighbours show, over the noise's.
-
-        It is a median, so that a peak does not count, and the noise can be no more.
-        """
-        sampling, noise = self._fit.observations.sampling, self._fit.posterior.prior.noise_variance
-        turns, weights, values = sampling.turns, sampling.weights, sampling.values
-        share = (turns[1:-1] - turns[:-2]) / np.maximum(turns[2:] - turns[:-2], 1e-300)
-        misses = values[:, 1:-1] - (1 - share) * values[:, :-2] - share * values[:, 2:]
-        units = 1 / weights[1:-1] + (1 - share) ** 2 / weights[:-2] + share**2 / weights[2:]
-        level = running_median(np.pad(sizes_of(misses) / np.sqrt(noise * units), 1, "edge"))
-        return np.add.reduceat((level / NORMAL_MEDIAN) ** 2, self.firsts) / self.counts
 
     def responses(self, window: Window) -> tuple[Floats, Floats]:
         """What each node adds to each cell, and the covariance of all that has no envelope."""
