@@ -86,6 +86,13 @@ def test_load_gives_the_whole_result():
     np.testing.assert_allclose(loaded.spectrum(), fitted.spectrum())
 
 
+def test_a_long_record_comes_back_too():
+    t, y = sampled(9000)
+    fit = (write_csv("long.csv", t=t, y=y), "--points", 30)
+    run("reconstruct", *fit, "-o", "fit.h5")
+    assert_same(run("evaluate", "fit.h5", "--points", 30), run("reconstruct", *fit))
+
+
 def test_load_asks_which_of_several_series():
     t, y = sampled()
     write_csv("many.csv", t=t, y=y + 10 * (np.arange(150) % 2), z=y, id=np.arange(150) % 2)
@@ -147,7 +154,7 @@ def test_what_is_no_sound_result_is_refused_with_the_cause():
         newer.attrs["format_version"] = 2
         del plain["coefficients"]
     with h5py.File("hollow.h5", "r+") as hollow:
-        del hollow["mlrecon/y/curve/series"]
+        del hollow["mlrecon/y/small"]
     Path("cut.h5").write_bytes(Path("fit.h5").read_bytes()[:3000])
     for name, cause in {
         "in.csv": "not an HDF5 result",

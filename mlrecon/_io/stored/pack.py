@@ -15,12 +15,13 @@ from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
 from mlrecon._core.signal import Signal
+from mlrecon._io.stored.bundle import bundled, unbundled
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
 from mlrecon._io.write.table import Axis, StoredFit
 
 _SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
-_CURVE = "curve/"
+_CURVE = "curve_"
 
 
 def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
@@ -62,12 +63,14 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     if samples.width is not None:
         parts["width"] = np.asarray(samples.width)
     parts |= {_CURVE + key: part for key, part in pack_curve(fit.curve, fit.band).items()}
+    parts, facts["bundle"] = bundled(parts)
     return StoredFit(
         column=column, coefficients=coefficients, basis=basis, parts=parts, facts=json.dumps(facts)
     )
 
 
 def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruction, Axis]:
+    parts = unbundled(parts, facts["bundle"])
     entry, transform = facts["result"], dict(facts["transform"])
     clock = (LogClock if facts["log_time"] else Clock)(_time(facts["origin"]), facts["span"])
     count = len(parts["positions"])

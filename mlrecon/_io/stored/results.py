@@ -13,7 +13,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.result import Reconstruction, signal_of
@@ -43,7 +42,8 @@ class ResultFile:
     def read(self, series: StoredSeries) -> tuple[Reconstruction, Axis]:
         with _explaining_damage(self.source):
             if isinstance(group := self.file.get(f"{PARTS}/{series.path}"), h5py.Group):
-                result, axis = restored(_parts(group), json.loads(group["facts"][()]))
+                parts = {name: part[()] for name, part in group.items()}
+                result, axis = restored(parts, json.loads(parts["facts"]))
             else:
                 index = self.series.index(series)
                 result, axis = from_coefficients(self.file, series.path, index, self.log)
@@ -113,16 +113,6 @@ def _series(file: h5py.File) -> list[StoredSeries]:
     if not found:
         raise KeyError("no column has coefficients")
     return [series for *_, series in sorted(found, key=lambda entry: entry[:2])]
-
-
-def _parts(group: h5py.Group, prefix: str = "") -> dict[str, Array]:
-    parts: dict[str, Array] = {}
-    for key, part in group.items():
-        if isinstance(part, h5py.Group):
-            parts |= _parts(part, f"{prefix}{key}/")
-        else:
-            parts[prefix + key] = np.asarray(part[()])
-    return parts
 
 
 @contextmanager
