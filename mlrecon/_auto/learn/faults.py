@@ -6,10 +6,12 @@ surprising too, and a record that is full of peaks makes one more likelier.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from mlrecon._auto.learn.peaks import is_a_train, may_be_peaks
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt, Scores
 from mlrecon._auto.learn.suspects import suspect_rows
 from mlrecon._auto.model.columns import Gap, passed
@@ -33,10 +35,6 @@ _RARE, _RARE_SCORE = 0.99, 2.576
 _LEAST_STRETCH = 3  # samples between jumps; fewer are outliers
 _LEAST_STEPS = 4  # of coarsely rounded or counted values
 _NEGLIGIBLE = 1e-3  # of the signal: the fit's own error on samples without noise
-_PEAK, _PEAK_HEIGHT = 4, 1.5  # standard deviations, and times the highest peak that is kept
-_PEAK_ROOM, _SHOULDER = 3.5, 0.12  # in usual spacings, and of the height
-_USUAL_LIVELINESS, _MOST_LIVELINESS = 4, 30
-_FEWEST_IN_A_TRAIN = 8
 _PASSES = 12
 _MOST_JUMP_ENTRIES = 1 << 23
 
@@ -55,13 +53,12 @@ def learn_faults(record: Record, on_trial: bool = False) -> Change | None:
     search = _Search(record, rows, typical, faint if on_trial else _JUMP)
     first = search.scores
     record.memo["faint jump"] = seeks_jumps and search.has_a_step_above(faint)
-    for _ in range(_PASSES):
-        if not search.take_out(seeks_outliers, seeks_jumps):
-            break
-    for _ in range(_PASSES):
-        if not search.put_back():
-            break
-    if _is_a_train(record, rows, search.aside):
+    _repeat(lambda: search.take_out(seeks_outliers, seeks_jumps))
+    # Samples that were taken out in error may have covered a jump.
+    if search.put_back() and seeks_jumps:
+        _repeat(lambda: search.take_out(outliers=False, jumps=True))
+    _repeat(search.put_back)
+    if is_a_train(record.samples.positions[rows], search.aside & ~dirt.fills[rows]):
         search.aside = dirt.fills[rows]
     toggled = search.aside != dirt.outliers[rows]
     if not toggled.any() and search.columns == dirt.columns:
@@ -84,39 +81,17 @@ def propose_faint_jumps(record: Record) -> Change | None:
     return change if more else None
 
 
-def _is_a_train(record: Record, rows: Array, aside: Array) -> bool:
-    """Spikes that come as regularly as a clock are no accidents."""
-    firsts = rows[aside & ~np.r_[False, aside[:-1]] & ~record.dirt.fills[rows]]
-    if len(firsts) < _FEWEST_IN_A_TRAIN:
-        return False
-    waits = np.diff(record.samples.positions[firsts])
-    beats = waits / max(float(np.quantile(waits, 0.25)), 1e-300)
-    return bool(np.mean(np.abs(beats - np.maximum(np.rint(beats), 1)) < 0.1) > 0.85)
-
-
-def _may_be_peaks(scores: Scores, positions: Floats, kept: Array, rows: Array) -> Array:
-    """Which rows would be no surprise if the signal were as lively there as at its peaks.
-
-    A peak also needs room between its neighbours, or a shoulder in one of them.
-    """
-    values = scores.remainder[:, kept]
-    heights = sizes_of(values - [running_median(row) for row in values])
-    energies = np.convolve(heights**2, np.ones(3) / 3, "same")
-    liveliness = energies.max() / max(energies.mean(), 1e-300) / _USUAL_LIVELINESS
-    variances = scores.noises + min(liveliness, _MOST_LIVELINESS) * scores.unknowns
-    misses, after = scores.misses[rows], np.clip(np.searchsorted(kept, rows), 1, len(kept) - 1)
-    spacings = np.diff(positions[kept])
-    has_room = spacings[after - 1] > _PEAK_ROOM * np.median(spacings)
-    has_shoulder = np.maximum(heights[after - 1], heights[after]) > _SHOULDER * misses
-    limit = np.minimum(_PEAK * np.sqrt(variances[rows]), _PEAK_HEIGHT * heights.max())
-    return np.asarray((misses < limit) & (has_room | has_shoulder))
+def _repeat(move: Callable[[], bool]) -> None:
+    for _ in range(_PASSES):
+        if not move():
+            return
 
 
 class _Search:
     def __init__(self, record: Record, rows: Array, typical: Array, least_jump: float) -> None:
         """`typical` masks the rows that were not picked for being suspect."""
         self._excerpt, self._typical = Excerpt(record, rows), typical
-        self._least_jump = least_jump
+        self._least_jump, self._rare = least_jump, 0.0
         self._positions = self._excerpt.samples.positions
         self._adjacent = np.diff(rows, prepend=-2) == 1
         self._least_size = max(_LEAST_STEPS * step_size(record.samples) / record.scale, _NEGLIGIBLE)
@@ -160,14 +135,18 @@ class _Search:
             return True
         scores, kept = self.scores, np.flatnonzero(~self.aside)
         level, rows = self._local_level(scores.samples, kept), np.flatnonzero(self.aside)
-        usual = self._usual(scores.samples, kept, level, np.searchsorted(kept, rows))
+        # Once only: each outlier that is put back in error would vouch for the others.
+        self._rare = self._rare or self._rare_level(scores.samples, kept)
+        usual = self._usual(
+            scores.samples, kept, np.maximum(level, self._rare), np.searchsorted(kept, rows)
+        )
         aside = self.aside.copy()
         aside[rows] = (scores.samples[rows] > _OUTLIER * usual) & (
             scores.misses[rows] > self._least_size
         )
-        aside[rows] &= ~_may_be_peaks(scores, self._positions, kept, rows)
+        aside[rows] &= ~may_be_peaks(scores, self._positions, kept, rows)
         aside |= self._is_fill
-        jumps = tuple(self._standing_jumps(scores, kept, level))
+        jumps = tuple(self._standing_jumps(scores, kept, np.maximum(level, self._rare)))
         if (aside == self.aside).all() and jumps == self.columns.jumps:
             return False
         self._update(aside, jumps)
@@ -199,9 +178,10 @@ class _Search:
         own, positions = self.columns.jump_rows, self._positions[kept]
         sizes = np.sqrt((scores.sizes[:, own] ** 2).mean(axis=0))
         places = np.searchsorted(positions, np.array(self.columns.jumps)[:, 1])
+        of_steps = np.maximum(self._step_level(kept, level), self._rare_level(scores.steps, kept))
         usual = np.maximum(
             self._usual(scores.samples, kept, level, places),
-            self._usual(scores.steps, kept, self._step_level(kept, level), places),
+            self._usual(scores.steps, kept, of_steps, places),
         )
         stands = (sizes > self._least_jump * usual * np.sqrt(scores.covariance.diagonal()[own])) & (
             (sizes > self._least_size) & (places > 0) & (places < len(kept))
@@ -217,11 +197,12 @@ class _Search:
         """The standard deviation that a score just before each of these kept samples is held to."""
         firsts = np.clip(places - _NEIGHBOURS, 0, len(kept) - 2 * _NEIGHBOURS)
         near = np.sort(scores[kept[firsts[:, None] + np.arange(2 * _NEIGHBOURS)]], axis=1)
-        rare = np.quantile(scores[kept[self._typical[kept]]], _RARE) / _RARE_SCORE
         local = level[np.minimum(places, len(kept) - 1)]
-        return np.asarray(
-            np.clip(near[:, -2:].mean(axis=1) / _USUAL_NEIGHBOUR, np.maximum(local, rare), None)
-        )
+        return np.asarray(np.maximum(near[:, -2:].mean(axis=1) / _USUAL_NEIGHBOUR, local))
+
+    def _rare_level(self, scores: Floats, kept: Array) -> float:
+        """The standard deviation that the highest scores of the whole record suggest."""
+        return float(np.quantile(scores[kept[self._typical[kept]]], _RARE)) / _RARE_SCORE
 
     def _local_level(self, scores: Floats, kept: Array) -> Floats:
         """A robust standard deviation at each kept sample. Dirt has inflated the model's own."""

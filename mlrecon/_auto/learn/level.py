@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' ow
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
 _MANY, _WEAK_TAIL = 6_000, 0.2
-_SPARSE = 0.5  # cycles a sample
+_SHARED = 3  # times white noise
 _MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
@@ -96,6 +96,8 @@ def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> b
     ratio = float(np.mean(strength / posterior.error_variance[top])) / observations.coverage
     samples_a_coefficient = len(observations) / (2 * prior.level * observations.coverage)
     least = 0.02 * min(max(samples_a_coefficient, 1), 10)
+    if prior.level > _mean_nyquist(observations) and _is_mostly_noise(observations, posterior):
+        least = _SHARED - 1
     return ratio > max(least, _worthwhile(posterior, len(observations)))
 
 
@@ -117,11 +119,11 @@ def signal_above(
     kept = max(1 - posterior.freedom / count, 0.1) if count > _MANY else 1
     pulls, reach = residuals * sampling.weights, min(top, max(_MOST_MODES, 2 * level))
     whiteness = kept * _whiteness(sampling.turns, pulls, reach)
-    # Close samples often share some noise, which raises all frequencies that few others resolve.
-    sparse = int(_SPARSE * count / observations.coverage)
-    if len(whiteness) > max(sparse, level) + 100:
-        shared = whiteness[max(sparse, level) :]
-        shared /= np.clip(np.mean(shared[: 2 * sparse]), 1, 2)
+    if _is_mostly_noise(observations, posterior):
+        # Close samples often share some noise, which raises all frequencies that few resolve.
+        first = _mean_nyquist(observations)
+        for octave in np.split(whiteness, first << np.arange(20))[1:]:
+            octave /= np.clip(octave.mean(), 1, _SHARED) if len(octave) else 1
     highest = highest_excess(whiteness, level + 1, observations.draws, least)
     if reach < top:  # a stretch shows the frequencies above, in less memory
         rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)
@@ -131,6 +133,14 @@ def signal_above(
         if found := highest_excess(whiteness, int(reach * length) + 1, observations.draws, least):
             return int(found / length)
     return highest
+
+
+def _mean_nyquist(observations: Observations) -> int:
+    return int(len(observations) / observations.coverage / 2) + 1
+
+
+def _is_mostly_noise(observations: Observations, posterior: Posterior) -> bool:
+    return len(observations) > _CHEAP and posterior.freedom < len(observations) / 4
 
 
 def _whiteness(turns: Floats, pulls: Floats, top: int) -> Floats:
