@@ -12,6 +12,7 @@ from mlrecon._auto.model.robust import running_maximum
 from mlrecon._auto.record import Record
 from mlrecon._auto.solve.windows import Window, Windows
 from mlrecon._core.arrays import Complexes, Floats
+from mlrecon._core.limits import MAX_COEFFICIENTS
 from mlrecon._core.threads import map_on_threads
 
 _FEWEST_SAMPLES = 30
@@ -97,7 +98,7 @@ def _learned_character(record: Record) -> tuple[Windows, Character] | None:
         return None
     if prior.noise_variance < _CLEANEST * prior.spectrum.sum():
         return None
-    top = task.options.max_level or max(record.horizon, prior.level)
+    top = task.options.max_level or min(2 * max(record.horizon, prior.level), MAX_COEFFICIENTS // 2)
     windows = Windows(record.fit, prior.level if task.level_is_fixed else top)
 
     @cache

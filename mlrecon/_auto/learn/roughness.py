@@ -6,7 +6,7 @@ from mlrecon._auto.model.robust import NORMAL_MEDIAN, running_maximum, running_m
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 
-_MARGIN, _REACH = 3, 4  # the estimate is rough: in variance, and in samples
+_MARGIN, _REACH = 1.5, 4  # the estimate is rough: in variance, and in samples
 
 
 def most_noise(record: Record) -> Floats:

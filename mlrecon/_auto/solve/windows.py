@@ -18,6 +18,7 @@ from mlrecon._transforms.toeplitz import smooth_length
 
 _SLOW = 0.15  # of the fit's freedom: a calm stretch keeps its baseline
 _HEADROOM = 2.5  # a lively stretch has signal above where the record's average ends
+_TAPER = 2.5  # the level, over the width of its taper
 _NODES_A_CELL = 4  # on the axis that windows are cut along, so that both counts are bounded
 # Up to such a length of that axis: a window's core, and its halo to either side.
 _WHOLE, _SIZES = 1200, ((30_000, 220, 70), (np.inf, 110, 36))
@@ -52,28 +53,32 @@ class Windows:
         last = np.flatnonzero(posterior.shrinkage > 0.1).max(initial=0)
         self.level = level = min(int(max(_HEADROOM * most, 1.25 * last, 16)), top)
         self.size = smooth_length(2 * level + 2)
-        prior = prior.raised(level, 0) if level > prior.level else prior.lowered(level)
         self._fit = fit
         self._pool(fit)
         self.axis = np.arange(len(self.turns)) + self.turns * (self.size / _NODES_A_CELL)
         self.all = self._cut()
-        spectrum = prior.spectrum
-        if len(self.all) > 1 and (prior.broad < spectrum).any():
+        spectrum, wider = prior.spectrum, prior.raised(max(level, prior.level), 0)
+        self._lines = np.pad(spectrum - prior.broad, (0, max(level - prior.level, 0)))[: level + 1]
+        if len(self.all) > 1 and self._lines.any():
             # The whole record knows its lines better than any window can.
-            shares = (sampling.gains(level) * (1 - prior.broad / spectrum))[: len(used)]
-            lines = posterior.coefficients[:, : level + 1] * shares
-            self.values, spectrum = self.values - synthesise(self.turns, lines), prior.broad
-        self._spectrum, self._broad = spectrum, prior.broad
-        self._plain = Kernel(sampling, spectrum, float(self.noises.min()) / 10)
+            shares = sampling.gains(prior.level) * (1 - prior.broad / spectrum)
+            self.values = self.values - synthesise(self.turns, posterior.coefficients * shares)
+            spectrum, self._lines = prior.broad, 0 * self._lines
+        self._plain = Kernel(sampling, spectrum[: level + 1], float(self.noises.min()) / 10)
+        self._tail = prior.tail
+        # A spectrum that ended abruptly would make the curve ring beside every sharp peak.
+        taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.arange(level + 1) / (level + 1)), 1))
+        self._broad = np.r_[prior.broad, wider.spectrum[prior.level + 1 :]][: level + 1]
+        self._broad *= taper**4 if level > prior.level else 1
         self.split(float(slow))
 
     def split(self, slow: float) -> None:
         """Give the envelope the frequencies above the bin `slow`."""
-        sampling, spectrum = self._fit.observations.sampling, self._spectrum
+        sampling = self._fit.observations.sampling
         self.slow, least = slow, float(self.noises.min()) / 10
-        fast = self._broad * (1 - 1 / (1 + (np.arange(self.level + 1) / slow) ** 4))
-        self._steady = Kernel(sampling, np.maximum(spectrum - fast, 1e-12 * spectrum), least)
-        gain = np.sqrt(fast / self.size)
+        shares = 1 / (1 + (np.arange(self.level + 1) / slow) ** 4)
+        self._steady = Kernel(sampling, self._broad * shares + self._lines, least)
+        gain = np.sqrt(self._broad * (1 - shares) / self.size)
         self._filter = Tabulated(gain * sampling.gains(self.level), 1e-3 * np.sqrt(least))
         self._taps = np.fft.irfft(gain, self.size, norm="forward")
 
@@ -114,7 +119,7 @@ class Windows:
         return _posterior(solved, cross, prior)
 
     def predict_plain(self, window: Window, rows: slice, solved: Solved) -> tuple[Floats, Floats]:
-        prior = np.array(self._plain.variance(0))
+        prior = np.array(self._plain.variance(0) + self._tail)
         return _posterior(solved, self._cross(self._plain, window, rows), prior)
 
     def _cross(self, kernel: Kernel, window: Window, rows: slice) -> Floats:
