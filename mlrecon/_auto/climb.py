@@ -86,12 +86,6 @@ class Climb:
         left, _ = self._fit_level(top=0, horizon=0)
         return self._end(left, StopReason.FIXED_LEVEL)
 
-    def hold(self, reason: StopReason) -> SeriesFit:
-        """Keep the first prior as it is."""
-        return self._end(
-            residuals(self._observations.sampling, self._posterior.coefficients), reason
-        )
-
     @property
     def _is_costly(self) -> bool:
         return min(self._posterior.prior.level, len(self._observations) / 2) > _COSTLY_LEVEL

@@ -12,6 +12,8 @@ from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.model.dirt import Change, Dirt
 from mlrecon._auto.model.observations import Observations, observations_of
 from mlrecon._auto.model.robust import some
+from mlrecon._auto.solve.posterior import residuals
+from mlrecon._auto.solve.routes import Routes
 from mlrecon._auto.start import first_prior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Options
@@ -117,10 +119,22 @@ def refit(record: Record, change: Change) -> Record:
     unit = last.observations.typical / observations.typical
     rule, prior = last.noise.scaled(unit), last.posterior.prior
     start = replace(prior, noise_variance=prior.noise_variance * unit)
-    climb = Climb(observations, rule, start, last=last.posterior)
     if surprise < _SLIGHT:
-        fit = replace(climb.hold(last.stop_reason), levels=last.levels)
+        routes = Routes(observations)
+        posterior = routes.resume(replace(last.posterior, prior=start))
+        left = residuals(observations.sampling, posterior.coefficients)
+        misfit = float(np.vdot(left * observations.sampling.weights, left)) / len(left)
+        posterior = replace(posterior, misfit=misfit)
+        fit = replace(
+            last,
+            observations=observations,
+            posterior=posterior,
+            routes=routes,
+            residuals=left,
+            noise=rule,
+        )
     else:
+        climb = Climb(observations, rule, start, last=last.posterior)
         fit = climb.stay() if task.level_is_fixed else climb.run(record.top, record.horizon)
         earlier = tuple(row for row in last.levels[:-1] if row.level < fit.levels[0].level)
         fit = replace(fit, levels=earlier + fit.levels)

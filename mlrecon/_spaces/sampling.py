@@ -17,6 +17,7 @@ Product: TypeAlias = Callable[[Complexes], Complexes]
 # An interval below this many radians of the top frequency is averaged by the two-point Gauss rule
 # (error 4e-11), because the difference between its ends would cancel.
 _TINY_ANGLE = 0.02
+_COSTLY_LEVEL = 50_000
 
 
 def check_level(level: int) -> None:
@@ -110,7 +111,8 @@ class Sampling:
         check_level(level)
         # Up to here the transform's cost lies in the samples, so the higher levels come free.
         free = max(len(self.turns) // 24, 256)
-        top = free if level <= free else min(2 * level, MAX_COEFFICIENTS // 2)
+        # Room for the next level, unless it would cost more than forming the sums again.
+        top = free if level <= free else 2 * level if level < _COSTLY_LEVEL else level
         weighted = self.weights * self.values
         sums = analyse(self.turns, [self.weights, *weighted], 2 * top)
         self._column = sums[0]

@@ -18,6 +18,7 @@ from mlrecon._core.threads import map_on_threads
 _FEWEST_SAMPLES = 30
 _CLEANEST = 1e-7  # of the signal's variance; the windows have no digits for less noise
 _SETTLED = 0.05  # the mean squared change of the noise's logarithm
+_LOUD, _STRETCH = 1.5, 30  # or else this change, for so many samples
 _FACTORS = (1e-4, 1e8)  # on the median variance; a stuck sensor is not free of noise
 _PEAK, _PEAK_REACH = 2.5, 6  # in the envelope's logarithm, and in its cells
 _PLAIN_ODDS = 4  # in log evidence
@@ -49,7 +50,7 @@ def learn_stretch_noise(record: Record) -> Change | None:
     logs = np.interp(windows.axis, character.places[calm], character.noisiness[calm])
     logs -= np.median(np.repeat(logs, windows.counts))
     surprise = float(windows.counts @ logs**2)
-    if surprise < _SETTLED * min(len(record.samples), 2000):
+    if surprise < _SETTLED * len(record.samples) and windows.counts[logs > _LOUD].sum() < _STRETCH:
         return None
     turns = record.samples.positions / sampling.period
     factors = np.exp(np.interp(turns, windows.turns, logs))
@@ -103,7 +104,7 @@ def _learned_character(record: Record) -> tuple[Windows, Character] | None:
 
     @cache
     def most() -> Floats:
-        return np.add.reduceat(most_noise(record), windows.firsts) / windows.counts
+        return np.asarray(np.add.reduceat(most_noise(record), windows.firsts) / windows.counts)
 
     limits = NoiseLimits(record.fit.noise.fixed is not None, None if task.noise_is_even else most)
     character = learn_character(windows, limits)

@@ -90,6 +90,7 @@ def _odd_windows(windows: Windows) -> list[Window]:
 class _Learner:
     def __init__(self, windows: Windows, chosen: list[Window], rule: NoiseLimits) -> None:
         self._windows, self._rule = windows, rule
+        self._is_partial = len(chosen) < len(windows.all)
         self._places = [windows.place(np.array(window.nodes)) for window in chosen]
         low, high = windows.axis[[0, -1]] // _LINK
         links = [
@@ -134,7 +135,8 @@ class _Learner:
             settled = np.sqrt((moves**2).mean(axis=1)).max() < _SETTLED
             if done == rounds - 1 or (settled and done != _SPLIT_ROUND):
                 break
-            if done == _SPLIT_ROUND and np.ptp(self._character.liveliness) > _LIVELY:
+            lively = np.ptp(self._character.liveliness) > _LIVELY
+            if done == _SPLIT_ROUND and lively and not self._is_partial:
                 self._choose_split()
             self._signal, self._noise = self._measure()
         return self._character
@@ -168,12 +170,17 @@ class _Learner:
         current = self._character.noisiness
         changing, evidence = smoothed(_NOISE, self._noise, current)
         even, best = _best_even(self._noise, current)
+        if self._is_partial:  # the other windows set the usual noise
+            even, best = 0, float(self._noise.log_likelihood(-current[:, None]).sum())
+            changing[np.diff(self._links, prepend=-np.inf) > 1] = 0
+            changing[np.diff(self._links, append=np.inf) > 1] = 0
         changes = evidence > best + _NOISE_EVIDENCE and self._rule.most is not None
         noisiness = np.full(len(current), even)
         if changes and self._rule.most:
             most = np.interp(self._character.places, self._windows.axis, self._rule.most())
             noisiness = np.minimum(changing, np.log(np.maximum(most, np.exp(_NOISINESS[0]))))
-        return noisiness - self._rule.is_fixed * np.median(noisiness), changes
+        held = self._rule.is_fixed and not self._is_partial
+        return noisiness - held * np.median(noisiness), changes
 
     def _measure(self) -> tuple[Energies, Energies]:
         sums = np.zeros((2, 3, len(self._links)))

@@ -21,7 +21,7 @@ _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
-_MANY, _WEAK_TAIL = 6_000, 0.2
+_MANY, _WEAK_TAIL = 6_000, 0.25
 _SHARED = 3  # times white noise
 _MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
@@ -84,7 +84,7 @@ def needed_level(posterior: Posterior) -> int:
 def useful_level(observations: Observations, posterior: Posterior) -> int:
     """For a long record: the level above which the fit lowers its error by next to nothing."""
     ratios = posterior.prior.broad / posterior.error_variance / observations.coverage
-    audible = np.flatnonzero((ratios > _WEAK_TAIL / 1.5) | (posterior.shrinkage > 0.9))
+    audible = np.flatnonzero((ratios > _WEAK_TAIL / 2) | (posterior.shrinkage > 0.9))
     audible = audible.max(initial=1)
     return min(posterior.prior.level, int(8 / 7 * audible) + 1)
 

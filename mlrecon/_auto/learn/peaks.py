@@ -9,7 +9,7 @@ from mlrecon._core.arrays import Array, Floats
 _SURPRISE = 4  # standard deviations
 _HEIGHT = 2  # times the highest peak that is kept, whose top a median has cut off
 _ROOM, _SHOULDER = 3.5, 0.12  # in usual spacings, and of the height
-_USUAL_LIVELINESS, _MOST_LIVELINESS = 4, 30
+_MOST_LIVELINESS = 30
 _FEWEST_IN_A_TRAIN = 8
 
 
@@ -22,7 +22,8 @@ def may_be_peaks(scores: Scores, positions: Floats, kept: Array, rows: Array) ->
     baseline = np.array([running_median(row) for row in values])
     heights = sizes_of([running_median(row, 1, stride=1) for row in values] - baseline)
     top, energy = int(heights.argmax()), max(float(np.mean(heights**2)), 1e-300)
-    liveliness = min(heights[top] ** 2 / energy / _USUAL_LIVELINESS, _MOST_LIVELINESS)
+    usual = 0.7 * np.log(len(kept))  # what the highest of as many Gaussian values would show
+    liveliness = min(heights[top] ** 2 / energy / usual, _MOST_LIVELINESS)
     variances = (scores.noises + liveliness * scores.unknowns)[rows]
     low = np.flatnonzero(heights < heights[top] / 2)
     feet = low[low < top].max(initial=0), low[low > top].min(initial=len(times) - 1)

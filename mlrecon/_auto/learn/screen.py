@@ -1,5 +1,7 @@
 """The dirt that shows without a fit. Left in, it would spoil the first spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlrecon._auto.learn.faults import FEWEST_SAMPLES
@@ -15,6 +17,7 @@ _SPIKE = 5  # times the steps around it
 _LONGEST_SPIKE, _AROUND = 3, 5
 _VOID = 10  # times the range of the other values
 _SWARM_SHARE, _SWARM_HEIGHT, _SWARM_REACH, _SWARM_SAMPLES = 0.08, 8, 7, 2000
+_PASSES = 3  # a spike hides those beside it
 _MOST_FILLS = 4
 _LONG_RUN = 4  # a pump that is off reads exactly zero, but for longer than this
 
@@ -27,12 +30,17 @@ def first_dirt(task: Task) -> Dirt:
         fills = _fills(samples)
     columns = Columns(jumps=known_jumps(task), instruments=_other_instruments(samples))
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
-    if seeks and len(samples) >= FEWEST_SAMPLES:
-        outliers = fills.copy()
+    for remaining in range(_PASSES * (seeks and len(samples) >= FEWEST_SAMPLES), 0, -1):
+        kept = samples.taken(dirt.kept) if dirt.outliers.any() else samples
         values, least_step = dirt.remainder(samples)[:, dirt.kept], step_size(samples)
-        spikes = np.r_[_spikes(values, least_step), _swarm(values, least_step)]
-        outliers[spikes if isinstance(dirt.kept, slice) else dirt.kept[spikes]] = True
-        dirt = Dirt(outliers=outliers, fills=fills, columns=columns, sizes=dirt.sizes)
+        spikes = _spikes(kept, values, least_step)
+        if remaining == _PASSES:
+            spikes = np.r_[spikes, _swarm(values, least_step)]
+        if not len(spikes):
+            break
+        outliers = dirt.outliers.copy()
+        outliers[np.flatnonzero(~outliers)[spikes]] = True
+        dirt = replace(dirt, outliers=outliers)
     return with_trend(task, dirt)
 
 
@@ -117,22 +125,29 @@ def _swarm(values: Floats, least_step: float) -> Array:
     return np.flatnonzero(far_from_the_median(values))
 
 
-def _spikes(values: Floats, least_step: float) -> Array:
+def _spikes(samples: Samples, values: Floats, least_step: float) -> Array:
     """Short runs that leave their surroundings at once and return at once."""
-    moves = np.diff(values, axis=1)
-    steps = sizes_of(moves)
+    steps = sizes_of(np.diff(values, axis=1))
     usual = max(float(np.median(some(steps))), least_step)
     before = np.flatnonzero(steps[:-1] > (_SPIKE + 1) * usual)
-    found = [before[:0]]
+    found, spacing = [before[:0]], max(float(np.mean(some(samples.gaps))), 1e-300)
+
+    def near(rows: Array, shifts: Array, end: int) -> Array:
+        return np.clip(rows[:, None] + shifts, 0, end - 1)
+
     for length in range(1, _LONGEST_SPIKE + 1):
         before = before[before + length < len(steps)]
         rows = before[steps[before + length] > (_SPIKE + 1) * usual]
-        run = rows[:, None] + np.arange(1, length + 1)
-        sides = (values[:, rows], values[:, rows + length + 1])
-        height = np.min([sizes_of(values[:, run] - side[..., None]) for side in sides], axis=(0, 2))
-        shifts = np.r_[-_AROUND:0, length + 1 : length + 1 + _AROUND]
-        around = steps[np.clip(rows[:, None] + shifts, 0, len(steps) - 1)]
-        shoulders = np.maximum(around[:, _AROUND - 1 : _AROUND + 1].max(axis=1), usual)
-        level = np.maximum(np.sort(around, axis=1)[:, -3], shoulders)
-        found.append(run[height > _SPIKE * np.maximum(level, sizes_of(sides[0] - sides[1]) / 2)])
+        run, shifts = rows[:, None] + np.arange(1, length + 1), np.arange(3)
+        sides = values[:, near(rows, np.r_[-shifts, length + 1 + shifts], len(steps) + 1)]
+        sides = sides.reshape(len(values), -1, 2, 3)
+        shoulders = sizes_of(sides[..., 0] - np.median(sides, axis=3)).max(axis=1)
+        height = sizes_of(values[:, run, None] - sides[:, :, None, :, 0]).min(axis=(1, 2))
+        around = near(rows, np.r_[-_AROUND:0, length + 1 : length + 1 + _AROUND], len(steps))
+        rise = sizes_of(sides[:, :, 0, 0] - sides[:, :, 1, 0])
+        others = np.sort(steps[around], axis=1)  # some of which may be other spikes
+        level = np.max([np.minimum(others[:, -3], 4 * others[:, 4]), shoulders, rise / 2], axis=0)
+        # Across long gaps the signal itself can go far.
+        room = np.minimum(samples.gaps[rows], samples.gaps[rows + length]) / spacing
+        found.append(run[height > _SPIKE * np.maximum(level, usual) * np.clip(room, 1, _VOID)])
     return np.concatenate([rows.ravel() for rows in found])

@@ -13,13 +13,18 @@ from mlrecon._transforms.nufft import synthesise
 NUGGET = 1e-9
 _TABLE_ERROR = 0.01  # of the least noise variance
 _LONGEST_TABLE = 1 << 22
+_SHORT_PERIOD, _SHORTEST = 64, 2048  # in reaches, and in terms
 _PIECE = 1 << 15  # lags at a time, which stay in the cache
 
 
 class Tabulated:
     """A Fourier series at very many points: cubics between regular nodes, where those will do."""
 
-    def __init__(self, series: Array, tolerance: float) -> None:
+    def __init__(self, series: Array, tolerance: float, reach: float = 1) -> None:
+        """A real series may be used within `reach` turns of zero alone. It is then shortened."""
+        self._speed = max(min(int(1 / (_SHORT_PERIOD * reach)), len(series) // _SHORTEST), 1)
+        if self._speed > 1:
+            series = _coarser(series.real, self._speed)
         self._series, self._cubics = series, np.empty((4, 0))
         rates = 2 * np.pi * np.arange(len(series))
         error = 2 * float(np.abs(series) @ rates**4) / 384  # of Hermite's cubic, for one node
@@ -35,10 +40,10 @@ class Tabulated:
     def __call__(self, turns: Floats) -> Floats:
         flat = turns.ravel()
         if not self._cubics.size:
-            return synthesise(flat, self._series[None]).reshape(turns.shape)
+            return synthesise(flat * self._speed, self._series[None]).reshape(turns.shape)
         values, size = np.empty(len(flat)), self._cubics.shape[1]
         for start in range(0, len(flat), _PIECE):
-            within = flat[start : start + _PIECE] * size
+            within = flat[start : start + _PIECE] * (size * self._speed)
             below = np.floor(within)
             within -= below
             nodes = below.astype(np.intp) & (size - 1)
@@ -49,16 +54,29 @@ class Tabulated:
         return values.reshape(turns.shape)
 
 
+def _coarser(series: Floats, factor: int) -> Floats:
+    """Share each term between the two nearest multiples of `factor`."""
+    below, above = np.divmod(np.arange(len(series)), factor)
+    parts = series * above / factor
+    shared = np.bincount(below, series - parts, below[-1] + 2) + np.bincount(below + 1, parts)
+    shared[0] = 2 * shared[0] - series[0]  # the negative frequencies' shares
+    return np.asarray(shared)
+
+
 class Kernel:
     """Lags are in turns. A sample is the signal's mean over the sampling's typical width.
 
-    Covariances need be no more precise than a small share of `least_noise`, a variance.
+    Covariances need be no more precise than a small share of `least_noise`, a variance. No lag is
+    longer than `reach`.
     """
 
-    def __init__(self, sampling: Sampling, spectrum: Floats, least_noise: float = 0) -> None:
+    def __init__(
+        self, sampling: Sampling, spectrum: Floats, least_noise: float = 0, reach: float = 1
+    ) -> None:
         self.level, self._spectrum, self._period = len(spectrum) - 1, spectrum, sampling.period
         self._gains, self._tolerance = sampling.gains(self.level), _TABLE_ERROR * least_noise
         self.sample_variance = series_variance(spectrum * self._gains**2, self._period, 0)
+        self._reach = reach
         self._tables: dict[tuple[int, int], Tabulated] = {}
 
     def noises(self, variances: Floats) -> Floats:
@@ -83,5 +101,7 @@ class Kernel:
             factors = derivative_factors(self.level, self._period, derivative)
             growth = math.sqrt(self.variance(derivative) / self.variance(0))
             series = self._spectrum * self._gains**samples * factors
-            self._tables[key] = Tabulated(series, self._tolerance * growth)
+            self._tables[key] = Tabulated(
+                series, self._tolerance * growth, 1 if derivative else self._reach
+            )
         return self._tables[key]

@@ -40,6 +40,7 @@ class IterativeSolver:
         sampling, level = self._observations.sampling, prior.level
         if level != self._level:
             self._enter(level)
+            self._draw(level)
         self._precondition = Preconditioner(self._observations, self._grid, prior)
         self._drawn = self._redrawn(prior)
         signals = np.sqrt(self._drawn) * self._phases
@@ -60,16 +61,23 @@ class IterativeSolver:
         self._probes = coefficients[channels:]
         # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
         used = inner(self._probes - signals, probed + noises - products[channels:])
+        freedom = max(used / len(signals) / prior.noise_variance, 0)
         return Posterior(
             prior=prior,
             coefficients=coefficients[:channels],
-            error_variance=self._error_variance(prior),
+            error_variance=self._error_variance(prior, freedom),
             misfit=misfit(sampling, coefficients[:channels], products[:channels]),
-            freedom=max(used / len(signals) / prior.noise_variance, 0),
+            freedom=freedom,
             iterations=solutions[0].iterations,
             converged=_usable(solutions, prior, unknowns),
-            probes=len(signals),
+            probes=len(signals) if freedom > len(self._observations) / 100 else np.inf,
         )
+
+    def resume(self, last: Posterior) -> Posterior:
+        """For samples that are nearly those of `last`. It spares the probes."""
+        self._enter(last.prior.level)
+        self._precondition = Preconditioner(self._observations, self._grid, last.prior)
+        return self.finish(last)[0]
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         prior, freedom = posterior.prior, posterior.freedom
@@ -101,6 +109,9 @@ class IterativeSolver:
         sampling = self._observations.sampling
         self._level, self._normal = level, sampling.normal(level)[0]
         self._grid = Grid(self._observations, level)
+
+    def _draw(self, level: int) -> None:
+        sampling = self._observations.sampling
         if level >= self._noise_sums.shape[1]:
             reach = max(level, len(self._observations) // 24)
             self._noise_sums = sampling.adjoint(np.sqrt(sampling.weights) * self._signs, reach)
@@ -144,7 +155,7 @@ class IterativeSolver:
         threaded = self._level > _THREADED_LEVEL
         return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
 
-    def _error_variance(self, prior: Prior) -> Floats:
+    def _error_variance(self, prior: Prior, freedom: float) -> Floats:
         """A probe's |c / S|^2 has the mean 1 / (S + error variance).
 
         The error is the noise's part, plus what neighbours leak in through the gaps, times a
@@ -158,13 +169,16 @@ class IterativeSolver:
         draws = observations.coverage * len(self._probes)
         starts = _windows(prior.level, int(_LEAST_WINDOW / draws))
         sizes = np.diff(starts, append=len(bins))
+        # Where little leaks in and the fit uses few samples, the factor is known to be near 1.
+        leaks = np.add.reduceat(1 - noise / expected, starts) / sizes
+        known = np.minimum(leaks + 3 * freedom / len(observations) + 1e-3, 1) ** -2
         logs = np.zeros(len(starts))
         for _ in range(6):
             part = expected * np.repeat(np.exp(logs), sizes)
             total = prior.spectrum + part
             slope = part / total
-            excess = np.add.reduceat(slope * (measured * total - 1), starts)
-            step = np.clip(-excess / (np.add.reduceat(slope**2, starts) + 1), -0.7, 0.9)
+            excess = np.add.reduceat(slope * (measured * total - 1), starts) + known * logs / draws
+            step = np.clip(-excess / (np.add.reduceat(slope**2, starts) + known / draws), -0.7, 0.9)
             logs = np.maximum(logs - np.log1p(-step), np.log(observations.coverage) - 1)
             if np.abs(step).max() < 0.15:
                 break

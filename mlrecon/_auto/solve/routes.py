@@ -37,6 +37,13 @@ class Routes:
         spectrum = np.clip(prior.spectrum, _FAINTEST * noise, most)
         return self._solver.solve(replace(prior, spectrum=spectrum), last)
 
+    def resume(self, last: Posterior) -> Posterior:
+        """Under the same prior, for samples that have hardly changed."""
+        if self._route_for(last.prior) != "iterative":
+            return self.solve(last.prior, last)
+        self._route, self._solver = "iterative", (solver := IterativeSolver(self._observations))
+        return solver.resume(last)
+
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         return self._solver.finish(posterior)
 

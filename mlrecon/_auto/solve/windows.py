@@ -57,6 +57,7 @@ class Windows:
         self._pool(fit)
         self.axis = np.arange(len(self.turns)) + self.turns * (self.size / _NODES_A_CELL)
         self.all = self._cut()
+        self._reach = max((len(window.nodes) for window in self.all), default=1) / self.size
         spectrum, wider = prior.spectrum, prior.raised(max(level, prior.level), 0)
         self._lines = np.pad(spectrum - prior.broad, (0, max(level - prior.level, 0)))[: level + 1]
         if len(self.all) > 1 and self._lines.any():
@@ -64,7 +65,9 @@ class Windows:
             shares = sampling.gains(prior.level) * (1 - prior.broad / spectrum)
             self.values = self.values - synthesise(self.turns, posterior.coefficients * shares)
             spectrum, self._lines = prior.broad, 0 * self._lines
-        self._plain = Kernel(sampling, spectrum[: level + 1], float(self.noises.min()) / 10)
+        self._plain = Kernel(
+            sampling, spectrum[: level + 1], float(self.noises.min()) / 10, self._reach
+        )
         self._tail = prior.tail
         # A spectrum that ended abruptly would make the curve ring beside every sharp peak.
         taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.arange(level + 1) / (level + 1)), 1))
@@ -77,10 +80,16 @@ class Windows:
         sampling = self._fit.observations.sampling
         self.slow, least = slow, float(self.noises.min()) / 10
         shares = 1 / (1 + (np.arange(self.level + 1) / slow) ** 4)
-        self._steady = Kernel(sampling, self._broad * shares + self._lines, least)
+        self._steady = Kernel(sampling, self._broad * shares + self._lines, least, self._reach)
         gain = np.sqrt(self._broad * (1 - shares) / self.size)
-        self._filter = Tabulated(gain * sampling.gains(self.level), 1e-3 * np.sqrt(least))
-        self._taps = np.fft.irfft(gain, self.size, norm="forward")
+        self._filter = Tabulated(
+            gain * sampling.gains(self.level), 1e-3 * np.sqrt(least), self._reach
+        )
+        self._taps = (
+            Tabulated(gain, 1e-3 * np.sqrt(least), self._reach)
+            if sampling.width is not None
+            else self._filter
+        )
 
     def place(self, nodes: Array) -> Floats:
         """On the axis."""
@@ -109,7 +118,7 @@ class Windows:
     ) -> tuple[Floats, Floats]:
         """The mean and the variance at some of the window's nodes."""
         length = min(smooth_length(2 * len(envelope)), self.size)
-        taps = self._taps[np.fft.fftfreq(length, 1 / length).round().astype(int)]
+        taps = self._taps(np.fft.fftfreq(length, self.size / length))
 
         def filtered(signal: Floats, by: Floats) -> Floats:
             return np.fft.irfft(np.fft.rfft(signal, length) * np.fft.rfft(by), length)[..., rows]
