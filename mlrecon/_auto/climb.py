@@ -111,8 +111,10 @@ class Climb:
             stride = _STRIDE if last.prior.decay else 1  # the first prior is worth nothing
             prior = learn(self._observations, last, self._noise, stride)
             self._posterior = self._solve(prior, last)
-            costly = self._rough or self._is_costly
-            settled = _SETTLED_IF_COSTLY if costly else _SETTLED / self._patience**2
+            if not self._posterior.converged:
+                self._posterior = self._solve(last.prior, last)
+                return True
+            settled = _SETTLED_IF_COSTLY if self._is_costly else _SETTLED / self._patience**2
             if _movement(last, self._posterior, len(self._observations)) < settled:
                 return True
         return False

@@ -18,9 +18,10 @@ from mlrecon._auto.learn.screen import first_dirt
 from mlrecon._auto.learn.sizes import learn_sizes
 from mlrecon._auto.learn.trend import learn_trend
 from mlrecon._auto.model.dirt import Change
+from mlrecon._auto.model.repeats import without_repeats
 from mlrecon._auto.model.warp import Warp, evening_warp
 from mlrecon._auto.record import Record, Task, fit_record, is_slight, refit
-from mlrecon._auto.report.result import result_of
+from mlrecon._auto.report.result import for_repeated_rows, result_of
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
@@ -33,6 +34,7 @@ _STEPS: tuple[Callable[[Record], Change | None], ...] = (
     learn_sizes,
     learn_instrument_noise,
     learn_stretch_noise,
+    learn_tails,
 )
 _ROUNDS = 6
 _MOST_WARPED = 300  # samples; more show their own changes of pace to the envelope
@@ -40,6 +42,7 @@ _WARP_ODDS = 1  # in log evidence: whoever sampled so expected such a signal
 
 
 def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
+    samples, repeats = without_repeats(samples)
     task = Task(samples, options, noise)
     record, warp = _learned(task), _warp_for(task)
     if warp:
@@ -52,15 +55,18 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
             warp = None
     for row in record.fit.levels:
         on_level(row)
-    return result_of(record, warp)
+    fit = result_of(record, warp)
+    return fit if repeats is None else for_repeated_rows(fit, repeats)
 
 
 def _learned(task: Task) -> Record:
     record = _settled(fit_record(task, first_dirt(task)))
     if change := propose_faint_jumps(record):
         trial = refit(record, change)
-        verdict = learn_faults(trial) or change
-        if len(verdict.dirt.columns.jumps) > len(record.dirt.columns.jumps):
+        verdict = (trial.is_sound and learn_faults(trial)) or change
+        if trial.fit.posterior.converged and len(verdict.dirt.columns.jumps) > len(
+            record.dirt.columns.jumps
+        ):
             return _settled(trial)
     return record
 
@@ -69,13 +75,13 @@ def _settled(record: Record) -> Record:
     for done in range(_ROUNDS):
         settled = True
         for step in _STEPS:
-            if record.fit.observations.sampling.values.any() and (change := step(record)):
-                settled = settled and is_slight(record, change)
-                record = refit(record, change)
-        # Weights for heavy tails would hide any other dirt, so they come last.
-        if (settled or done >= _ROUNDS // 2) and (change := learn_tails(record)):
-            settled = settled and is_slight(record, change)
-            record = refit(record, change)
+            # Weights for heavy tails would hide any other dirt, so they wait.
+            if step is learn_tails and not settled and done < _ROUNDS // 2:
+                continue
+            if record.is_sound and (change := step(record)):
+                if not (new := refit(record, change)).fit.posterior.converged:
+                    return record
+                record, settled = new, settled and is_slight(record, change)
         if settled:
             break
     return record

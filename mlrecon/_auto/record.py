@@ -11,7 +11,7 @@ from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.model.dirt import Change, Dirt
 from mlrecon._auto.model.observations import Observations, observations_of
-from mlrecon._auto.model.robust import some
+from mlrecon._auto.model.robust import some, step_size
 from mlrecon._auto.solve.posterior import residuals
 from mlrecon._auto.solve.routes import Routes
 from mlrecon._auto.start import first_prior
@@ -40,10 +40,11 @@ class Task:
 
     @cached_property
     def noise_is_even(self) -> bool:
-        """Weights learned from counts or rain would favour the zeros, and lower every mean."""
+        """Weights learned from counts, rain or coarse readings would favour those that repeat."""
         values = some(self.samples.values[0])
         most = np.unique(values, return_counts=True)[1].max()
-        return self.options.even_noise or bool(most > _ONE_VALUE * len(values))
+        coarse = most > _ONE_VALUE * len(values) or step_size(self.samples) > 0
+        return self.options.even_noise or bool(coarse)
 
     @property
     def jump_positions(self) -> Floats:
@@ -71,6 +72,11 @@ class Record:
     @property
     def samples(self) -> Samples:
         return self.task.samples
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether there is anything to learn from it."""
+        return self.fit.posterior.converged and bool(self.fit.observations.sampling.values.any())
 
     def sample_variances(self) -> Floats:
         """Each sample's noise in one channel, in the series' unit. Outliers have one too."""

@@ -10,6 +10,7 @@ from mlrecon._auto.learn.variogram import rough_prior
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import mean_square
+from mlrecon._spaces.noise import estimate_noise
 
 _LOWEST_START = 48  # from lower levels, the decay law starts out too steep
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
@@ -33,7 +34,9 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     level = _shown_level(observations, lowest)
     if level is None:
         return rough_prior(observations, lowest, top) or lowest
-    return min(level, top)
+    # The first spectrum is learned in one stride, so the noise must be about right before.
+    guess = observations.variance(estimate_noise(observations.samples))
+    return Prior.flat(min(level, top), guess) if observations.is_even else min(level, top)
 
 
 def _shown_level(observations: Observations, lowest: int) -> int | None:

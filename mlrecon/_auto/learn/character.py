@@ -8,7 +8,7 @@ import numpy as np
 from mlrecon._auto.learn.envelope import Character, NoiseLimits, learn_character, solve_window
 from mlrecon._auto.learn.roughness import most_noise
 from mlrecon._auto.model.dirt import Change
-from mlrecon._auto.model.robust import running_maximum
+from mlrecon._auto.model.robust import running_maximum, running_median
 from mlrecon._auto.record import Record
 from mlrecon._auto.solve.windows import Window, Windows
 from mlrecon._core.arrays import Complexes, Floats
@@ -18,8 +18,8 @@ from mlrecon._core.threads import map_on_threads
 _FEWEST_SAMPLES = 30
 _CLEANEST = 1e-7  # of the signal's variance; the windows have no digits for less noise
 _SETTLED = 0.05  # the mean squared change of the noise's logarithm
-_LOUD, _STRETCH = 1.5, 30  # or else this change, for so many samples
-_FACTORS = (1e-4, 1e8)  # on the median variance; a stuck sensor is not free of noise
+_LOUD, _STRETCH = 4, 30  # or else this factor, for so many samples
+_FACTORS = (1e-3, 1e8)  # on the median variance
 _PEAK, _PEAK_REACH = 2.5, 6  # in the envelope's logarithm, and in its cells
 _PLAIN_ODDS = 4  # in log evidence
 _TEMPER = 3  # the evidence is an approximation
@@ -48,15 +48,17 @@ def learn_stretch_noise(record: Record) -> Change | None:
     liveliness = running_maximum(character.liveliness, _PEAK_REACH)
     calm = liveliness <= max(np.median(liveliness) + _PEAK, 0)
     logs = np.interp(windows.axis, character.places[calm], character.noisiness[calm])
-    logs -= np.median(np.repeat(logs, windows.counts))
-    surprise = float(windows.counts @ logs**2)
-    if surprise < _SETTLED * len(record.samples) and windows.counts[logs > _LOUD].sum() < _STRETCH:
-        return None
     turns = record.samples.positions / sampling.period
-    factors = np.exp(np.interp(turns, windows.turns, logs))
-    if dirt.stretch_noise is not None:
-        factors *= dirt.stretch_noise
+    present = np.ones(len(turns)) if dirt.stretch_noise is None else dirt.stretch_noise
+    factors = present * np.exp(np.interp(turns, windows.turns, logs))
     factors = np.clip(factors / np.median(factors), *_FACTORS)
+    # A sensor that is stuck or saturated shows no noise, but it is no better for that.
+    repeats = np.r_[0, np.diff(record.samples.values[0]) == 0]
+    stuck = running_maximum(running_median(repeats.astype(float), 3, stride=1), 3) > 0
+    factors[stuck] = np.maximum(factors[stuck], 1)
+    surprise = float(np.sum(np.log(factors / present / np.median(factors / present)) ** 2))
+    if surprise < _SETTLED * len(factors) and np.sum(factors > _LOUD * present) < _STRETCH:
+        return None
     return Change(replace(dirt, stretch_noise=factors), surprise)
 
 
@@ -95,7 +97,7 @@ def _character(record: Record) -> tuple[Windows, Character] | None:
 
 def _learned_character(record: Record) -> tuple[Windows, Character] | None:
     task, observations, prior = record.task, record.fit.observations, record.fit.posterior.prior
-    if len(observations) < _FEWEST_SAMPLES or task.period or not observations.sampling.values.any():
+    if len(observations) < _FEWEST_SAMPLES or task.period or not record.is_sound:
         return None
     if prior.noise_variance < _CLEANEST * prior.spectrum.sum():
         return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlrecon._auto.learn.peaks import is_a_train, may_be_peaks
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt, Scores
-from mlrecon._auto.learn.suspects import suspect_rows
+from mlrecon._auto.learn.suspects import outlier_limit, suspect_rows
 from mlrecon._auto.model.columns import Gap, passed
 from mlrecon._auto.model.dirt import Change
 from mlrecon._auto.model.robust import (
@@ -27,8 +27,7 @@ from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
 
 FEWEST_SAMPLES = 16  # to tell what is usual
-# In standard deviations. Gaussian noise passes the first once in two million samples.
-_OUTLIER, _RUN, _JUMP = 5.0, 7.0, 6.5
+_RUN, _JUMP = 7.0, 6.5  # in standard deviations
 _NEIGHBOURS = 3  # to either side
 _USUAL_NEIGHBOUR = 1.3  # the mean of the two largest of six normal scores
 _RARE, _RARE_SCORE = 0.99, 2.576
@@ -92,6 +91,7 @@ class _Search:
         """`typical` masks the rows that were not picked for being suspect."""
         self._excerpt, self._typical = Excerpt(record, rows), typical
         self._least_jump, self._rare = least_jump, 0.0
+        self._outlier = outlier_limit(len(record.samples))
         self._positions = self._excerpt.samples.positions
         self._adjacent = np.diff(rows, prepend=-2) == 1
         self._least_size = max(_LEAST_STEPS * step_size(record.samples) / record.scale, _NEGLIGIBLE)
@@ -102,7 +102,7 @@ class _Search:
     def take_out(self, outliers: bool, jumps: bool) -> bool:
         """Take out each fault that is the most surprising in its surroundings."""
         scores, kept = self.scores, np.flatnonzero(~self.aside)
-        limits = np.array([_OUTLIER, *[_RUN] * (LONGEST_RUN - 1), self._least_jump])[:, None]
+        limits = np.array([self._outlier, *[_RUN] * (LONGEST_RUN - 1), self._least_jump])[:, None]
         table = np.vstack([scores.runs * outliers, scores.steps * (jumps and self._free_gaps())])
         table[:-1] *= scores.misses > self._least_size
         table, level = table[:, kept], self._local_level(scores.samples, kept)
@@ -141,7 +141,7 @@ class _Search:
             scores.samples, kept, np.maximum(level, self._rare), np.searchsorted(kept, rows)
         )
         aside = self.aside.copy()
-        aside[rows] = (scores.samples[rows] > _OUTLIER * usual) & (
+        aside[rows] = (scores.samples[rows] > self._outlier * usual) & (
             scores.misses[rows] > self._least_size
         )
         aside[rows] &= ~may_be_peaks(scores, self._positions, kept, rows)
@@ -155,7 +155,7 @@ class _Search:
     def _narrow_gaps(self) -> bool:
         """Put back the samples within a jump's gap that fit one of its sides."""
         scores, aside, jumps = self.scores, self.aside.copy(), []
-        limits = _OUTLIER * np.sqrt(scores.noises + scores.unknowns)
+        limits = self._outlier * np.sqrt(scores.noises + scores.unknowns)
         sizes = scores.sizes[:, self.columns.jump_rows].T[..., None]
         for (start, end), size in zip(self.columns.jumps, sizes, strict=True):
             first, last = np.searchsorted(self._positions, [np.nextafter(start, 2), end])

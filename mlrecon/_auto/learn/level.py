@@ -21,7 +21,8 @@ _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
-_MANY, _WEAK_TAIL = 6_000, 0.25
+_MANY, _WEAK_TAIL = 6_000, 0.35
+_SLIGHT_GAIN = 0.015  # of the squared error
 _SHARED = 3  # times white noise
 _MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
@@ -83,10 +84,17 @@ def needed_level(posterior: Posterior) -> int:
 
 def useful_level(observations: Observations, posterior: Posterior) -> int:
     """For a long record: the level above which the fit lowers its error by next to nothing."""
-    ratios = posterior.prior.broad / posterior.error_variance / observations.coverage
-    audible = np.flatnonzero((ratios > _WEAK_TAIL / 2) | (posterior.shrinkage > 0.9))
-    audible = audible.max(initial=1)
-    return min(posterior.prior.level, int(8 / 7 * audible) + 1)
+    ratios = _ratios(observations, posterior)
+    gains = np.cumsum((ratios**2 / (1 + ratios))[::-1])[::-1]
+    matters = (gains > _SLIGHT_GAIN * np.sum(ratios / (1 + ratios))) | (posterior.shrinkage > 0.9)
+    last = int(np.flatnonzero(matters).max(initial=1))
+    strong = int(np.flatnonzero(ratios > _WEAK_TAIL).max(initial=1))
+    return min(posterior.prior.level, max(last, int(8 / 7 * strong)) + 1)
+
+
+def _ratios(observations: Observations, posterior: Posterior) -> Floats:
+    """Of signal to noise, where there are samples."""
+    return np.asarray(posterior.prior.broad / posterior.error_variance / observations.coverage)
 
 
 def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> bool:
@@ -152,7 +160,7 @@ def _whiteness(turns: Floats, pulls: Floats, top: int) -> Floats:
 def _worthwhile(posterior: Posterior, count: int) -> float:
     """The least ratio of signal to noise above the level for which a higher one is worth its time.
 
-    Below it, a tail that falls as a random walk's would lower the error by less than 1%.
+    Below it, a tail that falls as a random walk's would lower the error by a few percent at most.
     """
     return _WEAK_TAIL if count > _MANY and posterior.freedom > _MANY / 4 else 0
 

@@ -108,7 +108,7 @@ class Excerpt:
 
 def inverse_root(gram: Floats) -> Floats:
     """R with R'R the inverse. Columns that cannot be told apart share a size, with a wide error."""
-    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-16 * gram.diagonal().max()))
     strengths, directions = np.linalg.eigh(gram / norms / norms[:, None])
     return np.asarray((directions / np.sqrt(np.maximum(strengths, 1e-10))).T / norms)
 

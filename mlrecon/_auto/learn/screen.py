@@ -8,7 +8,7 @@ from mlrecon._auto.learn.faults import FEWEST_SAMPLES
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.model.robust import running_median, sizes_of, some, step_size
+from mlrecon._auto.model.robust import running_maximum, running_median, sizes_of, some, step_size
 from mlrecon._auto.record import Task
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -28,7 +28,7 @@ def first_dirt(task: Task) -> Dirt:
     seeks = task.options.outliers != "keep" and len(samples) >= FEWEST_SAMPLES // 2
     if seeks:
         fills = _fills(samples)
-    columns = Columns(jumps=known_jumps(task), instruments=_other_instruments(samples))
+    columns = Columns(jumps=known_jumps(task), instruments=_other_instruments(samples, fills))
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
     for remaining in range(_PASSES * (seeks and len(samples) >= FEWEST_SAMPLES), 0, -1):
         kept = samples.taken(dirt.kept) if dirt.outliers.any() else samples
@@ -54,10 +54,10 @@ def known_jumps(task: Task) -> tuple[Gap, ...]:
     return tuple((float(place), float(place)) for place in places[usable])
 
 
-def _other_instruments(samples: Samples) -> tuple[int, ...]:
+def _other_instruments(samples: Samples, fills: Array) -> tuple[int, ...]:
     if samples.labels is None:
         return ()
-    reference = int(np.bincount(samples.labels).argmax())
+    reference = int(np.bincount(samples.labels[~fills]).argmax())
     return tuple(label for label in range(len(samples.label_names)) if label != reference)
 
 
@@ -69,12 +69,14 @@ def _sizes(samples: Samples, columns: Columns, fills: Array) -> Floats:
     samples = samples.taken(np.flatnonzero(~fills))
     positions, labels, values = samples.positions, samples.labels, samples.values.copy()
     if labels is not None and (own := ~np.isin(labels, columns.instruments)).any():
+        near = running_maximum(own.astype(float), _AROUND) > 0
         for size, row in zip(sizes[:, columns.offset_rows], values, strict=True):
             above = row - np.interp(positions, positions[own], row[own])
             for place, label in enumerate(columns.instruments):
-                if (rows := labels == label).any():
+                # Far from the samples that set the level, the signal would pass for an offset.
+                if (rows := (labels == label) & near).any():
                     size[place] = np.median(above[rows])
-                    row[rows] -= size[place]
+                    row[labels == label] -= size[place]
     for size, (_, end) in zip(sizes[:, columns.jump_rows].T, columns.jumps, strict=True):
         if 0 < (after := int(np.searchsorted(positions, end))) < len(positions):
             size[:] = values[:, after] - values[:, after - 1]

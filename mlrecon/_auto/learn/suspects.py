@@ -1,5 +1,7 @@
 """Which rows of a long record are worth scoring for outliers and jumps."""
 
+import math
+
 import numpy as np
 
 from mlrecon._auto.model.robust import NORMAL_MEDIAN, sizes_of, some
@@ -7,11 +9,17 @@ from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
 
 _ALL_ROWS = 20_000
-_SUSPECT = 4.5  # robust standard deviations
-_SUSPECT_STEP = 5.5
+_LEAST_LIMIT, _FALSE_ALARM = 5.0, 0.02
+_SUSPECT = 0.85  # of the limit, since residuals are rough scores
+_SUSPECT_STEP = 5.5  # robust standard deviations
 _REACH, _STEP_REACH = 8, 64  # rows to either side
 _STRETCHES, _STRETCH = 32, 64  # that show what is usual
 _MOST_STEPS = 400
+
+
+def outlier_limit(count: int) -> float:
+    """In standard deviations. Gaussian noise passes it in a few records of a thousand."""
+    return max(_LEAST_LIMIT, math.sqrt(2 * math.log(count / _FALSE_ALARM)))
 
 
 def suspect_rows(record: Record) -> tuple[Array, Array]:
@@ -21,8 +29,7 @@ def suspect_rows(record: Record) -> tuple[Array, Array]:
         return np.arange(count), np.ones(count, bool)
     kept, weights = np.arange(count)[dirt.kept], fit.observations.sampling.weights
     sizes = sizes_of(fit.observations.standardised(fit.residuals))
-    # Gaussian noise alone would make suspects of a very long record.
-    limit = max(_SUSPECT, np.sqrt(2 * np.log(count)) - 0.5)
+    limit = _SUSPECT * outlier_limit(count)
     lone = np.r_[kept[sizes > limit * _deviation(sizes)], np.flatnonzero(dirt.outliers)]
     # The sum of the weighted residuals after a gap is the slope of the likelihood for a step there.
     pulls = fit.residuals * weights

@@ -17,6 +17,7 @@ from mlrecon._spaces.series import FourierSeries, series_variance
 
 Weight: TypeAlias = Callable[[Floats, Array], Floats]
 
+_PLENTY = 100  # samples for each degree of freedom
 _NODES_A_CYCLE, _FEWEST_NODES, _MOST_NODES = 8, 8, 512  # for the mean over an interval
 
 
@@ -132,6 +133,8 @@ class FullBand:
         """Neighbouring frequencies make up for a wrongly damped one, down to the noise's part."""
         observations, prior = self.observations, self.posterior.prior
         most = 2 * observations.coverage * prior.noise_variance / len(observations)
+        if self.posterior.freedom < len(observations) / _PLENTY:
+            most /= 8  # so many samples leave no frequency in doubt that matters
         spectrum = np.minimum(prior.model_variance, most)
         return series_variance(spectrum, observations.sampling.period, derivative)
 

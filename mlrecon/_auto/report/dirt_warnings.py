@@ -87,7 +87,7 @@ def _of_instruments(record: Record) -> Iterator[str]:
 
     if lone.any():
         yield (
-            f"--offset has only one sample of {named(lone)}. The offset takes all of it, so it "
+            f"--offset has at most one usable sample of {named(lone)}. The offset takes all of it, so it "
             "tells nothing of the signal, and its noise cannot be known."
         )
     if (apart := ~tied & ~lone).any():

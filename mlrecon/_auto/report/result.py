@@ -15,7 +15,7 @@ from mlrecon._auto.report.dirt_warnings import dirt_warnings
 from mlrecon._auto.report.rounding import followed_rounding
 from mlrecon._auto.report.spectrum import power_spectrum
 from mlrecon._auto.report.warnings import fit_warnings
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
 from mlrecon._spaces.series import FourierSeries
 
@@ -82,6 +82,21 @@ def result_of(record: Record, warp: Warp | None) -> Fit:
         jumps=_jumps(final, errors[dirt.columns.jump_rows]),
         offsets=offsets,
         sample_noise=sample_noise,
+    )
+
+
+def for_repeated_rows(fit: Fit, repeats: Array) -> Fit:
+    """`repeats` says which fitted sample each row is."""
+    assert fit.sample_noise
+    warning = (
+        f"{len(repeats) - repeats[-1] - 1:,} rows repeat another row exactly, and were counted "
+        "once. Remove them from the table to end this warning."
+    )
+    return replace(
+        fit,
+        warnings=(warning, *fit.warnings),
+        outliers=None if fit.outliers is None else fit.outliers[repeats],
+        sample_noise=SampleNoise(fit.sample_noise()[repeats], len(repeats)),
     )
 
 

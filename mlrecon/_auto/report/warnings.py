@@ -154,4 +154,4 @@ def _has_a_tight_core(fit: SeriesFit, residuals: Floats) -> bool:
     if (ordered[count:] - ordered[:-count]).min() > _TIGHT * _CORE_WIDTH * ordered.std():
         return False
     values = some(fit.observations.sampling.values[0])
-    return len(np.unique(values)) > len(values) / 2  # counts and rounded values repeat
+    return len(np.unique(values)) > 0.9 * len(values)  # counts and rounded values repeat
