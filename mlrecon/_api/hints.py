@@ -19,6 +19,7 @@ _DECADES = 2.5
 _LOG_SCATTER = 0.3  # above this, the small values are noise about zero
 _WRONG = 5  # times the scatter between neighbours
 _FAINTEST = 1e-6  # of the largest value
+_ROUNDING = 1e-14  # of the largest value: scaling the samples turns a zero into less than this
 _SURE_WRAPS = 3
 _MANY_ZEROS = 0.05
 
@@ -89,11 +90,15 @@ def _wraps(signal: Signal, some: _Triples, name: str) -> Hint | None:
 def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
     times = _decades_of_time(signal, some)
     axis = some.positions if times is None else np.log10(times)
+    resolved = (some.values > _ROUNDING * some.values.max()).all(axis=0)
+    if (some.values[:, resolved] < 100 * _ROUNDING * some.values.max()).any():
+        # They fade into the rounding step by step, so the smallest are no zeros.
+        some, axis = _Triples(*(part[:, resolved] for part in some)), axis[:, resolved]
     values = some.values
     logs = plain and _decades_of_values(some, axis)
     if not logs and times is None:
         return
-    spans = [f"the values span {np.ptp(np.log10(values)):.0f} decades"] if logs else []
+    spans = [f"the values span over {int(np.ptp(np.log10(values)))} decades"] if logs else []
     flags = ["--transform log"] * logs
     if times is not None:
         spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
@@ -113,7 +118,7 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
 def _decades_of_values(some: _Triples, axis: Floats) -> bool:
     """Whether they are positive, span decades, and agree with their neighbours where small."""
     values = some.values
-    if not 0 < values.min() < values.max() / 10**_DECADES:
+    if not _ROUNDING * values.max() < values.min() < values.max() / 10**_DECADES:
         return False
     lowest = np.argsort(values[1])[: len(values[1]) // 4 + 1]
     spanned = values.max() > 10**_DECADES * values[1, lowest[len(lowest) // 10]]

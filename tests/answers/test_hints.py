@@ -61,6 +61,17 @@ def test_a_record_that_wants_a_transform_is_told_the_flag(name):
     assert remarks(t, y) == [(kind, flags)]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_zeros_are_no_decades(seed):
+    counts = np.random.default_rng(seed).poisson(5 * np.exp(-400 * (EVEN - 0.5) ** 2) + 0.2)
+    assert remarks(EVEN, counts, method="cgne") == [("note", "--transform sqrt")]
+
+
+def test_more_decades_than_a_float_has_digits():
+    found = remarks(EVEN, 10 ** (-30 * EVEN + NOISE / 100), method="cgne")
+    assert [flags for _, flags in found] == ["--transform log"]
+
+
 def test_times_alone_can_span_decades():
     y = np.tanh(np.log(SPREAD)) + NOISE[:60] / 100
     assert [flags for _, flags in remarks(SPREAD, y)] == ["--time-transform log"]
