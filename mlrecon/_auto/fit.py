@@ -78,8 +78,9 @@ def _settled(record: Record) -> Record:
             # Weights for heavy tails would hide any other dirt, so they wait.
             if step is learn_tails and not settled and done < _ROUNDS // 2:
                 continue
-            if record.is_sound and (change := step(record)):
-                if not (new := refit(record, change)).fit.posterior.converged:
+            if record.fit.observations.sampling.values.any() and (change := step(record)):
+                new = refit(record, change)
+                if record.fit.posterior.converged and not new.fit.posterior.converged:
                     return record
                 record, settled = new, settled and is_slight(record, change)
         if settled:

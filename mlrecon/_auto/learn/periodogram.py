@@ -73,7 +73,7 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
     octaves = min(max(prior.level.bit_length() - 3, 0), len(observations.draws) - 1)
     error_variance *= min(1, observations.draws[octaves] / 2**octaves / coverage)
     weight = (spectrum + error_variance) / (spectrum + alone.error_variance)
-    trust = min(_evenness(posterior) / coverage / _UNEVEN, 1)
+    trust = min(max(_evenness(posterior) / coverage / _UNEVEN, 1e-3), 1)
     trust /= 1 + 1 / posterior.probes  # a probe is as noisy as the record
     return Periodogram(
         row_of_bin=row,

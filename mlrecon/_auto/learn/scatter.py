@@ -25,7 +25,7 @@ _REACH = 50  # samples, over which the noise is taken to be even
 
 def learn_instrument_noise(record: Record) -> Change | None:
     labels, dirt = record.samples.labels, record.dirt
-    if labels is None or not dirt.columns.instruments:
+    if labels is None or not dirt.columns.instruments or not record.is_sound:
         return None
     scores, shares = _left_out(record)
     count, own = len(record.samples.label_names), labels[dirt.kept]
@@ -52,7 +52,7 @@ def learn_tails(record: Record) -> Change | None:
         or count < _FEWEST_SAMPLES
     ):
         return None
-    if fit.posterior.prior.noise_variance < _NEGLIGIBLE**2:
+    if fit.posterior.prior.noise_variance < _NEGLIGIBLE**2 or not record.is_sound:
         return None
     last = np.ones(count) if dirt.tail_noise is None else dirt.tail_noise[dirt.kept]
     if dirt.tail_noise is None:

@@ -5,21 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.learn.faults import FEWEST_SAMPLES
+from mlrecon._auto.learn.glitches import fills_in, spikes_in, swarm_in
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.model.robust import running_maximum, running_median, sizes_of, some, step_size
+from mlrecon._auto.model.robust import running_maximum, sizes_of, some, step_size
 from mlrecon._auto.record import Task
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
 
-_SPIKE = 5  # times the steps around it
-_LONGEST_SPIKE, _AROUND = 3, 5
-_VOID = 10  # times the range of the other values
-_SWARM_SHARE, _SWARM_HEIGHT, _SWARM_REACH, _SWARM_SAMPLES = 0.08, 8, 7, 2000
 _PASSES = 3  # a spike hides those beside it
-_MOST_FILLS = 4
-_LONG_RUN = 4  # a pump that is off reads exactly zero, but for longer than this
+_AROUND = 5  # samples
+_CLIFF, _MOST_CLIFFS = 12, 200  # times the usual step
 
 
 def first_dirt(task: Task) -> Dirt:
@@ -27,24 +24,26 @@ def first_dirt(task: Task) -> Dirt:
     fills = np.zeros(len(samples), bool)
     seeks = task.options.outliers != "keep" and len(samples) >= FEWEST_SAMPLES // 2
     if seeks:
-        fills = _fills(samples)
-    columns = Columns(jumps=known_jumps(task), instruments=_other_instruments(samples, fills))
+        fills = fills_in(samples)
+    columns = Columns(jumps=_known_jumps(task), instruments=_other_instruments(samples, fills))
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
     for remaining in range(_PASSES * (seeks and len(samples) >= FEWEST_SAMPLES), 0, -1):
         kept = samples.taken(dirt.kept) if dirt.outliers.any() else samples
         values, least_step = dirt.remainder(samples)[:, dirt.kept], step_size(samples)
-        spikes = _spikes(kept, values, least_step)
+        spikes = spikes_in(kept, values, least_step)
         if remaining == _PASSES:
-            spikes = np.r_[spikes, _swarm(values, least_step)]
+            spikes = np.r_[spikes, swarm_in(values, least_step)]
         if not len(spikes):
             break
         outliers = dirt.outliers.copy()
         outliers[np.flatnonzero(~outliers)[spikes]] = True
         dirt = replace(dirt, outliers=outliers)
+    if len(samples) >= FEWEST_SAMPLES and not task.options.no_jumps and task.period is None:
+        dirt = _with_cliffs(samples, dirt)
     return with_trend(task, dirt)
 
 
-def known_jumps(task: Task) -> tuple[Gap, ...]:
+def _known_jumps(task: Task) -> tuple[Gap, ...]:
     """Those of the user's jumps that have samples on both sides, and one to a gap."""
     if not task.options.jumps:
         return ()
@@ -83,73 +82,22 @@ def _sizes(samples: Samples, columns: Columns, fills: Array) -> Floats:
     return sizes
 
 
-def _fills(samples: Samples) -> Array:
-    """A value that repeats exactly, far beyond all the others, stands for no measurement."""
-    values, fills = samples.values[0], np.zeros(len(samples), bool)
-    for _ in range(_MOST_FILLS):
-        rest = values[~fills] if fills.any() else values
-        extremes = [value for value in (rest.min(), rest.max()) if _is_fill(samples, rest, value)]
-        if not extremes:
-            break
-        fills |= values == extremes[0]
-    return fills
-
-
-def _is_fill(samples: Samples, values: Floats, extreme: float) -> bool:
-    few = some(values)
-    few = np.unique(few[few != extreme])
-    if len(few) < FEWEST_SAMPLES // 2 - 1 or np.abs(few - extreme).min() < _VOID * np.ptp(few):
-        return False
-    same = values == extreme
-    void = np.abs(values[~same] - extreme).min() / np.ptp(values[~same])
-    runs = np.count_nonzero(np.diff(same, prepend=False) & same)
-    if same.sum() <= _LONG_RUN * runs:
-        return bool(void > _VOID)
-    size = abs(samples.offset[0, 0] + samples.scale * extreme)
-    if size < 1e-9 * samples.scale:
-        return False
-    all_nines = size > 9 and 0.985 < size / 10 ** np.ceil(np.log10(size)) < 1 - 1e-9
-    return bool(void > (_VOID if all_nines else _VOID**3))
-
-
-def _swarm(values: Floats, least_step: float) -> Array:
-    """Outliers that are too many to stand alone, all over the record. Real peaks come in runs."""
-
-    def far_from_the_median(part: Floats) -> Array:
-        misses = sizes_of(part - [running_median(row, _SWARM_REACH, stride=1) for row in part])
-        usual = np.maximum(running_median(misses, 4 * _SWARM_REACH), np.median(misses))
-        return np.asarray(misses > _SWARM_HEIGHT * np.maximum(usual, max(least_step, 1e-300)))
-
-    far = far_from_the_median(values[:, :_SWARM_SAMPLES])
-    share, pairs = far.mean(), np.mean(far[1:] & far[:-1])
-    if share < _SWARM_SHARE or pairs > share * (share + 0.15):
-        return np.zeros(0, int)
-    return np.flatnonzero(far_from_the_median(values))
-
-
-def _spikes(samples: Samples, values: Floats, least_step: float) -> Array:
-    """Short runs that leave their surroundings at once and return at once."""
-    steps = sizes_of(np.diff(values, axis=1))
-    usual = max(float(np.median(some(steps))), least_step)
-    before = np.flatnonzero(steps[:-1] > (_SPIKE + 1) * usual)
-    found, spacing = [before[:0]], max(float(np.mean(some(samples.gaps))), 1e-300)
-
-    def near(rows: Array, shifts: Array, end: int) -> Array:
-        return np.clip(rows[:, None] + shifts, 0, end - 1)
-
-    for length in range(1, _LONGEST_SPIKE + 1):
-        before = before[before + length < len(steps)]
-        rows = before[steps[before + length] > (_SPIKE + 1) * usual]
-        run, shifts = rows[:, None] + np.arange(1, length + 1), np.arange(3)
-        sides = values[:, near(rows, np.r_[-shifts, length + 1 + shifts], len(steps) + 1)]
-        sides = sides.reshape(len(values), -1, 2, 3)
-        shoulders = sizes_of(sides[..., 0] - np.median(sides, axis=3)).max(axis=1)
-        height = sizes_of(values[:, run, None] - sides[:, :, None, :, 0]).min(axis=(1, 2))
-        around = near(rows, np.r_[-_AROUND:0, length + 1 : length + 1 + _AROUND], len(steps))
-        rise = sizes_of(sides[:, :, 0, 0] - sides[:, :, 1, 0])
-        others = np.sort(steps[around], axis=1)  # some of which may be other spikes
-        level = np.max([np.minimum(others[:, -3], 4 * others[:, 4]), shoulders, rise / 2], axis=0)
-        # Across long gaps the signal itself can go far.
-        room = np.minimum(samples.gaps[rows], samples.gaps[rows + length]) / spacing
-        found.append(run[height > _SPIKE * np.maximum(level, usual) * np.clip(room, 1, _VOID)])
-    return np.concatenate([rows.ravel() for rows in found])
+def _with_cliffs(samples: Samples, dirt: Dirt) -> Dirt:
+    """Add the jumps that dwarf every step near them."""
+    positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
+    moves, columns = np.diff(values, axis=1), dirt.columns
+    steps = sizes_of(moves)
+    usual = max(float(np.median(some(steps))), step_size(samples))
+    rows = np.flatnonzero(steps[_AROUND:-_AROUND] > _CLIFF * usual) + _AROUND
+    near = rows[:, None] + np.r_[-_AROUND:0, 1 : _AROUND + 1]
+    gaps, spans = (
+        positions[rows + 1] - positions[rows],
+        positions[rows + _AROUND] - positions[rows - _AROUND],
+    )
+    room = np.maximum(gaps / np.maximum(spans - gaps, 1e-300) * _AROUND, 1)
+    rows = rows[(steps[rows] > _CLIFF / 2 * steps[near].max(axis=1) * room) & (gaps > 0)]
+    if columns.jumps or not 0 < len(rows) <= _MOST_CLIFFS:
+        return dirt
+    jumps = tuple(zip(positions[rows].tolist(), positions[rows + 1].tolist(), strict=True))
+    sizes = np.c_[dirt.sizes[:, :1], moves[:, rows], dirt.sizes[:, columns.offset_rows]]
+    return replace(dirt, columns=replace(columns, jumps=jumps), sizes=sizes)

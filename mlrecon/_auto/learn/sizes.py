@@ -8,10 +8,16 @@ from mlrecon._auto.learn.scores import Excerpt, inverse_root
 from mlrecon._auto.learn.suspects import suspect_rows
 from mlrecon._auto.model.dirt import Change
 from mlrecon._auto.record import Record
+from mlrecon._auto.solve.posterior import residuals
 from mlrecon._core.arrays import Complexes, Floats
+from mlrecon._spaces.series import multiplicity
 
 _MOST_ENTRIES = 1 << 25
-_COEFFICIENT_COST = 12  # in entries; each column takes a solve
+_SOLVE = 24  # entries that a coefficient counts as, since each column takes a solve
+_NEGLIGIBLE = 1e-5  # of the largest size; the last correction is made without a new fit
+_FEW = 4  # columns, which are worth a solve each at any size
+_STRETCH = 256  # samples
+_UNKNOWN = 1e4  # a variance, in the series' unit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,12 +32,13 @@ class ColumnFit:
 
 def learn_sizes(record: Record) -> Change | None:
     dirt = record.dirt
-    if len(dirt.columns) == 1:
+    if len(dirt.columns) == 1 or not record.is_sound:
         return None
     fit = column_fit(record)
-    if fit.surprise < len(dirt.columns) + 2:
-        return None
     sizes = dirt.sizes + fit.correction * record.scale
+    negligible = np.abs(sizes - dirt.sizes).max() < _NEGLIGIBLE * np.abs(sizes).max()
+    if negligible or fit.surprise < len(dirt.columns) + 2:
+        return None
     # A wrong step has roughened the whole spectrum, which hides how wrong it is.
     return Change(replace(dirt, sizes=sizes), np.inf if dirt.columns.jumps else 10 * fit.surprise)
 
@@ -46,31 +53,43 @@ def column_fit(record: Record) -> ColumnFit:
 def _column_fit(record: Record) -> ColumnFit:
     columns, observations = record.dirt.columns, record.fit.observations
     samples, sampling, posterior = observations.samples, observations.sampling, record.fit.posterior
-    cost = max(len(samples), _COEFFICIENT_COST * posterior.prior.level)
-    if columns.jumps and len(columns) * cost > _MOST_ENTRIES:
+    prior = posterior.prior
+    if (
+        len(columns) > _FEW
+        and len(columns) * max(len(samples), _SOLVE * prior.level) > _MOST_ENTRIES
+    ):
         return _from_an_excerpt(record)
-    shadows = np.empty((len(columns), posterior.prior.level + 1), complex)
-    gram = np.empty((len(columns),) * 2)
     design = columns.at(samples.positions, labels=samples.labels)
-    pulls = np.empty((len(sampling.values), len(columns)))
-    for rows in np.array_split(np.arange(len(columns)), design.size // _MOST_ENTRIES * 4 + 1):
-        shadows[rows] = record.fit.routes.smooth(posterior.prior, design[rows])
-        misses = (design[rows] - sampling.apply(shadows[rows])) * sampling.weights
-        gram[rows] = misses @ design.T
-        pulls[:, rows] = sampling.values @ misses.T
-    root = inverse_root((gram + gram.T) / (2 * posterior.prior.noise_variance))
-    scores = pulls / posterior.prior.noise_variance @ root.T
+    shadows = record.fit.routes.smooth(prior, design)
+    design -= sampling.apply(shadows)
+
+    def whitened(left: Floats, coefficients: Complexes) -> Floats:
+        """Their inner products are those under the inverse covariance, and nothing cancels."""
+        roughness = (coefficients * np.sqrt(multiplicity(prior.level) / prior.spectrum)).view(float)
+        return np.hstack([left * np.sqrt(sampling.weights / prior.noise_variance), roughness])
+
+    design = whitened(design, shadows)
+    root = inverse_root(design @ design.T)
+    left = residuals(sampling, posterior.coefficients)
+    scores = whitened(left, posterior.coefficients) @ design.T @ root.T
     surprise = float((scores**2).sum())
     return ColumnFit(correction=scores @ root, root=root, surprise=surprise, shadows=shadows)
 
 
 def _from_an_excerpt(record: Record) -> ColumnFit:
-    rows, dirt = suspect_rows(record)[0], record.dirt
+    dirt, count = record.dirt, len(record.samples)
+    rows = suspect_rows(record)[0]
+    if dirt.columns.instruments:
+        stretches = np.arange(count) // _STRETCH % (count * len(dirt.columns) // _MOST_ENTRIES + 1)
+        rows = np.union1d(rows, np.flatnonzero(stretches == 0))
     scores = Excerpt(record, rows).scores(dirt.outliers[rows], dirt.columns)
-    correction = scores.sizes - dirt.sizes / record.scale
-    correction[:, : dirt.columns.degree + 1] = 0  # an excerpt cannot better the trend
-    root = np.asarray(np.linalg.cholesky(scores.covariance).T, float)
-    surprise = float((correction**2 / scores.covariance.diagonal()).sum())
+    correction, variances = scores.sizes - dirt.sizes / record.scale, scores.covariance.diagonal()
+    # An excerpt cannot better the trend, nor the offset of an instrument that it lacks.
+    correction[:, : dirt.columns.degree + 1] = 0
+    correction[:, variances > _UNKNOWN] = 0
     return ColumnFit(
-        correction=correction, root=root, surprise=surprise, shadows=np.zeros((0, 1), complex)
+        correction=correction,
+        root=np.diag(np.sqrt(variances)),
+        surprise=float((correction**2 / variances).sum()),
+        shadows=np.zeros((0, 1), complex),
     )

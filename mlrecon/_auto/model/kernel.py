@@ -12,7 +12,7 @@ from mlrecon._transforms.nufft import synthesise
 # Covariances are known to about 1e-12 of the variance, and their inverse must be known too.
 NUGGET = 1e-9
 _TABLE_ERROR = 0.01  # of the least noise variance
-_LONGEST_TABLE = 1 << 22
+_LONGEST_TABLE, _MOST_NODES = 1 << 22, 256  # in all, and for each term
 _SHORT_PERIOD, _SHORTEST = 64, 2048  # in reaches, and in terms
 _PIECE = 1 << 15  # lags at a time, which stay in the cache
 
@@ -29,7 +29,7 @@ class Tabulated:
         rates = 2 * np.pi * np.arange(len(series))
         error = 2 * float(np.abs(series) @ rates**4) / 384  # of Hermite's cubic, for one node
         size = max((error / tolerance) ** 0.25 if tolerance else math.inf, 3 * len(series))
-        if size <= _LONGEST_TABLE:
+        if size <= min(_LONGEST_TABLE, _MOST_NODES * len(series)):
             size = 1 << math.ceil(math.log2(size))
             values = np.fft.irfft(series, size, norm="forward")
             slopes = np.fft.irfft(series * (1j / size * rates), size, norm="forward")

@@ -14,9 +14,11 @@ from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._spaces.series import FourierSeries, series_variance
+from mlrecon._spaces.support import Support
 
 Weight: TypeAlias = Callable[[Floats, Array], Floats]
 
+_FAR_VARIANCE = 2  # times the samples' variance
 _PLENTY = 100  # samples for each degree of freedom
 _NODES_A_CYCLE, _FEWEST_NODES, _MOST_NODES = 8, 8, 512  # for the mean over an interval
 
@@ -68,7 +70,8 @@ class FullBand:
         if self.warp is None:
             return self._variance(positions, derivative)
         rates = self.warp.rate(positions) ** (2 * derivative)
-        return np.asarray(self._variance(self.warp(positions), derivative) * rates)
+        variance = self._variance(self.warp(positions), derivative) * rates
+        return np.asarray(variance + self._faded(positions) * (not derivative))
 
     def mean_variance(self, starts: Floats, ends: Floats, weight: Weight | None = None) -> Floats:
         """Of the mean over each interval of the signal, times `weight(positions, intervals)`."""
@@ -88,6 +91,9 @@ class FullBand:
                 if weight:
                     weights *= weight(positions.ravel(), rows.repeat(count)).reshape(nodes.shape)
                 variance[rows] = self._sum_variance(nodes, weights, np.abs(cycles[rows]))
+                if self.warp:
+                    faded = np.sqrt(self._faded(positions.ravel())).reshape(nodes.shape)
+                    variance[rows] += (weights * faded).sum(axis=1) ** 2
         return variance
 
     def _variance(self, positions: Floats, derivative: int) -> Floats:
@@ -119,6 +125,13 @@ class FullBand:
         parts = self.column_errors.parts(self.observations, flat, 0).reshape(-1, *nodes.shape)
         variance += (np.einsum("kiq,iq->ki", parts, weights) ** 2).sum(axis=0)
         return np.asarray((variance + self._of_the_mean * weights.sum(axis=1) ** 2) * self.factor)
+
+    def _faded(self, positions: Floats) -> Floats:
+        """Far beyond the ends a warped curve returns to the mean, which its own axis cannot see."""
+        support, lost = Support.whole_span(self.observations.sampling.period), 0 * positions
+        beyond = support.outside(positions)
+        lost[beyond] = 1 - support.fade(positions[beyond]) ** 2
+        return _FAR_VARIANCE * lost
 
     def _liveliness(self, positions: Floats) -> Floats:
         if not self.envelope.size:

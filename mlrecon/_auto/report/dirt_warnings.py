@@ -87,8 +87,8 @@ def _of_instruments(record: Record) -> Iterator[str]:
 
     if lone.any():
         yield (
-            f"--offset has at most one usable sample of {named(lone)}. The offset takes all of it, so it "
-            "tells nothing of the signal, and its noise cannot be known."
+            f"--offset has at most one usable sample of {named(lone)}. The offset takes all "
+            "of it, so it tells nothing of the signal, and its noise cannot be known."
         )
     if (apart := ~tied & ~lone).any():
         yield (

@@ -118,7 +118,7 @@ class Windows:
     ) -> tuple[Floats, Floats]:
         """The mean and the variance at some of the window's nodes."""
         length = min(smooth_length(2 * len(envelope)), self.size)
-        taps = self._taps(np.fft.fftfreq(length, self.size / length))
+        taps = self._taps(np.asarray(np.fft.fftfreq(length, self.size / length), float))
 
         def filtered(signal: Floats, by: Floats) -> Floats:
             return np.fft.irfft(np.fft.rfft(signal, length) * np.fft.rfft(by), length)[..., rows]
