@@ -17,6 +17,7 @@ _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the 
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 _SHORT = 1266  # samples, which are solved exactly at any level
 _LEAST_PART, _PARTS = 12_000, 32
+_GAPPY = 0.6  # of the span
 _WORTH_A_PART = 40_000  # samples
 
 
@@ -29,14 +30,25 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     if count > _WORTH_A_PART:
         part, unit = observations.part(max(_LEAST_PART, count // _PARTS))
         stretch = observations.sampling.period / part.sampling.period
-        if _shown_level(part, _LOWEST_START) is None and int(top / stretch) > _LOWEST_START:
+        if int(top / stretch) > _LOWEST_START and _is_busy(part):
             return _from_a_part(observations, part, unit, noise, top)
     level = _shown_level(observations, lowest)
-    if level is None:
+    # Wide gaps spread the slow signal over the periodogram, which hides where the fast one ends.
+    gappy = observations.coverage * observations.sampling.period < _GAPPY
+    if level is None or (gappy and count <= _WORTH_A_PART and _is_busy(observations)):
         return rough_prior(observations, lowest, top) or lowest
     # The first spectrum is learned in one stride, so the noise must be about right before.
     guess = observations.variance(estimate_noise(observations.samples))
     return Prior.flat(min(level, top), guess) if observations.is_even else min(level, top)
+
+
+def _is_busy(observations: Observations) -> bool:
+    """Whether there is signal above the cheap levels."""
+    level, highest = _shown_level(observations, 1), len(observations) // _SAMPLES_A_FREQUENCY
+    if level is None:
+        return True
+    rough = rough_prior(observations, 1, 16 * highest)
+    return rough is not None and rough.level > max(8 * level, highest)
 
 
 def _shown_level(observations: Observations, lowest: int) -> int | None:
@@ -51,10 +63,7 @@ def _shown_level(observations: Observations, lowest: int) -> int | None:
     # The record's ends leak into all frequencies, far above where nearly all the power lies.
     power = np.cumsum(whiteness[: excess + 1] - 1)
     level = max(lowest, int(_HEADROOM * min(excess, 2 * int(np.argmax(power >= 0.99 * power[-1])))))
-    rough = rough_prior(observations, 1, 16 * highest) if len(observations) < 1e5 else None
-    if level >= highest or (rough and rough.level > max(8 * level, highest)):
-        return None
-    return level
+    return level if level < highest else None
 
 
 def _from_a_part(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from auto_problems import GRID, NOISE, rms, rough, sample, sines
 from scipy.interpolate import make_smoothing_spline
+from scipy.signal import lfilter
 
 from mlrecon import InputError, OptionError, reconstruct
 
@@ -246,3 +247,38 @@ def test_the_band_of_a_heavily_oversampled_signal_is_its_error():
     signal, times = rough(100), np.linspace(0, 1, 2000)
     result = reconstruct(*sample(signal, 30_000))
     assert rms(result.std(times)) == pytest.approx(rms(result(times) - signal(times)), rel=0.15)
+
+
+def test_a_long_record_of_nights_stays_calm_in_its_gaps():
+    rng, ticks = np.random.default_rng(0), np.arange(400_000)
+    truth = lfilter([1], [1, -1.96, 0.9604], rng.standard_normal(len(ticks)))
+    truth /= truth.std()
+    dark = np.flatnonzero((ticks % 1000 < 300) & (ticks % 100_000 < 60_000))
+    t = np.sort(rng.choice(dark, 45_000, replace=False))
+    result = reconstruct(t, truth[t] + 0.1 * rng.standard_normal(len(t)))
+    at = ticks[t[0] : t[-1] : 37]
+    errors = result(at) - truth[at]
+    assert rms(errors) < 0.9
+    assert np.abs(result(at)).max() < 5
+    assert 0.92 < np.mean(np.abs(errors) < 1.96 * result.std(at)) < 0.98
+    assert result.warnings == ()
+
+
+def test_the_band_of_one_tone_in_heavy_noise_is_its_error():
+    def tone(t):
+        return 0.2 * np.sin(2 * np.pi * 700.3 * t)
+
+    fits = [reconstruct(*sample(tone, 30_000, noise=1, seed=seed)) for seed in range(3)]
+    ratio = rms([fit.std(GRID) for fit in fits]) / rms([fit(GRID) - tone(GRID) for fit in fits])
+    assert 0.7 < ratio < 2
+
+
+def test_evenly_spaced_stretches_are_not_fitted_past_their_nyquist_frequency():
+    t = np.r_[np.arange(300), 300.37 + np.arange(300)]
+    walk = np.random.default_rng(0).standard_normal(600).cumsum()
+    assert reconstruct(t, walk).bandwidth < 0.51
+
+
+@pytest.mark.parametrize("count", [2, 3, 16])
+def test_a_few_constant_values(count):
+    assert reconstruct(np.arange(count), np.ones(count), sigma=0.1)(0.5) == 1

@@ -1,13 +1,18 @@
 """Each solver against a dense Gaussian process, and the routes against each other."""
 
+import pickle
+
 import numpy as np
 import pytest
 from auto_problems import GRID, DensePosterior, falling_prior, observations_for, rms, rough, sample
 
 import mlrecon
+from mlrecon._auto.model.kernel import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
+from mlrecon._auto.solve.preconditioner import whitening_filter
+from mlrecon._transforms.nufft import synthesise
 
 SPREAD = np.random.default_rng(3).uniform(0.3, 3, 80)
 COLUMNS = {"plain": {}, "sigma": {"sigma": SPREAD}, "width": {"width": 0.03}}
@@ -80,3 +85,97 @@ def test_the_whole_fit_does_not_depend_on_the_route(monkeypatch):
     assert rms((iterative(GRID) - exact(GRID)) / exact.std(GRID)) < 0.4
     assert np.median(iterative.std(GRID) / exact.std(GRID)) == pytest.approx(1, abs=0.12)
     assert iterative.warnings == exact.warnings == ()
+
+
+def _nights(rng, count):
+    """Forty nights in two seasons."""
+    nights = rng.choice(np.r_[0:20, 30:50], count)
+    return (nights + 0.3 * rng.random(count)) / 50
+
+
+SHAPES = {
+    "gappy": lambda rng: (sample(count=700, gap=0.3)[0], 0.1),
+    "clustered": lambda rng: (np.sort(_nights(rng, 700)), 0.1),
+    "very clean": lambda rng: (np.sort(rng.random(700)), 1e-3),
+}
+
+
+def _drawn(shape):
+    rng = np.random.default_rng(0)
+    t, noise = SHAPES[shape](rng)
+    prior = falling_prior(2000 if shape == "very clean" else 500, 25, noise)
+    waves = np.exp(1j * np.pi * np.outer(t, np.arange(prior.level + 1)))
+    signal = (
+        waves
+        @ (np.sqrt(2 * prior.spectrum) * (rng.standard_normal((prior.level + 1, 2)) @ [1, 1j]))
+    ).real
+    return t, signal + noise * rng.standard_normal(len(t)), prior
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_steps_do_not_grow_with_the_gaps_or_the_signal(shape):
+    t, y, prior = _drawn(shape)
+    observations = observations_for(t, y)
+    exact, solver = SampleSolver(observations.sampling), IterativeSolver(observations)
+    wanted, wanted_band = exact.finish(exact.solve(prior, None))
+    first = solver.solve(prior, None)
+    found, band = solver.finish(first)
+    assert first.iterations <= (40 if shape == "very clean" else 15)
+    assert found.converged
+    deviations = np.sqrt(wanted_band.variance(GRID, 0))
+    difference = synthesise(GRID / 2, found.coefficients - wanted.coefficients)[0]
+    assert rms(difference / deviations) < 0.1
+    assert rms(np.sqrt(band.variance(GRID, 0)) / deviations - 1) < 0.1
+    starts = np.arange(0, 0.96, 0.04)
+    nodes, weights = starts[:, None] + np.arange(0.5, 128) * 0.04 / 128, np.full((24, 128), 1 / 128)
+    ratios = np.sqrt(band.sum_variance(nodes, weights) / wanted_band.sum_variance(nodes, weights))
+    assert 0.8 < np.median(ratios) < 1.25
+    assert 0.5 < ratios.min() < ratios.max() < 2
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_iterative_route_learns_what_the_exact_one_does(shape, monkeypatch):
+    t, y, _ = _drawn(shape)
+    exact = mlrecon.reconstruct(t, y)
+    monkeypatch.setattr(routes, "_MOST_EXACT", 0)
+    iterative = mlrecon.reconstruct(t, y)
+    assert rms((iterative(GRID) - exact(GRID)) / exact.std(GRID)) < 0.4
+    assert np.median(iterative.std(GRID) / exact.std(GRID)) == pytest.approx(1, abs=0.15)
+    octaves = [1, 8, 16, 32, 64]
+    powers = [np.add.reduceat(fit.spectrum()[1][:128], octaves) for fit in (exact, iterative)]
+    np.testing.assert_allclose(np.log(powers[1] / powers[0]), 0, atol=0.5)
+    assert iterative.warnings == exact.warnings == ()
+
+
+@pytest.mark.parametrize("kind", [CoefficientSolver, SampleSolver])
+def test_an_exact_solver_gives_the_variance_of_a_sum(kind):
+    observations, prior = observations_for(*sample(count=80, gap=0.2)), falling_prior(50, 8)
+    solver, dense = kind(observations.sampling), DensePosterior(observations, prior)
+    band = solver.finish(solver.solve(prior, None))[1]
+    nodes, weights = GRID.reshape(8, 50), np.random.default_rng(0).random((8, 50))
+    rows = np.einsum("iq,iqk->ik", weights, dense.waves(GRID).reshape(8, 50, -1))
+    wanted = (rows @ (np.diag(dense.spectrum) - dense.explained) * rows.conj()).sum(axis=1).real
+    np.testing.assert_allclose(band.sum_variance(nodes, weights), wanted, rtol=1e-4)
+
+
+def test_levinsons_filter_whitens_an_autoregression():
+    taps = np.array([1, -1.2, 0.5]) / 0.3
+    covariances = np.fft.irfft(1 / np.abs(np.fft.rfft(taps, 1024)) ** 2)[:17]
+    np.testing.assert_allclose(whitening_filter(covariances), taps, rtol=1e-8)
+
+
+@pytest.mark.parametrize("reach", [1, 1e-3])
+def test_a_tabulated_series_is_the_direct_sum(reach):
+    series = falling_prior(20_000, 3000).spectrum
+    turns = np.random.default_rng(0).uniform(-reach, reach, 50)
+    wanted = np.cos(2 * np.pi * np.outer(turns, np.arange(20_001))) @ (2 * series) - series[0]
+    np.testing.assert_allclose(Tabulated(series, 1e-6, reach)(turns), wanted, atol=2e-6)
+
+
+@pytest.mark.parametrize("most_exact", [1900, 0])
+def test_a_result_survives_pickling(most_exact, monkeypatch):
+    monkeypatch.setattr(routes, "_MOST_EXACT", most_exact)
+    for count in (40, 200):
+        result = mlrecon.reconstruct(*sample(count=count))
+        copy = pickle.loads(pickle.dumps(result))
+        np.testing.assert_array_equal(copy.std(GRID), result.std(GRID))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from auto_problems import NOISE, rough, sample
+from auto_problems import GRID, NOISE, rms, rough, sample, sines
 
 from mlrecon import reconstruct
 from mlrecon._auto.solve import iterative
@@ -78,3 +78,23 @@ def test_coarse_rounding_is_named_and_widens_the_band():
 
 def test_a_top_level_that_holds_the_signal_gives_no_warning():
     assert said(*sample(), max_level=30) == ""
+
+
+@pytest.mark.parametrize("count", [200, 20_000])
+def test_a_noise_far_too_low_gives_way_to_the_scatter(count):
+    t, y = sample(count=count)
+    result = reconstruct(t, y, noise=NOISE / 50)
+    assert "Raise --noise" in " ".join(result.warnings)
+    assert result.noise == pytest.approx(NOISE, rel=0.15)
+    assert result.level < 2000
+    assert rms(result(GRID) - sines(GRID)) < NOISE / 2
+
+
+def test_a_curve_that_swings_far_beyond_the_samples():
+    t, y = sample(count=40, noise=0.3, gap=0.5)
+    assert "swings far beyond" in said(t, y, noise=1e-7, level=24)
+
+
+def test_a_skewed_scatter():
+    y = np.random.default_rng(0).lognormal(size=600)
+    assert "not the mean" in said(np.arange(600), y)

@@ -22,8 +22,8 @@ class Chain:
         """From cell to cell the state moves by about `drift`, or is drawn afresh by `weights`."""
         moves = np.exp(-np.abs(states - states[:, None]) / drift)
         moves /= moves.sum(axis=1, keepdims=True)
-        start = weights / weights.sum()
-        return cls(states, start, (1 - jump_chance) * moves + jump_chance * start)
+        transition = (1 - jump_chance) * moves + jump_chance * weights / weights.sum()
+        return cls(states, np.linalg.matrix_power(transition, 1 << 14)[0], transition)
 
 
 @dataclass(frozen=True, eq=False)

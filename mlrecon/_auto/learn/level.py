@@ -132,13 +132,16 @@ def signal_above(
         first = _mean_nyquist(observations)
         for octave in np.split(whiteness, first << np.arange(20))[1:]:
             octave /= np.clip(octave.mean(), 1, _SHARED) if len(octave) else 1
-    highest = highest_excess(whiteness, level + 1, observations.draws, least)
+    draws = observations.draws
+    if count > _CHEAP:  # a noisy stretch resolves the periodogram no better than its length allows
+        draws = observations.draws_of(np.einsum("cn,cn->n", pulls, pulls))
+    highest = highest_excess(whiteness, level + 1, draws, least)
     if reach < top:  # a stretch shows the frequencies above, in less memory
         rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)
         length = min(1.25 * float(np.ptp(sampling.turns[rows])), 1)
         modes = min(int(top * length), 2 * _MOST_MODES)
         whiteness = kept * _whiteness(sampling.turns[rows] / (length or 1), pulls[:, rows], modes)
-        if found := highest_excess(whiteness, int(reach * length) + 1, observations.draws, least):
+        if found := highest_excess(whiteness, int(reach * length) + 1, draws, least):
             return int(found / length)
     return highest
 

@@ -52,13 +52,16 @@ class Observations:
 
     @cached_property
     def draws(self) -> list[float]:
+        return self.draws_of(None if self.is_even else self.sampling.weights)
+
+    def draws_of(self, energies: Floats | None) -> list[float]:
         """How many independent values 1, 2, 4, ... neighbouring bins of a periodogram hold.
 
         2^j bins resolve 2^j stretches of the period, and empty stretches add nothing.
         """
         count = 1 << min(len(self).bit_length() + 2, 20)
         stretches = np.minimum((self.phases * count).astype(np.int32), count - 1)
-        weights = None if self.is_even else self.sampling.weights[self.order]
+        weights = None if energies is None else energies[self.order] + 1e-300
         shares = np.bincount(stretches, weights, count).astype(float)
         shares /= shares.sum()
         draws = []

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.model.robust import some
 from mlrecon._auto.solve.conjugate import Goal, Solution, conjugate_gradients
 from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty, inner, mean_square, misfit
@@ -71,7 +72,7 @@ class IterativeSolver:
             freedom=freedom,
             iterations=solutions[0].iterations,
             converged=_usable(solutions, prior, unknowns),
-            probes=len(signals) if freedom > len(self._observations) / 100 else np.inf,
+            probes=len(signals) if self._leverage(freedom) > 0.01 else np.inf,
         )
 
     def resume(self, last: Posterior) -> Posterior:
@@ -156,6 +157,11 @@ class IterativeSolver:
         threaded = self._level > _THREADED_LEVEL
         return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
 
+    def _leverage(self, freedom: float) -> float:
+        """That of the samples which carry the weight."""
+        weights = some(self._observations.sampling.weights)
+        return freedom / len(self._observations) * float(np.mean(weights**2))
+
     def _error_variance(self, prior: Prior, freedom: float) -> Floats:
         """A probe's |c / S|^2 has the mean 1 / (S + error variance).
 
@@ -172,7 +178,7 @@ class IterativeSolver:
         sizes = np.diff(starts, append=len(bins))
         # Where little leaks in and the fit uses few samples, the factor is known to be near 1.
         leaks = np.add.reduceat(1 - noise / expected, starts) / sizes
-        known = np.minimum(leaks + 3 * freedom / len(observations) + 1e-3, 1) ** -2
+        known = np.minimum(leaks + 3 * self._leverage(freedom) + 1e-3, 1) ** -2
         logs = np.zeros(len(starts))
         for _ in range(6):
             part = expected * np.repeat(np.exp(logs), sizes)
