@@ -31,6 +31,7 @@ lint-platforms: $(VENV)/.has-dev
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/accuracy.py 256 300
+	$(BIN)/python benchmarks/dirt.py 256 300
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
 	$(BIN)/python benchmarks/safeguards.py

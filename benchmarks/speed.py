@@ -1,6 +1,6 @@
 """Whole-process time, memory and error, file to file. Usage: speed.py [SECTION...]
 
-The sections are start, peers, sizes, bandwidths, shapes and large. The default is all of them.
+The sections are start, peers, sizes, shapes, growth and large. The default is all of them.
 """
 
 import importlib.util
@@ -19,6 +19,20 @@ from records import NOISE, Record
 MLRECON = [sys.executable, "-m", "mlrecon"]
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
 MILLION = Record(10**6, 20_000)
+
+
+def shapes_of(count):
+    return {
+        "evenly random": Record(count, count // 50),
+        "a logger with outages": Record(count, count * 9 // 16, "logger", spectrum="drift"),
+        "the same with spikes": Record(
+            count, count * 9 // 16, "logger", spectrum="drift", spikes=0.005
+        ),
+        "nights within seasons": Record(count, count // 2, "nights", spectrum="red"),
+        "five samples a cycle": Record(count, count // 5),
+        "two tones": Record(count, count // 100, spectrum="tones"),
+        "a few slow features": Record(count, 20),
+    }
 
 
 def measure(command, runs=3):
@@ -41,21 +55,21 @@ def elsewhere(work, *arguments):
         return pool.submit(work, *arguments).result()
 
 
-def compare(record, contestants, suffix=".csv", label="", base=None):
+def compare(record, contestants, suffix=".csv", label="", base=None, runs=3):
     """Run each contestant on the record. Times are given over `base`, or over the first one's."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in" + suffix), Path(folder, "out" + suffix)
-        elsewhere(record.write, source)
         ours = [*MLRECON, "reconstruct", source, "-o", target, "--points", record.points]
         ours += [f"--value=y{column}" for column in range(record.columns)]
         commands = {"auto": ours, "cgne": [*ours, "--method", "cgne", "--noise", NOISE]}
         for name in contestants:
+            elsewhere(record.write, source, name not in commands)  # a peer is spared the spikes
             peer = [*PEERS, name, source, target, record.points, record.cycles]
-            seconds, peak = measure(commands.get(name, peer))
+            seconds, peak = measure(commands.get(name, peer), runs)
             base, error = base or seconds, elsewhere(record.error, target)
             print(
                 f"  {label:26}{name:9}{seconds:6.2f} s {seconds / base:6.2f}x "
-                f"{peak:6.0f} MB  error {error:.4f}",
+                f"{peak:6.0f} MB {1e6 * peak / record.samples:6.0f} bytes a sample  error {error:.4f}",
                 flush=True,
             )
     return base
@@ -80,29 +94,30 @@ def sizes():
         base = compare(record, ["auto"], label=f"{samples}, 5 a cycle", base=base)
 
 
-def bandwidths():
-    base = None
-    for cycles in (200, 2000, 20_000, 200_000):
-        label = f"a million, {cycles} cycles"
-        base = compare(Record(10**6, cycles), ["auto", "cgne"], label=label, base=base)
-
-
 def shapes():
-    for method in ("auto", "cgne"):
-        base = compare(MILLION, [method], label="random")
-        for sampling in ("gappy", "clustered"):
-            compare(Record(10**6, 20_000, sampling), [method], label=sampling, base=base)
-        compare(Record(10**6, 20_000, columns=8), [method], label="eight columns", base=base)
+    celerite = ["celerite"] if importlib.util.find_spec("celerite2") else []
+    for label, record in shapes_of(500_000).items():
+        compare(record, ["auto", *celerite], label=label, runs=1)
+
+
+def growth():
+    """Each shape at ten times the samples."""
+    for (label, short), long in zip(
+        shapes_of(300_000).items(), shapes_of(3_000_000).values(), strict=True
+    ):
+        base = compare(short, ["auto"], ".h5", label, runs=1)
+        compare(long, ["auto"], ".h5", "  three million", base, runs=1)
 
 
 def large():
-    for method in ("auto", "cgne"):
-        base = compare(MILLION, [method], ".h5", "a million, HDF5")
-        compare(Record(10**7, 200_000), [method], ".h5", "ten million, HDF5", base)
+    for label, record in shapes_of(10**7).items():
+        if record.sampling == "random" and record.cycles <= 200_000:
+            compare(record, ["auto"], ".h5", label, runs=1)
+    compare(Record(10**7, 200_000), ["cgne"], ".h5", "evenly random", runs=1)
 
 
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (start, peers, sizes, bandwidths, shapes, large)}
+    sections = {job.__name__: job for job in (start, peers, sizes, shapes, growth, large)}
     for name in sys.argv[1:] or sections:
         print(name)
         sections[name]()

@@ -11,11 +11,11 @@ from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.model.dirt import Change, Dirt
 from mlrecon._auto.model.observations import Observations, observations_of
-from mlrecon._auto.model.robust import some, step_size
+from mlrecon._auto.model.robust import sizes_of, some, step_size
 from mlrecon._auto.solve.posterior import residuals
 from mlrecon._auto.solve.routes import Routes
 from mlrecon._auto.start import first_prior
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, standardised_channels
 from mlrecon._spaces.choose import trig_period
@@ -24,7 +24,9 @@ from mlrecon._spaces.sampling import check_level
 
 # Surprises a sample: below the first the prior is kept, and above the second it is learned afresh.
 _SLIGHT, _GREAT = 0.02, 0.3
+FAR = 8  # standard deviations; Gaussian noise stays below 6 in a hundred million draws
 _ONE_VALUE = 0.3  # of the samples
+_FINEST_STEP = 0.05  # of coarse values' step: less noise would only make the curve ring
 _FINEST = 1e-12  # of the columns' sizes: a smaller remainder is rounding
 
 
@@ -41,10 +43,21 @@ class Task:
     @cached_property
     def noise_is_even(self) -> bool:
         """Weights learned from counts, rain or coarse readings would favour those that repeat."""
+        return self.options.even_noise or self.has_a_common_value or self.step > 0
+
+    @cached_property
+    def has_a_common_value(self) -> bool:
         values = some(self.samples.values[0])
-        most = np.unique(values, return_counts=True)[1].max()
-        coarse = most > _ONE_VALUE * len(values) or step_size(self.samples) > 0
-        return self.options.even_noise or bool(coarse)
+        return bool(np.unique(values, return_counts=True)[1].max() > _ONE_VALUE * len(values))
+
+    @cached_property
+    def step(self) -> float:
+        return step_size(self.samples)
+
+    @property
+    def seeks_outliers(self) -> bool:
+        """Beside many zeros, every storm would be one."""
+        return self.options.outliers != "keep" and not (self.has_a_common_value and self.step)
 
     @property
     def jump_positions(self) -> Floats:
@@ -78,6 +91,12 @@ class Record:
         """Whether there is anything to learn from it."""
         return self.fit.posterior.converged and bool(self.fit.observations.sampling.values.any())
 
+    @cached_property
+    def far_samples(self) -> Array:
+        """Those among the kept samples that the series misses by far."""
+        sizes = sizes_of(self.fit.observations.standardised(self.fit.residuals))
+        return np.flatnonzero(sizes > FAR * np.sqrt(self.fit.posterior.prior.noise_variance))
+
     def sample_variances(self) -> Floats:
         """Each sample's noise in one channel, in the series' unit. Outliers have one too."""
         observations = self.fit.observations
@@ -109,6 +128,7 @@ def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
             else observations.variance(observations.samples.typical_sigma)
         ),
     )
+    rule = replace(rule, least=observations.variance(_FINEST_STEP * task.step / scale))
     top, horizon = _limits(task, observations)
     if task.level_is_fixed:
         fit = Climb(observations, rule, top).stay()

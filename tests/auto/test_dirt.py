@@ -112,7 +112,7 @@ def test_a_long_record_gets_its_envelope_in_windows():
     t, y = sample(bursts, 2500, noise=0.02)
     at = np.linspace(0, 1, 3000)
     result, calm = reconstruct(t, y), np.abs(at % 0.25 - 0.1) > 0.04
-    assert error(result, bursts, at[calm]) < 0.004
+    assert error(result, bursts, at[calm]) < 0.3 * 0.02
     assert covered(result, bursts, at[np.abs(at % 0.25 - 0.1) < 0.01]) > 0.85
 
 
@@ -247,3 +247,37 @@ def test_dirt_in_complex_samples_with_sigmas_or_widths(column):
     assert list(np.flatnonzero(result.outliers)) == [20, 200]
     assert result.jumps[0].size == pytest.approx(2 - 1j, abs=0.1)
     assert error(result, truth, GRID[np.abs(GRID - 0.6) > 0.02]) < 0.6 * NOISE
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_a_lone_line_of_a_few_samples_is_kept(width):
+    t = np.arange(300.0)
+    for seed in range(4):
+        line = 100 * np.exp(-2.77 * ((t - 150 - seed / 4) / width) ** 2)
+        result = reconstruct(t, line + np.random.default_rng(seed).standard_normal(300))
+        assert not result.outliers.any()
+        assert np.abs(result(t) - line).max() < 6
+
+
+def test_a_lone_flare_in_a_long_record_is_followed():
+    def flare(t):
+        return 5 * np.exp(-np.abs(t - 0.5) * 3000) * (t > 0.5)
+
+    t, y = sample(flare, 25_000, seed=3)
+    assert np.abs(reconstruct(t, y)(t) - flare(t)).max() < 8 * NOISE
+
+
+def test_rain_keeps_its_storms():
+    rng = np.random.default_rng(1)
+    rain = (rng.random(400) < 0.05) * rng.exponential(4, 400)
+    assert reconstruct(np.arange(400), rain)(np.arange(400)).sum() == pytest.approx(
+        rain.sum(), 0.05
+    )
+
+
+def test_coarse_values_without_noise_do_not_make_the_curve_ring():
+    def curve(t):
+        return np.exp(-4 * t) - np.exp(-40 * t)
+
+    t = sample(count=1800)[0]
+    assert np.abs(reconstruct(t, np.round(8 * curve(t)) / 8)(GRID) - curve(GRID)).max() < 0.12

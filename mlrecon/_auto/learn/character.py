@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from mlrecon._auto.learn.envelope import Character, NoiseLimits, learn_character, solve_window
+from mlrecon._auto.learn.envelope import Character, NoiseLimits, solve_window
+from mlrecon._auto.learn.pilot import learn_character
 from mlrecon._auto.learn.roughness import most_noise
 from mlrecon._auto.model.dirt import Change
 from mlrecon._auto.model.robust import running_maximum, running_median
@@ -102,7 +103,8 @@ def _learned_character(record: Record) -> tuple[Windows, Character] | None:
     if prior.noise_variance < _CLEANEST * prior.spectrum.sum():
         return None
     top = task.options.max_level or min(2 * max(record.horizon, prior.level), MAX_COEFFICIENTS // 2)
-    windows = Windows(record.fit, prior.level if task.level_is_fixed else top)
+    is_sharp = len(record.far_samples) > 0 and not task.noise_is_even
+    windows = Windows(record.fit, prior.level if task.level_is_fixed else top, is_sharp)
 
     @cache
     def most() -> Floats:
@@ -138,10 +140,11 @@ def _compare(windows: Windows, character: Character, window: Window) -> _Compari
     plain_mean, plain_variance = windows.predict_plain(window, rows, plain)
     # In a gap beside a peak the envelope itself is a guess, and the curve would overshoot.
     doubt = variance**2 / ((variance + 2 * np.median(noises)) * (variance + plain_variance))
+    excess = np.clip(_CAUTION * (mean - plain_mean), -np.sqrt(variance), np.sqrt(variance))
     share = np.mean((cells >= start) & (cells < end))
     return _Comparison(
         nodes[rows],
-        weights[rows] * (mean - plain_mean) * (1 - _CAUTION * doubt),
+        weights[rows] * (mean - plain_mean - doubt * excess),
         weights[rows] * np.log(variance / plain_variance),
         float(share * (solved.log_likelihood - plain.log_likelihood)),
     )

@@ -20,14 +20,13 @@ _ENVELOPE = Chain.of(_LIVELINESS, 0.5, 0.01, np.exp(-np.abs(_LIVELINESS + 1) / 3
 _NOISINESS = np.arange(-8, 8.1, 0.4)
 _NOISE = Chain.of(_NOISINESS, 0.08, 0.002, np.exp(-np.abs(_NOISINESS) / 3))
 _NOISE_EVIDENCE = 5  # in log likelihood, for noise that changes
-_FIRST_EVIDENCE = -3  # the first round understates the evidence for an envelope
+_CALM_EVIDENCE = 15
 _ROUNDS, _ROUNDS_IF_LONG, _MANY_WINDOWS = 8, 4, 200
 _STRIDE = 0.7
 _SETTLED = 0.12  # the root mean square move of the logarithms
-_SPLIT_ROUND, _SPLIT_STEP, _SPLIT_STEPS = 1, 1.8, 4
+_SPLIT_ROUND, _SPLIT_STEP, _SPLIT_STEPS = 1, 1.8, 6
 _LIVELY = 2  # the least range of the envelope's logarithm that is worth a better split
-_PILOT = 8  # windows
-_ODD = 4  # standard deviations of a window's residual energy
+PILOT = 8  # windows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,40 +53,7 @@ class NoiseLimits:
     most: Callable[[], Floats] | None  # each cell's largest factor; None where the noise is even
 
 
-def learn_character(windows: Windows, rule: NoiseLimits) -> Character | None:
-    """None where the record is of one character. A few windows tell that of a long one."""
-    chosen = windows.all
-    if len(chosen) > 3 * _PILOT:
-        spread = [chosen[index] for index in np.linspace(0, len(chosen) - 1, _PILOT).astype(int)]
-        if not _Learner(windows, spread, rule).is_promising(0):
-            chosen = _odd_windows(windows)
-            if not chosen or not _Learner(windows, chosen[:_PILOT], rule).is_promising(
-                _NOISE_EVIDENCE
-            ):
-                return None
-    if not chosen:
-        return None
-    learner = _Learner(windows, chosen, rule)
-    if len(windows.all) <= 3 * _PILOT and not learner.is_promising(_FIRST_EVIDENCE):
-        return None
-    return learner.run()
-
-
-def _odd_windows(windows: Windows) -> list[Window]:
-    """Those around residuals that are too large or too small, the oddest first."""
-    bounds = np.array([(window.cells.start, window.cells.stop) for window in windows.all])
-    energy, count = (
-        np.diff(np.r_[0, np.cumsum(part)][bounds])[:, 0]
-        for part in (windows.energy, windows.counts)
-    )
-    logs = np.log(energy / count + 1e-12)
-    oddness = np.abs(logs - np.median(logs)) * np.sqrt(count / 2)
-    padded = np.pad(oddness, 1)
-    oddness = np.maximum(oddness, np.maximum(padded[:-2], padded[2:]) * 0.99)
-    return [windows.all[index] for index in np.argsort(-oddness) if oddness[index] > _ODD]
-
-
-class _Learner:
+class Learner:
     def __init__(self, windows: Windows, chosen: list[Window], rule: NoiseLimits) -> None:
         self._windows, self._rule = windows, rule
         self._is_partial = len(chosen) < len(windows.all)
@@ -112,8 +78,10 @@ class _Learner:
 
     def is_promising(self, least: float) -> bool:
         flat = self._character.liveliness
-        gain = smoothed(_ENVELOPE, self._signal, flat)[1] - _best_even(self._signal, flat)[1]
-        return gain > least or self._noisiness()[1]
+        even, best = _best_even(self._signal, flat)
+        gain = smoothed(_ENVELOPE, self._signal, flat)[1] - best
+        is_calm = even < -1 and best > _CALM_EVIDENCE  # the spectrum is that of peaks elsewhere
+        return gain > least or is_calm or self._noisiness()[1]
 
     def run(self) -> Character:
         few = len(self._character.windows) <= _MANY_WINDOWS
@@ -136,7 +104,7 @@ class _Learner:
             if done == rounds - 1 or (settled and done != _SPLIT_ROUND):
                 break
             lively = np.ptp(self._character.liveliness) > _LIVELY
-            if done == _SPLIT_ROUND and lively and not self._is_partial:
+            if done == _SPLIT_ROUND and lively:
                 self._choose_split()
             self._signal, self._noise = self._measure()
         return self._character
@@ -144,7 +112,8 @@ class _Learner:
     def _choose_split(self) -> None:
         """Move the bound between the slow and the fast part while that raises the likelihood."""
         windows, character = self._windows, self._character
-        some = range(0, len(self._places), len(self._places) // _PILOT + 1)
+        stride = 1 if self._is_partial else len(self._places) // PILOT + 1  # the oddest are first
+        some = range(0, len(self._places), stride)[:PILOT]
 
         def likelihood(slow: float) -> float:
             windows.split(slow)

@@ -20,7 +20,7 @@ _PASSES = 12
 def learn_faults(record: Record, on_trial: bool = False) -> Change | None:
     """`on_trial` admits fainter jumps, which must then stand under a spectrum learned anew."""
     options, dirt = record.task.options, record.dirt
-    seeks_outliers = options.outliers != "keep"
+    seeks_outliers = record.task.seeks_outliers
     seeks_jumps = not options.no_jumps and record.task.period is None
     if len(record.samples) < FEWEST_SAMPLES or not (seeks_outliers or seeks_jumps):
         return None
@@ -38,11 +38,16 @@ def learn_faults(record: Record, on_trial: bool = False) -> Change | None:
     _repeat(search.put_back)
     if is_a_train(record.samples.positions[rows], search.aside & ~dirt.fills[rows]):
         search.aside = dirt.fills[rows]
+    doubts = np.zeros(len(record.samples), np.int8) + dirt.doubts
+    # Each verdict changes the spectrum, which can turn the next. In doubt, a sample is kept.
+    search.aside &= (doubts[rows] < 2) | dirt.outliers[rows]
     toggled = search.aside != dirt.outliers[rows]
+    doubts[rows] += toggled
     if not toggled.any() and search.columns == dirt.columns:
         return None
     outliers = dirt.outliers.copy()
     outliers[rows] = search.aside
+    dirt = replace(dirt, doubts=doubts)
     surprise = float(np.sum(np.minimum(first.samples[toggled], 1e9) ** 2))
     if search.columns == dirt.columns:
         return Change(replace(dirt, outliers=outliers), surprise)

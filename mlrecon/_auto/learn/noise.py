@@ -21,11 +21,12 @@ class NoiseRule:
 
     fixed: float | None = None
     expected: float | None = None  # from given sigmas, which are often too small
+    least: float = 0
     overruled: bool = False  # a given noise was far too low, and is learned after all
 
     def scaled(self, factor: float) -> "NoiseRule":
         fixed, expected = (None if v is None else v * factor for v in (self.fixed, self.expected))
-        return replace(self, fixed=fixed, expected=expected)
+        return replace(self, fixed=fixed, expected=expected, least=self.least * factor)
 
     def first(self, guess: float = 0.25) -> float:
         return max(guess if self.fixed is None else self.fixed, _LEAST_VARIANCE)
@@ -42,9 +43,10 @@ class NoiseRule:
             return self.first()
         spare = max(len(observations) - posterior.freedom, 1e-3)
         caution = _CAUTION if len(observations) >= FEWEST_SAMPLES else 0  # or all would be noise
-        variance = max(posterior.misfit / max(spare - caution, spare / 2), _LEAST_VARIANCE)
+        least = max(self.least, _LEAST_VARIANCE)
+        variance = max(posterior.misfit / max(spare - caution, spare / 2), least)
         if self.expected is not None and not observations.added:
             variance *= (self.expected / variance) ** (_SIGMA_WEIGHT / (spare + _SIGMA_WEIGHT))
         if spare < _LEAST_SPARE * (len(observations) - 100):
             return max(variance, posterior.prior.noise_variance)
-        return max(variance, _LEAST_VARIANCE)
+        return max(variance, least)

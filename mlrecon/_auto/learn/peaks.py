@@ -9,6 +9,7 @@ from mlrecon._core.arrays import Array, Floats
 _SURPRISE = 4  # standard deviations
 _HEIGHT = 2  # times the highest peak that is kept, whose top a median has cut off
 _ROOM, _SHOULDER = 3.5, 0.12  # in usual spacings, and of the height
+_FLANK = 5  # times the usual distance from the running median
 _MOST_LIVELINESS = 30
 _FEWEST_IN_A_TRAIN = 8
 
@@ -33,7 +34,27 @@ def may_be_peaks(scores: Scores, positions: Floats, kept: Array, rows: Array) ->
     has_room = spacings[after - 1] > max(_ROOM * float(np.median(spacings)), width / 1.5)
     shoulders = sizes_of((values - baseline)[:, np.array([after - 1, after])]).max(axis=0)
     limit = np.minimum(_SURPRISE * np.sqrt(variances), _HEIGHT * heights[top])
-    return np.asarray((misses < limit) & (has_room | (shoulders > _SHOULDER * misses)))
+    like_others = (misses < limit) & (has_room | (shoulders > _SHOULDER * misses))
+    everywhere = [np.interp(np.arange(len(positions)), kept, row) for row in baseline]
+    least = _FLANK * float(np.median(sizes_of(values - baseline)))
+    return np.asarray(like_others | _have_flanks(scores.remainder - everywhere, rows, least))
+
+
+def _have_flanks(heights: Floats, rows: Array, least: float) -> Array:
+    """Whether each row belongs to three or more that fall away from a top, as a line or a flare."""
+    windows = np.pad(heights, ((0, 0), (4, 4)))[:, rows[:, None] + np.arange(9)]
+    own = windows[..., 4:5] / np.maximum(sizes_of(windows[..., 4:5]), 1e-300)
+    along = (windows * own).mean(axis=0)
+    top = 2 + along[:, 2:7].argmax(axis=1)
+    shape = np.take_along_axis(along, top[:, None] + np.arange(-2, 3), axis=1)
+    left, right = shape[:, 1::-1], shape[:, 3:]
+    left[:, 1], right[:, 1] = left.min(axis=1), right.min(axis=1)
+    third, second = np.sort(np.c_[left, right], axis=1)[:, -2:].T
+    falls = np.minimum(left[:, 1], right[:, 1]) < third / 2
+    tapers = (third > np.maximum(least, 0.05 * shape[:, 2])) & (third < 0.7 * shape[:, 2])
+    is_member = along[:, 4] <= np.take_along_axis(shape, 6 - top[:, None], axis=1)[:, 0]
+    is_member &= (rows > 1) & (rows < heights.shape[1] - 2)  # at the ends the baseline is a guess
+    return np.asarray(falls & tapers & (second > 0.35 * shape[:, 2]) & is_member)
 
 
 def is_a_train(positions: Floats, spikes: Array) -> bool:

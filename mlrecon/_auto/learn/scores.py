@@ -97,7 +97,7 @@ class Excerpt:
             misses=misses,
             noises=self._variances,
             unknowns=unknowns,
-            remainder=values - weights @ root @ plain_design,
+            remainder=self._values - weights @ root @ plain_design,
             steps=_score(pull_sums[:, :-1], shadow_sums[:, :-1], step_norms),
             sizes=weights @ root,
             covariance=root.T @ root,

@@ -9,7 +9,7 @@ from mlrecon._auto.learn.glitches import fills_in, spikes_in, swarm_in
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.model.robust import running_maximum, sizes_of, some, step_size
+from mlrecon._auto.model.robust import running_maximum, sizes_of, some
 from mlrecon._auto.record import Task
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -27,9 +27,11 @@ def first_dirt(task: Task) -> Dirt:
         fills = fills_in(samples)
     columns = Columns(jumps=_known_jumps(task), instruments=_other_instruments(samples, fills))
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
-    for remaining in range(_PASSES * (seeks and len(samples) >= FEWEST_SAMPLES), 0, -1):
+    for remaining in range(
+        _PASSES * (task.seeks_outliers and len(samples) >= FEWEST_SAMPLES), 0, -1
+    ):
         kept = samples.taken(dirt.kept) if dirt.outliers.any() else samples
-        values, least_step = dirt.remainder(samples)[:, dirt.kept], step_size(samples)
+        values, least_step = dirt.remainder(samples)[:, dirt.kept], task.step
         spikes = spikes_in(kept, values, least_step)
         if remaining == _PASSES:
             spikes = np.r_[spikes, swarm_in(values, least_step)]
@@ -39,7 +41,7 @@ def first_dirt(task: Task) -> Dirt:
         outliers[np.flatnonzero(~outliers)[spikes]] = True
         dirt = replace(dirt, outliers=outliers)
     if len(samples) >= FEWEST_SAMPLES and not task.options.no_jumps and task.period is None:
-        dirt = _with_cliffs(samples, dirt)
+        dirt = _with_cliffs(samples, dirt, task.step)
     return with_trend(task, dirt)
 
 
@@ -82,12 +84,12 @@ def _sizes(samples: Samples, columns: Columns, fills: Array) -> Floats:
     return sizes
 
 
-def _with_cliffs(samples: Samples, dirt: Dirt) -> Dirt:
+def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
     """Add the jumps that dwarf every step near them."""
     positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
     moves, columns = np.diff(values, axis=1), dirt.columns
     steps = sizes_of(moves)
-    usual = max(float(np.median(some(steps))), step_size(samples))
+    usual = max(float(np.median(some(steps))), least_step)
     rows = np.flatnonzero(steps[_AROUND:-_AROUND] > _CLIFF * usual) + _AROUND
     near = rows[:, None] + np.r_[-_AROUND:0, 1 : _AROUND + 1]
     gaps, spans = (

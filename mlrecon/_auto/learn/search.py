@@ -19,7 +19,6 @@ from mlrecon._auto.model.robust import (
     running_maximum,
     running_median,
     sizes_of,
-    step_size,
 )
 from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
@@ -43,7 +42,7 @@ class Search:
         self._outlier = outlier_limit(len(record.samples))
         self._positions = self._excerpt.samples.positions
         self._adjacent = np.diff(rows, prepend=-2) == 1
-        self._least_size = max(_LEAST_STEPS * step_size(record.samples) / record.scale, _NEGLIGIBLE)
+        self._least_size = max(_LEAST_STEPS * record.task.step / record.scale, _NEGLIGIBLE)
         self._is_fill = record.dirt.fills[rows]
         self.aside, self.columns = record.dirt.outliers[rows], record.dirt.columns
         self._score()

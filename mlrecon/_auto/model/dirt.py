@@ -18,6 +18,7 @@ class Dirt:
     fills: Array  # those among them that stand for no measurement at all
     columns: Columns
     sizes: Floats  # (channels, columns), in the unit of the samples
+    doubts: Array | int = 0  # how often each sample has been set aside or put back
     stretch_noise: Floats | None = None
     instrument_noise: Floats | None = None
     tail_noise: Floats | None = None

@@ -65,7 +65,7 @@ def result_of(record: Record, warp: Warp | None) -> Fit:
     errors = record.scale * np.sqrt(channels * (band.column_errors.root**2).sum(axis=0))
     warnings = []
     if observations.sampling.values.any():
-        warnings = fit_warnings(record, rounding > 0, envelope is not None)
+        warnings = fit_warnings(record, rounding > 0, envelope)
     offsets = _offsets(record, curve.sizes, errors, sample_noise())
     final = unwarped(curve, warp) if warp else curve
     pace = float(warp.rate(np.arange(2.0)).max()) if warp else 1

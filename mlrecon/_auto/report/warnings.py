@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrecon._auto.climb import SeriesFit
-from mlrecon._auto.learn.noise import FEWEST_SAMPLES, NoiseRule
+from mlrecon._auto.learn.character import Envelope
+from mlrecon._auto.learn.noise import FEWEST_SAMPLES
 from mlrecon._auto.model.prior import top_eighth
-from mlrecon._auto.model.robust import some
-from mlrecon._auto.record import Record
+from mlrecon._auto.model.robust import sizes_of, some
+from mlrecon._auto.record import FAR, Record
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import StopReason
 from mlrecon._spaces.noise import estimate_noise
+from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
 _CORRELATED = 0.2
@@ -26,10 +28,10 @@ _CORE_SHARE, _CORE_WIDTH = 0.25, 0.637  # the densest quarter of Gaussian noise 
 _TIGHT = 0.3  # of that width
 
 
-def fit_warnings(record: Record, rounded: bool, has_envelope: bool) -> list[str]:
+def fit_warnings(record: Record, rounded: bool, envelope: Envelope | None) -> list[str]:
     """`rounded`: the fit follows steps."""
     fit = record.fit
-    if len(fit.observations) < FEWEST_SAMPLES and fit.noise == NoiseRule():
+    if len(fit.observations) < FEWEST_SAMPLES and fit.noise.fixed is fit.noise.expected is None:
         return [
             f"{len(fit.observations)} samples are too few to tell signal from noise, so the "
             "curve and its band are guesses. Give --noise if you know it."
@@ -45,7 +47,7 @@ def fit_warnings(record: Record, rounded: bool, has_envelope: bool) -> list[str]
             "steps. The band allows for that. For a smooth curve, give a --bandwidth."
         )
     elif fit.posterior.misfit > _NEGLIGIBLE**2 * len(fit.observations):
-        found += _of_the_residuals(record, has_envelope)
+        found += [*_of_the_residuals(record, envelope is not None), *_of_peaks(record, envelope)]
     return found
 
 
@@ -138,6 +140,22 @@ def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
             "the samples do not scatter like noise: some lie close together, and most far from "
             "them. If most are outliers, or the table holds several series, the curve runs "
             "between them. Look at --plot, and choose rows with --where or --by."
+        )
+
+
+def _of_peaks(record: Record, envelope: Envelope | None) -> Iterator[str]:
+    task, rows, sampling = record.task, record.far_samples, record.fit.observations.sampling
+    if not len(rows) or task.noise_is_even or task.options.outliers == "keep":
+        return
+    left = record.fit.residuals[:, rows]
+    if envelope:
+        left = left - synthesise(sampling.turns[rows], envelope.coefficients)
+    noises = record.fit.posterior.prior.noise_variance / sampling.weights[rows]
+    if count := np.count_nonzero(sizes_of(left) > FAR * np.sqrt(noises)):
+        yield (
+            f"the fit is far from {count:,} of the samples, which were kept since they may be a "
+            "narrow peak or an edge. Near them the curve is too smooth, and the band too narrow. "
+            "Look at --plot, and give any jump with --jump."
         )
 
 

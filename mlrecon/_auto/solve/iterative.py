@@ -103,8 +103,7 @@ class IterativeSolver:
     def smooth(self, prior: Prior, values: Floats) -> Complexes:
         sampling = self._observations.sampling
         right_sides = sampling.adjoint(sampling.weights * values, prior.level)
-        # A column's fit is scaled by its size, which may be far above the noise.
-        solutions = self._solve_all(prior, right_sides, 0 * right_sides, 1e-4, least_window=4)
+        solutions = self._solve_all(prior, right_sides, 0 * right_sides, 0.01, least_window=2)
         return np.array([solution.vector for solution in solutions])
 
     def _enter(self, level: int) -> None:

@@ -18,6 +18,7 @@ from mlrecon._transforms.toeplitz import smooth_length
 
 _SLOW = 0.15  # of the fit's freedom: a calm stretch keeps its baseline
 _HEADROOM = 2.5  # a lively stretch has signal above where the record's average ends
+_SHARP_FALL = 2.5  # the power by which the spectrum falls at most, under a sharp peak
 _TAPER = 2.5  # the level, over the width of its taper
 _NODES_A_CELL = 4  # on the axis that windows are cut along, so that both counts are bounded
 # Up to such a length of that axis: a window's core, and its halo to either side.
@@ -46,12 +47,14 @@ class Windows:
 
     values: Floats
 
-    def __init__(self, fit: SeriesFit, top: int) -> None:
+    def __init__(self, fit: SeriesFit, top: int, is_sharp: bool = False) -> None:
+        """`is_sharp`: some peak is too narrow for the record's spectrum to have shown it."""
         sampling, posterior = fit.observations.sampling, fit.posterior
         prior, used = posterior.prior, np.cumsum(posterior.shrinkage)
         slow, most = np.searchsorted(used, [_SLOW * used[-1], 0.95 * used[-1]]) + 1
         last = np.flatnonzero(posterior.shrinkage > 0.1).max(initial=0)
-        self.level = level = min(int(max(_HEADROOM * most, 1.25 * last, 16)), top)
+        finest = len(fit.observations) / fit.observations.coverage if is_sharp else 16
+        self.level = level = min(int(max(_HEADROOM * most, 1.25 * last, finest)), top)
         self.size = smooth_length(2 * level + 2)
         self._fit = fit
         self._pool(fit)
@@ -72,6 +75,9 @@ class Windows:
         # A spectrum that ended abruptly would make the curve ring beside every sharp peak.
         taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.arange(level + 1) / (level + 1)), 1))
         self._broad = np.r_[prior.broad, wider.spectrum[prior.level + 1 :]][: level + 1]
+        if is_sharp and most < level:
+            falling = self._broad[most] * (most / np.arange(most, level + 1)) ** _SHARP_FALL
+            self._broad[most:] = np.maximum(self._broad[most:], falling)
         self._broad *= taper**4 if level > prior.level else 1
         self.split(float(slow))
 
