@@ -69,7 +69,7 @@ def compare(record, contestants, suffix=".csv", label="", base=None, runs=3):
             base, error = base or seconds, elsewhere(record.error, target)
             print(
                 f"  {label:26}{name:9}{seconds:6.2f} s {seconds / base:6.2f}x "
-                f"{peak:6.0f} MB {1e6 * peak / record.samples:6.0f} bytes a sample  error {error:.4f}",
+                f"{peak:6.0f} MB {1e6 * peak / record.samples:5.0f} B a sample  error {error:.4f}",
                 flush=True,
             )
     return base

@@ -163,7 +163,9 @@ def test_a_noisy_stretch_is_weighed_as_if_its_sigmas_were_given(count, given):
 def test_a_stuck_sensor_does_not_outweigh_the_rest():
     t, y = sample(count=1500)
     y[500:700] = 0
-    assert error(reconstruct(t, y), at=np.r_[t[:490], t[710:]]) < 0.3 * NOISE
+    result = reconstruct(t, y)
+    assert error(result, at=np.r_[t[:490], t[710:]]) < 0.3 * NOISE
+    assert "200 samples in a row" in said(result)
 
 
 def test_rows_that_are_there_twice_count_once():
@@ -281,3 +283,20 @@ def test_coarse_values_without_noise_do_not_make_the_curve_ring():
 
     t = sample(count=1800)[0]
     assert np.abs(reconstruct(t, np.round(8 * curve(t)) / 8)(GRID) - curve(GRID)).max() < 0.12
+
+
+STEEP = {
+    "growth": (20, lambda t: 3.0 ** (t - 15)),
+    "decay": (20, lambda t: 1000 * np.exp(-1.2 * t)),
+    "sigmoid": (20, lambda t: 100 / (1 + np.exp(-4 * (t - 17.5)))),
+    "power": (200, lambda t: 1000 / (t + 1) ** 2),
+}
+
+
+@pytest.mark.parametrize("kind", STEEP)
+def test_a_steep_end_is_signal(kind):
+    count, curve = STEEP[kind]
+    t = np.arange(count, dtype=float)
+    result = reconstruct(t, curve(t) + 0.3 * np.random.default_rng(0).standard_normal(count))
+    assert not result.outliers.any()
+    assert np.abs(result(t) - curve(t)).max() < 0.1 * curve(t).max()

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from mlrecon._auto.learn.scores import Scores
+from mlrecon._auto.learn.scores import LONGEST_RUN, Scores
 from mlrecon._auto.model.robust import running_median, sizes_of
 from mlrecon._core.arrays import Array, Floats
 
 _SURPRISE = 4  # standard deviations
 _HEIGHT = 2  # times the highest peak that is kept, whose top a median has cut off
 _ROOM, _SHOULDER = 3.5, 0.12  # in usual spacings, and of the height
+_LEANING = 3  # standard deviations
 _FLANK = 5  # times the usual distance from the running median
 _MOST_LIVELINESS = 30
 _FEWEST_IN_A_TRAIN = 8
@@ -55,6 +56,20 @@ def _have_flanks(heights: Floats, rows: Array, least: float) -> Array:
     is_member = along[:, 4] <= np.take_along_axis(shape, 6 - top[:, None], axis=1)[:, 0]
     is_member &= (rows > 1) & (rows < heights.shape[1] - 2)  # at the ends the baseline is a guess
     return np.asarray(falls & tapers & (second > 0.35 * shape[:, 2]) & is_member)
+
+
+def steep_ends(scores: Scores, aside: Array, level: float) -> Array:
+    """A mask of the runs at the ends that lead away step by step, or are too long for outliers."""
+    steep = np.zeros(len(aside), bool)
+    for order in (slice(None), slice(None, None, -1)):
+        count = int(aside[order].argmin())  # the first sample that is kept
+        errors = scores.errors[:, order][:, : count + 1]
+        shares = errors[:, 0] @ errors / max(float(errors[:, 0] @ errors[:, 0]), 1e-300)
+        between = (shares > 0.03) & (shares < 0.8)
+        is_real = scores.samples[order][: count + 1] > _LEANING * level
+        falls = (np.diff(shares[:-1]) < 0.1).all() and (between & is_real).any()
+        steep[order][:count] |= falls or count > LONGEST_RUN
+    return steep
 
 
 def is_a_train(positions: Floats, spikes: Array) -> bool:

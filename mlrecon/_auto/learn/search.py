@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.learn.peaks import may_be_peaks
+from mlrecon._auto.learn.peaks import may_be_peaks, steep_ends
 from mlrecon._auto.learn.scores import LONGEST_RUN, Excerpt
 from mlrecon._auto.learn.suspects import outlier_limit
 from mlrecon._auto.model.columns import Gap, passed
@@ -53,6 +53,7 @@ class Search:
         limits = np.array([self._outlier, *[_RUN] * (LONGEST_RUN - 1), self._least_jump])[:, None]
         table = np.vstack([scores.runs * outliers, scores.steps * (jumps and self._free_gaps())])
         table[:-1] *= scores.misses > self._least_size
+        table[-1, kept[1:]] *= sizes_of(np.diff(scores.remainder[:, kept])) > self._least_size
         table, level = table[:, kept], self._local_level(scores.samples, kept)
         usual = np.array([level] * LONGEST_RUN + [self._step_level(kept, level)])
         table *= table > limits * usual
@@ -75,7 +76,8 @@ class Search:
     def has_a_step_above(self, limit: float) -> bool:
         kept = np.flatnonzero(~self.aside)
         level = self._step_level(kept, self._local_level(self.scores.samples, kept))
-        return bool(((self.scores.steps * self._free_gaps())[kept] > limit * level).any())
+        rises = np.r_[0, sizes_of(np.diff(self.scores.remainder[:, kept]))] > self._least_size
+        return bool((rises * (self.scores.steps * self._free_gaps())[kept] > limit * level).any())
 
     def put_back(self) -> bool:
         """Put back each fault that does not stand out from the samples that are kept."""
@@ -90,6 +92,9 @@ class Search:
         stands = (scores.samples[rows] > self._outlier * usual) & (misses > self._least_size)
         aside = self._is_fill | self._within_gaps()
         aside[rows] |= stands & ~may_be_peaks(scores, self._positions, kept, rows)
+        aside &= self._is_fill | ~steep_ends(
+            scores, self.aside & ~self._is_fill, float(level.min())
+        )
         jumps = tuple(self._between_kept(self._standing_jumps(kept, level), aside))
         if (aside == self.aside).all() and jumps == self.columns.jumps:
             return False

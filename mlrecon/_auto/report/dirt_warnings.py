@@ -9,11 +9,18 @@ from mlrecon._auto.record import Record
 _MANY = 0.2  # of the samples
 _FAINT = 6  # times the median variance
 _SKEWED = 0.4  # the residuals' mean, over their median size
+_STUCK, _NOISELESS = 20, 1e-6  # samples in a row; a share of the signal's variance
 _NAMED = 3  # instruments in one warning
 
 
 def dirt_warnings(record: Record) -> list[str]:
-    return [*_of_outliers(record), *_of_tails(record), *_of_jumps(record), *_of_instruments(record)]
+    return [
+        *_of_outliers(record),
+        *_of_tails(record),
+        *_of_stuck_values(record),
+        *_of_jumps(record),
+        *_of_instruments(record),
+    ]
 
 
 def _of_outliers(record: Record) -> Iterator[str]:
@@ -53,6 +60,26 @@ def _of_tails(record: Record) -> Iterator[str]:
         yield (
             "the samples scatter further to one side, and the curve follows the usual value, not "
             "the mean. For the mean use --outliers keep; --outliers drop ends this warning."
+        )
+
+
+def _of_stuck_values(record: Record) -> Iterator[str]:
+    values, samples = record.samples.values[0, record.dirt.kept], record.samples
+    same = values[1:] == values[:-1]
+    if same.sum() < _STUCK or record.fit.posterior.prior.noise_variance < _NOISELESS:
+        return
+    firsts = np.flatnonzero(np.r_[True, ~same])
+    lengths = np.diff(firsts, append=len(values))
+    stuck = lengths >= _STUCK
+    if not stuck.any() or stuck.all() or np.mean(lengths[~stuck] == 1) < 0.9:
+        return  # coarse values repeat by nature
+    value = values[firsts[lengths.argmax()]]
+    is_zero = abs(samples.offset[0, 0] + samples.scale * value) < 1e-9 * samples.scale
+    if not (is_zero and value == values.min()):  # as when a pump is off
+        yield (
+            f"{lengths.max():,} samples in a row have exactly one value, as from a stuck or "
+            "saturated sensor. They were taken for signal. If they are none, drop them with "
+            "--where or --missing."
         )
 
 

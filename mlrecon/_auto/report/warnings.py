@@ -79,12 +79,13 @@ def _of_the_curve(fit: SeriesFit) -> Iterator[str]:
     low, high = values.min(axis=1), values.max(axis=1)
     beyond = np.maximum(low - curve.min(axis=1), curve.max(axis=1) - high).max()
     variance = float(np.vdot(some(values), some(values))) / some(values).size
+    has_gaps = observations.samples.largest_gap > observations.samples.wide_gap
     if beyond > _SWING * (high - low).max() and observations.samples.width is None:
         yield (
             "between the samples, the curve swings far beyond their range. Look at --plot. "
             "Raise --noise or leave it out, or blank the gaps with --max-gap."
         )
-    elif 2 * posterior.prior.spectrum[8:].sum() > _RUNAWAY * variance and observations.is_even:
+    elif has_gaps and 2 * posterior.prior.spectrum[8:].sum() > _RUNAWAY * variance:
         yield (
             "the learned spectrum holds far more variance than the samples, so the curve and the "
             "band in gaps may be off. Look at --plot, or blank the gaps with --max-gap."
