@@ -1,4 +1,4 @@
-"""Settings for the whole process: threads, signals and the way out."""
+"""Settings for the whole process: threads, memory, signals and the way out."""
 
 import gc
 import io
@@ -20,6 +20,8 @@ _THREAD_VARIABLES = (
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+# For glibc's `mallopt`: the sizes up to which freed memory and freed blocks are kept, and one heap.
+_HEAP_SETTINGS = {-1: 256 << 20, -3: 32 << 20, -8: 1}
 
 
 class _Stopped(SystemExit):
@@ -36,6 +38,7 @@ def command_process() -> Iterator[None]:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
     _prepare_streams()
+    _reuse_freed_memory()
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         yield
@@ -44,6 +47,16 @@ def command_process() -> Iterator[None]:
     finally:
         _abandon_failed_streams()
         gc.freeze()  # spares the exit a last collection
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and fresh pages cost a tenth of a fit."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if configure := getattr(ctypes.CDLL(None), "mallopt", None):
+            for setting, value in _HEAP_SETTINGS.items():
+                configure(setting, value)
 
 
 def _stop(number: int, _frame: FrameType | None) -> None:

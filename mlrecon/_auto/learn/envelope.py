@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas
 
 from mlrecon._auto.learn.chain import Chain, Energies, smoothed
 from mlrecon._auto.solve.windows import Solved, Window, Windows
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._transforms.lapack import blas
 
 _LINK = 3.5  # the chains' cell on the windows' axis: about two samples, or one degree of freedom
 _LIVELINESS = np.arange(-13.2, 13.3, 0.6)

@@ -1,9 +1,9 @@
 """Cholesky factors of dense covariances and precisions, in any dimension."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from mlrecon._core.arrays import Floats
+from mlrecon._transforms.lapack import blas, lapack
 
 
 def inverse_factor(matrix: Floats) -> Floats:

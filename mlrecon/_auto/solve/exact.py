@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mlrecon._auto.model.kernel import Kernel
 from mlrecon._auto.model.prior import Prior
@@ -14,6 +13,7 @@ from mlrecon._auto.solve.posterior import Posterior, Uncertainty, freedom_of, mi
 from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
+from mlrecon._transforms.lapack import lapack
 from mlrecon._transforms.nufft import analyse, synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 

@@ -6,7 +6,6 @@ nodes, and the second is the precision of an autoregression with the spectrum S.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
@@ -14,6 +13,7 @@ from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._auto.solve.gram import toeplitz_gram
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._spaces.series import multiplicity
+from mlrecon._transforms.lapack import lapack
 from mlrecon._transforms.toeplitz import smooth_length
 
 _MOST_ORDER = 16

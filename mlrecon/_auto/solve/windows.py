@@ -7,12 +7,12 @@ filter whose gain is the root of the spectrum. The slow part and the lines stay 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
 from mlrecon._auto.climb import SeriesFit
 from mlrecon._auto.model.kernel import Kernel, Tabulated
 from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._transforms.lapack import blas
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
