@@ -17,6 +17,7 @@ _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the 
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 _SHORT = 1266  # samples, which are solved exactly at any level
 _LEAST_PART, _PARTS = 12_000, 32
+_WORTH_AN_OUTLINE, _BLOCKS = 8_000, 64  # a level, and the outline's parts
 _GAPPY = 0.6  # of the span
 _WORTH_A_PART = 40_000  # samples
 
@@ -37,9 +38,28 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     gappy = observations.coverage * observations.sampling.period < _GAPPY
     if level is None or (gappy and count <= _WORTH_A_PART and _is_busy(observations)):
         return rough_prior(observations, lowest, top) or lowest
+    level = min(level, top)
+    if not observations.is_even:
+        return level
     # The first spectrum is learned in one stride, so the noise must be about right before.
     guess = observations.variance(estimate_noise(observations.samples))
-    return Prior.flat(min(level, top), guess) if observations.is_even else min(level, top)
+    if level > _WORTH_AN_OUTLINE:
+        return _outlined(observations, level, guess)
+    return Prior.flat(level, guess)
+
+
+def _outlined(observations: Observations, level: int, noise: float) -> Prior:
+    """The samples' periodogram in blocks. A flat prior's sharp edge would take many more steps."""
+    count, starts = len(observations), np.linspace(0, level + 1, _BLOCKS + 1).astype(int)
+    powers = mean_square(observations.sampling.right_side(level))
+    means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)
+    # Irregular samples spread the whole variance over all frequencies.
+    white = observations.sampling.energy / len(observations.sampling.values)
+    excess = np.maximum(means - white, 0.1 * means) * observations.coverage / count**2
+    padded = np.pad(excess, 1, "edge")
+    outline = np.log(np.maximum.reduce([padded[:-2], excess, padded[2:]]) + 1e-300)
+    middles = (starts[1:] + starts[:-1]) / 2
+    return Prior.of(np.exp(np.interp(np.arange(level + 1), middles, outline)), noise)
 
 
 def _is_busy(observations: Observations) -> bool:
@@ -74,7 +94,10 @@ def _from_a_part(
     horizon = max(min(top_level(part), int(top / stretch)), 1)
     climb = Climb(part, noise, first_prior(part, noise, horizon), rough=True)
     posterior = climb.run(horizon, horizon).posterior
-    prior, level = posterior.prior, min(int(stretch * useful_level(part, posterior)), top)
+    prior, useful = posterior.prior, useful_level(part, posterior)
+    if useful == prior.level:  # the whole record will show more of the tail than the part did
+        prior = prior.raised(useful := int(_HEADROOM * useful), least=1e-30)
+    level = min(int(stretch * useful), top)
     places, bins = np.arange(level + 1) / stretch, np.arange(prior.level + 1)
     logs = np.interp(places, bins[1:], np.log(prior.spectrum[1:]))
     return Prior.of(np.exp(logs) / stretch, prior.noise_variance * unit)

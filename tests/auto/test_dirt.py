@@ -160,6 +160,18 @@ def test_a_noisy_stretch_is_weighed_as_if_its_sigmas_were_given(count, given):
     assert not result.outliers.any()
 
 
+@pytest.mark.parametrize("seed", [4, 6])
+def test_short_bursts_of_noise_leave_the_weights_between_them_alone(seed):
+    rng, t = np.random.default_rng(seed), np.arange(20_000.0)
+    y = np.cumsum(0.05 * rng.standard_normal(len(t))) + 0.1 * rng.standard_normal(len(t))
+    bursts = np.abs(t % 5000 - 1200) < 12
+    y[bursts] += 0.5 * rng.standard_normal(bursts.sum())
+    deviations = reconstruct(t, y).std(t)
+    assert np.median(deviations[bursts]) > 1.5 * np.median(deviations)
+    between = [np.median(deviations[start : start + 1000]) for start in range(2000, 20_000, 2500)]
+    assert max(between) < 1.1 * min(between)
+
+
 def test_a_stuck_sensor_does_not_outweigh_the_rest():
     t, y = sample(count=1500)
     y[500:700] = 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from auto_problems import observations_for
 
-from mlrecon._auto.learn.excess import highest_excess
+from mlrecon._auto.learn.excess import highest_excess, whiteness_of
 from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.shape import _forward_backward
 from mlrecon._auto.model.decay import Decay, fit_decay
@@ -56,6 +56,18 @@ def test_white_residuals_show_no_excess_but_a_line_or_a_weak_band_does():
     band[:1000] *= 1.5
     assert highest_excess(line, 10, draws) == pytest.approx(3000, abs=8)
     assert 500 < highest_excess(band, 10, draws) < 2100
+
+
+@pytest.mark.parametrize("lattice", [False, True])
+def test_a_long_periodogram_is_near_the_direct_sum_and_leaves_noise_white(lattice):
+    rng, top = np.random.default_rng(0), 100_000
+    turns = np.arange(240_000) / 300_000 if lattice else 0.8 * rng.random(240_000)
+    pulls = rng.standard_normal(len(turns)) + 0.1 * np.cos(2 * np.pi * 90_000 * turns)
+    whiteness = whiteness_of(turns, pulls[None], top)
+    for frequency, tolerance in ((700, 0.01), (90_000, 0.1)):
+        direct = np.abs(np.exp(-2j * np.pi * frequency * turns) @ pulls) ** 2 / (pulls @ pulls)
+        assert whiteness[frequency] == pytest.approx(direct, rel=tolerance)
+    assert whiteness[-9000:].mean() == pytest.approx(1, abs=0.05)
 
 
 def test_the_top_level_follows_the_densest_stretch_but_not_past_a_lattice():

@@ -47,7 +47,7 @@ def learn_stretch_noise(record: Record) -> Change | None:
     dirt, sampling = record.dirt, record.fit.observations.sampling
     # Noise that rises at a peak is left to the windows, or the spectrum would forget the peaks.
     liveliness = running_maximum(character.liveliness, _PEAK_REACH)
-    calm = liveliness <= max(np.median(liveliness) + _PEAK, 0)
+    calm = (liveliness <= max(np.median(liveliness) + _PEAK, 0)) | character.borders
     logs = np.interp(windows.axis, character.places[calm], character.noisiness[calm])
     turns = record.samples.positions / sampling.period
     present = np.ones(len(turns)) if dirt.stretch_noise is None else dirt.stretch_noise

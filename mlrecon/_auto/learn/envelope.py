@@ -35,6 +35,7 @@ class Character:
 
     windows: list[Window]
     places: Floats
+    borders: Array  # a mask of the places beside windows that were left out, where noise is usual
     liveliness: Floats
     noisiness: Floats
     noise_changes: bool
@@ -64,10 +65,11 @@ class Learner:
             for window, places in zip(chosen, self._places, strict=True)
         ]
         self._links = np.unique(np.concatenate(links))
-        flat = np.zeros(len(self._links))
+        flat, breaks = np.zeros(len(self._links)), np.diff(self._links) > 1
         self._character = Character(
             windows=chosen,
             places=(self._links + 0.5) * _LINK,
+            borders=(np.r_[True, breaks] | np.r_[breaks, True]) & self._is_partial,
             liveliness=flat,
             noisiness=flat,
             noise_changes=False,
@@ -141,13 +143,12 @@ class Learner:
         even, best = _best_even(self._noise, current)
         if self._is_partial:  # the other windows set the usual noise
             even, best = 0, float(self._noise.log_likelihood(-current[:, None]).sum())
-            changing[np.diff(self._links, prepend=-np.inf) > 1] = 0
-            changing[np.diff(self._links, append=np.inf) > 1] = 0
         changes = evidence > best + _NOISE_EVIDENCE and self._rule.most is not None
         noisiness = np.full(len(current), even)
         if changes and self._rule.most:
             most = np.interp(self._character.places, self._windows.axis, self._rule.most())
             noisiness = np.minimum(changing, np.log(np.maximum(most, np.exp(_NOISINESS[0]))))
+        noisiness[self._character.borders] = 0
         held = self._rule.is_fixed and not self._is_partial
         return noisiness - held * np.median(noisiness), changes
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mlrecon._auto.learn.excess import highest_excess
+from mlrecon._auto.learn.excess import ROUNDING, highest_excess, whiteness_of
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import top_eighth
-from mlrecon._auto.solve.posterior import Posterior, mean_square
+from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS
-from mlrecon._transforms.nufft import analyse
+from mlrecon._core.threads import map_on_threads
 
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
@@ -18,7 +18,6 @@ _JITTER = 0.05  # of a gap, against the one before
 _AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as high as they are long
 _MOST_GAPS = 20_000  # are enough to see a lattice
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
-_ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
 _MANY, _WEAK_TAIL = 6_000, 0.35
@@ -67,7 +66,7 @@ def next_level(
     """The level to try next, or 0 where no frequency up to `horizon` would raise the likelihood."""
     level = posterior.prior.level
     spare = len(observations) - posterior.freedom
-    if spare > posterior.freedom and posterior.misfit < _ROUNDING * spare:
+    if spare > posterior.freedom and posterior.misfit < ROUNDING * spare:
         return 0
     excess = signal_above(observations, posterior, residuals, horizon)
     if not (excess or _is_strong_at_the_top(observations, posterior)):
@@ -126,7 +125,13 @@ def signal_above(
     # The fit has drawn the residuals in, but not their periodogram above its level.
     kept = max(1 - posterior.freedom / count, 0.1) if count > _MANY else 1
     pulls, reach = residuals * sampling.weights, min(top, max(_MOST_MODES, 2 * level))
-    whiteness = kept * _whiteness(sampling.turns, pulls, reach)
+    views = [(sampling.turns, pulls, reach)]
+    if reach < top:  # a stretch shows the frequencies above, in less memory
+        rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)
+        length = min(1.25 * float(np.ptp(sampling.turns[rows])), 1)
+        modes = min(int(top * length), 2 * _MOST_MODES)
+        views.append((sampling.turns[rows] / (length or 1), pulls[:, rows], modes))
+    whiteness, *beyond = map_on_threads(lambda view: kept * whiteness_of(*view), views)
     if _is_mostly_noise(observations, posterior):
         # Close samples often share some noise, which raises all frequencies that few resolve.
         first = _mean_nyquist(observations)
@@ -135,15 +140,9 @@ def signal_above(
     draws = observations.draws
     if count > _CHEAP:  # a noisy stretch resolves the periodogram no better than its length allows
         draws = observations.draws_of(np.einsum("cn,cn->n", pulls, pulls))
-    highest = highest_excess(whiteness, level + 1, draws, least)
-    if reach < top:  # a stretch shows the frequencies above, in less memory
-        rows = slice(max(count - _MOST_MODES, 0) // 2, (count + _MOST_MODES) // 2)
-        length = min(1.25 * float(np.ptp(sampling.turns[rows])), 1)
-        modes = min(int(top * length), 2 * _MOST_MODES)
-        whiteness = kept * _whiteness(sampling.turns[rows] / (length or 1), pulls[:, rows], modes)
-        if found := highest_excess(whiteness, int(reach * length) + 1, draws, least):
-            return int(found / length)
-    return highest
+    if beyond and (found := highest_excess(beyond[0] / least, int(reach * length) + 1, draws)):
+        return int(found / length)
+    return highest_excess(whiteness / least, level + 1, draws)
 
 
 def _mean_nyquist(observations: Observations) -> int:
@@ -152,12 +151,6 @@ def _mean_nyquist(observations: Observations) -> int:
 
 def _is_mostly_noise(observations: Observations, posterior: Posterior) -> bool:
     return len(observations) > _CHEAP and posterior.freedom < len(observations) / 4
-
-
-def _whiteness(turns: Floats, pulls: Floats, top: int) -> Floats:
-    """The periodogram, over that of white noise of the same energy."""
-    white = max(float(np.vdot(pulls, pulls)) / len(pulls), _ROUNDING * len(turns))
-    return mean_square(analyse(turns, pulls, top, rough=True)) / white
 
 
 def _worthwhile(posterior: Posterior, count: int) -> float:

@@ -1,12 +1,17 @@
 """Which windows of a record are worth an envelope. A few of them tell that of a long one."""
 
+import math
+
 import numpy as np
 
 from mlrecon._auto.learn.envelope import PILOT, Character, Learner, NoiseLimits
+from mlrecon._auto.model.robust import NORMAL_MEDIAN
 from mlrecon._auto.solve.windows import Window, Windows
 
 _FIRST_EVIDENCE = -3  # in log likelihood; the first round understates it
 _ODD, _ODD_EVIDENCE = 4, 5  # standard deviations of a window's residual energy; log likelihood
+_FALSE_ALARM = 0.1  # it costs time alone
+_MOST_SPREAD = 1.5  # the fit draws in some residuals, so they vary more than a chi-square
 
 
 def learn_character(windows: Windows, rule: NoiseLimits) -> Character | None:
@@ -33,8 +38,10 @@ def _odd_windows(windows: Windows) -> list[Window]:
         np.diff(np.r_[0, np.cumsum(part)][bounds])[:, 0]
         for part in (windows.energy, windows.counts)
     )
-    logs = np.log(energy / count + 1e-12)
-    oddness = np.abs(logs - np.median(logs)) * np.sqrt(count / 2)
+    roots = np.cbrt(energy / count)  # of a chi-square, which makes it normal
+    oddness = np.abs(roots / max(np.median(roots), 1e-12) - 1) * np.sqrt(4.5 * count)
+    oddness /= np.clip(np.median(oddness) / NORMAL_MEDIAN, 1, _MOST_SPREAD)
+    limit = max(_ODD, math.sqrt(2 * math.log(len(oddness) / _FALSE_ALARM)))
     padded = np.pad(oddness, 1)
     oddness = np.maximum(oddness, np.maximum(padded[:-2], padded[2:]) * 0.99)
-    return [windows.all[index] for index in np.argsort(-oddness) if oddness[index] > _ODD]
+    return [windows.all[index] for index in np.argsort(-oddness) if oddness[index] > limit]

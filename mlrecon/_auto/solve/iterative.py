@@ -4,7 +4,9 @@ The error variances and the freedom are traces of a matrix that is too large to 
 off probes: simulated records, drawn from the prior with a fixed seed and solved like the data.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from mlrecon._auto.solve.preconditioner import Grid, Preconditioner
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.threads import map_on_threads
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
@@ -41,8 +45,7 @@ class IterativeSolver:
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         sampling, level = self._observations.sampling, prior.level
         if level != self._level:
-            self._enter(level)
-            self._draw(level)
+            _side_by_side(lambda prepare: prepare(prior), [self._enter, self._draw], level)
         self._precondition = Preconditioner(self._observations, self._grid, prior)
         self._drawn = self._redrawn(prior)
         signals = np.sqrt(self._drawn) * self._phases
@@ -77,7 +80,7 @@ class IterativeSolver:
 
     def resume(self, last: Posterior) -> Posterior:
         """For samples that are nearly those of `last`. It spares the probes."""
-        self._enter(last.prior.level)
+        self._enter(last.prior)
         self._precondition = Preconditioner(self._observations, self._grid, last.prior)
         return self.finish(last)[0]
 
@@ -106,13 +109,12 @@ class IterativeSolver:
         solutions = self._solve_all(prior, right_sides, 0 * right_sides, 0.01, least_window=2)
         return np.array([solution.vector for solution in solutions])
 
-    def _enter(self, level: int) -> None:
-        sampling = self._observations.sampling
-        self._level, self._normal = level, sampling.normal(level)[0]
-        self._grid = Grid(self._observations, level)
+    def _enter(self, prior: Prior) -> None:
+        self._level, self._normal = prior.level, self._observations.sampling.normal(prior.level)[0]
+        self._grid = Grid(self._observations, prior)
 
-    def _draw(self, level: int) -> None:
-        sampling = self._observations.sampling
+    def _draw(self, prior: Prior) -> None:
+        sampling, level = self._observations.sampling, prior.level
         if level >= self._noise_sums.shape[1]:
             reach = max(level, len(self._observations) // 24)
             self._noise_sums = sampling.adjoint(np.sqrt(sampling.weights) * self._signs, reach)
@@ -152,9 +154,7 @@ class IterativeSolver:
                 product, self._precondition, inner, right_sides[row], starts[row], goal
             )
 
-        rows = range(len(starts))
-        threaded = self._level > _THREADED_LEVEL
-        return map_on_threads(solve, rows) if threaded else [solve(row) for row in rows]
+        return _side_by_side(solve, range(len(starts)), self._level)
 
     def _leverage(self, freedom: float) -> float:
         """That of the samples which carry the weight."""
@@ -189,6 +189,12 @@ class IterativeSolver:
             if np.abs(step).max() < 0.15:
                 break
         return np.maximum(expected * np.exp(np.interp(bins, starts + sizes / 2, logs)), noise)
+
+
+def _side_by_side(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], level: int
+) -> list[_Result]:
+    return map_on_threads(work, items) if level > _THREADED_LEVEL else list(map(work, items))
 
 
 def _usable(solutions: list[Solution], prior: Prior, unknowns: float) -> bool:

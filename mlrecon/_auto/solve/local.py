@@ -21,7 +21,7 @@ from mlrecon._spaces.series import derivative_factors, multiplicity, series_vari
 from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
-_CELLS_A_CYCLE = 4
+_CELLS_A_CYCLE, _FINER = 4, 32
 _HALO = 12  # cells in a block, and to either side of it
 _WINDOW = np.arange(-_HALO, 2 * _HALO)
 _PROBED = 48  # blocks
@@ -41,6 +41,8 @@ class LocalBand:
         self._cell = 1 / (_CELLS_A_CYCLE * float(reach))
         # Across a gap that is short against what a degree of freedom covers, little is lost.
         self._gap = max(self._cell, observations.coverage / max(2 * self._freedom, 1))
+        if 2 * self._freedom > len(observations):  # each sample tells something of its own
+            self._cell /= _FINER
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -128,10 +130,12 @@ class LocalBand:
         sizes = np.diff(firsts, append=len(blocks))
         times, _, whiteners = self._windows(blocks[firsts])
         lags = phases[:, None] - np.repeat(times, sizes, axis=0)
-        cross = self._kernel.with_samples(lags, derivative)
-        for whitener, first, size in zip(whiteners, firsts, sizes, strict=True):
-            cross[first : first + size] = cross[first : first + size] @ whitener.T
-        return np.asarray(np.einsum("ij,ij->i", cross, cross))
+        cross, explained = self._kernel.with_samples(lags, derivative), np.empty(len(phases))
+        for size in np.unique(sizes):  # blocks with equally many points share one product
+            rows = firsts[sizes == size, None] + np.arange(size)
+            white = cross[rows] @ whiteners[sizes == size].transpose(0, 2, 1)
+            explained[rows] = np.einsum("bij,bij->bi", white, white)
+        return explained
 
     def _windows(self, blocks: Array) -> tuple[Floats, Floats, Floats]:
         """For each block: its window's times and noises, and the inverse Cholesky factor."""
@@ -166,7 +170,7 @@ class LocalBand:
             self._observations.phases,
             self._observations.sampling.weights[self._observations.order],
         )
-        cells = (phases / self._cell).astype(np.int32)
+        cells = (phases / self._cell).astype(np.int64)
         firsts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
         totals = np.maximum(np.add.reduceat(weights, firsts), 1e-100)
         centres = np.maximum(np.add.reduceat(weights * phases, firsts) / totals, phases[firsts])

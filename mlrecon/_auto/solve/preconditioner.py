@@ -22,14 +22,15 @@ _LUMPED = 0.15  # straight lines between nodes understate the highest frequencie
 _WEAKEST, _STRONGEST = 0.03, 1e11  # ratios of signal to noise that the autoregression follows
 _MISSED = 5  # times the autoregression's spectrum: such frequencies are solved for exactly
 _MOST_MISSED = 192
+_FEW_A_NODE, _STRONG, _NODES_A_CYCLE = 4, 10, 3.4  # samples, signal over noise, nodes
 _CHUNK = 1 << 18
 
 
 class Grid:
     """The samples' weights as a tridiagonal matrix on regular nodes, which start in a gap."""
 
-    def __init__(self, observations: Observations, level: int) -> None:
-        self.size = size = smooth_length(max(2 * level + 2, 4 * _MOST_ORDER))
+    def __init__(self, observations: Observations, prior: Prior) -> None:
+        self.size = size = _node_count(observations, prior)
         phases, gaps = observations.phases, observations.gaps
         widest = int(gaps.argmax())
         closing = 1 - phases[-1] + phases[0]
@@ -84,6 +85,15 @@ class Preconditioner:
             parts = self._block @ (self._roots * residual[self._missed]).view(float)
             pull[self._missed] += (parts @ self._block).view(complex) / self._roots
         return np.asarray(pull)
+
+
+def _node_count(observations: Observations, prior: Prior) -> int:
+    """Between few samples, straight lines follow a strong frequency only on a finer grid."""
+    least, density = 2 * prior.level + 2, len(observations) / observations.coverage
+    if density < _FEW_A_NODE * least:
+        strong = np.flatnonzero(prior.broad * density > _STRONG * prior.noise_variance)
+        least = max(least, int(_NODES_A_CYCLE * strong.max(initial=0)))
+    return smooth_length(max(least, 4 * _MOST_ORDER))
 
 
 def whitening_filter(covariances: Floats) -> Floats:
