@@ -7,7 +7,7 @@ import pytest
 from auto_problems import GRID, DensePosterior, falling_prior, observations_for, rms, rough, sample
 
 import mlrecon
-from mlrecon._auto.model.kernel import Tabulated
+from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver

@@ -17,6 +17,8 @@ from mlrecon._core.samples import Samples
 _PASSES = 3  # a spike hides those beside it
 _AROUND = 5  # samples
 _CLIFF, _MOST_CLIFFS = 12, 200  # times the usual step
+_HARMLESS = 0.003  # of all squared steps
+_LONG, _RARE_CLIFF = 20_000, 3  # samples, and times the step that one in a hundred passes
 
 
 def first_dirt(task: Task) -> Dirt:
@@ -35,7 +37,7 @@ def first_dirt(task: Task) -> Dirt:
         spikes = spikes_in(kept, values, least_step)
         if remaining == _PASSES:
             spikes = np.r_[spikes, swarm_in(values, least_step)]
-        if not len(spikes):
+        if not len(spikes) or (remaining == _PASSES and _are_harmless(values, spikes)):
             break
         outliers = dirt.outliers.copy()
         outliers[np.flatnonzero(~outliers)[spikes]] = True
@@ -43,6 +45,14 @@ def first_dirt(task: Task) -> Dirt:
     if len(samples) >= FEWEST_SAMPLES and not task.options.no_jumps and task.period is None:
         dirt = _with_cliffs(samples, dirt, task.step)
     return with_trend(task, dirt)
+
+
+def _are_harmless(values: Floats, spikes: Array) -> bool:
+    """Then they can wait for the fit, which tells them better from swings of the signal."""
+    if values.shape[1] <= _LONG:
+        return False
+    energies = sizes_of(np.diff(values, axis=1)) ** 2
+    return bool(energies[np.maximum(spikes - 1, 0)].sum() < _HARMLESS * energies.sum())
 
 
 def _known_jumps(task: Task) -> tuple[Gap, ...]:
@@ -90,7 +100,10 @@ def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
     moves, columns = np.diff(values, axis=1), dirt.columns
     steps = sizes_of(moves)
     usual = max(float(np.median(some(steps))), least_step)
-    rows = np.flatnonzero(steps[_AROUND:-_AROUND] > _CLIFF * usual) + _AROUND
+    least = _CLIFF * usual
+    if len(steps) > _LONG:  # among so many, some swing of the signal looks like a cliff
+        least = max(least, _RARE_CLIFF * float(np.quantile(some(steps), 0.99)))
+    rows = np.flatnonzero(steps[_AROUND:-_AROUND] > least) + _AROUND
     near = rows[:, None] + np.r_[-_AROUND:0, 1 : _AROUND + 1]
     gaps, spans = (
         positions[rows + 1] - positions[rows],

@@ -40,12 +40,14 @@ class IterativeSolver:
         signs = np.random.default_rng(0).integers(0, 2, (count, len(observations)), dtype=np.int8)
         self._signs = 2 * signs - 1
         self._drawn = np.zeros(1)
+        self._precondition: Preconditioner | None = None
         self._probes = self._noise_sums = np.zeros((count, 1), complex)
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         sampling, level = self._observations.sampling, prior.level
         if level != self._level:
             _side_by_side(lambda prepare: prepare(prior), [self._enter, self._draw], level)
+        self._precondition = None  # two would be the peak of the memory
         self._precondition = Preconditioner(self._observations, self._grid, prior)
         self._drawn = self._redrawn(prior)
         signals = np.sqrt(self._drawn) * self._phases
@@ -150,6 +152,7 @@ class IterativeSolver:
             return np.asarray(self._normal(vector[None])[0] + damping * vector)
 
         def solve(row: int) -> Solution:
+            assert self._precondition
             return conjugate_gradients(
                 product, self._precondition, inner, right_sides[row], starts[row], goal
             )

@@ -15,7 +15,7 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.solve.dense import inverse_factors
 from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._auto.solve.posterior import Posterior
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.threads import map_on_threads
 from mlrecon._spaces.series import derivative_factors, multiplicity, series_variance
 from mlrecon._transforms.nufft import synthesise
@@ -33,6 +33,7 @@ class LocalBand:
         prior = posterior.prior
         self._observations, self._noise_variance = observations, prior.noise_variance
         self._spectrum = prior.broad
+        self._densities: dict[int, tuple[Complexes, Floats]] = {}  # for each derivative
         shares = self._spectrum / (self._spectrum + posterior.error_variance)
         spare = max(len(observations) - posterior.freedom, 1)
         self._lines = (posterior.shrinkage - shares) * prior.noise_variance / spare
@@ -98,6 +99,13 @@ class LocalBand:
 
         To first order, that is the weights smoothed by the square of the posterior covariance.
         """
+        if derivative not in self._densities:
+            self._densities[derivative] = self._density_and_table(derivative)
+        series, table = self._densities[derivative]
+        density = np.maximum(synthesise(phases, series[None], rough=True)[0], 1e-9)
+        return np.asarray(np.exp(np.interp(np.log(density), np.log(_DENSITIES), np.log(table))))
+
+    def _density_and_table(self, derivative: int) -> tuple[Complexes, Floats]:
         observations, level = self._observations, len(self._spectrum) - 1
         sampling, typical = observations.sampling, len(observations) / observations.coverage
         factors = derivative_factors(level, sampling.period, derivative)
@@ -105,9 +113,9 @@ class LocalBand:
         covariance /= np.abs(covariance).max()
         window = np.fft.rfft(np.fft.irfft(covariance, smooth_length(4 * level + 2)) ** 2)
         smoothed = sampling.column(level) * window[: 2 * level + 1] / window[0].real
-        density = np.maximum(synthesise(phases, smoothed[None], rough=True)[0] / typical, 1e-9)
-        table = self._even_errors(_DENSITIES) @ (multiplicity(level) * np.abs(factors) ** 2)
-        return np.asarray(np.exp(np.interp(np.log(density), np.log(_DENSITIES), np.log(table))))
+        counts = multiplicity(level) * np.abs(factors) ** 2
+        table = [self._even_errors(density)[0] @ counts for density in _DENSITIES[:, None]]
+        return smoothed / typical, np.array(table)
 
     def _from_neighbours(self, phases: Floats, derivative: int) -> Floats:
         centres, _ = self._cells

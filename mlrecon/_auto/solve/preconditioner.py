@@ -16,7 +16,7 @@ from mlrecon._spaces.series import multiplicity
 from mlrecon._transforms.lapack import lapack
 from mlrecon._transforms.toeplitz import smooth_length
 
-_MOST_ORDER = 16
+_MOST_ORDER, _COSTLY_NODES = 16, 300_000  # on more nodes half that order spares memory
 _ORDER_GAIN = 0.02  # in log innovation variance; a higher order must gain more
 _LUMPED = 0.15  # straight lines between nodes understate the highest frequencies' weight
 _WEAKEST, _STRONGEST = 0.03, 1e11  # ratios of signal to noise that the autoregression follows
@@ -62,7 +62,8 @@ class Preconditioner:
         broad = prior.broad
         ratios = np.full(grid.size // 2 + 1, _WEAKEST)
         ratios[: level + 1] = np.clip(broad * gains**2 * (density / noise), _WEAKEST, _STRONGEST)
-        filter_ = whitening_filter(np.fft.irfft(ratios, norm="forward")[: _MOST_ORDER + 1])
+        order = _MOST_ORDER if grid.size < _COSTLY_NODES else _MOST_ORDER // 2
+        filter_ = whitening_filter(np.fft.irfft(ratios, norm="forward")[: order + 1])
         stiffness = density * np.correlate(filter_, filter_, "full")[len(filter_) - 1 :]
         self._factor = _banded_factor(stiffness, grid)
         followed = density * grid.size * np.abs(np.fft.rfft(filter_, grid.size)[: level + 1]) ** 2

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlrecon._auto.climb import SeriesFit
-from mlrecon._auto.model.kernel import Kernel, Tabulated
+from mlrecon._auto.model.kernel import Kernel
+from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._transforms.lapack import blas
