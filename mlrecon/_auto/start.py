@@ -6,6 +6,7 @@ from mlrecon._auto.climb import Climb
 from mlrecon._auto.learn.excess import highest_excess
 from mlrecon._auto.learn.level import top_level, useful_level
 from mlrecon._auto.learn.noise import NoiseRule
+from mlrecon._auto.learn.outline import outlined_prior
 from mlrecon._auto.learn.variogram import rough_prior
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
@@ -17,7 +18,8 @@ _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the 
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 _SHORT = 1266  # samples, which are solved exactly at any level
 _LEAST_PART, _PARTS = 12_000, 32
-_WORTH_AN_OUTLINE, _BLOCKS = 8_000, 64  # a level, and the outline's parts
+_WORTH_AN_OUTLINE = 4_000  # a level
+_TONAL = 0.25  # degrees of freedom a frequency
 _GAPPY = 0.6  # of the span
 _WORTH_A_PART = 40_000  # samples
 
@@ -44,22 +46,8 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     # The first spectrum is learned in one stride, so the noise must be about right before.
     guess = observations.variance(estimate_noise(observations.samples))
     if level > _WORTH_AN_OUTLINE:
-        return _outlined(observations, level, guess)
+        return outlined_prior(observations, level, guess)
     return Prior.flat(level, guess)
-
-
-def _outlined(observations: Observations, level: int, noise: float) -> Prior:
-    """The samples' periodogram in blocks. A flat prior's sharp edge would take many more steps."""
-    count, starts = len(observations), np.linspace(0, level + 1, _BLOCKS + 1).astype(int)
-    powers = mean_square(observations.sampling.right_side(level))
-    means = np.add.reduceat(powers, starts[:-1]) / np.diff(starts)
-    # Irregular samples spread the whole variance over all frequencies.
-    white = observations.sampling.energy / len(observations.sampling.values)
-    excess = np.maximum(means - white, 0.1 * means) * observations.coverage / count**2
-    padded = np.pad(excess, 1, "edge")
-    outline = np.log(np.maximum.reduce([padded[:-2], excess, padded[2:]]) + 1e-300)
-    middles = (starts[1:] + starts[:-1]) / 2
-    return Prior.of(np.exp(np.interp(np.arange(level + 1), middles, outline)), noise)
 
 
 def _is_busy(observations: Observations) -> bool:
@@ -98,6 +86,9 @@ def _from_a_part(
     if useful == prior.level:  # the whole record will show more of the tail than the part did
         prior = prior.raised(useful := int(_HEADROOM * useful), least=1e-30)
     level = min(int(stretch * useful), top)
+    is_tonal = posterior.freedom < _TONAL * useful and whole.is_even
+    if is_tonal and _WORTH_AN_OUTLINE < level < len(whole) // _SAMPLES_A_FREQUENCY:
+        return outlined_prior(whole, level, prior.noise_variance)  # the part blurs the lines
     places, bins = np.arange(level + 1) / stretch, np.arange(prior.level + 1)
     logs = np.interp(places, bins[1:], np.log(prior.spectrum[1:]))
     return Prior.of(np.exp(logs) / stretch, prior.noise_variance * unit)

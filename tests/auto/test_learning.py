@@ -9,6 +9,7 @@ from auto_problems import observations_for
 from mlrecon._auto.learn.excess import highest_excess, whiteness_of
 from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.shape import _forward_backward
+from mlrecon._auto.learn.variogram import rough_prior
 from mlrecon._auto.model.decay import Decay, fit_decay
 
 
@@ -45,6 +46,15 @@ def test_the_law_is_recovered_from_its_own_draws(power):
         fit_decay(bins, measured, error_variance, count, None),
     )
     np.testing.assert_allclose(found.logs, truth.logs, atol=0.12)
+
+
+def test_the_first_noise_does_not_follow_a_few_quiet_differences():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        prior = rough_prior(
+            observations_for(np.sort(rng.random(5000)), rng.standard_normal(5000)), 48, 10_000
+        )
+        assert prior.noise_variance > 0.8
 
 
 def test_white_residuals_show_no_excess_but_a_line_or_a_weak_band_does():

@@ -4,9 +4,19 @@ import pickle
 
 import numpy as np
 import pytest
-from auto_problems import GRID, DensePosterior, falling_prior, observations_for, rms, rough, sample
+from auto_problems import (
+    GRID,
+    NOISE,
+    DensePosterior,
+    falling_prior,
+    observations_for,
+    rms,
+    rough,
+    sample,
+)
 
 import mlrecon
+from mlrecon import reconstruct
 from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
@@ -170,6 +180,29 @@ def test_a_tabulated_series_is_the_direct_sum(reach):
     turns = np.random.default_rng(0).uniform(-reach, reach, 50)
     wanted = np.cos(2 * np.pi * np.outer(turns, np.arange(20_001))) @ (2 * series) - series[0]
     np.testing.assert_allclose(Tabulated(series, 1e-6, reach)(turns), wanted, atol=2e-6)
+
+
+@pytest.mark.parametrize("derivative", [0, 1])
+def test_a_series_too_long_for_one_table_holds_at_short_and_long_lags(derivative):
+    bins, rng = np.arange(800_001), np.random.default_rng(0)
+    series = (1 / (9 + bins**2) + 1e-6) * np.exp(-((bins / 2e5) ** 2)) * (1j * bins) ** derivative
+    turns = np.r_[rng.uniform(-3e-5, 3e-5, 8), rng.uniform(-1, 1, 8), 1 - 1e-6]
+    wanted = [(np.exp(2j * np.pi * turn * bins) @ (2 * series) - series[0]).real for turn in turns]
+    tolerance = 1e-4 * np.abs(wanted).max()
+    table = Tabulated(series, tolerance / 2)
+    assert table._slow is not None
+    np.testing.assert_allclose(table(turns), wanted, atol=tolerance)
+
+
+def test_strong_tones_in_a_long_record_take_few_degrees_of_freedom():
+    def tones(t):
+        return np.sin(21_000 * t) + np.cos(4300 * t)
+
+    t, y = sample(tones, 200_000)
+    result = reconstruct(t, y)
+    assert rms(result(GRID) - tones(GRID)) < NOISE * np.sqrt(200 / len(t))  # of 9,000 frequencies
+    frequencies, density = result.spectrum()
+    assert density.sum() * frequencies[1] == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("most_exact", [1900, 0])

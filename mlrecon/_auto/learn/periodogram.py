@@ -12,6 +12,7 @@ from mlrecon._spaces.series import multiplicity
 from mlrecon._transforms.toeplitz import smooth_length
 
 _NODES = 128  # up to here each frequency is a node; above, as many nodes share a factor of e
+_WIDE_NODE = 16  # bins
 _UNEVEN = 0.4  # random sampling alone leaves the innovations more even than this
 _LINE_CANDIDATE = 4  # times the expected power; anything less cannot outweigh a line's prior odds
 
@@ -51,6 +52,9 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
     node = np.where(bins < _NODES, bins, _NODES * (1 + np.log((bins + 0.5) / _NODES))).astype(int)
     loud = max(_LINE_CANDIDATE, math.log(2 * prior.level / _NODES))  # a few dozen by chance
     single = (bins < _NODES) | (power > loud * (prior.background + posterior.error_variance))
+    # Pooled with a wide node, a line's skirt would raise all of it.
+    heard = prior.spectrum * len(observations) > _LINE_CANDIDATE * prior.noise_variance
+    single |= (bins > _WIDE_NODE * _NODES) & prior.lines & heard
     row, first = _rows(node, single)
     size = np.bincount(row)
 

@@ -12,6 +12,8 @@ from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
+_HIGHEST_LINE = 1e7  # times the law
+_LINE_STRIDE = 0.5  # each bin of a line would leave all of it to its neighbours
 _MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
 
@@ -26,10 +28,11 @@ def learn(
     law = np.maximum(
         decay(periodogram.centre), _LOWEST_LAW * prior.noise_variance / len(observations)
     )
-    shape = infer_shape(periodogram, law)
+    shape = infer_shape(periodogram, np.maximum(law, periodogram.alone.power / _HIGHEST_LINE))
     # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
     knee = np.minimum(powers.error_variance[row] / 3, 10 * prior.background)
-    spectrum = _between(prior.spectrum, shape.spectrum[row], knee, stride)
+    strides = np.where(prior.lines, min(stride, _LINE_STRIDE), stride)
+    spectrum = _between(prior.spectrum, shape.spectrum[row], knee, strides)
     return Prior(
         spectrum=np.minimum(spectrum, _MOST_VARIANCE),
         background=shape.background[row],
@@ -39,7 +42,7 @@ def learn(
     )
 
 
-def _between(old: Floats, new: Floats, knee: Floats, stride: float) -> Floats:
+def _between(old: Floats, new: Floats, knee: Floats, stride: Floats) -> Floats:
     """A mean that is geometric above `knee`, and arithmetic below."""
     mean = (old + knee) * ((new + knee) / (old + knee)) ** stride - knee
     return np.asarray(np.maximum(mean, np.minimum(old, new)))

@@ -6,7 +6,7 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._core.arrays import Floats
 
-_LEAST_TRIPLES = 4
+_LEAST_TRIPLES, _MANY_TRIPLES = 4, 100
 _HEARD = 0.3  # cycles a cell, at which a second difference hears a falling spectrum
 _AUDIBLE = 1.0  # the ratio of signal to noise that the level must reach past
 _HEADROOM = 2.5
@@ -17,7 +17,8 @@ def rough_prior(observations: Observations, lowest: int, top: int) -> Prior | No
     bins, densities, powers, counts = _second_differences(observations)
     if len(bins) < 3:
         return None
-    noise = max(float(np.min(powers * (1 + 3 / np.sqrt(counts)))), 1e-12)
+    sure = counts >= min(_MANY_TRIPLES, counts.max())  # a few can be far too quiet by chance
+    noise = max(float(np.min((powers * (1 + 3 / np.sqrt(counts)))[sure])), 1e-12)
     ratios = np.maximum(powers / noise - 1, 0.03)
     audible = bins[ratios > _AUDIBLE + 6 / np.sqrt(counts)]
     level = int(min(max(_HEADROOM * audible.max(initial=0), lowest), top))

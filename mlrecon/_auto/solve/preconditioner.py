@@ -59,7 +59,7 @@ class Preconditioner:
             len(observations) / observations.coverage,
             observations.sampling.gains(level),
         )
-        broad = prior.broad
+        broad = _without_tones(prior, noise / density)
         ratios = np.full(grid.size // 2 + 1, _WEAKEST)
         ratios[: level + 1] = np.clip(broad * gains**2 * (density / noise), _WEAKEST, _STRONGEST)
         order = _MOST_ORDER if grid.size < _COSTLY_NODES else _MOST_ORDER // 2
@@ -95,6 +95,19 @@ def _node_count(observations: Observations, prior: Prior) -> int:
         strong = np.flatnonzero(prior.broad * density > _STRONG * prior.noise_variance)
         least = max(least, int(_NODES_A_CYCLE * strong.max(initial=0)))
     return smooth_length(max(least, 4 * _MOST_ORDER))
+
+
+def _without_tones(prior: Prior, error_variance: float) -> Floats:
+    """No short filter follows a narrow peak. Where few frequencies stand out, all are missed."""
+    if prior.level < 4 * _MOST_MISSED:
+        return prior.broad
+    weak = error_variance / _MISSED
+    rest = float(np.partition(prior.broad, -_MOST_MISSED)[-_MOST_MISSED])
+    if rest < _STRONG * error_variance:
+        return np.minimum(prior.broad, max(rest, weak))
+    floor = np.maximum(prior.background, weak)
+    peaks = prior.spectrum > _MISSED * floor
+    return np.where(peaks, floor, prior.broad) if peaks.sum() <= _MOST_MISSED else prior.broad
 
 
 def whitening_filter(covariances: Floats) -> Floats:

@@ -26,6 +26,7 @@ _NODES_A_CELL = 4  # on the axis that windows are cut along, so that both counts
 _WHOLE, _SIZES = 1200, ((30_000, 220, 70), (np.inf, 110, 36))
 _FILTER_REACH = 48  # nodes
 _FEWEST_CELLS = 8
+_MANY, _NARROW = 24, 0.05  # windows; the share of the frequencies that the fit uses
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,19 +64,22 @@ class Windows:
         self.all = self._cut()
         self._reach = max((len(window.nodes) for window in self.all), default=1) / self.size
         spectrum, wider = prior.spectrum, prior.raised(max(level, prior.level), 0)
-        self._lines = np.pad(spectrum - prior.broad, (0, max(level - prior.level, 0)))[: level + 1]
+        broad = prior.broad
+        if len(self.all) > _MANY and used[-1] < _NARROW * most:  # no window resolves such peaks
+            broad = np.minimum(broad, posterior.error_variance.min())
+        self._lines = np.pad(spectrum - broad, (0, max(level - prior.level, 0)))[: level + 1]
         if len(self.all) > 1 and self._lines.any():
             # The whole record knows its lines better than any window can.
-            shares = sampling.gains(prior.level) * (1 - prior.broad / spectrum)
+            shares = sampling.gains(prior.level) * (1 - broad / spectrum)
             self.values = self.values - synthesise(self.turns, posterior.coefficients * shares)
-            spectrum, self._lines = prior.broad, 0 * self._lines
+            spectrum, self._lines = broad, 0 * self._lines
         self._plain = Kernel(
             sampling, spectrum[: level + 1], float(self.noises.min()) / 10, self._reach
         )
         self._tail = prior.tail
         # A spectrum that ended abruptly would make the curve ring beside every sharp peak.
         taper = np.sin(np.pi / 2 * np.minimum(_TAPER * (1 - np.arange(level + 1) / (level + 1)), 1))
-        self._broad = np.r_[prior.broad, wider.spectrum[prior.level + 1 :]][: level + 1]
+        self._broad = np.r_[broad, wider.spectrum[prior.level + 1 :]][: level + 1]
         if is_sharp and most < level:
             falling = self._broad[most] * (most / np.arange(most, level + 1)) ** _SHARP_FALL
             self._broad[most:] = np.maximum(self._broad[most:], falling)
