@@ -26,6 +26,7 @@ _PLAIN_ODDS = 4  # in log evidence
 _TEMPER = 3  # the evidence is an approximation
 _LEAST_WEIGHT = 0.2
 _CAUTION = 0.6
+_SHORT_GAP = 3.5  # times the usual one
 _FADE = 24  # nodes, at a window's ends
 
 
@@ -140,7 +141,8 @@ def _compare(windows: Windows, character: Character, window: Window) -> _Compari
     plain_mean, plain_variance = windows.predict_plain(window, rows, plain)
     # In a gap beside a peak the envelope itself is a guess, and the curve would overshoot.
     doubt = variance**2 / ((variance + 2 * np.median(noises)) * (variance + plain_variance))
-    excess = np.clip(_CAUTION * (mean - plain_mean), -np.sqrt(variance), np.sqrt(variance))
+    safe = _straightened(windows, window, nodes[rows] / windows.size, plain_mean)
+    excess = np.clip(_CAUTION * (mean - safe), -np.sqrt(variance), np.sqrt(variance))
     share = np.mean((cells >= start) & (cells < end))
     return _Comparison(
         nodes[rows],
@@ -148,3 +150,12 @@ def _compare(windows: Windows, character: Character, window: Window) -> _Compari
         weights[rows] * np.log(variance / plain_variance),
         float(share * (solved.log_likelihood - plain.log_likelihood)),
     )
+
+
+def _straightened(windows: Windows, window: Window, turns: Floats, curve: Floats) -> Floats:
+    """Straight across short gaps, where any series rings beside a sharp peak."""
+    cells = windows.turns[window.cells]
+    gaps = np.r_[np.inf, np.diff(cells), np.inf]
+    short = gaps[np.searchsorted(cells, turns)] < _SHORT_GAP * np.median(gaps)
+    lines = [np.interp(turns, cells, row) for row in windows.values[:, window.cells]]
+    return np.where(short, lines, curve)

@@ -12,7 +12,7 @@ from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
-_HIGHEST_LINE = 1e7  # times the law
+_LONG, _HIGHEST_LINE = 5_000, 1e7  # so many samples lift a line beyond that reach; in laws
 _LINE_STRIDE = 0.5  # each bin of a line would leave all of it to its neighbours
 _MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
@@ -28,7 +28,9 @@ def learn(
     law = np.maximum(
         decay(periodogram.centre), _LOWEST_LAW * prior.noise_variance / len(observations)
     )
-    shape = infer_shape(periodogram, np.maximum(law, periodogram.alone.power / _HIGHEST_LINE))
+    if len(observations) > _LONG:
+        law = np.maximum(law, periodogram.alone.power / _HIGHEST_LINE)
+    shape = infer_shape(periodogram, law)
     # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
     knee = np.minimum(powers.error_variance[row] / 3, 10 * prior.background)
     strides = np.where(prior.lines, min(stride, _LINE_STRIDE), stride)
