@@ -48,6 +48,7 @@ def celerite(t, y, grid, _bandwidth):
         lambda logs: -process(logs).log_likelihood(y) / len(y),
         first,
         method="L-BFGS-B",
+        bounds=[(start - 5, start + 12) for start in first],  # beyond these its factor fails
         options=settings,
     )
     return process(found.x).predict(y, t=grid)

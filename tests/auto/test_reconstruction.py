@@ -26,6 +26,13 @@ def test_a_dozen_samples_give_a_plain_curve():
     assert max(errors) < 2 * NOISE
 
 
+@pytest.mark.parametrize(("size", "is_followed"), [(0.18, False), (0.4, True)])
+def test_far_above_the_mean_nyquist_frequency_only_a_clear_line_counts(size, is_followed):
+    t, y = sample(count=4000)
+    result = reconstruct(t, y + size * NOISE * np.sin(2 * np.pi * 7000 * t))
+    assert (result.levels[-1].bandwidth > 7000) == is_followed
+
+
 def test_a_line_above_the_mean_nyquist_frequency_is_found():
     def fast(t):
         return np.sin(2 * np.pi * 141.3 * t)

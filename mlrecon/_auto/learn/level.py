@@ -22,7 +22,7 @@ _CHEAP = 500  # below this level, one more is worth trying on a hunch
 _LONG_RECORD = 200_000
 _MANY, _WEAK_TAIL = 6_000, 0.35
 _SLIGHT_GAIN = 0.015  # of the squared error
-_SHARED = 3  # times white noise
+_HABITS, _SHARED = 2, 3  # times white noise
 _MOST_MODES = 1 << 19  # of a periodogram
 _UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
@@ -134,9 +134,10 @@ def signal_above(
     whiteness, *beyond = map_on_threads(lambda view: kept * whiteness_of(*view), views)
     if _is_mostly_noise(observations, posterior):
         # Close samples often share some noise, which raises all frequencies that few resolve.
+        # Observers' habits, such as the hour of the night, add faint lines there.
         first = _mean_nyquist(observations)
         for octave in np.split(whiteness, first << np.arange(20))[1:]:
-            octave /= np.clip(octave.mean(), 1, _SHARED) if len(octave) else 1
+            octave /= np.clip(octave.mean(), _HABITS, _SHARED) if len(octave) else 1
     draws = observations.draws
     if count > _CHEAP:  # a noisy stretch resolves the periodogram no better than its length allows
         draws = observations.draws_of(np.einsum("cn,cn->n", pulls, pulls))

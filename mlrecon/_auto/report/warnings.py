@@ -132,9 +132,16 @@ def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
     fit = record.fit
     scaled = fit.observations.standardised(fit.residuals)
     if _correlation(scaled) > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
+        task = record.task
+        is_held = task.noise is not None or task.level_is_fixed or task.options.max_level
         yield (
             f"neighbouring residuals are correlated ({_correlation(scaled):.2f}), so the fit "
-            "misses signal. Leave out --noise and any limit on the level."
+            + (
+                "misses signal. Leave out --noise and any limit on the level."
+                if is_held
+                else "misses signal or the noise is not white. The band may be too narrow. "
+                "Look at the residuals in --plot."
+            )
         )
     elif not has_envelope and _has_a_tight_core(fit, some(scaled[0])):
         yield (
