@@ -11,6 +11,8 @@ from driver import CGNE, cells, numbers, read_log, run, sampled, write_csv
 import mlrecon
 
 OLD = Path(__file__).parent / "format1" / "result.h5"
+# Written by version 1.1.0 with --points 40. They are never made anew.
+STORED_FITS = Path(__file__).parent / "stored_fits"
 
 
 def assert_same(later, direct):
@@ -166,3 +168,14 @@ def test_what_is_no_sound_result_is_refused_with_the_cause():
     }.items():
         assert cause in run("evaluate", name, status=1).stderr
     assert "overwrite the input" in run("evaluate", "fit.h5", "-o", "fit.h5", status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["jump_and_offset", "envelope_in_counts", "iterative", "warped"])
+def test_a_stored_fit_gives_the_values_and_the_band_that_it_was_written_with(name):
+    path = STORED_FITS / f"{name}.h5"
+    _, *found = cells(run("evaluate", path, "--points", 40).stdout).items()
+    assert len(found) == 2
+    with h5py.File(path) as file:
+        for column, values in found:
+            tolerance = 0.02 if column.endswith("_std") else 1e-8
+            np.testing.assert_allclose(np.array(values, float), file[column][:], rtol=tolerance)
