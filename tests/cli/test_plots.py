@@ -144,3 +144,13 @@ def test_a_missing_extra_is_reported_before_the_work(monkeypatch):
     told = run("reconstruct", "none.csv", "--plot", "plot.png", status=1).stderr
     assert 'pip install ".[plot]"' in told
     assert files() == ["in.csv"]
+
+
+def test_every_outlier_is_marked_however_far_it_lies(drawn):
+    order = np.random.default_rng(0).permutation(43)
+    rows = np.sort(np.random.default_rng(1).choice(np.arange(5, 595, 6), 43, replace=False))
+    t, y = sampled(600)
+    y[rows] = y.min() - np.linspace(1.5, 4.5, 43)[order]
+    top = drawn(write_csv("spikes.csv", t=t, y=y))[0]
+    marks = [line for line in top.lines if line.get_marker() in ("x", "^", "v")]
+    assert sum(len(line.get_xdata()) for line in marks) == len(rows)

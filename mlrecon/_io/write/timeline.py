@@ -128,9 +128,9 @@ def draw_outliers(axes: Axes, axis: TimeAxis, values: Floats, window: tuple[floa
     limits = to_axis.inverted().transform(np.array([low + inset, high - inset]))
     label: str | None = "outliers"
     for marker, chosen in (
-        ("x", near),
-        ("^", ~near & (heights > high)),
-        ("v", ~near & (heights < low)),
+        ("x", (heights >= low) & (heights <= high)),
+        ("^", heights > high),
+        ("v", heights < low),
     ):
         if len(rows := np.flatnonzero(chosen)):
             rows = rows[:: len(rows) // _MOST_DOTS + 1]
