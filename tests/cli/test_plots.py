@@ -150,7 +150,7 @@ def test_every_outlier_is_marked_however_far_it_lies(drawn):
     order = np.random.default_rng(0).permutation(43)
     rows = np.sort(np.random.default_rng(1).choice(np.arange(5, 595, 6), 43, replace=False))
     t, y = sampled(600)
-    y[rows] = y.min() - np.linspace(1.5, 4.5, 43)[order]
+    y[rows] = y.min() - np.linspace(0.7, 2.2, 43)[order]
     top = drawn(write_csv("spikes.csv", t=t, y=y))[0]
     marks = [line for line in top.lines if line.get_marker() in ("x", "^", "v")]
     assert sum(len(line.get_xdata()) for line in marks) == len(rows)

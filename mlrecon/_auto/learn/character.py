@@ -22,6 +22,7 @@ _SETTLED = 0.05  # the mean squared change of the noise's logarithm
 _LOUD, _STRETCH = 4, 30  # or else this factor, for so many samples
 _FACTORS = (1e-3, 1e8)  # on the median variance
 _PEAK, _PEAK_REACH = 2.5, 6  # in the envelope's logarithm, and in its cells
+_MANY_OUTLIERS = 100
 _PLAIN_ODDS = 4  # in log evidence
 _TEMPER = 3  # the evidence is an approximation
 _LEAST_WEIGHT = 0.2
@@ -104,7 +105,7 @@ def _learned_character(record: Record) -> tuple[Windows, Character] | None:
     if prior.noise_variance < _CLEANEST * prior.spectrum.sum():
         return None
     top = task.options.max_level or min(2 * max(record.horizon, prior.level), MAX_COEFFICIENTS // 2)
-    is_sharp = len(record.far_samples) > 0 and not task.noise_is_even
+    is_sharp = _has_sharp_peaks(record) and not task.noise_is_even
     windows = Windows(record.fit, prior.level if task.level_is_fixed else top, is_sharp)
 
     @cache
@@ -114,6 +115,14 @@ def _learned_character(record: Record) -> tuple[Windows, Character] | None:
     limits = NoiseLimits(record.fit.noise.fixed is not None, None if task.noise_is_even else most)
     character = learn_character(windows, limits)
     return (windows, character) if character else None
+
+
+def _has_sharp_peaks(record: Record) -> bool:
+    """Among many outliers, a lone sample that the fit misses by far is likely one more."""
+    far = record.far_samples
+    if record.dirt.outliers.sum() < _MANY_OUTLIERS:
+        return len(far) > 0
+    return bool((np.diff(far) == 1).any())
 
 
 @dataclass(frozen=True, eq=False)
