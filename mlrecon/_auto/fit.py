@@ -13,6 +13,7 @@ from dataclasses import replace
 from mlrecon._auto.learn.character import learn_stretch_noise
 from mlrecon._auto.learn.evidence import log_evidence
 from mlrecon._auto.learn.faults import learn_faults, propose_faint_jumps
+from mlrecon._auto.learn.masking import without_lone_samples
 from mlrecon._auto.learn.scatter import learn_instrument_noise, learn_tails
 from mlrecon._auto.learn.screen import first_dirt
 from mlrecon._auto.learn.sizes import learn_sizes
@@ -36,7 +37,8 @@ _STEPS: tuple[Callable[[Record], Change | None], ...] = (
     learn_stretch_noise,
     learn_tails,
 )
-_ROUNDS = 6
+_ROUNDS, _TRIALS = 6, 3
+_UNMASKED = 10  # in log evidence for each further outlier: the rest must gain by its absence
 _MOST_WARPED = 300  # samples; more show their own changes of pace to the envelope
 _WARP_ODDS = 1  # in log evidence: whoever sampled so expected such a signal
 
@@ -60,7 +62,7 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
 
 
 def _learned(task: Task) -> Record:
-    record = _settled(fit_record(task, first_dirt(task)))
+    record = _unmasked(_settled(fit_record(task, first_dirt(task))))
     if change := propose_faint_jumps(record):
         trial = refit(record, change)
         verdict = (trial.is_sound and learn_faults(trial)) or change
@@ -68,6 +70,22 @@ def _learned(task: Task) -> Record:
             record.dirt.columns.jumps
         ):
             return _settled(trial)
+    return record
+
+
+def _unmasked(record: Record) -> Record:
+    """Fit again without the doubtful samples, and keep that fit if it is far likelier."""
+    for _ in range(_TRIALS):
+        if (dirt := without_lone_samples(record)) is None:
+            break
+        trial, known = fit_record(record.task, dirt), int(record.dirt.outliers.sum())
+        if not trial.is_sound or (learn_faults(trial) or trial).dirt.outliers.sum() <= known:
+            break
+        trial = _settled(trial)
+        more = max(int(trial.dirt.outliers.sum()) - known, 1)
+        if log_evidence(trial) - log_evidence(record) < _UNMASKED * more:
+            break
+        record = trial
     return record
 
 

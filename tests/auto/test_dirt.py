@@ -42,6 +42,20 @@ def test_outliers_are_set_aside_singly_in_runs_and_at_the_ends(count):
     assert "told from a jump" in said(result)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+def test_outliers_do_not_hide_each_other_in_a_fast_signal(seed):
+    def tones(t):
+        return np.sin(230 * t) + np.cos(151 * t) + 0.5 * np.sin(60 * t)
+
+    rng, (t, y) = np.random.default_rng(seed), sample(tones, 256, seed=seed)
+    rows = np.sort(rng.choice(np.arange(4, 252), 16, replace=False))
+    told = reconstruct(np.delete(t, rows), np.delete(y, rows))
+    y[rows] += rng.choice([-1, 1], 16) * rng.uniform(4, 10, 16)
+    result = reconstruct(t, y)
+    assert list(np.flatnonzero(result.outliers)) == list(rows)
+    assert error(result, tones) < 1.2 * error(told, tones)
+
+
 def test_a_long_run_of_fills_is_set_aside_but_a_pump_that_is_off_is_not():
     t, y = sample()
     off = (t > 0.3) & (t < 0.5)

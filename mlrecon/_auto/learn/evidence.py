@@ -1,4 +1,4 @@
-"""How well a short record's fit explains it, to compare fits on different time axes."""
+"""How well a fit explains its record, to compare fits with other outliers or time axes."""
 
 import math
 
@@ -8,8 +8,11 @@ from mlrecon._auto.learn.character import envelope_of
 from mlrecon._auto.learn.scores import Excerpt
 from mlrecon._auto.record import Record
 
-_FAULT = 6  # in log likelihood: what it costs to say where an outlier or a jump lies, and its size
+_FAULT = (
+    6.0  # in log likelihood: what it costs to say where an outlier or a jump lies, and its size
+)
 _PARAMETER = 3
+_TAIL, _STRETCH = 1.5, 1.5  # for each factor of e in a sample's variance, and in its change
 
 
 def log_evidence(record: Record) -> float:
@@ -18,5 +21,10 @@ def log_evidence(record: Record) -> float:
     kept = record.fit.residuals.size
     faults = int(dirt.outliers.sum()) + len(dirt.columns.jumps)
     cost = _FAULT * faults + _PARAMETER * dirt.columns.degree
+    # Noise factors were fitted to these very samples.
+    if dirt.tail_noise is not None:
+        cost += float(np.maximum(np.log(dirt.tail_noise[dirt.kept]), 0).sum()) * _TAIL
+    if dirt.stretch_noise is not None:
+        cost += float(np.abs(np.diff(np.log(dirt.stretch_noise))).sum()) * _STRETCH
     gain = envelope.evidence if envelope else 0
     return scores.log_likelihood - kept * math.log(record.scale) + gain - cost

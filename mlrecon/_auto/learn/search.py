@@ -43,7 +43,7 @@ class Search:
         self._positions = self._excerpt.samples.positions
         self._adjacent = np.diff(rows, prepend=-2) == 1
         self._least_size = max(_LEAST_STEPS * record.task.step / record.scale, _NEGLIGIBLE)
-        self._is_fill = record.dirt.fills[rows]
+        self._is_fill, self._is_strict = record.dirt.fills[rows], record.dirt.is_strict
         self.aside, self.columns = record.dirt.outliers[rows], record.dirt.columns
         self._score()
 
@@ -91,7 +91,9 @@ class Search:
         usual = _usual(scores.samples, kept, level, np.searchsorted(kept, rows), _USUAL_NEIGHBOUR)
         stands = (scores.samples[rows] > self._outlier * usual) & (misses > self._least_size)
         aside = self._is_fill | self._within_gaps()
-        aside[rows] |= stands & ~may_be_peaks(scores, self._positions, kept, rows)
+        if not self._is_strict:
+            stands &= ~may_be_peaks(scores, self._positions, kept, rows)
+        aside[rows] |= stands
         aside &= self._is_fill | ~steep_ends(
             scores, self.aside & ~self._is_fill, float(level.min())
         )

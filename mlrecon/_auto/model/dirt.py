@@ -19,6 +19,7 @@ class Dirt:
     columns: Columns
     sizes: Floats  # (channels, columns), in the unit of the samples
     doubts: Array | int = 0  # how often each sample has been set aside or put back
+    is_strict: bool = False  # a lone sample is not spared for resembling a peak
     stretch_noise: Floats | None = None
     instrument_noise: Floats | None = None
     tail_noise: Floats | None = None
