@@ -29,9 +29,10 @@ lint-platforms: $(VENV)/.has-dev
 	$(BIN)/mypy --platform darwin
 	$(BIN)/mypy --platform win32
 
+bench: export OPENBLAS_NUM_THREADS = 1
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/accuracy.py 256 300
-	$(BIN)/python benchmarks/dirt.py 256 300
+	$(BIN)/python benchmarks/dirt.py 256 301
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
 	$(BIN)/python benchmarks/safeguards.py
@@ -51,6 +52,7 @@ sample-data: $(VENV)/.has-plot
 	$(SIMULATE) $(call named,experiment3) --signal ringdown --samples 300 --noise 10% --irregularity 0.745
 	$(BIN)/python sample_data/moments/make.py
 	$(BIN)/python sample_data/recipes.py
+	$(BIN)/mlrecon reconstruct sample_data/sensor.csv -o /dev/null --plot docs/sensor.png -q
 	$(BIN)/python sample_data/survey.py
 	$(BIN)/mlrecon surface sample_data/survey.csv -o /dev/null --max-distance 8 --plot docs/survey.png -q
 

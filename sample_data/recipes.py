@@ -1,4 +1,4 @@
-"""Write the inputs of docs/recipes.md. All are made up. Usage: recipes.py [FOLDER]"""
+"""Write the made-up inputs of docs/recipes.md and the README. Usage: recipes.py [FOLDER]"""
 
 import csv
 import sys
@@ -89,9 +89,21 @@ def well(rng):
     return {"date": dates, "level": level.round(3), "gauge": np.where(sensor, "sensor", "tape")}
 
 
+def sensor(rng):
+    """A tide in a well, with spikes, a noisy stretch, an outage and a moved sensor."""
+    hours = uneven(rng, 520, 120)
+    hours = hours[np.abs(hours - 100) > 3]
+    depth = 3 + 0.3 * np.sin(TAU * hours / 12.42) + 0.25 * wander(rng, hours, 6, 60)
+    depth += np.where(np.abs(hours - 32) < 12, 0.15, 0.03) * rng.standard_normal(len(hours))
+    depth += 1.1 * (hours > 68)
+    bad = rng.choice(len(hours), 12, replace=False)
+    depth[bad] += rng.choice([-1, 1], 12) * rng.uniform(1, 1.6, 12)
+    return {"time": stamps(hours), "depth": depth.round(3)}
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
-    for make in (logger, light_curve, diffraction, wind, afterglow, well):
+    for make in (logger, light_curve, diffraction, wind, afterglow, well, sensor):
         columns = make(np.random.default_rng(0))
         with (target / f"{make.__name__}.csv").open("w", newline="") as file:
             rows = zip(*columns.values(), strict=True)

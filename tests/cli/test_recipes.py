@@ -75,7 +75,7 @@ def test_the_inputs_are_those_that_the_script_makes(monkeypatch):
     Path("made").mkdir()
     monkeypatch.setattr(sys, "argv", ["recipes.py", "made"])
     runpy.run_path(SAMPLE_DATA / "recipes.py", run_name="__main__")
-    assert len(files("made")) == 6
+    assert len(files("made")) == 7
     for name in files("made"):
         assert Path("made", name).read_text() == (SAMPLE_DATA / name).read_text()
 
