@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,6 +38,7 @@ def command_process() -> Iterator[None]:
     for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
+    sys.unraisablehook = _stop_again
     _prepare_streams()
     _reuse_freed_memory()
     gc.set_threshold(100_000)  # imports make many objects and no garbage
@@ -61,6 +63,16 @@ def _reuse_freed_memory() -> None:
 
 def _stop(number: int, _frame: FrameType | None) -> None:
     raise _Stopped(128 + number)
+
+
+def _stop_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that is raised in a destructor, and a signal can arrive there."""
+    if not isinstance(lost.exc_value, _Stopped):
+        sys.__unraisablehook__(lost)
+        return
+    timer = threading.Timer(0.01, signal.raise_signal, [lost.exc_value.code - 128])
+    timer.daemon = True
+    timer.start()
 
 
 def _prepare_streams() -> None:

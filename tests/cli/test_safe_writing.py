@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -92,6 +93,23 @@ def test_an_interrupt_leaves_the_old_output(number, name):
     finish(process, status=128 + number)
     assert files() == ["in.csv", name]
     assert Path(name).read_text() == OLD
+
+
+def test_a_signal_that_arrives_in_a_destructor_still_stops_the_command():
+    script = """
+import signal, time
+from mlrecon._cli.process import command_process
+
+class Litter:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+with command_process():
+    Litter()
+    for _ in range(500):
+        time.sleep(0.01)
+"""
+    assert finish(start(command=[sys.executable, "-c", script]), status=143)[1] == ""
 
 
 def test_a_closed_pipe_ends_quietly_and_keeps_the_log():
