@@ -8,7 +8,7 @@ from mlrecon._core.samples import Samples
 
 _SPIKE = 5  # times the steps around it
 _LONGEST_SPIKE, _AROUND = 3, 5
-_VOID = 10  # times the range of the other values
+_VOID, _TOWER = 10, 5  # times the range of the other values
 _MOST_FILLS, _FEWEST_OTHERS = 4, 7  # different values
 _LONG_RUN = 4  # a pump that is off reads exactly zero, but for longer than this
 _SWARM_SHARE, _SWARM_HEIGHT, _SWARM_REACH, _SWARM_SAMPLES = 0.08, 8, 7, 2000
@@ -43,6 +43,17 @@ def _is_fill(samples: Samples, values: Floats, extreme: float) -> bool:
         return False
     all_nines = size > 9 and 0.985 < size / 10 ** np.ceil(np.log10(size)) < 1 - 1e-9
     return bool(void > (_VOID if all_nines else _VOID**3))
+
+
+def towers_in(values: Floats) -> Array:
+    """A mask of the few that dwarf the whole range of the others, as no storm does."""
+    highest = np.unique(values)[-_MOST_FILLS - 1 :]
+    for place in np.flatnonzero(np.diff(highest) > _TOWER * (highest[:-1] - values.min())):
+        towers = values > highest[place]
+        are_lone = towers.sum() <= _MOST_FILLS and not (towers[1:] & towers[:-1]).any()
+        if are_lone and len(np.unique(values[~towers])) > 2:
+            return np.asarray(towers)
+    return np.zeros(len(values), bool)
 
 
 def swarm_in(values: Floats, least_step: float) -> Array:

@@ -12,8 +12,8 @@ from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Array, Floats
 
 _REACH, _GLANCE = 3, 20_000  # samples: to either side, and that tell of a long record
-_FAR = 3  # times the distance from the running median that one sample in five passes
-_LEAST_SHARE = 0.2  # of all squared distances: less would not have shaped the spectrum
+_FAR = 3  # times the step, and the distance from the running median, that one in five passes
+_LEAST_SHARE = 0.25  # of all squared distances; a clean signal's crests reach 0.2
 _LONE = 3  # times its neighbours' distance
 
 
@@ -34,7 +34,8 @@ def _lone_samples(values: Floats, least_step: float) -> Array:
     """A mask, which is empty where they weigh too little."""
     misses = sizes_of(values - [running_median(row, _REACH, stride=1) for row in values])
     misses[:_REACH] = misses[-_REACH:] = 0  # there the median lags behind a slope
-    far = misses > _FAR * max(float(np.quantile(some(misses), 0.8)), least_step)
+    steps = some(sizes_of(np.diff(values, axis=1)))  # along a slope, the median misses nothing
+    far = misses > _FAR * max(np.quantile(some(misses), 0.8), np.quantile(steps, 0.8), least_step)
     # A real peak has flanks, and a lively stretch has many such samples.
     far &= misses > _LONE * np.minimum(np.roll(misses, 1), np.roll(misses, -1))
     far &= misses > _LONE * running_median(misses, 2 * _REACH, stride=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.learn.faults import FEWEST_SAMPLES
-from mlrecon._auto.learn.glitches import fills_in, spikes_in, swarm_in
+from mlrecon._auto.learn.glitches import fills_in, spikes_in, swarm_in, towers_in
 from mlrecon._auto.learn.trend import with_trend
 from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
@@ -27,6 +27,8 @@ def first_dirt(task: Task) -> Dirt:
     seeks = task.options.outliers != "keep" and len(samples) >= FEWEST_SAMPLES // 2
     if seeks:
         fills = fills_in(samples)
+        if not task.seeks_outliers:
+            fills[~fills] = towers_in(samples.values[0, ~fills])
     columns = Columns(jumps=_known_jumps(task), instruments=_other_instruments(samples, fills))
     dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
     for remaining in range(
