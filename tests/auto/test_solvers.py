@@ -168,6 +168,16 @@ def test_an_exact_solver_gives_the_variance_of_a_sum(kind):
     np.testing.assert_allclose(band.sum_variance(nodes, weights), wanted, rtol=1e-4)
 
 
+def test_points_deep_in_a_gap_can_be_skipped(monkeypatch):
+    t, y, prior = _drawn("gappy")
+    solver = IterativeSolver(observations_for(t, y))
+    band = solver.finish(solver.solve(prior, None))[1]
+    solved = band.variance(GRID, 0)
+    monkeypatch.setattr("mlrecon._auto.solve.local._WORTH_SKIPPING", 0)
+    assert band._out_of_reach(GRID / 2).mean() > 0.1
+    np.testing.assert_allclose(band.variance(GRID, 0), solved, rtol=2e-3)
+
+
 def test_levinsons_filter_whitens_an_autoregression():
     taps = np.array([1, -1.2, 0.5]) / 0.3
     covariances = np.fft.irfft(1 / np.abs(np.fft.rfft(taps, 1024)) ** 2)[:17]

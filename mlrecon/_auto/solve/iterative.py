@@ -25,7 +25,7 @@ _Result = TypeVar("_Result")
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
-_COSTLY_LEVEL, _HASTE = 20_000, 3
+_COSTLY_LEVEL, _HASTE, _LAST_HASTE = 20_000, 10, 3  # factors on it: while learning, and at the end
 _USABLE = 0.04  # a fifth of a standard error
 _FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
 _MOST_STEPS, _MOST_WORK = 600, 3e7  # in one solve; the work is steps times the level
@@ -89,7 +89,7 @@ class IterativeSolver:
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         prior, freedom = posterior.prior, posterior.freedom
         # Short records can afford to converge further, deep into their gaps.
-        tolerance = 0.02 + min((freedom / 1e4) ** 2, _HASTE * _TOLERANCE * freedom)
+        tolerance = 0.02 + min((freedom / 1e4) ** 2, _LAST_HASTE * _TOLERANCE * freedom)
         solutions = self._solve_all(
             prior,
             self._observations.sampling.right_side(self._level),

@@ -25,6 +25,7 @@ _CELLS_A_CYCLE, _FINER = 4, 32
 _HALO = 12  # cells in a block, and to either side of it
 _WINDOW = np.arange(-_HALO, 2 * _HALO)
 _PROBED = 48  # blocks
+_WORTH_SKIPPING, _FELT = 50_000, 0.01  # points, and a correlation
 _DENSITIES = np.geomspace(1e-3, 1e3, 19)  # in mean densities
 
 
@@ -55,9 +56,11 @@ class LocalBand:
         phases = positions / period
         phases -= np.floor(phases)
         sparse = self._near_a_gap(phases)
-        variance = np.empty(len(phases))
+        variance = np.full(len(phases), series_variance(self._spectrum, period, derivative))
         if not sparse.all():
             variance[~sparse] = self._from_density(phases[~sparse], derivative)
+        if not derivative and np.count_nonzero(sparse) > _WORTH_SKIPPING:
+            sparse &= ~self._out_of_reach(phases)
         if sparse.any():
             variance[sparse] = self._from_neighbours(phases[sparse], derivative)
         return variance + series_variance(self._lines, period, derivative)
@@ -92,6 +95,15 @@ class LocalBand:
         wide = np.flatnonzero(self._observations.gaps > self._gap)
         starts = np.r_[-1, times[wide], times[-1]] - margin
         ends = np.r_[times[0], times[wide + 1], 2] + margin
+        return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
+
+    def _out_of_reach(self, phases: Floats) -> Array:
+        """So deep in a gap that no sample tells anything."""
+        covariances = np.abs(np.fft.irfft(self._spectrum, smooth_length(2 * len(self._spectrum))))
+        felt = np.flatnonzero(covariances[: len(covariances) // 2] > _FELT * covariances[0])
+        times, reach = self._observations.phases, (felt[-1] + 1) / len(covariances)
+        wide = np.flatnonzero(self._observations.gaps > 2 * reach)
+        starts, ends = np.r_[-1, times[wide] + reach], np.r_[-1, times[wide + 1] - reach]
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
 
     def _from_density(self, phases: Floats, derivative: int) -> Floats:
