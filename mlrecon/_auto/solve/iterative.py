@@ -25,7 +25,8 @@ _Result = TypeVar("_Result")
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES = 4
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
-_COSTLY_LEVEL, _HASTE, _LAST_HASTE = 20_000, 10, 3  # factors on it: while learning, and at the end
+_COSTLY_LEVEL, _HASTE = 20_000, 3
+_FEW_A_FREQUENCY, _MORE_HASTE = 40, 10  # samples; with fewer, the solves are most of the cost
 _USABLE = 0.04  # a fifth of a standard error
 _FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
 _MOST_STEPS, _MOST_WORK = 600, 3e7  # in one solve; the work is steps times the level
@@ -60,7 +61,7 @@ class IterativeSolver:
             prior,
             right_sides,
             np.vstack([_resized(start, level), _resized(self._probes, level)]),
-            _TOLERANCE * unknowns * (_HASTE if level > _COSTLY_LEVEL else 1),
+            _TOLERANCE * unknowns * self._haste,
         )
         coefficients = np.array([solution.vector for solution in solutions])
         products = right_sides - np.array([solution.residual for solution in solutions])
@@ -89,7 +90,7 @@ class IterativeSolver:
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         prior, freedom = posterior.prior, posterior.freedom
         # Short records can afford to converge further, deep into their gaps.
-        tolerance = 0.02 + min((freedom / 1e4) ** 2, _LAST_HASTE * _TOLERANCE * freedom)
+        tolerance = 0.02 + min((freedom / 1e4) ** 2, _HASTE * _TOLERANCE * freedom)
         solutions = self._solve_all(
             prior,
             self._observations.sampling.right_side(self._level),
@@ -110,6 +111,12 @@ class IterativeSolver:
         right_sides = sampling.adjoint(sampling.weights * values, prior.level)
         solutions = self._solve_all(prior, right_sides, 0 * right_sides, 0.01, least_window=2)
         return np.array([solution.vector for solution in solutions])
+
+    @property
+    def _haste(self) -> float:
+        if self._level <= _COSTLY_LEVEL:
+            return 1
+        return _MORE_HASTE if len(self._observations) < _FEW_A_FREQUENCY * self._level else _HASTE
 
     def _enter(self, prior: Prior) -> None:
         self._level, self._normal = prior.level, self._observations.sampling.normal(prior.level)[0]

@@ -63,7 +63,7 @@ class LocalBand:
             sparse &= ~self._out_of_reach(phases)
         if sparse.any():
             variance[sparse] = self._from_neighbours(phases[sparse], derivative)
-        return variance + series_variance(self._lines, period, derivative)
+        return np.asarray(variance + series_variance(self._lines, period, derivative))
 
     def sum_variance(self, positions: Floats, weights: Floats) -> Floats:
         """Errors are taken to be correlated as under even samples that leave the same variance."""
@@ -101,7 +101,7 @@ class LocalBand:
         """So deep in a gap that no sample tells anything."""
         covariances = np.abs(np.fft.irfft(self._spectrum, smooth_length(2 * len(self._spectrum))))
         felt = np.flatnonzero(covariances[: len(covariances) // 2] > _FELT * covariances[0])
-        times, reach = self._observations.phases, (felt[-1] + 1) / len(covariances)
+        times, reach = self._observations.phases, float(felt[-1] + 1) / len(covariances)
         wide = np.flatnonzero(self._observations.gaps > 2 * reach)
         starts, ends = np.r_[-1, times[wide] + reach], np.r_[-1, times[wide + 1] - reach]
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
