@@ -13,7 +13,7 @@ from dataclasses import replace
 from mlrecon._auto.learn.character import learn_stretch_noise
 from mlrecon._auto.learn.evidence import log_evidence
 from mlrecon._auto.learn.faults import learn_faults, propose_faint_jumps
-from mlrecon._auto.learn.masking import without_lone_samples
+from mlrecon._auto.learn.masking import has_a_long_run, without_lone_samples
 from mlrecon._auto.learn.scatter import learn_instrument_noise, learn_tails
 from mlrecon._auto.learn.screen import first_dirt
 from mlrecon._auto.learn.sizes import learn_sizes
@@ -83,6 +83,8 @@ def _unmasked(record: Record) -> Record:
             break
         trial = _settled(trial)
         more = max(int(trial.dirt.outliers.sum()) - known, 1)
+        if has_a_long_run(trial.dirt.outliers & ~record.dirt.outliers):
+            break
         if log_evidence(trial) - log_evidence(record) < _UNMASKED * more:
             break
         record = trial

@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mlrecon._auto.learn.faults import FEWEST_SAMPLES
+from mlrecon._auto.learn.scatter import has_peaks
+from mlrecon._auto.learn.scores import LONGEST_RUN
 from mlrecon._auto.learn.screen import first_dirt
 from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.robust import running_median, sizes_of, some
@@ -18,16 +21,24 @@ _LONE = 3  # times its neighbours' distance
 
 
 def without_lone_samples(record: Record) -> Dirt | None:
-    """A start for another fit, with every doubtful sample set aside, if those weigh enough."""
+    """A start for another fit, with every doubtful sample set aside, if those weigh enough.
+
+    A record with real peaks gets none, since the top of the highest would go too.
+    """
     dirt = record.dirt
     if not record.task.seeks_outliers or len(record.samples) < 2 * FEWEST_SAMPLES:
         return None
     values = dirt.remainder(record.samples)[:, dirt.kept]
-    if not _lone_samples(values[:, :_GLANCE], record.task.step).any():
+    if not _lone_samples(values[:, :_GLANCE], record.task.step).any() or has_peaks(record):
         return None
     outliers = dirt.outliers.copy()
     outliers[np.flatnonzero(~outliers)[_lone_samples(values, record.task.step)]] = True
     return replace(first_dirt(record.task), outliers=outliers, is_strict=True)
+
+
+def has_a_long_run(mask: Array) -> bool:
+    """So many in a row are more likely an event of the signal."""
+    return bool(sliding_window_view(mask, LONGEST_RUN).all(axis=1).any())
 
 
 def _lone_samples(values: Floats, least_step: float) -> Array:

@@ -56,7 +56,7 @@ def learn_tails(record: Record) -> Change | None:
         return None
     last = np.ones(count) if dirt.tail_noise is None else dirt.tail_noise[dirt.kept]
     if dirt.tail_noise is None:
-        if fit.posterior.freedom > _MOST_LEVERAGE * count or _has_peaks(record):
+        if fit.posterior.freedom > _MOST_LEVERAGE * count or has_peaks(record):
             return None
         # Over a short reach, so that a noisy stretch does not pass for a tail.
         found = _freedom(_lone_scores(record, last, slice(_SOME), _REACH // 5))
@@ -78,8 +78,8 @@ def learn_tails(record: Record) -> Change | None:
     )
 
 
-def _has_peaks(record: Record) -> bool:
-    """Whether the values have bursts that are wider than a few samples. Weights would cut them."""
+def has_peaks(record: Record) -> bool:
+    """Whether the values have bursts that are wider than a few samples."""
     values = record.fit.observations.sampling.values[0, :_SOME]
     squares = (running_median(values, 2, stride=1) - running_median(values)) ** 2
     return bool(np.mean(squares**2) > _PEAKED * np.mean(squares) ** 2)
