@@ -66,6 +66,13 @@ def learn_stretch_noise(record: Record) -> Change | None:
 
 
 def envelope_of(record: Record) -> Envelope | None:
+    if "envelope" not in record.memo:
+        record.memo["envelope"] = _compared_envelope(record)
+    found: Envelope | None = record.memo["envelope"]
+    return found
+
+
+def _compared_envelope(record: Record) -> Envelope | None:
     """The windows' fits with the envelope, less those without, averaged in by their evidence."""
     if record.task.level_is_fixed or not (found := _character(record)):
         return None

@@ -29,10 +29,13 @@ def without_lone_samples(record: Record) -> Dirt | None:
     if not record.task.seeks_outliers or len(record.samples) < 2 * FEWEST_SAMPLES:
         return None
     values = dirt.remainder(record.samples)[:, dirt.kept]
-    if not _lone_samples(values[:, :_GLANCE], record.task.step).any() or has_peaks(record):
+    lone = _lone_samples(values[:, :_GLANCE], record.task.step)
+    if not lone.any() or has_peaks(record):
         return None
+    if values.shape[1] > _GLANCE:
+        lone = _lone_samples(values, record.task.step)
     outliers = dirt.outliers.copy()
-    outliers[np.flatnonzero(~outliers)[_lone_samples(values, record.task.step)]] = True
+    outliers[np.flatnonzero(~outliers)[lone]] = True
     return replace(first_dirt(record.task), outliers=outliers, is_strict=True)
 
 

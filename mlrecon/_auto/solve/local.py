@@ -99,12 +99,16 @@ class LocalBand:
 
     def _out_of_reach(self, phases: Floats) -> Array:
         """So deep in a gap that no sample tells anything."""
+        starts, ends = self._voids
+        return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
+
+    @cached_property
+    def _voids(self) -> tuple[Floats, Floats]:
         covariances = np.abs(np.fft.irfft(self._spectrum, smooth_length(2 * len(self._spectrum))))
         felt = np.flatnonzero(covariances[: len(covariances) // 2] > _FELT * covariances[0])
         times, reach = self._observations.phases, float(felt[-1] + 1) / len(covariances)
         wide = np.flatnonzero(self._observations.gaps > 2 * reach)
-        starts, ends = np.r_[-1, times[wide] + reach], np.r_[-1, times[wide + 1] - reach]
-        return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
+        return np.r_[-1, times[wide] + reach], np.r_[-1, times[wide + 1] - reach]
 
     def _from_density(self, phases: Floats, derivative: int) -> Floats:
         """The variance under even sampling, at the density that each point feels.
