@@ -8,7 +8,7 @@ import numpy as np
 from mlrecon._auto.learn.jitter import added_variance
 from mlrecon._auto.learn.level import is_lattice, needed_level, next_level, signal_above
 from mlrecon._auto.learn.noise import NoiseRule
-from mlrecon._auto.learn.spectrum import learn
+from mlrecon._auto.learn.spectrum import STRIDE, learn
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
@@ -19,7 +19,6 @@ from mlrecon._spaces.series import multiplicity
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
-_STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _SWING = 0.4  # in the logarithm of the freedom
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
@@ -93,7 +92,7 @@ class Climb:
 
     def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
         """The residuals, and the level to try next or 0. Only a last level is learned in full."""
-        self._stride, self._swing = _STRIDE, 0.0
+        self._stride, self._swing = STRIDE, 0.0
         settled = self._learn(_ROUNDS_ON_THE_WAY)
         if self._reweigh() or self._overrule(top, horizon):
             settled = self._learn(_ROUNDS_ON_THE_WAY)
@@ -119,7 +118,7 @@ class Climb:
             # Many faint frequencies and the noise can each claim the same scatter, in turns.
             swing = math.log((self._posterior.freedom + 1) / (last.freedom + 1))
             if swing * self._swing < -(_SWING**2):
-                self._stride = max(self._stride / 2, _STRIDE / 8)
+                self._stride = max(self._stride / 2, STRIDE / 8)
             self._swing = swing
             settled = _SETTLED_IF_COSTLY if self._is_costly else _SETTLED / self._patience**2
             if _movement(last, self._posterior, len(self._observations)) < settled:

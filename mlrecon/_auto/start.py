@@ -84,7 +84,8 @@ def _from_a_part(
     posterior = climb.run(horizon, horizon).posterior
     prior, useful = posterior.prior, useful_level(part, posterior)
     if useful == prior.level:  # the whole record will show more of the tail than the part did
-        prior = prior.raised(useful := int(_HEADROOM * useful), least=1e-30)
+        useful = int(_HEADROOM * useful)
+        prior = prior.raised(useful, least=1e-30)
     level = min(int(stretch * useful), top)
     is_tonal = posterior.freedom < _TONAL * useful and whole.is_even
     if is_tonal and _WORTH_AN_OUTLINE < level < len(whole) // _SAMPLES_A_FREQUENCY:

@@ -16,7 +16,6 @@ from auto_problems import (
 )
 
 import mlrecon
-from mlrecon import reconstruct
 from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
@@ -209,7 +208,7 @@ def test_strong_tones_in_a_long_record_take_few_degrees_of_freedom():
         return np.sin(21_000 * t) + np.cos(4300 * t)
 
     t, y = sample(tones, 200_000)
-    result = reconstruct(t, y)
+    result = mlrecon.reconstruct(t, y)
     assert rms(result(GRID) - tones(GRID)) < NOISE * np.sqrt(200 / len(t))  # of 9,000 frequencies
     frequencies, density = result.spectrum()
     assert density.sum() * frequencies[1] == pytest.approx(1, abs=0.05)

@@ -8,9 +8,7 @@ from mlrecon._auto.learn.character import envelope_of
 from mlrecon._auto.learn.scores import Excerpt
 from mlrecon._auto.record import Record
 
-_FAULT = (
-    6.0  # in log likelihood: what it costs to say where an outlier or a jump lies, and its size
-)
+_FAULT = 6.0  # in log likelihood, to say where an outlier or a jump lies, and its size
 _PARAMETER = 3
 _TAIL, _STRETCH = 1.5, 1.5  # for each factor of e in a sample's variance, and in its change
 

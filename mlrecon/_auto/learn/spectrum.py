@@ -13,7 +13,7 @@ from mlrecon._core.arrays import Floats
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
 _LONG, _HIGHEST_LINE = 5_000, 1e7  # so many samples lift a line beyond that reach; in laws
-_LINE_STRIDE = 0.5  # each bin of a line would leave all of it to its neighbours
+STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
 
@@ -33,7 +33,7 @@ def learn(
     shape = infer_shape(periodogram, law)
     # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
     knee = np.minimum(powers.error_variance[row] / 3, 10 * prior.background)
-    strides = np.where(prior.lines, min(stride, _LINE_STRIDE), stride)
+    strides = np.where(prior.lines, min(stride, STRIDE), stride)
     spectrum = _between(prior.spectrum, shape.spectrum[row], knee, strides)
     return Prior(
         spectrum=np.minimum(spectrum, _MOST_VARIANCE),
