@@ -39,7 +39,7 @@ def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
     """
     from mlrecon._io.dataset import Selection
     from mlrecon._jobs.evaluate import run_evaluation
-    from mlrecon._jobs.grid import GridOptions
+    from mlrecon._jobs.grid.times import GridOptions
     from mlrecon._jobs.job import Job, Recipe
 
     grid, destination = shared.gather(GridOptions, flags), shared.destination_from(flags)

@@ -199,7 +199,7 @@ def destination_from(flags: dict[str, Any]) -> "Destination":
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
     from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.grid import GridOptions, positive_duration
+    from mlrecon._jobs.grid.times import GridOptions, positive_duration
     from mlrecon._jobs.job import Recipe
 
     try:

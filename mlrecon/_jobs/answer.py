@@ -21,9 +21,9 @@ from mlrecon._io.write.table import Axis, Table
 from mlrecon._io.write.traces import MOST_MEANS, Traces
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid import Grid, positive_duration
+from mlrecon._jobs.grid.planning import plan_grid
+from mlrecon._jobs.grid.times import Grid, positive_duration
 from mlrecon._jobs.job import Destination, Recipe
-from mlrecon._jobs.planning import plan_grid
 from mlrecon._jobs.residuals import residual_table
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
 

@@ -12,7 +12,7 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import Groups, read_dataset, read_groups
-from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
+from mlrecon._io.write.dates import in_coarsest_unit, plain_time
 from mlrecon._spaces.frame import frame_bounds
 
 
@@ -70,14 +70,6 @@ def time_range(dataset: Dataset) -> tuple[Array, Array]:
 
 def _at_midnight(dates: Array) -> bool:
     return bool((dates == dates.astype("datetime64[D]")).all())
-
-
-def plain_time(time: Array, utc_offset: int | None) -> float | str:
-    """A time as JSON and HDF5 attributes can hold it."""
-    if time.dtype.kind == "M":
-        return str(iso_dates(time, utc_offset))
-    number: float = time.item()
-    return number
 
 
 def describe_input(

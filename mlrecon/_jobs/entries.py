@@ -6,9 +6,9 @@ import numpy as np
 
 from mlrecon._core.result import signal_of
 from mlrecon._core.signal import Signal
-from mlrecon._jobs.coverage import coverage_remarks
-from mlrecon._jobs.describe import plain_time
-from mlrecon._jobs.grid import Grid
+from mlrecon._io.write.dates import plain_time
+from mlrecon._jobs.grid.coverage import coverage_remarks
+from mlrecon._jobs.grid.times import Grid
 from mlrecon._jobs.tables import Fitted
 from mlrecon._jobs.words import duration_text
 

@@ -16,9 +16,9 @@ from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.answer import Answer
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid import GridOptions
+from mlrecon._jobs.grid.planning import plan_grid
+from mlrecon._jobs.grid.times import GridOptions
 from mlrecon._jobs.job import Job
-from mlrecon._jobs.planning import plan_grid
 from mlrecon._jobs.run import Finished, listed_times, write_outputs
 from mlrecon._jobs.tables import Fitted
 from mlrecon._jobs.words import series_title

@@ -13,7 +13,7 @@ from mlrecon._io.write.atomic import Writer
 from mlrecon._io.write.formats import plot_format, table_format, write_table
 from mlrecon._io.write.log import json_text, options_entry
 from mlrecon._io.write.table import Table
-from mlrecon._jobs.grid import GridOptions
+from mlrecon._jobs.grid.times import GridOptions
 
 
 @dataclass(frozen=True, kw_only=True)

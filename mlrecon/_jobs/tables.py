@@ -10,8 +10,8 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.threads import map_on_threads
 from mlrecon._io.write.table import Axis, Column, StoredFit, Table
-from mlrecon._jobs.coverage import Blanks, positions_of
-from mlrecon._jobs.grid import Grid
+from mlrecon._jobs.grid.coverage import Blanks, positions_of
+from mlrecon._jobs.grid.times import Grid
 
 _WORTH_THREADS = 4096  # rows
 

@@ -17,6 +17,14 @@ def iso_dates(times: Array, utc_offset: int | None) -> Array:
     return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
 
 
+def plain_time(time: Array, utc_offset: int | None) -> float | str:
+    """A time as JSON and HDF5 attributes can hold it."""
+    if time.dtype.kind == "M":
+        return str(iso_dates(time, utc_offset))
+    number: float = time.item()
+    return number
+
+
 def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
     """The same times, without decimals of a second, or a time of day, that are all zero."""
     if times.dtype.kind == "M":

@@ -11,7 +11,7 @@ from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
 from mlrecon._core.signal import Signal
-from mlrecon._jobs.grid import Grid
+from mlrecon._jobs.grid.times import Grid
 from mlrecon._jobs.words import counted, duration_text
 
 # The most of the span that a grid may overshoot by, or that a gap may take and count as bridged.

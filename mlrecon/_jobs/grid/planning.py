@@ -9,12 +9,12 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.samples import Samples
+from mlrecon._io.write.dates import plain_time
 from mlrecon._io.write.table import Axis
-from mlrecon._jobs.coverage import step_allowance
-from mlrecon._jobs.describe import plain_time
-from mlrecon._jobs.grid import Grid, GridOptions
-from mlrecon._jobs.ticks import exact
-from mlrecon._jobs.window import Window
+from mlrecon._jobs.grid.coverage import step_allowance
+from mlrecon._jobs.grid.ticks import exact
+from mlrecon._jobs.grid.times import Grid, GridOptions
+from mlrecon._jobs.grid.window import Window
 
 _SLIVER = Fraction(1, 10**9)  # of a step, for rounding
 

@@ -10,9 +10,8 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read import parse_time
-from mlrecon._jobs.grid import Grid, GridOptions, check_count, positive_duration
-from mlrecon._jobs.months import MONTH, Months, months_in
-from mlrecon._jobs.ticks import (
+from mlrecon._jobs.grid.months import MONTH, Months, months_in
+from mlrecon._jobs.grid.ticks import (
     DATE_TICKS,
     exact,
     float_times,
@@ -20,6 +19,7 @@ from mlrecon._jobs.ticks import (
     round_step,
     whole_times,
 )
+from mlrecon._jobs.grid.times import Grid, GridOptions, check_count, positive_duration
 
 _POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve
 _LEAST_STEPS = 200
