@@ -19,7 +19,8 @@ from mlrecon._jobs.chunks import Chunk, Failure, Group, Outcome
 from mlrecon._jobs.describe import describe_input, time_range
 from mlrecon._jobs.job import Job
 from mlrecon._jobs.run import Finished, listed_times, write_outputs
-from mlrecon._jobs.tasks import Runner, choose_runner, run_here
+from mlrecon._jobs.runners.choose import choose_runner
+from mlrecon._jobs.runners.tasks import Runner, run_here
 from mlrecon._jobs.words import series_title
 
 # Work is counted in samples, and every group costs some on top of its own.

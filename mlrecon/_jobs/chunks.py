@@ -12,7 +12,7 @@ from mlrecon._io.write.table import Table
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.answer import answer, prepare
 from mlrecon._jobs.job import Destination, Recipe
-from mlrecon._jobs.tasks import cause_of, death_of_worker
+from mlrecon._jobs.runners.tasks import cause_of, death_of_worker
 
 _ALONE = "with --where"
 

@@ -16,7 +16,7 @@ from distributed import Client, KilledWorker
 
 from mlrecon._core.errors import MlreconError
 from mlrecon._io.write.atomic import discard_drafts
-from mlrecon._jobs.tasks import Result, Task
+from mlrecon._jobs.runners.tasks import Result, Task
 from mlrecon._version import __version__
 
 _POLL_SECONDS = 0.5

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from mlrecon._io.write.atomic import discard_drafts
-from mlrecon._jobs.tasks import Result, Task
+from mlrecon._jobs.runners.tasks import Result, Task
 
 _MOST_ON_WINDOWS = 61  # it cannot wait for more pipes at once
 

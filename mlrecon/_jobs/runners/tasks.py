@@ -1,12 +1,9 @@
-"""Work that can be sent to a worker, and the choice of where it runs."""
+"""Work that can be sent to a worker, and the words for its failure."""
 
 from collections.abc import Callable, Collection, Generator, Iterable, Sequence
-from functools import partial
 from typing import Any, Protocol, TypeAlias, TypeVar
 
-from mlrecon._core.errors import MlreconError, OptionError
-from mlrecon._core.extras import require_extra
-from mlrecon._core.threads import usable_cores
+from mlrecon._core.errors import MlreconError
 from mlrecon._jobs.words import OUT_OF_MEMORY
 
 Result = TypeVar("Result", covariant=True)
@@ -31,20 +28,6 @@ class Task(Protocol[Result]):
 
 # Yields the tasks' results as they end, and takes a task only when a worker is nearly free for it.
 Runner: TypeAlias = Callable[[Iterable[Task[Any]]], Generator[Any, None, None]]
-
-
-def choose_runner(processes: int | None, scheduler: str | None) -> Runner:
-    """From --jobs and --scheduler."""
-    if scheduler is None:
-        from mlrecon._jobs.workers import run_on_processes
-
-        return partial(run_on_processes, count=processes or usable_cores())
-    if processes is not None:
-        raise OptionError("--jobs does not apply with --scheduler. Start more Dask workers.")
-    require_extra("dask", "distributed", "--scheduler")
-    from mlrecon._jobs.cluster import run_on_cluster
-
-    return partial(run_on_cluster, address=scheduler)
 
 
 def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:

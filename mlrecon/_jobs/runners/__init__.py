@@ -1,0 +1,1 @@
+"""Where tasks run: in this process, on this machine's cores, or on a Dask cluster."""
