@@ -7,7 +7,7 @@ import click
 
 from mlrecon._cli import flags as shared
 from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED, Command
-from mlrecon._cli.flags import section
+from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import show_notes, show_warnings, show_written
 from mlrecon._cli.terminal import complain
 from mlrecon._core.options import Options
@@ -17,6 +17,7 @@ from mlrecon._jobs.words import counted
 
 @click.command(cls=Command, short_help="Write a stored result on a new grid.")
 @click.argument("source", metavar="RESULT.h5")
+@section("Input", flag("--timezone", "NAME", "Follow this zone's clock. Default: the fit's own."))
 @shared.grid_flags
 @section(
     "Output",
@@ -43,8 +44,9 @@ def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
     from mlrecon._jobs.job import Job, Recipe
 
     grid, destination = shared.gather(GridOptions, flags), shared.destination_from(flags)
+    selection = shared.gather(Selection, flags)
     recipe = Recipe(
-        selection=Selection(), options=Options(), grid=grid, derivative=flags["derivative"]
+        selection=selection, options=Options(), grid=grid, derivative=flags["derivative"]
     )
     finished = run_evaluation(Job(source=source, recipe=recipe, destination=destination))
     if not quiet:

@@ -63,13 +63,24 @@ WHERE = flag(
 )
 SHEET = flag("--sheet", "NAME|NUMBER", "A workbook's sheet, or a FITS extension.")
 MISSING = flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True)
+TIMEZONE = flag(
+    "--timezone",
+    "NAME",
+    "A zone such as Europe/Berlin. Dates without an offset are its local times, and days, months "
+    "and --align follow its clock.",
+)
 DECIMAL = flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","]))
 DELIMITER = flag("--delimiter", "CHAR", "What separates the columns, if it is not found.")
 ENCODING = flag("--encoding", "NAME", "The text's encoding, if it is not found.")
 input_flags = section(
     "Input",
     flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field."),
-    flag("--value values", "COL", "A column to reconstruct. May be repeated.", multiple=True),
+    flag(
+        "--value values",
+        "COL",
+        "A column to reconstruct, or a pattern such as 'p*'. May be repeated.",
+        multiple=True,
+    ),
     flag(
         "--sigma sigmas",
         "COL",
@@ -88,6 +99,7 @@ input_flags = section(
         "How to read a date such as 01/02/03.",
         type=click.Choice(["dmy", "mdy", "ymd"]),
     ),
+    TIMEZONE,
     DECIMAL,
     DELIMITER,
     ENCODING,
@@ -98,7 +110,7 @@ grid_flags = section(
     flag("--step", "DT", "A point every DT. With dates, a duration such as 15min, 1mo or 1y."),
     flag("--average", None, "With --step: the mean from each time to the next."),
     flag("--align", None, "With --step: start on a whole multiple of it, such as a full hour."),
-    flag("--at", "FILE", "The times in the first column of FILE."),
+    flag("--at", "FILE[:COL]", "The times in a column of FILE. Default: its first."),
     flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
     flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
     flag("--max-gap", "DT", "Leave points empty in gaps longer than DT, or farther past an end."),

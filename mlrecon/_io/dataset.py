@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.zones import Offset
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
 
@@ -17,6 +18,7 @@ class Selection:
     width: str | None = None  # a column, or a number or duration that holds for every sample
     missing: tuple[str, ...] = ()
     date_order: str | None = None  # "dmy" or "mdy"
+    timezone: str | None = None
     decimal: str | None = None  # "." or ","
     delimiter: str | None = None
     encoding: str | None = None
@@ -48,7 +50,8 @@ class Dataset:
     source: str  # the name to show: the path as given, or "standard input"
     time_name: str
     series: tuple[Series, ...]
-    utc_offset: int | None = None  # seconds east; dates are then held in UTC. None: no zone given
+    utc_offset: Offset | None = None  # dates are then held in UTC. None: no zone given
+    offset_changes: bool = False  # the file's dates have other offsets too, and no zone was given
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
     notes: tuple[str, ...] = ()  # choices made without a flag
     line_word: str = "row"  # what `Series.lines` count: "line" in text
@@ -58,6 +61,15 @@ class Dataset:
         if series.lines is None:
             return f"sample {sample + 1}"
         return f"{self.line_word} {series.lines[sample]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """The times at which output is asked for, in the file's order."""
+
+    times: Array
+    utc_offset: Offset | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,12 +9,11 @@ import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
 from mlrecon._api.transforms import Rows
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
-from mlrecon._io.dataset import Dataset
+from mlrecon._io.dataset import Dataset, Listed
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.table import Axis, Table
@@ -39,7 +38,7 @@ class _PreparedSeries:
 @dataclass(frozen=True, eq=False)
 class Prepared:
     dataset: Dataset  # without its series unless they are numbered: the fit can use their memory
-    ends: tuple[Array, Array]
+    axis: Axis
     description: dict[str, Any]
     series: list[_PreparedSeries]
 
@@ -95,18 +94,17 @@ def prepare(dataset: Dataset, recipe: Recipe) -> Prepared:
         series.append(_PreparedSeries(read.name, own, read.warnings, rows))
     if dataset.series[0].lines is None:
         dataset = replace(dataset, series=())
-    return Prepared(dataset, ends, description, series)
+    return Prepared(dataset, Axis(dataset.time_name, ends, dataset.utc_offset), description, series)
 
 
 def answer(
     prepared: Prepared,
     recipe: Recipe,
-    listed: Array | None,
+    listed: Listed | None,
     on_progress: Callable[[str], object] = str,
 ) -> Answer:
     """Whatever can be refused is refused before the fit. `listed` holds the times of --at."""
-    dataset, first = prepared.dataset, prepared.ends[0]
-    axis = Axis(dataset.time_name, prepared.ends, dataset.utc_offset)
+    dataset, axis, first = prepared.dataset, prepared.axis, prepared.axis.ends[0]
     dates = first.dtype.kind == "M"
     if recipe.period_text is not None:  # dates need a unit, and numbers must have none
         positive_duration(recipe.period_text, dates, "--period")
@@ -114,7 +112,14 @@ def answer(
     jumps = (parse_time(text, first, dataset.utc_offset, "--jump") for text in recipe.options.jumps)
     options = replace(recipe.options, jumps=tuple(jumps))
     samples = [series.samples for series in prepared.series]
-    grid_for = plan_grid(recipe.grid, axis, samples, listed, log_time=bool(options.time_transform))
+    grid_for = plan_grid(
+        recipe.grid,
+        axis,
+        samples,
+        listed,
+        log_time=bool(options.time_transform),
+        offset_changes=dataset.offset_changes,
+    )
 
     def fit(series: _PreparedSeries) -> Fitted:
         def on_level(row: Level) -> None:

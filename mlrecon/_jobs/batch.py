@@ -69,7 +69,7 @@ class Report:
 
 def plan_jobs(sources: Sequence[str], recipe: Recipe, naming: Naming) -> list[Job]:
     """Refuses clashing names, and then makes the folder."""
-    if "-" in (*sources, recipe.grid.at):
+    if "-" in (*sources, (recipe.grid.at or "").partition(":")[0]):
         raise OptionError("a batch cannot read standard input. Give the names of files.")
     folder = str(Path.cwd())
     jobs = [

@@ -5,14 +5,14 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
-from mlrecon._io.dataset import Dataset, Series
+from mlrecon._io.dataset import Dataset, Listed, Series
 from mlrecon._io.read import Groups, read_groups
 from mlrecon._io.write.log import make_log
 from mlrecon._io.write.long_table import long_table
 from mlrecon._io.write.spool import spool
+from mlrecon._io.write.table import Axis
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.chunks import Chunk, Failure, Group, Outcome
@@ -40,8 +40,10 @@ def run_groups(
     common = replace(groups.common, source=job.source) if job.folder else groups.common
     times = groups.times
     ends = time_range(replace(common, series=(Series(name="", times=times, values=times),)))
-    listed = listed_times(job, ends[0], common.utc_offset)
-    _check_rows(len(groups) * (job.recipe.grid.points or 0 if listed is None else len(listed)))
+    listed = listed_times(job, Axis(common.time_name, ends, common.utc_offset))
+    _check_rows(
+        len(groups) * (job.recipe.grid.points or 0 if listed is None else len(listed.times))
+    )
     if runner is None:
         little = len(groups) == 1 or len(times) + _GROUP_WORK * len(groups) < _WORK_OF_A_START
         runner = run_here if little else choose_runner(None, None)
@@ -73,7 +75,7 @@ def run_groups(
 
 
 def _chunks(
-    job: Job, groups: Groups, common: Dataset, listed: Array | None, ended: Sequence[Outcome]
+    job: Job, groups: Groups, common: Dataset, listed: Listed | None, ended: Sequence[Outcome]
 ) -> Iterator[Chunk]:
     """Each is made when it is asked for, while `ended` grows."""
     works = (groups.sizes + _GROUP_WORK).tolist()

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
-from mlrecon._io.dataset import Dataset
+from mlrecon._io.dataset import Dataset, Listed
 from mlrecon._io.write.table import Table
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.answer import answer, prepare
@@ -55,7 +54,7 @@ class Chunk:
     groups: Sequence[Group]
     recipe: Recipe
     destination: Destination
-    listed: Array | None  # the times of --at
+    listed: Listed | None  # the times of --at
     drawn: bool  # whether the plot still needs series
     outputs = ()
 

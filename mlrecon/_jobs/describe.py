@@ -92,7 +92,7 @@ def describe_input(
             _values(series) | {"sampling": _sampling(samples, bandwidth) if samples else None}
             for series, samples in zip(dataset.series, prepared, strict=True)
         ],
-    }
+    } | ({"offset_changes": True} if dataset.offset_changes else {})
 
 
 def _values(series: Series) -> dict[str, Any]:

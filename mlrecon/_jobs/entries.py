@@ -6,6 +6,7 @@ import numpy as np
 
 from mlrecon._core.result import signal_of
 from mlrecon._core.signal import Signal
+from mlrecon._core.zones import Offset
 from mlrecon._io.write.dates import plain_time
 from mlrecon._jobs.grid.coverage import coverage_remarks
 from mlrecon._jobs.grid.times import Grid
@@ -16,10 +17,14 @@ _ALIASED = 0.1  # of the signal's variance
 
 
 def log_entry(
-    fit: Fitted, grid: Grid, period: float | None, utc_offset: int | None
+    fit: Fitted, grid: Grid, period: float | None, utc_offset: Offset | None
 ) -> dict[str, Any]:
     warnings, notes = coverage_remarks(fit.result, grid, fit.blanks, period)
-    entry = {"name": fit.name, **fit.result.log, "warnings": [*fit.warnings, *warnings]}
+    entry = {
+        "name": fit.name,
+        **fit.result.log,
+        "warnings": [*fit.warnings, *grid.warnings, *warnings],
+    }
     entry["notes"] += [*grid.notes, *notes, *_coarse_step(signal_of(fit.result), grid)]
     for row, jump in zip(entry["jumps"], fit.result.jumps, strict=True):
         row["time"] = plain_time(np.asarray(jump.time), utc_offset)

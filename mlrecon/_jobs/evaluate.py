@@ -5,9 +5,10 @@ from dataclasses import asdict, fields, replace
 from itertools import groupby
 from typing import Any
 
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.result import Reconstruction, samples_of, signal_of
+from mlrecon._core.zones import given_zone
+from mlrecon._io.dataset import Listed
 from mlrecon._io.stored.results import ResultFile, StoredSeries, open_result
 from mlrecon._io.write.log import make_log, options_entry
 from mlrecon._io.write.long_table import long_table
@@ -25,7 +26,7 @@ from mlrecon._jobs.words import series_title
 
 
 def run_evaluation(job: Job) -> Finished:
-    """Of the job's recipe, only the grid and the derivative count."""
+    """Of the job's recipe, only the grid, the zone and the derivative count."""
     check_outputs(job.outputs.items(), job.inputs)
     tables: dict[str, list[tuple[Sequence[str], Table]]] = {}
     entries: list[dict[str, Any]] = []
@@ -67,18 +68,28 @@ def run_evaluation(job: Job) -> Finished:
 class _Evaluator:
     def __init__(self, job: Job, stored: ResultFile) -> None:
         self._job, self._stored = job, stored
-        self._listed: Array | None = None  # read once: it may be standard input
+        self._listed: Listed | None = None  # read once: it may be standard input
 
     def answer(self, members: Sequence[StoredSeries]) -> Answer:
         recipe = self._job.recipe
         results, (axis, *_) = zip(*map(self._stored.read, members), strict=True)
+        changes = bool((self._stored.log or {}).get("input", {}).get("offset_changes"))
+        if (zone := recipe.selection.timezone) is not None:
+            if axis.utc_offset is None:
+                raise OptionError(
+                    f"--timezone needs dates with an offset from UTC, which {self._stored.source} "
+                    "does not hold. For local times, give it to mlrecon reconstruct."
+                )
+            axis, changes = replace(axis, utc_offset=given_zone(zone)), False
         if self._listed is None:
-            self._listed = listed_times(self._job, axis.ends[0], axis.utc_offset)
+            self._listed = listed_times(self._job, axis)
         max_gap = recipe.grid.longest_gap(axis.ends[0].dtype.kind == "M")
         if max_gap is not None:
             self._check_gaps(results[0], max_gap)
         samples, log_time = list(map(samples_of, results)), signal_of(results[0]).log_time
-        grid_for = plan_grid(recipe.grid, axis, samples, self._listed, log_time=log_time)
+        grid_for = plan_grid(
+            recipe.grid, axis, samples, self._listed, log_time=log_time, offset_changes=changes
+        )
         grid = grid_for(max(result.bandwidth for result in results))
         fits = [
             Fitted.of(series.name, result, max_gap)
@@ -106,7 +117,10 @@ def _log(job: Job, stored: ResultFile, entries: list[dict[str, Any]]) -> dict[st
     options = {
         key: value for key, value in old.get("options", {}).items() if key not in of_the_grid
     }
-    options |= options_entry(asdict(recipe.grid) | {"derivative": recipe.derivative})
+    options |= options_entry(
+        asdict(recipe.grid)
+        | {"derivative": recipe.derivative, "timezone": recipe.selection.timezone}
+    )
     description = old.get("input", {"source": None, "series": []})
     written = {str(entry.get("group")) for entry in entries}
     description["series"] = [

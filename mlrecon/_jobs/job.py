@@ -8,6 +8,7 @@ from typing import Any
 from mlrecon._core.errors import OptionError
 from mlrecon._core.options import Options
 from mlrecon._core.result import check_spectrum
+from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Selection
 from mlrecon._io.write.atomic import Writer
 from mlrecon._io.write.formats import plot_format, table_format, write_table
@@ -30,6 +31,8 @@ class Recipe:
         width, offset = self.selection.width is not None, self.selection.offset is not None
         self.options.check_columns(width=width, offset=offset)
         self.grid.check_derivative(self.derivative)
+        if self.selection.timezone is not None:
+            given_zone(self.selection.timezone)  # refused once, and not for each file of a batch
 
     @property
     def log(self) -> dict[str, Any]:
@@ -87,7 +90,7 @@ class Job:
     folder: str = ""  # where relative paths start, for a worker with another working directory
 
     def __post_init__(self) -> None:
-        if self.source == self.recipe.grid.at == "-":
+        if self.source == self.listed_file[0] == "-":
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
         if self.destination.spectrum is not None:
             check_spectrum(bool(self.recipe.options.transforms))
@@ -101,8 +104,19 @@ class Job:
         return os.path.join(self.folder, path)  # noqa: PTH118  (Path would turn ./- into -)
 
     @property
+    def listed_file(self) -> tuple[str | None, str | None]:
+        """The file and the column of --at. Either may hold a colon, so the disk decides."""
+        if (given := self.recipe.grid.at) is None:
+            return None, None
+        cuts = [index for index, letter in enumerate(given) if letter == ":"]
+        for cut in (len(given), *reversed(cuts)):
+            if given[:cut] == "-" or (cut and os.path.lexists(self.locate(given[:cut]))):
+                return given[:cut], given[cut + 1 :] or None
+        return given, None
+
+    @property
     def inputs(self) -> list[str]:
-        return [self.locate(path) for path in (self.source, self.recipe.grid.at) if path]
+        return [self.locate(path) for path in (self.source, self.listed_file[0]) if path]
 
     @property
     def outputs(self) -> dict[str, str]:

@@ -5,17 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import Dataset
+from mlrecon._io.dataset import Dataset, Listed
 from mlrecon._io.read import read_dataset, read_times
 from mlrecon._io.write.atomic import Writer, write_together
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.log import make_log
-from mlrecon._io.write.table import Table
+from mlrecon._io.write.table import Axis, Table
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import Traces
 from mlrecon._jobs.answer import answer, prepare
@@ -33,7 +30,7 @@ def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
     check_outputs(job.outputs.items(), job.inputs)
     on_progress("reading")
     prepared = prepare(_read(job), job.recipe)
-    listed = listed_times(job, prepared.ends[0], prepared.dataset.utc_offset)
+    listed = listed_times(job, prepared.axis)
     found = answer(prepared, job.recipe, listed, on_progress)
     log = make_log(job.recipe.log, found.description, found.entries)
     on_progress("writing")
@@ -42,23 +39,27 @@ def run_job(job: Job, on_progress: Callable[[str], object] = str) -> Finished:
     return Finished(log, found.grid.count)
 
 
-def listed_times(job: Job, like: Array, samples_offset: int | None) -> Array | None:
-    """The times of --at, for samples with times `like` these and this offset from UTC."""
-    if (path := job.recipe.grid.at) is None:
+def listed_times(job: Job, axis: Axis) -> Listed | None:
+    """The times of --at, as the samples' `axis` holds times."""
+    path, column = job.listed_file
+    if path is None:
         return None
-    times, utc_offset = read_times(job.locate(path), job.recipe.selection)
+    selection, like = job.recipe.selection, axis.ends[0]
+    listed = read_times(job.locate(path), selection, column, like=axis.name, zone=axis.utc_offset)
     dates = like.dtype.kind == "M"
-    if (times.dtype.kind == "M") != dates:
+    if (listed.times.dtype.kind == "M") != dates:
         have, asked = ("dates", "numbers") if dates else ("numbers", "dates")
-        raise InputError(f"the samples' times are {have}, but --at {path} has {asked}. Use {have}.")
-    if utc_offset is not None and samples_offset is None:
+        raise InputError(
+            f"the samples' times are {have}, but --at {path} has {asked}. Use {have}, or name "
+            f"their column, as in --at {path}:COL."
+        )
+    if listed.utc_offset is not None and axis.utc_offset is None:
         raise InputError(
             f"the dates in --at {path} have an offset from UTC, but the samples' dates have none. "
-            "Write both in the same way."
+            "Write both in the same way, or name the samples' zone with --timezone."
         )
-    if utc_offset is None and samples_offset is not None:
-        times = times - np.timedelta64(samples_offset, "s")  # they are on the samples' clock
-    return in_coarsest_unit(times, allow_days=like.dtype == "datetime64[D]")
+    times = in_coarsest_unit(listed.times, allow_days=like.dtype == "datetime64[D]")
+    return replace(listed, times=times)
 
 
 def write_outputs(

@@ -17,7 +17,7 @@ from mlrecon._cli import cli
 STORED = Path(__file__).parent / "format1"
 
 COLUMNS = "--time --value --sigma --width --where --by --offset --sheet"
-INPUT = f"{COLUMNS} --missing --date-order --decimal --delimiter --encoding"
+INPUT = f"{COLUMNS} --missing --date-order --timezone --decimal --delimiter --encoding"
 GRID = "--points --step --at --start --end --max-gap --average --align"
 METHOD = "--method --noise --level --max-level"
 SPACE = "--bandwidth --space --period --order"
@@ -34,7 +34,7 @@ FLAGS = {
     ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
-    "evaluate": f"{GRID} {WRITING} --derivative --spectrum --plot",
+    "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot",
     "moments": f"{METHOD} {RULES} {WRITING}",
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",
 }

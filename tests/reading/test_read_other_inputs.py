@@ -17,16 +17,16 @@ from mlrecon._io.write.table import Table
     [("3\n1\n2.5\n", [3, 1, 2.5]), ("t\n7\n", [7]), ("at,note\n1.5,a\n2,b\n", [1.5, 2])],
 )
 def test_times_keep_their_order(save, text, times):
-    assert read_times(save(text), Selection())[0].tolist() == times
+    assert read_times(save(text), Selection()).times.tolist() == times
 
 
 def test_times_as_dates_and_from_hdf5(save, save_hdf5):
-    times, offset = read_times(save("when\n2024-01-01T01:00+01:00\n"), Selection())
-    assert (times[0], offset) == (np.datetime64("2024-01-01"), 3600)
+    listed = read_times(save("when\n2024-01-01T01:00+01:00\n"), Selection())
+    assert (listed.times[0], listed.utc_offset) == (np.datetime64("2024-01-01"), 3600)
     path = save_hdf5({"a": [5, 6], "time": [1, 2]})
-    assert read_times(path, Selection())[0].tolist() == [1, 2]
+    assert read_times(path, Selection()).times.tolist() == [1, 2]
     path = save_hdf5({"a": [5, 9, 6], "depth": [1, 2, 3]})
-    assert read_times(path, Selection())[0].tolist() == [1, 2, 3]
+    assert read_times(path, Selection()).times.tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_a_sheet_is_chosen_by_name_or_number(book):
         read_dataset(path, Selection())
     with pytest.raises(InputError, match="1 '2', 2 'Old site'"):
         read_dataset(path, Selection(sheet="3"))
-    assert read_times(path, Selection())[0].tolist() == DATES
+    assert read_times(path, Selection()).times.tolist() == DATES
 
 
 def test_columns_are_counted_from_the_first_and_faults_name_their_row(book):

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset
 from mlrecon._io.read import names
 
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
@@ -45,8 +46,9 @@ class Cells:
     values: Array
     absent: Array | None = None
     unparsed: Unparsed | None = None
-    utc_offset: int | None = None
+    utc_offset: Offset | None = None
     names: list[str] | None = None  # for text: `values` then count among these, and "" is first
+    offset_changes: bool = False  # `utc_offset` is only that of the first date
 
     def floats(self) -> Array:
         """The values as float64 or complex128, with NaN where they are absent."""
@@ -77,7 +79,7 @@ class Cells:
             if len(own := np.flatnonzero(faulty[nearest] == rows)):
                 unparsed = Unparsed(own, [texts[index] for index in nearest[own].tolist()])
         absent = None if self.absent is None else self.absent[rows]
-        return Cells(self.values[rows], absent, unparsed, self.utc_offset, self.names)
+        return replace(self, values=self.values[rows], absent=absent, unparsed=unparsed)
 
 
 @dataclass(eq=False, kw_only=True)

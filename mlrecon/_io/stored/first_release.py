@@ -14,6 +14,7 @@ from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
 from mlrecon._core.signal import Signal
+from mlrecon._core.zones import Offset
 from mlrecon._io.read import parse_time
 from mlrecon._io.stored.pack import from_entry
 from mlrecon._io.write.dates import in_coarsest_unit
@@ -120,7 +121,7 @@ def _axis(file: h5py.File, log: dict[str, Any] | None) -> Axis:
     return Axis(column.attrs.get("long_name", name), (first, last), utc_offset)
 
 
-def _time(stored: Any, utc_offset: int | None) -> Array:
+def _time(stored: Any, utc_offset: Offset | None) -> Array:
     if not isinstance(stored, str):
         return np.asarray(stored)
     date = parse_time(stored, np.array(0, "datetime64[s]"), utc_offset, "a stored time")

@@ -1,8 +1,9 @@
-"""Dates as ISO 8601 text, in the offset from UTC that the input had."""
+"""Dates as ISO 8601 text, on the input's own clock."""
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset, offsets_at, readings_at
 
 
 def offset_text(utc_offset: int) -> str:
@@ -10,14 +11,18 @@ def offset_text(utc_offset: int) -> str:
     return f"{'-' if utc_offset < 0 else '+'}{hours:02}:{minutes:02}"
 
 
-def iso_dates(times: Array, utc_offset: int | None) -> Array:
+def iso_dates(times: Array, utc_offset: Offset | None) -> Array:
     if utc_offset is None:
         return np.asarray(np.datetime_as_string(times))
-    local = iso_dates(times + np.timedelta64(utc_offset, "s"), None)
-    return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
+    local = iso_dates(readings_at(utc_offset, times), None)
+    if isinstance(utc_offset, int):
+        return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
+    offsets, which = np.unique(offsets_at(utc_offset, times), return_inverse=True)
+    texts = np.array([offset_text(offset) for offset in offsets.tolist()], str)
+    return np.asarray(np.strings.add(local, texts[which].reshape(times.shape)))
 
 
-def plain_time(time: Array, utc_offset: int | None) -> float | str:
+def plain_time(time: Array, utc_offset: Offset | None) -> float | str:
     """A time as JSON and HDF5 attributes can hold it."""
     if time.dtype.kind == "M":
         return str(iso_dates(time, utc_offset))

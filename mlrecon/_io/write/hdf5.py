@@ -10,6 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import FORMAT_VERSION
+from mlrecon._core.zones import Offset, offsets_at
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable, without_path
 from mlrecon._io.write.table import StoredFit, Table
@@ -84,10 +85,13 @@ def _encoded(labels: Sequence[str]) -> Array:
     return np.array(encoded, h5py.string_dtype("utf-8", max(1, *map(len, encoded))))
 
 
-def _date_attributes(dates: Array, utc_offset: int | None) -> dict[str, str]:
+def _date_attributes(dates: Array, utc_offset: Offset | None) -> dict[str, str]:
     """As the CF conventions have them, which NetCDF tools read."""
     units = f"{CF_UNITS[np.datetime_data(dates.dtype)[0]]} since 1970-01-01 00:00:00"
     attributes = {"units": units, "calendar": "proleptic_gregorian"}
     if utc_offset is not None:
-        attributes |= {"units": f"{units} +00:00", "utc_offset": offset_text(utc_offset)}
+        first = int(offsets_at(utc_offset, dates[:1])[0])
+        attributes |= {"units": f"{units} +00:00", "utc_offset": offset_text(first)}
+    if isinstance(utc_offset, str):
+        attributes["timezone"] = utc_offset
     return attributes

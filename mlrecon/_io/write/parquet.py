@@ -8,6 +8,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset
 from mlrecon._io.write.arrow import arrow_numbers
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.names import printable
@@ -30,19 +31,19 @@ def write_parquet(table: Table, stream: BinaryIO) -> None:
             writer.write_batch(batch)
 
 
-def _maker(column: Column, utc_offset: int | None) -> Callable[[Array], pa.Array]:
+def _maker(column: Column, utc_offset: Offset | None) -> Callable[[Array], pa.Array]:
     if column.labels is None:
         return lambda cells: _array(cells, utc_offset)
     texts = pa.array([printable(label) for label in column.labels])
     return lambda cells: texts.take(arrow_numbers(cells))
 
 
-def _array(cells: Array, utc_offset: int | None) -> pa.Array:
+def _array(cells: Array, utc_offset: Offset | None) -> pa.Array:
     if cells.dtype.kind != "M":
         return arrow_numbers(cells)
     dates = pa.array(cells)
     if utc_offset is None or not pa.types.is_timestamp(dates.type):
         return dates
-    return dates.view(
-        pa.timestamp(dates.type.unit, offset_text(utc_offset) if utc_offset else "UTC")
-    )
+    if isinstance(utc_offset, int):
+        utc_offset = offset_text(utc_offset) if utc_offset else "UTC"
+    return dates.view(pa.timestamp(dates.type.unit, utc_offset))

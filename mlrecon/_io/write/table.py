@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Axis:
 
     name: str
     ends: tuple[Array, Array]  # the first and the last time of any of them
-    utc_offset: int | None
+    utc_offset: Offset | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +46,7 @@ class Table:
     columns: Sequence[Column]
     rows: int
     blocks: Callable[[], Iterable[Sequence[Array]]]
-    utc_offset: int | None = None
+    utc_offset: Offset | None = None
     # Only HDF5 has room for these.
     log: str | None = None
     fits: Callable[[], Iterable[StoredFit]] = field(default=tuple)

@@ -9,6 +9,7 @@ from pyarrow import csv
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.threads import map_on_threads
+from mlrecon._core.zones import Offset
 from mlrecon._io.write.arrow import arrow_numbers
 from mlrecon._io.write.dates import iso_dates
 from mlrecon._io.write.names import label_text, without_formula
@@ -44,7 +45,7 @@ def _lines(
     block: Sequence[Array],
     texts: dict[int, pa.Array],
     delimiter: str,
-    utc_offset: int | None,
+    utc_offset: Offset | None,
     first: int,
 ) -> pa.Buffer:
     arrays = [

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.scales import AngleScale, LogScale
+from mlrecon._core.zones import offsets_at
 from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.panels import ACCENT, CURVE, SAMPLES, draw_range, scale_for, short
 from mlrecon._io.write.traces import Range, Traces, envelope
@@ -56,7 +57,9 @@ class TimeAxis:
 
     @property
     def _offset(self) -> int:
-        return self.traces.axis.utc_offset or 0
+        """That of the first sample, all along: the axis must not fold where the clocks change."""
+        axis = self.traces.axis
+        return int(offsets_at(axis.utc_offset, axis.ends[0])) if axis.utc_offset else 0
 
 
 def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None:

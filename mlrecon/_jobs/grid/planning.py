@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.samples import Samples
+from mlrecon._io.dataset import Listed
 from mlrecon._io.write.dates import plain_time
 from mlrecon._io.write.table import Axis
 from mlrecon._jobs.grid.coverage import step_allowance
@@ -17,22 +17,27 @@ from mlrecon._jobs.grid.times import Grid, GridOptions
 from mlrecon._jobs.grid.window import Window
 
 _SLIVER = Fraction(1, 10**9)  # of a step, for rounding
+_FIXED_OFFSET = (
+    "the dates change their offset from UTC, but the grid keeps the first one, so its steps leave "
+    "the local clock. To follow that, name the zone, as in --timezone Europe/Berlin."
+)
 
 
 def plan_grid(
     options: GridOptions,
     axis: Axis,
     samples: Sequence[Samples],
-    listed: Array | None,
+    listed: Listed | None,
     *,
     log_time: bool,
+    offset_changes: bool = False,
 ) -> Callable[[float], Grid]:
     """A function of the bandwidth, since the default grid has to wait for the fit."""
     log_time = log_time and axis.ends[0].dtype.kind != "M"  # the fit refuses dates
     if listed is not None:
         if log_time:
-            _require_positive(listed.min(), "a time in --at")
-        return _always(Grid.listed(listed))
+            _require_positive(listed.times.min(), "a time in --at")
+        return _always(Grid.listed(listed.times, listed.warnings))
     window = Window.chosen(options, *axis.ends, axis.utc_offset)
     if log_time and options.start is not None:
         _require_positive(float(window.start), "--start")
@@ -42,6 +47,8 @@ def plan_grid(
         )
     if (grid := window.requested_grid(options)) is None:
         return window.resolving_grid
+    if offset_changes and grid.by_clock:
+        grid = replace(grid, warnings=(_FIXED_OFFSET,))
     return _always(_averaged(grid, window, options, axis, samples) if options.average else grid)
 
 

@@ -63,12 +63,14 @@ class Grid:
     times_at: Callable[[Array], Array]  # from row numbers
     step: float | None = None  # where the user chose a regular one; in seconds for dates
     averaged: bool = False  # each row stands for the stretch up to the next row's time
+    by_clock: bool = False  # its times are readings of a clock, so a change of offset moves them
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def listed(cls, times: Array) -> "Grid":
+    def listed(cls, times: Array, warnings: tuple[str, ...] = ()) -> "Grid":
         check_count(len(times), "Give fewer times in --at.")
-        return cls(len(times), times.__getitem__)
+        return cls(len(times), times.__getitem__, warnings=warnings)
 
     def blocks(self) -> Iterator[Array]:
         return (starts for starts, _ in self.stretches())

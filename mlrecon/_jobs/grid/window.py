@@ -1,6 +1,8 @@
 """Regular grids between two times, in the type of the samples' times wherever that holds them."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -9,7 +11,9 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.zones import DAY, Offset
 from mlrecon._io.read import parse_time
+from mlrecon._jobs.grid.local import as_instants, every_multiple, offset_at
 from mlrecon._jobs.grid.months import MONTH, Months, months_in
 from mlrecon._jobs.grid.ticks import (
     DATE_TICKS,
@@ -24,7 +28,9 @@ from mlrecon._jobs.grid.times import Grid, GridOptions, check_count, positive_du
 _POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve
 _LEAST_STEPS = 200
 _TICKS_TO_ROUND = 1000  # rounding to a tick moves a point by a two-thousandth of such a step
-_WEEK, _FIRST_MONDAY = 7 * 86400, 4 * 86400  # seconds; the second from 1970
+_WEEK, _FIRST_MONDAY = 7 * DAY, 4 * DAY  # seconds; the second from 1970
+_HOUR = 3600  # seconds; aligned steps up to this long go twice through a repeated hour
+_DAYS = r"(?i)[\d.] ?[dw]"  # 1d is a day of the calendar, and 24h a length of time
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,11 @@ class Window:
     start: Fraction
     end: Fraction
     dtype: np.dtype[np.generic]
-    utc_offset: int
+    utc_offset: Offset
 
     @classmethod
     def chosen(
-        cls, options: GridOptions, first: Array, last: Array, utc_offset: int | None
+        cls, options: GridOptions, first: Array, last: Array, utc_offset: Offset | None
     ) -> "Window":
         """From the first sample to the last, unless --start or --end say otherwise."""
         start, end = (
@@ -64,10 +70,23 @@ class Window:
             return None
         dates = self.dtype.kind == "M"
         if months := months_in(options.step, dates):
-            return self._monthly(months, options)
+            return self._by_clock(lambda local: local._monthly(months, options))
         step = exact(positive_duration(options.step, dates, "--step"))
-        window = self._aligned(step, options) if options.align else self
-        return replace(window._stepped(step), step=float(step))
+
+        def stepped(window: Window) -> Grid:
+            return (window._aligned(step, options) if options.align else window)._stepped(step)
+
+        days = step % DAY == 0 and re.search(_DAYS, options.step)
+        if dates and (days or (options.align and step > _HOUR)):
+            grid = self._by_clock(stepped)
+        elif options.align and isinstance(self.utc_offset, str):
+            dtype = stepped(self).times_at(np.arange(1)).dtype.name
+            grid = every_multiple(self.utc_offset, self.start, self.end, step, dtype)
+            if not grid.count:
+                raise _no_multiple(options)
+        else:
+            grid = stepped(self)
+        return replace(grid, step=float(step))
 
     def resolving_grid(self, bandwidth: float) -> Grid:
         """The default: regular, and fine enough for the shortest cycle."""
@@ -87,6 +106,8 @@ class Window:
             step = max(step, DATE_TICKS["ns"])
         elif not self._floats_hold(step):
             step = max(step, tick)
+        if self.dtype.kind == "M" and step % DAY == 0:
+            return self._by_clock(lambda local: local._stepped(step))
         return self._stepped(step)
 
     def geometric_grid(self, count: int) -> Grid:
@@ -99,21 +120,33 @@ class Window:
         decades = math.log10(self.end) - math.log10(self.start)
         return max(math.ceil(decades * bandwidth * _POINTS_PER_CYCLE), _LEAST_STEPS) + 1
 
+    def _by_clock(self, lay: "Callable[[Window], Grid]") -> Grid:
+        """The grid that `lay` makes of the local clock's readings, whatever lies between them."""
+        if isinstance(zone := self.utc_offset, int):
+            return replace(lay(self), by_clock=True)
+        start, end = (time + offset_at(zone, time) for time in (self.start, self.end))
+        readings = lay(replace(self, start=start, end=max(start, end), utc_offset=0))
+        return replace(as_instants(readings, zone, self.start), by_clock=True)
+
+    @property
+    def _east(self) -> int:
+        return offset_at(self.utc_offset, self.start)
+
     def _aligned(self, step: Fraction, options: GridOptions) -> "Window":
         """Dates count from midnight on the input's own clock, and weeks from a Monday."""
         zero = 0
         if self.dtype.kind == "M":
-            zero = _FIRST_MONDAY * (step % _WEEK == 0) - self.utc_offset
+            zero = _FIRST_MONDAY * (step % _WEEK == 0) - self._east
         start = zero + step * math.ceil((self.start - self._slack(step) - zero) / step)
         if start > self.end + self._slack(step):
             raise _no_multiple(options)
         return replace(self, start=start)
 
     def _monthly(self, months: int, options: GridOptions) -> Grid:
-        calendar = Months.starting(self.start + self.utc_offset, months, aligned=options.align)
-        if not (count := calendar.count_to(self.end + self.utc_offset)):
+        calendar = Months.starting(self.start + self._east, months, aligned=options.align)
+        if not (count := calendar.count_to(self.end + self._east)):
             raise _no_multiple(options)
-        shift = calendar.time_of_day - self.utc_offset
+        shift = calendar.time_of_day - self._east
         ticks = self._ticks()
         dtype = next(dtype for dtype, tick in ticks.items() if (shift / tick).denominator == 1)
         times_at = partial(calendar.times, int(shift / ticks[dtype]), dtype)

@@ -43,10 +43,8 @@ def combine(parts: dict[str, Cells]) -> Cells:
         numbers["hhmm"], numbers["second"] = np.divmod(numbers.pop("hhmmss"), 100)
     if "hhmm" in numbers:
         numbers["hour"], numbers["minute"] = np.divmod(numbers.pop("hhmm"), 100)
-    if "date" in parts:
-        dates, offset = parts["date"].values, parts["date"].utc_offset
-    else:
-        dates, offset = _calendar_dates(numbers), None
+    dated = parts["date"] if "date" in parts else Cells(_calendar_dates(numbers))
+    dates, offset, changes = dated.values, dated.utc_offset, dated.offset_changes
     seconds = np.zeros(len(dates))
     for role in (role for role in SECONDS if role in numbers):
         low, high = RANGES.get(role, (0, np.inf))
@@ -58,6 +56,7 @@ def combine(parts: dict[str, Cells]) -> Cells:
         east = 3600 * numbers["zone"]
         seconds -= east
         offset = next((int(value) for value in east if np.isfinite(value)), None)
+        changes = bool((np.isfinite(east) & (east != offset)).any())
     times = dates + np.rint(1e6 * seconds).astype("timedelta64[us]")
 
     complete = np.logical_and.reduce([c.present() for role, c in parts.items() if role != "zone"])
@@ -69,7 +68,7 @@ def combine(parts: dict[str, Cells]) -> Cells:
             for row in impossible.tolist()
         ]
         faults.append(Unparsed(impossible, texts))
-    return Cells(times, None, merge_unparsed(faults), offset)
+    return Cells(times, None, merge_unparsed(faults), offset, offset_changes=changes)
 
 
 def _calendar_dates(numbers: dict[str, Array]) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
+from mlrecon._core.zones import Offset, offsets_at
 from mlrecon._io.read.cells.numbers import unparsed_among
 from mlrecon._io.read.table import Cells
 
@@ -78,12 +79,6 @@ def parse_stamp(text: str) -> Stamp | None:
     return Stamp(days, *time_of_day) if days and time_of_day else None
 
 
-def parse_offset(text: str) -> int | None:
-    """Seconds east of UTC for `+01:00`."""
-    match = re.fullmatch(r"([+-])(\d\d):?(\d\d)", text)
-    return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3])) if match else None
-
-
 def parse_clock(text: str) -> float | None:
     """Seconds for `h:mm`, `h:mm:ss`, `2 days h:mm:ss` and the stopwatch's `m:ss.f`."""
     match = re.fullmatch(_CLOCK, text) if ":" in text else None
@@ -107,10 +102,12 @@ def parse_dates(
     missing: Collection[str],
     what: str,
     declared: str | None = None,
+    zone: Offset | None = None,
 ) -> Cells:
     """Microseconds, or nanoseconds where the text has such digits. `what` names the column.
 
     `order` is the user's. The order that the file `declared` counts only if every date fits it.
+    Where only some dates have a known offset, all become readings of the clock of `zone`.
     """
     examples, hours, hour_of_row, within = _by_hour(texts)
     stamps = [
@@ -120,15 +117,30 @@ def parse_dates(
         order = declared
     order = _settle_order(examples, stamps, order, what)
     stamps = [stamp if stamp and order in stamp.days else None for stamp in stamps]
-    offset = _settle_zone(examples, stamps, what)
     instants = [stamp.instant(order) if stamp else 0 for stamp in stamps]
+    zones = {stamp.zone: text for text, stamp in zip(examples, stamps, strict=True) if stamp}
+    offsets = [each for each in zones if isinstance(each, int)]
+    if len(zones) > max(len(offsets), 1):
+        if zone is None:
+            unknown = next(text for each, text in zones.items() if each not in offsets)
+            raise InputError(
+                f"{what} mixes time zones, and that of {unknown!r} is not known. Name the local "
+                "zone with --timezone, or write an offset such as +01:00 on every date."
+            )
+        east = offsets_at(zone, np.array([each // SECOND for each in instants], "datetime64[s]"))
+        instants = [
+            instant + SECOND * own * bool(stamp and stamp.zone in offsets)
+            for instant, own, stamp in zip(instants, east.tolist(), stamps, strict=True)
+        ]
+        offsets = []
     fine = (within % 1000).any() or any(instant % 1000 for instant in instants)
     unit, tick = ("ns", 1) if fine and max(map(abs, instants)) < 9e18 else ("us", 1000)
     ticks = np.array([instant // tick for instant in instants], dtype=np.int64)[hour_of_row]
     values = (ticks + within // tick).view(f"datetime64[{unit}]")
     failed = np.array([stamp is None for stamp in stamps], dtype=bool)[hour_of_row]
     values[failed] = "NaT"
-    return Cells(values, None, unparsed_among(texts, failed, missing), offset)
+    unparsed = unparsed_among(texts, failed, missing)
+    return Cells(values, None, unparsed, next(iter(offsets), None), offset_changes=len(offsets) > 1)
 
 
 def _by_hour(texts: Sequence[str]) -> tuple[list[str], list[str], Array, Array]:
@@ -159,18 +171,6 @@ def _within_hour(tail: str) -> tuple[int, str]:
     minutes, seconds, fraction = match.groups("0")
     nanoseconds = (60 * int(minutes) + int(seconds)) * SECOND + int(fraction.ljust(9, "0")[:9])
     return nanoseconds, "00:00" + tail[match.end() :]
-
-
-def _settle_zone(texts: Sequence[str], stamps: Sequence[Stamp | None], what: str) -> int | None:
-    """The first date's offset from UTC, if all have one."""
-    zones = {stamp.zone: text for text, stamp in zip(texts, stamps, strict=True) if stamp}
-    unknown = [text for zone, text in zones.items() if not isinstance(zone, int)]
-    if len(zones) > 1 and unknown:
-        raise InputError(
-            f"{what} mixes time zones, and that of {unknown[0]!r} is not known. "
-            "Write an offset such as +01:00 on every date, or choose another column with --time."
-        )
-    return next((zone for zone in zones if isinstance(zone, int)), None)
 
 
 def preview_dates(texts: Sequence[str], declared: str | None = None) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.zones import Offset, instants_of
 from mlrecon._io.read.cells.dates import parse_clock, parse_dates
 from mlrecon._io.read.cells.numbers import parse_number
 
@@ -54,8 +55,8 @@ def parse_duration(text: str, dates: bool, flag: str) -> int | float:
     return int(seconds) if seconds.denominator == 1 else float(seconds)
 
 
-def parse_time(text: str, like: Array, utc_offset: int | None, flag: str) -> np.generic:
-    """One time on the axis of `like`. A date without a zone is taken in the file's offset."""
+def parse_time(text: str, like: Array, utc_offset: Offset | None, flag: str) -> np.generic:
+    """One time on the axis of `like`. A date without a zone is taken on the file's clock."""
     text = text.strip()
     if like.dtype.kind == "M":
         return _parse_date(text, utc_offset, flag)
@@ -71,7 +72,7 @@ def parse_time(text: str, like: Array, utc_offset: int | None, flag: str) -> np.
     return np.float64(number)
 
 
-def _parse_date(text: str, utc_offset: int | None, flag: str) -> np.generic:
+def _parse_date(text: str, utc_offset: Offset | None, flag: str) -> np.generic:
     padded = f"{text}-01" if len(text) == 4 else text
     if len(text) == 8 and text.isdigit():
         padded = f"{text}T00"
@@ -84,8 +85,8 @@ def _parse_date(text: str, utc_offset: int | None, flag: str) -> np.generic:
     if np.isnat(date):
         raise OptionError(f"the times are dates, but {flag} {text} is not one. {advice}")
     if cells.utc_offset is None:
-        return date - np.timedelta64(utc_offset or 0, "s")
-    if utc_offset is None and cells.utc_offset:
+        date = instants_of(utc_offset or 0, cells.values)[0][0]
+    elif utc_offset is None and cells.utc_offset:
         raise OptionError(f"{flag} {text} has a time zone, but the file's dates have none.")
     return date
 

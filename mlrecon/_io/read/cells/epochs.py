@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from mlrecon._core.arrays import Floats
-from mlrecon._io.read.cells.dates import DAY, SECOND, parse_offset, parse_stamp
+from mlrecon._core.zones import parse_offset
+from mlrecon._io.read.cells.dates import DAY, SECOND, parse_stamp
 from mlrecon._io.read.cells.durations import seconds_in
 from mlrecon._io.read.table import Cells, Unparsed
 

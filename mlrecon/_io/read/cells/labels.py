@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset, readings_at
 from mlrecon._io.read.table import UNFIT, Cells
 
 
@@ -47,10 +48,10 @@ def labels_of(cells: Cells) -> Labels:
     return Labels(codes, ["", *spelled(distinct, cells.utc_offset)])
 
 
-def spelled(values: Array, utc_offset: int | None = None) -> list[str]:
+def spelled(values: Array, utc_offset: Offset | None = None) -> list[str]:
     """Each value in its shortest exact spelling; dates on their own clock."""
     if values.dtype.kind == "M":
-        local: Array = values + np.timedelta64(utc_offset or 0, "s")
+        local = readings_at(utc_offset or 0, values)
         return list(map(str, np.datetime_as_string(local, unit="auto")))
     if values.dtype.kind == "f" and is_single_precision(values):
         values = np.array(values.astype(np.float32).astype(str), dtype=np.float64)

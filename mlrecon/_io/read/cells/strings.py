@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.labels import text_cells
@@ -65,7 +66,8 @@ def parse_strings(
     """`what` names the column in messages."""
     missing = missing_words(selection)
     if kind == "date":
-        return dates.parse_dates(cells, selection.date_order, missing, what, declared_order)
+        zone = None if selection.timezone is None else given_zone(selection.timezone)
+        return dates.parse_dates(cells, selection.date_order, missing, what, declared_order, zone)
     if kind == "clock":
         return dates.parse_clocks(cells, missing)
     if kind == "text":

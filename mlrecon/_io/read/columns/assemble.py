@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._core.errors import OptionError
+from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read.cells import fills
 from mlrecon._io.read.cells.durations import parse_duration
 from mlrecon._io.read.cells.labels import labels_of
 from mlrecon._io.read.columns.choose import Choice, choose_columns
 from mlrecon._io.read.columns.doubts import cut_short_warnings, packed_warnings
-from mlrecon._io.read.columns.join import join_times
+from mlrecon._io.read.columns.join import join_times, on_clock_of
 from mlrecon._io.read.columns.mixture import mixture_warnings, suspects_among
 from mlrecon._io.read.columns.quality import quality_columns, quality_notes
 from mlrecon._io.read.columns.refusal import UnclearError, full_refusal
@@ -94,6 +95,9 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         t.column for t in choice.conditions if t.picks_one and t.column and t.column not in parts
     ]
     times = join_times(table, choice.time, rows.cells, [*choice.by, *picked])
+    if selection.timezone is not None:
+        labels = [rows.cells[column] for column in (*choice.labels, *picked)]
+        times = on_clock_of(given_zone(selection.timezone), table, times, labels)
     times = fills.blank_times(times, fills.missing_numbers(selection.missing))
     time = replace(parts[0])
     rows.cells[time] = times
@@ -127,6 +131,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         time_name=time_name,
         series=(),
         utc_offset=times.utc_offset,
+        offset_changes=times.offset_changes,
         layout=tuple(table.layout),
         notes=(*choice.notes, *table.notes, *(c.remark for c in used if c.remark)),
         line_word=table.line_word,
@@ -139,8 +144,8 @@ def _tested(test: Condition, choice: Choice, rows: Rows, times: Cells) -> Cells:
     """A date is held against the whole of the times, where a column has only a part of them."""
     if test.column is None:
         return times
-    within_day = test.column.kind != "date" or ":" in test.value
-    if test.column in choice.time.values() and test.names_a_date and within_day:
+    whole = len(choice.time) == 1 or test.column.kind != "date" or ":" in test.value
+    if test.column in choice.time.values() and test.names_a_date and whole:
         return times
     return rows.cells[test.column]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.strings import is_datum, kind_of
-from mlrecon._io.read.columns import date_parts
+from mlrecon._io.read.columns import date_parts, patterns
 from mlrecon._io.read.columns.guess_time import guess_time
 from mlrecon._io.read.columns.guess_value import guess_value, sigma_notes
 from mlrecon._io.read.columns.lookup import (
@@ -46,11 +46,11 @@ class Choice(NamedTuple):
 
 
 def choose_columns(table: Table, selection: Selection) -> Choice:
-    values = [find_column(table, text, "--value") for text in selection.values]
+    matched = {text: patterns.matches(table, text) for text in selection.values}
+    plain = [text for text in selection.values if matched[text] is None]
+    values = [find_column(table, text, "--value") for text in plain]
     sigmas = [find_column(table, text, "--sigma") for text in selection.sigmas]
     width = _width_column(table, selection.width)
-    if len(sigmas) not in (0, 1, len(values)):
-        raise OptionError("give --sigma once for all value columns, or once for each --value.")
     if len(set(values)) < len(values):
         raise OptionError("--value names the same column twice.")
     given = [*values, *sigmas, *([width] if width else [])]
@@ -69,19 +69,31 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     notes = []
 
     if selection.time is not None:
-        time = _given_time(table, selection.time, free)
+        time = given_time(table, selection.time, free, "--time")
     else:
-        time = guess_time(table, free, values)
+        fitting = [column for own in matched.values() for column in own or () if column in free]
+        sure = dict.fromkeys(patterns.surely_values(table, fitting) if fitting else ())
+        time = guess_time(table, [c for c in free if c not in sure], [*values, *sure])
     if selection.time is None or len(time) > 1:
         notes.append(f"Times are taken from {' + '.join(c.shown for c in time.values())}.")
     if set(time.values()) & set(values):
         raise OptionError("--time and --value name the same column.")
     if len(time) == 1 and set(time.values()) & set(labels):
         raise OptionError("--by and --offset take a column of labels, and not the times.")
-    free = [column for column in free if column not in (*time.values(), *given)]
+    taken, lead = {*time.values(), *given}, next(iter(time.values()))
+    free = [column for column in free if column not in taken]
+    taken |= {test.column for test in conditions if test.column}
+    chosen = {text: [column] for text, column in zip(plain, values, strict=True)}
+    for text, own in matched.items():
+        if own is not None:
+            chosen[text] = patterns.values_among(table, text, own, lead, taken)
+    values = list(dict.fromkeys(column for text in matched for column in chosen[text]))
+    if len(sigmas) not in (0, 1, len(values)):
+        raise OptionError("give --sigma once for all value columns, or once for each --value.")
     if not values:
-        values = [guess_value(table, free, next(iter(time.values())))]
+        values = [guess_value(table, free, lead)]
         notes.append(f"Values are taken from {values[0].shown}.")
+    free = [column for column in free if column not in values]
     for value in values if not sigmas else ():
         notes += sigma_notes(beside(free, value), value)
     for column in values:
@@ -119,15 +131,16 @@ def _width_column(table: Table, text: str | None) -> Column | None:
     return column
 
 
-def _given_time(table: Table, text: str, free: list[Column]) -> Parts:
+def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
+    """The column that `text` names, with the `free` ones that complete its date."""
     if "," in text and not named_columns(table, text):
-        listed = [find_column(table, part.strip(), "--time") for part in text.split(",")]
+        listed = [find_column(table, part.strip(), flag) for part in text.split(",")]
         return date_parts.listed_parts(listed)
-    column = find_column(table, text, "--time")
+    column = find_column(table, text, flag)
     if column.kind == "text":
         raise InputError(
             f"{column.shown} of {table.source} holds neither numbers nor dates{example(column)}. "
-            f"Choose another column with --time:{preview_table(table.columns)}"
+            f"Choose another column with {flag}:{preview_table(table.columns)}"
         )
     usable = [c for c in beside(table.columns, column) if c in free or c is column]
     spread = date_parts.calendar_parts(usable)

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._core.errors import InputError
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.zones import Offset, localized
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.labels import labels_of
@@ -39,12 +41,44 @@ def join_times(
     return times
 
 
+def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
+    """Dates that are shown in `zone`. Those without an offset are its local times."""
+    if times.values.dtype.kind != "M":
+        raise OptionError(
+            f"--timezone is for dates, but the times in {table.source} are plain numbers."
+        )
+    if times.utc_offset is None:
+        instants, skipped, unsettled = localized(zone, times.values, _series_numbers(times, labels))
+        times = replace(times, values=instants)
+        table.notes.append("The dates have no offset from UTC, and are taken as local times.")
+        if len(skipped):
+            table.warnings.append(
+                f"Rows in an hour that the clocks of {zone} skip are dropped ({len(skipped):,}); "
+                f"the first is {table.locate(int(skipped[0]))}. If the file's clock was never put "
+                "forward, give its offset instead, as in --timezone +01:00."
+            )
+        if len(unsettled):
+            table.warnings.append(
+                f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
+                f"their order does not tell ({len(unsettled):,}); the first is "
+                f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets."
+            )
+    return replace(times, utc_offset=zone, offset_changes=False)
+
+
+def _series_numbers(times: Cells, labels: Sequence[Cells]) -> Array:
+    """For each row, a number that it shares with the rows of the same labels."""
+    numbers = np.zeros(len(times.values), np.int64)
+    for codes, spellings in map(labels_of, labels):
+        numbers = np.unique(numbers * len(spellings) + codes, return_inverse=True)[1]
+    return numbers
+
+
 def _past_midnight(times: Cells, labels: list[Cells]) -> Cells | None:
-    codes = [labels_of(cells).codes for cells in labels] or [np.zeros(len(times.values), int)]
-    order = np.lexsort(codes)
-    changes = np.logical_or.reduce([np.diff(own[order]) != 0 for own in codes])
+    series = _series_numbers(times, labels)
+    order = np.argsort(series, kind="stable")
     seconds, passed = times.values.copy(), False
-    for rows in np.split(order, np.flatnonzero(changes) + 1):
+    for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
         if (unwrapped := calendar.unwrap_midnight(seconds[rows])) is not None:
             seconds[rows], passed = unwrapped, True
     return replace(times, values=seconds) if passed else None

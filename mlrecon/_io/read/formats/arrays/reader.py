@@ -5,9 +5,11 @@ from collections import defaultdict
 from functools import partial
 
 from mlrecon._core.errors import InputError
+from mlrecon._core.zones import known_zone
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.epochs import declared_epoch
+from mlrecon._io.read.cells.zones import in_zone
 from mlrecon._io.read.formats.arrays import frames, nexus
 from mlrecon._io.read.formats.arrays.contents import Contents
 from mlrecon._io.read.formats.arrays.packing import unpack
@@ -104,6 +106,10 @@ def _meaning(piece: Piece, contents: Contents) -> Meaning:
     unpacked = partial(unpack, attributes=entry.attributes, netcdf=netcdf)
     epoch = declared_epoch(*map(entry.attributes.text, ("units", "calendar", "utc_offset")))
     if epoch and kind in "iuf" and not piece.field:
+        if epoch.utc_offset is not None and known_zone(zone := entry.attributes.text("timezone")):
+            return Meaning(
+                "date", lambda stored: in_zone(epoch.dates(unpacked(stored)).values, zone)
+            )
         return Meaning("date", lambda stored: epoch.dates(unpacked(stored)))
     return Meaning("number", lambda stored: nexus.scaled(unpacked(stored), entry, contents))
 

@@ -94,13 +94,17 @@ class Text:
                 return lines[-count:]
             size *= 4
 
+    def spread(self, start: int, end: int, windows: int, count: int) -> Iterator[Line]:
+        """`count` lines from each of some places that lie evenly between `start` and `end`."""
+        for window in range(1, windows + 1):
+            offset = self.next_line_start(start + (end - start) * window // (windows + 1))
+            yield from islice(self.lines(offset, end), count)
+
     def sample(self, start: int, end: int) -> list[Line]:
         """Lines from the start, the end and evenly between, in order and without comments."""
         first = (line for line in self.lines(start, end) if not line.is_comment)
         found = set(islice(first, _END_LINES))
-        for window in range(1, _WINDOWS + 1):
-            offset = self.next_line_start(start + (end - start) * window // (_WINDOWS + 1))
-            found.update(islice(self.lines(offset, end), _WINDOW_LINES))
+        found.update(self.spread(start, end, _WINDOWS, _WINDOW_LINES))
         found.update(self.last_lines(start, end, _END_LINES // 2))
         return sorted(line for line in found if not line.is_comment)
 

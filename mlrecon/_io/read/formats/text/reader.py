@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from mlrecon._core.arrays import Array
@@ -29,6 +30,7 @@ from mlrecon._io.read.formats.text.shape import find_shape, thinned
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Table
 
+_OFFSET_PROBES = 200  # lines; a season that falls between two of them holds few rows
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
 
@@ -134,7 +136,7 @@ class _TextReader:
         positions = {column: index for index, column in enumerate(self.table.columns)}
         types = {positions[c]: self._type_of(c, positions[c], form) for c, form in forms.items()}
         block = self._body.read(self._request(types), types)
-        return {c: self._finish(c, block[positions[c]]) for c in forms}
+        return {c: self._finish(c, positions[c], block[positions[c]]) for c in forms}
 
     def _what(self, column: Column) -> str:
         return f"{column.shown} of {self.table.source}"
@@ -179,8 +181,18 @@ class _TextReader:
             utc_offsets=offsets,
         )
 
-    def _finish(self, column: Column, cells: Cells | list[str]) -> Cells:
+    def _offset_changes(self, index: int) -> bool:
+        """Told from dates all over the column, since pyarrow keeps no offset."""
+        bounds = self._body.bounds
+        lines = self._body.text.spread(bounds.start, bounds.end, _OFFSET_PROBES, 1)
+        cells = [row[index] for line in lines if (row := self._shape.fit(line.text))]
+        stamps = filter(None, map(parse_stamp, [*self._samples[index], *cells]))
+        return len({stamp.zone for stamp in stamps}) > 1
+
+    def _finish(self, column: Column, index: int, cells: Cells | list[str]) -> Cells:
         if isinstance(cells, Cells):
+            if cells.utc_offset is not None:
+                return replace(cells, offset_changes=self._offset_changes(index))
             if cells.unparsed and is_bracketed(cells.unparsed.texts[0]):
                 place = self.table.locate(int(cells.unparsed.rows[0]))
                 raise InputError(
