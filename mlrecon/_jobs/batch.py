@@ -136,9 +136,10 @@ def earlier_report(job: Job) -> Report | None:
 def _stored_log(job: Job) -> Any:
     if job.destination.log is not None:
         return json.loads(Path(job.locate(job.destination.log)).read_bytes())
-    from mlrecon._io.write.hdf5 import stored_log
+    from mlrecon._io.stored.results import open_result
 
-    return json.loads(stored_log(job.locate(job.destination.output)))
+    with open_result(job.locate(job.destination.output)) as stored:
+        return stored.log
 
 
 def _stem(source: str) -> str:

@@ -3,6 +3,7 @@
 import io
 import mmap
 import os
+import re
 import stat
 import sys
 from collections.abc import Callable, Iterator
@@ -22,6 +23,17 @@ _CHUNK_BYTES = 1 << 22
 _MAX_WRAPPINGS = 3
 _READ_IN_PARTS = ("HDF5", "Parquet")
 _USUAL_EXPANSION = 20
+_NO_MEMORY = (
+    r"(?i)out of memory|MemoryError|bad_alloc|memory allocation failed|(m|re)alloc of size"
+    r"|(cannot|can't|unable to|failed to) allocate|failed to map segment"
+    r"|can't start new thread|failed to launch worker thread"
+)
+
+
+def raise_if_out_of_memory(failure: object) -> None:
+    """Libraries report a lack of memory with the same exceptions as damage. Their words tell."""
+    if re.search(_NO_MEMORY, str(failure)):
+        raise MemoryError(str(failure))
 
 
 class Source(NamedTuple):
@@ -36,6 +48,7 @@ class Source(NamedTuple):
         return [("format", self.format), *(("compression", kind) for kind in self.compressions)]
 
     def damaged(self, reason: object) -> InputError:
+        raise_if_out_of_memory(reason)
         return InputError(
             f"{self.name} is a truncated or damaged {self.format} file "
             f"({str(reason).strip()[:160] or type(reason).__name__}). Copy or export it again."
@@ -71,11 +84,11 @@ def _opened(path: str, name: str) -> tuple[Source, os.stat_result | None]:
     """Also the status of a file that is left on disk."""
     try:
         if path == "-":
-            return _unwrapped(name, _collected(sys.stdin.buffer, name)), None
+            return _unwrapped(name, collected_bytes(sys.stdin.buffer, name)), None
         with Path(path).open("rb") as file:
             status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode) or not status.st_size:
-                return _unwrapped(name, _collected(file, name)), None
+                return _unwrapped(name, collected_bytes(file, name)), None
 
             def read(offset: int, count: int) -> bytes:
                 file.seek(offset)
@@ -161,7 +174,7 @@ def _is_one_long_line(head: bytes) -> bool:
     return b"\n" not in head and b"\r" not in head and head.isascii()
 
 
-def _collected(stream: IO[bytes], name: str) -> bytes:
+def collected_bytes(stream: IO[bytes], name: str) -> bytes:
     collected = io.BytesIO()
     collected.writelines(_chunks(stream, name))
     return collected.getvalue()
@@ -189,6 +202,6 @@ def _decompressed(content: Content, compression: str, name: str) -> bytes:
             for _ in chunks:
                 pass
             stream.seek(0)
-            return _collected(stream, name)
+            return collected_bytes(stream, name)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise Source(name, b"", compression).damaged(error) from error

@@ -1,21 +1,22 @@
 """Results of release 1.0.0, which hold the coefficients and the log, but no band and no samples."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-import h5py
 import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Clock
 from mlrecon._core.fit import Curve, Fit
-from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
 from mlrecon._core.signal import Signal
 from mlrecon._core.zones import Offset
 from mlrecon._io.read import parse_time
+from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.pack import from_entry
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.hdf5 import CF_UNITS
@@ -38,10 +39,11 @@ _STAND_INS = 100
 
 
 def from_coefficients(
-    file: h5py.File, name: str, index: int, log: dict[str, Any] | None
+    reader: BoundedReader, name: str, index: int, log: dict[str, Any] | None
 ) -> tuple[Reconstruction, Axis]:
     """The series `name` is the log's `index`-th. Evenly spaced times stand in for its samples."""
-    stored, axis = file["coefficients"][name], _axis(file, log)
+    file = reader.file
+    stored, axis = file["coefficients"][name], _axis(reader, log)
     origin = _time(stored.attrs["origin"], axis.utc_offset)
     if log is None:
         span = Clock.spanning(origin, axis.ends[1]).span
@@ -50,9 +52,12 @@ def from_coefficients(
         read = log["input"]["series"][index]
         span, count = read["sampling"]["span"], read["samples"]
         check_limit(count, MAX_SAMPLES, "samples", "The file is damaged.")
+        check_input(reader.source, rows=count)
     space = log["series"][index]["space"] if log else None
     channels = 2 if file[name].dtype.kind == "c" else 1
-    curve, level, cycles = _curve(stored, channels, span, fades=space not in ("trig", None))
+    curve, level, cycles = _curve(
+        reader.whole(stored), stored.attrs, channels, span, fades=space not in ("trig", None)
+    )
     entry: dict[str, Any]
     if log is None:
         entry = {"method": "unknown", "space": "unknown", "noise": math.nan, "levels": []}
@@ -86,10 +91,9 @@ def _entry(stored: dict[str, Any], sampling: dict[str, Any]) -> dict[str, Any]:
 
 
 def _curve(
-    stored: h5py.Dataset, channels: int, span: float, *, fades: bool
+    coefficients: Array, basis: Mapping[str, Any], channels: int, span: float, *, fades: bool
 ) -> tuple[Curve, int, float]:
     """With its level, and its highest frequency in cycles per span."""
-    coefficients, basis = stored[:], stored.attrs
     if basis["basis"] == "bspline":
         from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
 
@@ -105,13 +109,13 @@ def _curve(
     return FourierSeries(half, mean, period, support, np.zeros(level + 1)), level, level / period
 
 
-def _axis(file: h5py.File, log: dict[str, Any] | None) -> Axis:
-    name = next(iter(file))
-    column, utc_offset = file[name], None
+def _axis(reader: BoundedReader, log: dict[str, Any] | None) -> Axis:
+    name = next(iter(reader.file))
+    column, utc_offset = reader.file[name], None
     if text := column.attrs.get("utc_offset"):
         utc_offset = int(text[0] + "1") * (3600 * int(text[1:3]) + 60 * int(text[4:6]))
     if log is None:
-        times = column[:]
+        times = reader.whole(column)
         if units := column.attrs.get("units"):
             unit = next(unit for unit, word in CF_UNITS.items() if units.startswith(f"{word} "))
             times = times.view(f"datetime64[{unit}]")

@@ -16,6 +16,8 @@ import numpy as np
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.result import Reconstruction, signal_of
+from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
+from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients
 from mlrecon._io.stored.pack import restored
 from mlrecon._io.write.hdf5 import PARTS
@@ -34,19 +36,20 @@ class StoredSeries:
 
 @dataclass(frozen=True, eq=False)
 class ResultFile:
-    file: h5py.File
+    reader: BoundedReader
     source: str
     log: dict[str, Any] | None
     series: list[StoredSeries]
 
     def read(self, series: StoredSeries) -> tuple[Reconstruction, Axis]:
         with _explaining_damage(self.source):
-            if isinstance(group := self.file.get(f"{PARTS}/{series.path}"), h5py.Group):
-                parts = {name: part[()] for name, part in group.items()}
+            if isinstance(group := self.reader.file.get(f"{PARTS}/{series.path}"), h5py.Group):
+                # Not through items(), which keeps h5py's lock for good if a part is refused.
+                parts = {name: self.reader.whole(group[name]) for name in group}
                 result, axis = restored(parts, json.loads(parts["facts"]))
             else:
                 index = self.series.index(series)
-                result, axis = from_coefficients(self.file, series.path, index, self.log)
+                result, axis = from_coefficients(self.reader, series.path, index, self.log)
             signal, probe = signal_of(result), np.array([0.5])  # parts that do not fit show here
             found = signal.level(probe) + (signal.level_std(probe) if signal.fit.band else 0)
             if not np.isfinite(found).all():
@@ -59,20 +62,23 @@ def open_result(path: str | os.PathLike[str]) -> Iterator[ResultFile]:
     source = "standard input" if path == "-" else os.fspath(path)
     with _open(path, source) as file:
         with _explaining_damage(source):
+            reader = BoundedReader(file, source)
             _check_format(file, source)
-            log = json.loads(file["log"][()]) if "log" in file else None
+            log = json.loads(reader.whole(file["log"])) if "log" in file else None
             series = _series(file)
-        yield ResultFile(file, source, log, series)
+        yield ResultFile(reader, source, log, series)
 
 
 def _open(path: str | os.PathLike[str], source: str) -> h5py.File:
     try:
         if path == "-":
-            return h5py.File(io.BytesIO(sys.stdin.buffer.read()))
+            return h5py.File(io.BytesIO(collected_bytes(sys.stdin.buffer, source)))
         if Path(path).is_fifo():
-            return h5py.File(io.BytesIO(Path(path).read_bytes()))
+            with Path(path).open("rb") as pipe:
+                return h5py.File(io.BytesIO(collected_bytes(pipe, source)))
         return h5py.File(path)
     except OSError as error:
+        raise_if_out_of_memory(error)
         if error.errno:
             raise InputError(f"cannot read {source}: {os.strerror(error.errno).lower()}.") from None
         if "signature" in str(error):
@@ -107,7 +113,7 @@ def _series(file: h5py.File) -> list[StoredSeries]:
         if isinstance(stored, h5py.Dataset):
             found.append((0, column, StoredSeries(name, {}, key)))
             continue
-        for number, own in stored.items():
+        for number, own in list(stored.items()):
             series = StoredSeries(name, json.loads(own.attrs["group"]), f"{key}/{number}")
             found.append((int(number), column, series))
     if not found:
@@ -122,4 +128,5 @@ def _explaining_damage(source: str) -> Iterator[None]:
     except MlreconError:
         raise
     except _DAMAGE as error:
+        raise_if_out_of_memory(error)
         raise InputError(f"{source} is damaged ({error}). {_MAKE_ONE}") from error

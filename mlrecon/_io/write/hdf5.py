@@ -42,11 +42,6 @@ def write_hdf5(table: Table, stream: BinaryIO) -> None:
             _write_fit(file, path, fit)
 
 
-def stored_log(path: str) -> str:
-    with h5py.File(path, "r") as file:
-        return str(file["log"].asstr()[()])
-
-
 def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
     dataset = file.create_dataset(f"coefficients/{path}", data=fit.coefficients, track_order=True)
     dataset.attrs.update(fit.basis)

@@ -7,8 +7,9 @@ import sys
 from mlrecon._core import limits
 from mlrecon._core.errors import InputError
 from mlrecon._io.read.formats import converter
-from mlrecon._io.read.source import Source
+from mlrecon._io.read.source import Source, raise_if_out_of_memory
 
+_KILLED = -9
 _TOO_LARGE = (b"memory allocation of", b"Cell limit exceeded")  # as Rust and calamine say it
 
 
@@ -31,5 +32,7 @@ def converted(source: Source, *arguments: str) -> bytes:
         )
     if done.returncode:
         last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        # The system kills a process outright when a container's memory is used up.
+        raise_if_out_of_memory("out of memory" if done.returncode == _KILLED else last_line)
         raise source.damaged(last_line.partition(": ")[2] or "its library failed on it")
     return done.stdout
