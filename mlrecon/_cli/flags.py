@@ -61,7 +61,11 @@ WHERE = flag(
     "Keep the rows that pass, as in 'band=g' or 'qc<3'. Also != <= > >=. May be repeated.",
     multiple=True,
 )
-SHEET = flag("--sheet", "NAME|NUMBER", "A workbook's sheet, or a FITS extension.")
+SHEET = flag(
+    "--sheet",
+    "NAME|NUMBER",
+    "One of several tables: a sheet, a FITS extension, or the N-th in a text file.",
+)
 MISSING = flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True)
 TIMEZONE = flag(
     "--timezone",

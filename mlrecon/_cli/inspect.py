@@ -47,7 +47,9 @@ def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield found["source"]
     times = f"{found['time']}, from {found['start']} to {found['end']}"
-    yield from _aligned(found["layout"] | {"times": times})
+    skipped = ", ".join(f"{reason} ({count:,})" for reason, count in found["skipped"].items())
+    facts = found["layout"] | ({"lines skipped": skipped} if skipped else {})
+    yield from _aligned(facts | {"times": times})
     yield from (f"  {note}" for note in found["notes"])
     if "failed" in found:
         yield from ("", *_group_lines(found))

@@ -54,6 +54,7 @@ class Dataset:
     offset_changes: bool = False  # the file's dates have other offsets too, and no zone was given
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
     notes: tuple[str, ...] = ()  # choices made without a flag
+    skipped: tuple[tuple[str, int], ...] = ()  # lines that gave no series a row, by their reason
     line_word: str = "row"  # what `Series.lines` count: "line" in text
 
     def place(self, series: Series, sample: int) -> str:

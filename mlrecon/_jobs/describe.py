@@ -84,6 +84,7 @@ def describe_input(
         "source": dataset.source,
         "layout": dict(dataset.layout),
         "notes": list(dataset.notes),
+        "skipped": dict(dataset.skipped),
         "time": dataset.time_name,
         "time_unit": "second" if isinstance(start, str) else None,
         "start": start,

@@ -22,12 +22,14 @@ def block(lines, count=8, title="a", form="XYDATA=(X++(Y..Y))"):
     "lines",
     [
         "200 10 10 11 12\n180 2.5E+01 -3 -3 -3",
+        "200 1.0E1 1E1 11 1.2e1\n180 2.5E1 -3 -3 -3",
+        "\n".join(f"{200 - 5 * row} {y}" for row, y in enumerate(Y)),
         "200+10+10+11+12+25-3-3-3",
         "200A0A0A1A2\n180B5cU",
         "200A0TJJB5\n175cU",
         "200A0%JT $$ differences\n185A2J3k8%T\n165c",
     ],
-    ids=["plain", "signs", "squeezed", "mixed", "differences"],
+    ids=["plain", "bare exponents", "one on a line", "signs", "squeezed", "mixed", "differences"],
 )
 def test_each_packing(read, lines):
     (series,) = read(block(lines).replace("\n", "\r\n")).series
@@ -61,6 +63,34 @@ def test_differences_and_repeats_read_back(read, seed):
 def test_pairs_are_scaled(read, lines):
     (series,) = read(block(lines, 4, form="XYPOINTS=(XY..XY)")).series
     assert (series.times.tolist(), series.values.tolist()) == ([2, 4, 8], [2, 3, 4])
+
+
+def unscaled(lines, count, form="XYDATA=(X++(Y..Y))"):
+    return f"##TITLE=a\n##FIRSTX=1\n##LASTX=2.2\n##NPOINTS={count}\n##{form}\n{lines}\n##END=\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "times"),
+    [
+        ("1 5\n1 6\n2 7\n2 8", [1, 1.4, 1.8, 2.2]),
+        ("1.0 5\n1.1 6\n1.2 7\n2.2 8", [1, 1.1, 1.2, 2.2]),
+        ("1,0\t5,0\n1,1\t6,0\n1,2\t7,0\n2,2\t8,0", [1, 1.1, 1.2, 2.2]),
+    ],
+    ids=["rounded", "uneven", "decimal commas"],
+)
+def test_one_value_on_a_line_is_placed_and_counted(read, lines, times):
+    (series,) = read(unscaled(lines, 4)).series
+    assert np.allclose(series.times, times, rtol=1e-15)
+    assert series.values.tolist() == [5, 6, 7, 8]
+    for form in ("XYDATA=(X++(Y..Y))", "XYPOINTS=(XY..XY)"):
+        with pytest.raises(InputError, match="NPOINTS is 9"):
+            read(unscaled(lines, 9, form))
+
+
+def test_a_page_of_pairs_is_scaled(read):
+    head = "##TITLE=n\n##SYMBOL=X,Y,T\n##VAR_DIM=9,9,1\n##FACTOR=0.5,10,1\n##PAGE=T=1\n"
+    (series,) = read(head + "##NPOINTS=3\n##DATA TABLE=(XY..XY), PEAKS\n2,1\n4,3\n8,2\n").series
+    assert (series.times.tolist(), series.values.tolist()) == ([1, 2, 4], [10, 30, 20])
 
 
 def test_one_of_several_blocks_or_pages(read):

@@ -1,11 +1,16 @@
 import gzip
 import io
 import tracemalloc
+from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import h5py
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from mlrecon import InputError
 from mlrecon._core import limits
@@ -83,6 +88,30 @@ def test_an_archive_is_refused_before_it_is_unpacked(read, written, monkeypatch,
     read(written(lambda path: np.savez(path, t=[1, 2], y=[2, 1]), ".npz"))  # for its imports
     monkeypatch.setattr(limits, limit, 10**5)
     assert peak_while_refused(read, content, "limit of 100,000") < 1e6
+
+
+def test_json_lines_whose_keys_differ_take_memory_by_their_size(read, monkeypatch):
+    content = "".join(f'{{"t": {row}, "y": {row % 7}, "k{row}": 1}}\n' for row in range(2500))
+    before = pa.default_memory_pool().total_bytes_allocated()
+    assert len(read(content, time="t", values=("y",)).series[0].values) == 2500
+    assert pa.default_memory_pool().total_bytes_allocated() - before < 10e6
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 1000)
+    assert peak_while_refused(read, content, "fields in .* limit of 1,000") < 3e6
+
+
+@pytest.mark.parametrize(
+    ("library", "name", "error"),
+    [
+        (h5py, "File", OSError("Can't read data (memory allocation failed for raw data chunk)")),
+        (parquet, "ParquetFile", pa.ArrowException("Failed to launch worker thread")),
+    ],
+)
+def test_a_lack_of_memory_is_not_called_damage(read, written, monkeypatch, library, name, error):
+    frame = pd.DataFrame({"t": [1, 2], "y": [2, 1]})
+    content = written(frame.to_parquet if library is parquet else partial(frame.to_hdf, key="a"))
+    monkeypatch.setattr(library, name, Mock(side_effect=error))
+    with pytest.raises(InputError, match="not enough memory"):
+        read(content)
 
 
 def test_a_file_that_is_emptied_after_it_was_opened_is_read_as_it_was(save):

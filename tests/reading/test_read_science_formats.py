@@ -1,6 +1,7 @@
 """NetCDF, FITS, MATLAB, NumPy and JSON Lines, each as its own library writes it."""
 
 import gzip
+import json
 import random
 from contextlib import suppress
 from functools import partial
@@ -13,9 +14,13 @@ import pytest
 import xarray as xr
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
+from astropy.time import Time
+from astropy.wcs import WCS
 from scipy.io import savemat
 
 from mlrecon import InputError
+from mlrecon._io.dataset import Selection
+from mlrecon._io.read import read_dataset
 
 T = np.array([0.5, 1.25, 2.0, 4.5, 5.0, 7.75])
 Y = np.array([3.0, -1.5, 2.25, 0.5, 4.0, 1.0])
@@ -95,9 +100,105 @@ def test_a_fits_extension_is_chosen(read, written):
 def test_a_fits_image_of_one_dimension_is_a_spectrum(read, written):
     header = fits.Header({"CRVAL1": 4000.0, "CDELT1": 0.5, "CRPIX1": 3})
     assert_reads(read(written(fits.PrimaryHDU(Y, header).writeto)), 3999 + np.arange(6) / 2)
-    header["CTYPE1"] = "WAVE-LOG"
-    with pytest.raises(InputError, match="no linear axis"):
+    header["CTYPE1"] = "WAVE-TAB"
+    with pytest.raises(InputError, match="no linear or logarithmic axis"):
         read(written(fits.PrimaryHDU(Y, header).writeto))
+
+
+@pytest.mark.parametrize(
+    ("cards", "shape"),
+    [
+        ({"CRVAL1": 40.0, "CDELT1": 0.5}, (6,)),
+        ({"CRVAL1": 40.0, "PC1_1": 0.5, "CRPIX1": 2}, (6,)),
+        ({"CRVAL1": 1e9, "CDELT1": 5e3, "CRPIX1": 1, "CTYPE1": "FREQ-LSR"}, (1, 6)),
+        ({"CRVAL1": 4e-7, "CD1_1": 2e-8, "CRPIX1": 2, "CTYPE1": "WAVE-LOG"}, (6,)),
+        ({"CRVAL3": 1e9, "CDELT3": -5e3, "CRPIX3": 4, "CTYPE3": "FREQ"}, (6, 1, 1)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::astropy.wcs.FITSFixedWarning")
+def test_the_axis_of_a_fits_spectrum_is_that_of_wcslib(read, written, cards, shape):
+    unit = fits.PrimaryHDU(Y.reshape(shape), fits.Header(cards))
+    axis = WCS(unit.header).sub([len(shape) - shape.index(6)])
+    (series,) = read(written(unit.writeto)).series
+    assert np.allclose(series.times, axis.wcs_pix2world(np.arange(6), 0)[0], rtol=1e-12, atol=0)
+    assert np.array_equal(series.values, Y)
+
+
+@pytest.mark.parametrize(
+    ("cards", "times"),
+    [
+        ({"TIMEZERO": 5e8}, T + 5e8),
+        ({"TIMEZERI": 7, "TIMEZERF": 0.5}, T + 7.5),
+        ({"TIMEOFFS": 2.0, "TIMEUNIT": "d"}, T + 172800),
+        ({"TCRVL1": 100.0, "TCDLT1": 2.0, "TCRPX1": 1.0}, 98 + 2 * T),
+    ],
+)
+def test_the_times_of_a_fits_table_count_from_their_zero(read, written, cards, times):
+    def write(path):
+        Table({"TIME": T, "RATE": Y}, units={"TIME": "s"}).write(path)
+        for key, value in cards.items():
+            fits.setval(path, key, value=value, ext=1)
+
+    assert_reads(read(written(write, ".fits")), times)
+
+
+def test_astropy_times_keep_their_microseconds(read, written):
+    dates = DATES + np.timedelta64(7, "us")
+    assert_reads(read(written(Table({"seen": Time(dates), "y": Y}).write, ".fits")), dates)
+
+
+def test_fits_nulls_among_unsigned_numbers_and_arrays_of_any_length(read, written):
+    counts, kept = np.array([3, 50000, 9, 4, 0, 7], "u2"), Y != 0.5
+    masked = Table({"t": T, "y": MaskedColumn(counts, mask=~kept)})
+    assert_reads(read(written(masked.write, ".fits")), T[kept], counts[kept])
+
+    def listed(path):
+        flux = fits.Column("y", "PJ()", null=2, array=[(4 * Y).astype("i4")])
+        fits.BinTableHDU.from_columns([fits.Column("t", "PD()", array=[T]), flux]).writeto(path)
+        fits.setval(path, "TSCAL2", value=0.25, ext=1)
+
+    assert_reads(read(written(listed)), T[kept], Y[kept])
+    cards = {"CRVAL1": 0, "CDELT1": 1, "BLANK": 4 - 32768}
+    image = written(fits.PrimaryHDU(counts, fits.Header(cards)).writeto)
+    assert_reads(read(image), np.arange(1, 7)[kept], counts[kept])
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize("dimensions", [("station", "obs"), ("obs", "station")])
+def test_a_square_array_is_cut_along_its_times(read, written, kind, dimensions):
+    level = xr.DataArray(np.outer(np.arange(6), Y), {"seen": ("obs", DATES)}, ("station", "obs"))
+    write = partial(xr.Dataset({"v": level.transpose(*dimensions)}).to_netcdf, format=kind)
+    assert_reads(read(written(write), values=("v:3",)), DATES, 2 * Y)
+
+
+def test_a_netcdf_variable_may_end_before_its_unlimited_dimension(read, written):
+    def write(path):
+        with netCDF4.Dataset(path, "w") as file:
+            file.createDimension("t", None)
+            file.createVariable("t", "f8", "t")[:] = T
+            file.createVariable("site", str, "t")[:5] = np.array(list("aaaab"), object)
+            level = file.createVariable("y", "u1", "t", fill_value=False)
+            level[:4], level._Unsigned = [1, 2, 255, 4], "false"
+
+    dataset = read(written(write))
+    assert_reads(dataset, T[:4], [1, 2, -1, 4])
+    assert dataset.series[0].dropped == 2
+    assert_reads(read(written(write), where=("site=a",)), T[:4], [1, 2, -1, 4])
+
+
+def test_matlab_7_3_holds_text_and_matrices_transposed(save_hdf5):
+    sites = np.array([[ord(letter) for letter in site] for site in ["ab"] * 5 + ["cd"]], "u2")
+    arrays = {"t": T[None], "m": np.outer(np.arange(6), Y), "site": sites.T, "name": sites.T[:, :1]}
+    classes = {name: "char" if array.dtype == "u2" else "double" for name, array in arrays.items()}
+    path = save_hdf5(arrays, {name: {"MATLAB_class": np.bytes_(c)} for name, c in classes.items()})
+    dataset = read_dataset(path, Selection(values=("m:3",), where=("site=ab",)))
+    assert_reads(dataset, T[:5], 2 * Y[:5])
+
+
+def test_a_pandas_index_of_days(read, written):
+    days = np.datetime64("2024-02-27") + np.arange(6)
+    frame = pd.DataFrame({"y": Y}, days.tolist())
+    assert_reads(read(written(partial(frame.to_hdf, key="a"))), days)
 
 
 def test_matlab_structures_cells_and_rates(read, written):
@@ -141,6 +242,19 @@ def test_json_lines_keep_zones_and_nested_fields(read):
     dataset = read(frame.to_json(orient="records", lines=True), values=("y",))
     assert_reads(dataset, DATES - np.timedelta64(2, "h"))
     assert (dataset.utc_offset, dataset.series[0].name) == (7200, "data.y")
+
+
+@pytest.mark.parametrize("count", [6, 3000])
+@pytest.mark.parametrize(
+    "odd", [{"y": float("nan")}, {"y": None}, {"y": "n/a"}, {"note": 5}, {"note": {"a": [1]}}]
+)
+def test_json_lines_with_one_odd_record(read, count, odd):
+    records = [{"t": 2**60 + row, "y": row % 7 / 4, "note": "fine"} for row in range(count)]
+    records[count // 2] |= odd
+    content = "".join(json.dumps(record) + "\n" for record in records)
+    kept = [record for record in records if "y" not in odd or record is not records[count // 2]]
+    dataset = read(content, values=("y",), missing=("n/a",))
+    assert_reads(dataset, *([record[key] for record in kept] for key in "ty"))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from mlrecon import InputError, MlreconError, OptionError
 from mlrecon._core import extras
@@ -90,6 +91,32 @@ def test_numbers_stay_numbers_beside_text_with_decimal_commas(book):
             [0.5, 1.5, 2.25],
             [1.234, 2.345, 7],
         )
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+def test_a_clock_runs_on_past_midnight(read, written, epoch):
+    days, clocks = [0.75, 1.0, 1.25, 2.5, 59.5, 70.25], openpyxl.Workbook()
+    clocks.epoch = epoch
+    for row, cells in enumerate(zip(days, Y, strict=True), 1):
+        clocks.active.append(cells)
+        clocks.active.cell(row, 1).number_format = "h:mm:ss"
+    assert (read(written(clocks.save)).series[0].times / 86400).tolist() == days
+
+
+def test_times_keep_their_microseconds_and_old_dates_stay_dates(book):
+    fine = [DATES[0] + datetime.timedelta(microseconds=250 * n) for n in range(6)]
+    old = [datetime.datetime(1900 + n, 3, 1, 12) for n in range(6)]
+    path = book({"a": list(zip(fine, old, Y, strict=True))})
+    for column, dates in {"1": fine, "2": old}.items():
+        (series,) = read_dataset(path, Selection(time=column, values=("3",))).series
+        assert np.abs(series.times - np.array(dates, "M8[us]")).max() <= np.timedelta64(1, "us")
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".ods"])
+def test_merged_labels_hold_for_all_their_rows(read, written, suffix):
+    frame = pd.DataFrame({"site": list("aabbbc"), "t": range(6), "y": Y}).set_index(["site", "t"])
+    (series,) = read(written(frame.to_excel, suffix), where=("site=b",)).series
+    assert series.times.tolist() == [2, 3, 4]
 
 
 def test_a_formula_is_not_evaluated(book):

@@ -70,6 +70,14 @@ class Cells:
         blank = np.array("NaT" if self.values.dtype.kind == "M" else "nan", self.values.dtype)
         return replace(self, values=np.where(absent, blank, self.values))
 
+    def padded(self, count: int) -> "Cells":
+        """With missing rows at the end, up to `count`."""
+        if (own := len(self.values)) >= count:
+            return self
+        values = np.concatenate([self.values, np.zeros(count - own, self.values.dtype)])
+        absent = np.concatenate([~self.present(), np.ones(count - own, bool)])
+        return replace(self, values=values, absent=None).without(absent)
+
     def take(self, rows: Array) -> "Cells":
         """`rows` are indices in rising order."""
         unparsed = None
@@ -191,6 +199,15 @@ def standing_still(columns: Sequence[Column]) -> Array:
     return np.asarray(np.logical_and.reduce([c.preview[1:] == c.preview[:-1] for c in columns]))
 
 
+class Break(NamedTuple):
+    """Where a further table may begin, in a text file or a sheet."""
+
+    offset: int
+    line: int  # of its title, or else of its first row
+    title: str  # a line that stands above it, and not above the table before
+    renamed: bool  # that line gives the columns other names
+
+
 def _row_number(row: int) -> str:
     return f"row {row + 1}"
 
@@ -211,6 +228,18 @@ class Table:
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # By their reason, the lines that are not blank and no rows. Whole once columns are loaded.
+    skipped: dict[str, int] = field(default_factory=dict)
+    breaks: Callable[[], Sequence[Break]] = tuple
+    first_row: Sequence[str] = ()  # as it is spelled, in text
     stray: str = ""  # where a line of numbers above the rows was passed over
     fills: list[float] = field(default_factory=list)  # the file's own numbers for "missing"
     unreadable: dict[str, str] = field(default_factory=dict)  # paths that are no columns, and why
+
+    @property
+    def how_to_choose(self) -> str:
+        """The advice for one whose rows are several tables."""
+        if self.line_word != "line":
+            return "Move each to a sheet of its own, and choose it with --sheet."
+        count = 1 + len(self.breaks())
+        return f"Choose one with --sheet 1 {'or' if count == 2 else 'to'} --sheet {count}."

@@ -51,7 +51,8 @@ def combine(parts: dict[str, Cells]) -> Cells:
         valid = (numbers[role] >= low) & (numbers[role] <= high)
         seconds += np.where(valid, numbers[role], np.nan) * SECONDS[role]
     if "half" in numbers:
-        seconds = seconds % 43200 + 3600 * numbers["half"]
+        of_day = seconds % 43200 + 3600 * numbers["half"]
+        seconds = np.where((seconds < 13 * 3600) | np.isclose(seconds, of_day), of_day, np.nan)
     if "zone" in numbers and offset is None:
         east = 3600 * numbers["zone"]
         seconds -= east

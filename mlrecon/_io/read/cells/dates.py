@@ -88,7 +88,9 @@ def parse_clock(text: str) -> float | None:
     part = 86400 * int(days or 0) + float(f"0.{fraction or 0}")
     if fraction and not third:
         return 60 * int(first) + int(second) + part
-    return 3600 * _hour(int(first), half) + 60 * int(second) + int(third or 0) + part
+    if (hour := _hour(int(first), half)) is None:
+        return None
+    return 3600 * hour + 60 * int(second) + int(third or 0) + part
 
 
 def parse_clocks(texts: Sequence[str], missing: Collection[str]) -> Cells:
@@ -265,8 +267,9 @@ def _unambiguous_day(fields: list[str]) -> int | None:
     if len(fields) == 1:
         return _day_number(first[:4], first[4:6], first[6:])
     if len(fields) == 2 and len(last) == 3:
-        january = _day_number(first, "1", "1")
-        return january + int(last) - 1 if january is not None and 1 <= int(last) <= 366 else None
+        january, december = _day_number(first, "1", "1"), _day_number(first, "12", "31")
+        year = range(january or 0, december + 1) if december is not None else ()
+        return year[int(last) - 1] if 1 <= int(last) <= len(year) else None
     if len(fields) == 2:
         return _day_number(last, first, "1") if len(last) == 4 else _day_number(first, last, "1")
     if first.isalpha():
@@ -295,9 +298,13 @@ def _time_of_day(time: str) -> tuple[int, int | str | None] | None:
     if not match:
         return None
     hours, minutes, seconds, fraction, half, name, sign, zone_hours, zone_minutes = match.groups()
-    if int(minutes or 0) > 59 or int(seconds or 0) > 60 or int(zone_hours or 0) > 23:
+    hour, ranges = (
+        _hour(int(hours), half),
+        ((minutes, 59), (seconds, 60), (zone_hours, 23), (zone_minutes, 59)),
+    )
+    if hour is None or any(int(part or 0) > most for part, most in ranges):
         return None
-    whole = 3600 * _hour(int(hours), half) + 60 * int(minutes or 0) + int(seconds or 0)
+    whole = 3600 * hour + 60 * int(minutes or 0) + int(seconds or 0)
     if whole > 86400:
         return None
     zone: int | str | None = 3600 * ZONE_HOURS[name] if name in ZONE_HOURS else name
@@ -306,5 +313,9 @@ def _time_of_day(time: str) -> tuple[int, int | str | None] | None:
     return whole * SECOND + int((fraction or "").ljust(9, "0")[:9]), zone
 
 
-def _hour(hour: int, half: str | None) -> int:
-    return hour if half is None else hour % 12 + (12 if half in "Pp" else 0)
+def _hour(hour: int, half: str | None) -> int | None:
+    """On a clock of 24 hours. None for 14 AM; 14 PM only says it twice."""
+    if half is None:
+        return hour
+    found = hour % 12 + (12 if half in "Pp" else 0)
+    return found if hour in (*range(13), found) else None

@@ -19,6 +19,7 @@ from mlrecon._io.read.columns.quality import quality_columns, quality_notes
 from mlrecon._io.read.columns.refusal import UnclearError, full_refusal
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.columns.where import Condition
+from mlrecon._io.read.columns.wide import as_long
 from mlrecon._io.read.table import Cells, Column, Form, Table
 
 
@@ -66,6 +67,8 @@ class Assembly:
 
 
 def assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly:
+    table = as_long(table, selection)
+
     def warnings_with(suggested: Selection) -> tuple[str, ...]:
         trial = _assemble(table, suggested, numbered=False)
         return trial.dataset(trial.rows, trial.warnings).series[0].warnings
@@ -103,10 +106,11 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
     rows.cells[time] = times
     tested = [(test, _tested(test, choice, rows, times)) for test in choice.conditions]
     rows = rows.where(tested, table.notes)
+    skipped = table.skipped | {"left out by --where": len(times.values) - len(rows)}
 
     doubts = (
         packed_warnings(parts, rows.cells[time].values)
-        or mixture_warnings(rows, time, value, suspects, choice.labels)
+        or mixture_warnings(table, rows, time, value, suspects, choice.labels)
         or ([] if choice.labels else cut_short_warnings(parts, others))
     )
     warnings = (*table.warnings, *(column.warning for column in used if column.warning), *doubts)
@@ -126,6 +130,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         + [column.name or "value" for column in choice.values]
         + [column.name or "group" for column in choice.by]
     )
+    notes = (*choice.notes, *table.notes, *(column.remark for column in used))
     common = Dataset(
         source=table.source,
         time_name=time_name,
@@ -133,7 +138,8 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         utc_offset=times.utc_offset,
         offset_changes=times.offset_changes,
         layout=tuple(table.layout),
-        notes=(*choice.notes, *table.notes, *(c.remark for c in used if c.remark)),
+        notes=tuple(dict.fromkeys(filter(None, notes))),
+        skipped=tuple((reason, count) for reason, count in skipped.items() if count),
         line_word=table.line_word,
     )
     value_names, by_names = titles[: len(choice.values)], titles[len(choice.values) :]

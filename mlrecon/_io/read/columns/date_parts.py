@@ -58,7 +58,7 @@ def parts_around(column: Column, columns: list[Column]) -> Parts:
 def _worded_parts(columns: list[Column], taken: Parts, roles: tuple[str, ...]) -> Parts:
     """Columns of AM and PM, which need a twelve-hour clock, and of time zones."""
     clocks = [taken[role].preview * SECONDS[role] for role in ("clock", "hour") if role in taken]
-    twelve_hours = bool(clocks) and not (clocks[0] >= 13 * 3600).any()
+    twelve_hours = bool(clocks) and 10 * (clocks[0] >= 13 * 3600).sum() <= len(clocks[0])
     wanted = [role for role in roles if twelve_hours or role != "half"]
     return {role: column for role in wanted for column in columns if _holds_words(column, role)}
 

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.calendar import WORDED
 from mlrecon._io.read.cells.labels import labels_of
 from mlrecon._io.read.columns.lookup import as_flag
 from mlrecon._io.read.columns.rows import Rows
-from mlrecon._io.read.table import Column
+from mlrecon._io.read.table import Column, Table
 
 _MAX_SUSPECTS = 6
 _FEW_LABELS = 12
@@ -60,13 +61,18 @@ def _may_label(column: Column, time: Column) -> bool:
 
 
 def mixture_warnings(
-    rows: Rows, time: Column, value: Column, suspects: list[Column], split_by: list[Column]
+    table: Table,
+    rows: Rows,
+    time: Column,
+    value: Column,
+    suspects: list[Column],
+    split_by: list[Column],
 ) -> list[str]:
     """`split_by` are the labels that the user has already named."""
-    times = rows.cells[time].values
-    if not suspects and (split_by or not 0 < _restarts(times).sum() <= len(times) / 8):
+    times, timed = rows.cells[time].values, rows.cells[time].present()
+    if not suspects and (split_by or not _starts_again(times if timed.all() else times[timed])):
         return []
-    kept = np.flatnonzero(rows.cells[time].present() & rows.cells[value].present())
+    kept = np.flatnonzero(timed & rows.cells[value].present())
     for column in split_by:
         kept = kept[_in_commonest(rows.cells[column].values[kept])]
     rows = rows.take(kept[_in_windows(times[kept])])
@@ -77,6 +83,9 @@ def mixture_warnings(
         return [_advice(found)]
     times, values = rows.cells[time].values, rows.cells[value].floats()
     restarts = _restarts(times)
+    stacked = not split_by and _starts_again(times) and table.breaks()
+    if stacked and (warnings := _stack_warnings(table, rows, times, values)):
+        return warnings
     if not 0 < restarts.sum() <= len(times) / 8:
         return []
     order = np.argsort(times, kind="stable")
@@ -85,6 +94,34 @@ def mixture_warnings(
     return [
         "The times start again, and the values then follow another curve. If these are several "
         "series, they are fitted as one: give each a label in a column, and add --by."
+    ]
+
+
+def _stack_warnings(table: Table, rows: Rows, times: Array, values: Array) -> list[str]:
+    """For tables that stand one below another, and overlap in time.
+
+    Those with their own titles or curves are refused. Others may be repeats of one measurement.
+    """
+    breaks = table.breaks()
+    codes = np.searchsorted([each.line for each in breaks], rows.lines_in(table), "right")
+    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    low, high = (extreme.reduceat(times, firsts) for extreme in (np.minimum, np.maximum))
+    shared = np.minimum(high[1:], high[:-1]) - np.maximum(low[1:], low[:-1])
+    overlapping = 2 * shared > np.minimum((high - low)[1:], (high - low)[:-1])
+    found = [breaks[code - 1] for code in codes[firsts[1:][overlapping]].tolist()]
+    order = np.argsort(times, kind="stable")
+    changes = np.diff(values[order])[times[order][1:] == times[order][:-1]]
+    if not found or (len(changes) > 2 and not changes.any()):  # downloads that overlap
+        return []
+    first = next((each for each in found if each.title), found[0])
+    start = f"the times start again at {table.line_word} {first.line}"
+    if first.title or _has_own_curves(codes[order], values[order]):
+        below = f", below {first.title[:60]!r}" * bool(first.title)
+        raise InputError(
+            f"{table.source} holds several tables: {start}{below}. {table.how_to_choose}"
+        )
+    return [
+        f"The rows may be several tables, but are fitted as one: {start}. {table.how_to_choose}"
     ]
 
 
@@ -117,6 +154,10 @@ def _restarts(times: Array) -> Array:
     """Where times that mostly rise fall, or the reverse."""
     falls: Array = times[1:] < times[:-1]
     return falls if 2 * np.count_nonzero(falls) <= len(falls) else times[1:] > times[:-1]
+
+
+def _starts_again(times: Array) -> bool:
+    return bool(0 < np.count_nonzero(_restarts(times)) <= len(times) / 3)
 
 
 def _in_commonest(codes: Array) -> Array:

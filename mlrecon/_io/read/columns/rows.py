@@ -29,6 +29,7 @@ class Rows:
     missing: list[float]
     locate: Callable[[int], str]  # a row of the whole table
     lines: Array | None  # of the whole table's rows, where they were asked for
+    total: int  # the whole table's rows
     index: Array | None = None  # which rows of the table these are; None for all
 
     @classmethod
@@ -49,16 +50,20 @@ class Rows:
                 f"{first.shown} have {first.length}. Choose columns of one length."
             )
         cells = table.load(forms)
+        if table.stray:
+            table.notes.append(
+                f"The numbers at {table.stray} do not fit the table and are no sample."
+            )
         for column in (column for column, form in forms.items() if form == "floats"):
             for fill in (fill for fill in table.fills if fill in cells[column].values):
                 table.notes.append(
                     f"The file declares {fills.spelled(fill)} in {column.shown} missing."
                 )
         missing = [*fills.missing_numbers(selection.missing), *table.fills]
-        if not numbered:
-            return cls(table.source, cells, missing, table.locate, None)
-        lines = table.lines(len(cells[first].values))
-        return cls(table.source, cells, missing, partial(_place, table.line_word, lines), lines)
+        total = len(cells[first].values)
+        lines = table.lines(total) if numbered else None
+        locate = table.locate if lines is None else partial(_place, table.line_word, lines)
+        return cls(table.source, cells, missing, locate, lines, total)
 
     def __len__(self) -> int:
         return len(next(iter(self.cells.values())).values)
@@ -78,6 +83,11 @@ class Rows:
 
     def place(self, row: int) -> str:
         return self.locate(row if self.index is None else int(self.index[row]))
+
+    def lines_in(self, table: Table) -> Array:
+        """The line of each of these rows, also where they were not asked for at first."""
+        lines = table.lines(self.total) if self.lines is None else self.lines
+        return lines if self.index is None else lines[self.index]
 
     def lines_of(self, kept: Array) -> Array | None:
         if self.lines is None:

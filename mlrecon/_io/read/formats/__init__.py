@@ -22,7 +22,7 @@ _ADAPTERS = {
     "FITS": "fits",
     "JCAMP-DX": "jcamp",
 }
-_WITH_SHEETS = ("workbook", "FITS", "JCAMP-DX")
+_WITH_SHEETS = ("text", "workbook", "FITS", "JCAMP-DX")
 _TAKING_TEXT_FLAGS = ("text", "HDF5", "Parquet", "JCAMP-DX")
 
 
@@ -40,7 +40,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     source = source._replace(format=_inner_format(source))
     what = f"{source.name}, whose format is {source.format}"
     if selection.sheet and source.format not in _WITH_SHEETS:
-        raise OptionError(f"--sheet is for workbooks and FITS files, and not for {what}.")
+        raise OptionError(f"--sheet is for text, workbooks and FITS files, and not for {what}.")
     if (selection.delimiter or selection.encoding) and source.format not in _TAKING_TEXT_FLAGS:
         raise OptionError(f"--delimiter and --encoding are for text, and not for {what}.")
     with import_module(f"{__name__}.{_ADAPTERS[source.format]}").table_of(

@@ -5,47 +5,16 @@ allocate what a file claims, and on a damaged one they can abort the process. It
 of mlrecon, so that it starts quickly.
 """
 
-import csv
-import datetime
 import io
-import json
+import runpy
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 OUT_OF_MEMORY = 3
 UNREADABLE = "?"  # before the name of a MATLAB variable that is no array
-
-
-def workbook(content: bytes, decimal: str, *indices: str) -> bytes:
-    """JSON: the sheets' titles, and as tab-separated text those at `indices`, or all visible."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    shown = [
-        index
-        for index, sheet in enumerate(book.sheets_metadata)
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
-    texts = {}
-    for index in shown if indices == ("all",) else map(int, indices):
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-        for row in book.get_sheet_by_index(index).to_python(skip_empty_area=False):
-            writer.writerow([_cell_text(cell, decimal) for cell in row] if row != [""] else [])
-        texts[index] = text.getvalue()
-    return json.dumps([book.sheet_names, texts]).encode()
-
-
-def _cell_text(cell: object, decimal: str) -> str:
-    if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        # 1.234 could pass for a thousand, beside cells of text with decimal commas.
-        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal)
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
-    return " ".join(str(cell).split())
 
 
 def matlab(content: bytes) -> bytes:
@@ -96,7 +65,11 @@ def main(kind: str, limit: str, *arguments: str) -> None:
             resource.setrlimit(resource.RLIMIT_AS, (int(limit), int(limit)))
     try:
         content = sys.stdin.buffer.read()
-        converted = matlab(content) if kind == "MATLAB" else workbook(content, *arguments)
+        if kind == "MATLAB":
+            converted = matlab(content)
+        else:  # by its path, since an import would load the whole package
+            workbook = runpy.run_path(str(Path(__file__).with_name("sheet_text.py")))["workbook"]
+            converted = workbook(content, *arguments)
     except MemoryError:
         sys.exit(OUT_OF_MEMORY)
     sys.stdout.buffer.write(converted)

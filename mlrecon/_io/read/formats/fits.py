@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -15,12 +16,18 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.extras import require_extra
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
+from mlrecon._io.read.cells.dates import DAY
+from mlrecon._io.read.cells.epochs import Epoch
+from mlrecon._io.read.formats import fits_coordinates as coordinates
 from mlrecon._io.read.formats.sheets import named_sheet, only_sheet
 from mlrecon._io.read.formats.stored import StoredColumns, widened
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 
 _GOOD_TIMES = ("GTI", "STDGTI")  # intervals that accompany a light curve
+_STORED_TYPES = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
+_JD_1970, _YEAR_1970 = 2440587.5, np.datetime64(0, "us")
+_DAYS_FROM_1970 = Epoch(0, Fraction(DAY), None)
 _NOT_A_COLUMN = "holds an array in each row. Choose a column with one number in each"
 
 
@@ -31,7 +38,8 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
 
     stored = StoredColumns(source, selection)
     with source.parsing(), warnings.catch_warnings(action="ignore"):
-        units = list(fits.open(io.BytesIO(source.content), memmap=False, uint=True))
+        stream = io.BytesIO(source.content)
+        units = list(fits.open(stream, memmap=False, uint=True, do_not_scale_image_data=True))
         titles = [unit.name for unit in units]
         if selection.sheet:
             index = named_sheet(source.name, titles, selection.sheet, first_number=0)
@@ -56,7 +64,7 @@ def _summary(unit: Any) -> str:
     """Empty for what holds no series."""
     if unit.is_image:
         long = [size for size in unit.shape if size > 1]
-        return f"a spectrum of {long[0]:,} points" if long and long == [unit.shape[-1]] else ""
+        return f"a spectrum of {long[0]:,} points" if len(long) == 1 else ""
     rows = unit.header.get("NAXIS2", 0) if hasattr(unit, "columns") else 0
     return f"{rows:,} rows: {', '.join(unit.columns.names)}" if rows else ""
 
@@ -65,7 +73,15 @@ def _add_table(stored: StoredColumns, unit: Any) -> None:
     limits.check_input(stored.source.name, rows=unit.header["NAXIS2"])
     raw = unit.data.view(np.ndarray)
     for position, described in enumerate(unit.columns):
-        name, values = described.name, unit.data.field(position)
+        name = described.name
+        if len(raw) == 1 and getattr(described.format, "p_format", None) in _STORED_TYPES:
+            as_stored = _heap_array(stored.source, unit, position)
+            values = _scaled(as_stored, described.bscale, described.bzero)
+        else:
+            as_stored, values = raw[raw.dtype.names[position]].ravel(), unit.data.field(position)
+        if _holds_two_part_times(described, values):
+            _add_two_part_times(stored, described, values, unit.header)
+            continue
         if len(values) == 1 and np.ndim(values[0]):  # a spectrum is often one row of arrays
             values = np.ravel(values[0])
         if values.ndim > 1 or values.dtype == object:
@@ -74,11 +90,48 @@ def _add_table(stored: StoredColumns, unit: Any) -> None:
             stored.add_strings(name, name, len(values), partial(_texts, np.asarray(values)))
         else:
             cells = Cells(widened(np.array(values)))
-            absent = _nulls(raw[raw.dtype.names[position]].ravel(), described.null)
-            cells = cells.without(absent) if len(absent) == len(values) else cells
+            if len(as_stored) == len(values):
+                cells = cells.without(_nulls(as_stored, described.null, described.bzero))
+            cells, remarks = coordinates.of_column(cells, described, unit.header)
             column = stored.add_array(name, name, cells)
             if described.unit and names.is_time(name):
-                column.remark = f"The unit of {column.shown} is {described.unit}."
+                remarks.append(f"The unit of {column.shown} is {described.unit}.")
+            column.remark = " ".join(remarks)
+
+
+def _heap_array(source: Source, unit: Any, position: int) -> Array:
+    """The first row's array of variable length, as it is stored. astropy truncates a scaled one."""
+    header, raw = unit.header, unit.data.view(np.ndarray)
+    count, offset = raw[raw.dtype.names[position]][0].tolist()
+    heap = unit.fileinfo()["datLoc"] + header.get("THEAP", header["NAXIS1"] * header["NAXIS2"])
+    dtype = _STORED_TYPES[unit.columns[position].format.p_format]
+    return np.frombuffer(source.content, dtype, count, heap + offset).copy()
+
+
+def _scaled(as_stored: Array, scale: float | None, zero: float | None) -> Array:
+    scale, zero = scale or 1, zero or 0
+    numbers = widened(as_stored)
+    return numbers if (scale, zero) == (1, 0) else numbers * float(scale) + float(zero)
+
+
+def _holds_two_part_times(described: Any, values: Array) -> bool:
+    """The standard lets a time be a whole and a fractional part, and astropy always writes so."""
+    paired = len(values) > 1 and values.shape[1:] == (2,) and values.dtype.kind == "f"
+    return paired and coordinates.is_time(described)
+
+
+def _add_two_part_times(stored: StoredColumns, described: Any, parts: Array, header: Any) -> None:
+    """Julian dates become dates, since their sum would be rounded to 40 microseconds."""
+    name, (whole, rest) = described.name, widened(np.array(parts)).T
+    if header.get("JDREF") != 0 or (described.coord_unit or described.unit) != "d":
+        cells, remarks = coordinates.of_column(Cells(whole + rest), described, header)
+        stored.add_array(name, name, cells).remark = " ".join(remarks)
+        return
+    days, within = (_DAYS_FROM_1970.dates(Cells(part)).values for part in (whole - _JD_1970, rest))
+    dates = days.astype("datetime64[us]") + (within.astype("datetime64[us]") - _YEAR_1970)
+    column = stored.add_typed(name, name, len(dates), "date", lambda rows: Cells(dates[rows]))
+    scale = described.coord_type or header.get("TIMESYS", "UTC")
+    column.remark = f"The Julian dates in {column.shown} are read as dates, in {scale}."
 
 
 def _texts(values: Array, rows: slice) -> list[str]:
@@ -86,25 +139,35 @@ def _texts(values: Array, rows: slice) -> list[str]:
     return [(c.decode(errors="replace") if isinstance(c, bytes) else str(c)).strip() for c in cells]
 
 
-def _nulls(raw: Array, null: object) -> Array:
-    """Among the cells as stored: before scaling, or as the text of an ASCII table."""
-    if raw.dtype.kind == "S":
-        return np.isin(np.char.strip(raw), [b"", str(null).strip().encode()])
-    return np.asarray(raw == null) if isinstance(null, int) else np.zeros(len(raw), bool)
+def _nulls(as_stored: Array, null: object, zero: float | None) -> Array:
+    """Among the cells before scaling, or as the text of an ASCII table.
+
+    For unsigned integers the standard means the stored number, but astropy writes the true one.
+    """
+    if as_stored.dtype.kind == "S":
+        return np.isin(np.char.strip(as_stored), [b"", str(null).strip().encode()])
+    if not isinstance(null, int) or as_stored.dtype.kind not in "iu":
+        return np.zeros(len(as_stored), bool)
+    ends = np.iinfo(as_stored.dtype)
+    if zero == -ends.min != 0 and null not in (ends.min, ends.max):
+        meant = as_stored == null + ends.min if null >= 0 else np.zeros(len(as_stored), bool)
+        if meant.any():
+            return np.asarray(meant)
+    return np.asarray(as_stored == null)
 
 
 def _add_spectrum(stored: StoredColumns, unit: Any) -> None:
-    header, count = unit.header, unit.shape[-1]
+    header, count = unit.header, max(unit.shape)
     limits.check_input(stored.source.name, rows=count)
-    step, scale = header.get("CD1_1", header.get("CDELT1")), str(header.get("CTYPE1", ""))
-    if step is None or "CRVAL1" not in header or scale[4:5] == "-" or scale.startswith("MULTISPE"):
+    number = len(unit.shape) - unit.shape.index(count)
+    if (axis := coordinates.of_axis(header, number, count)) is None:
         raise InputError(
-            f"the spectrum in {stored.source.name} has no linear axis in CRVAL1 and CDELT1. "
-            "Export it as a table with a column of wavelengths."
+            f"the spectrum in {stored.source.name} has no linear or logarithmic axis in "
+            f"CRVAL{number} and CDELT{number}. Export it as a table with a column of wavelengths."
         )
-    step *= 1 if "CD1_1" in header else header.get("PC1_1", 1)
-    axis = header["CRVAL1"] + step * (np.arange(1.0, count + 1) - header.get("CRPIX1", 1))
-    axis = 10**axis if header.get("DC-FLAG") == 1 else axis  # IRAF's logarithmic dispersion
     times = stored.add_array("", "1", Cells(axis))
-    times.remark = "The times are computed from CRVAL1, CRPIX1 and the step of the axis."
-    stored.add_array("", "2", Cells(widened(np.ravel(unit.data)))).axis = times
+    times.remark = f"The times are computed from CRVAL{number}, CRPIX{number} and the axis' step."
+    as_stored = np.ravel(unit.data)
+    values = Cells(_scaled(as_stored, header.get("BSCALE"), header.get("BZERO")))
+    blanks = _nulls(as_stored, header.get("BLANK"), header.get("BZERO"))
+    stored.add_array("", "2", values.without(blanks)).axis = times

@@ -2,7 +2,7 @@
 
 import io
 import posixpath
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,10 +17,11 @@ from mlrecon._io.dataset import Selection
 from mlrecon._io.read.formats.arrays import Attributes, Contents, table_of_arrays
 from mlrecon._io.read.formats.arrays.attributes import decoded
 from mlrecon._io.read.formats.arrays.contents import Entry
-from mlrecon._io.read.source import Source
+from mlrecon._io.read.source import Source, raise_if_out_of_memory
 from mlrecon._io.read.table import Table
 
 _MAX_LINKS = 10 * limits.MAX_COLUMNS
+_MAX_TEXT = 1 << 24  # characters in a MATLAB variable, which are read when the file is opened
 _ELSEWHERE = "lies in another file, which is not opened. Read that file instead"
 
 
@@ -39,6 +40,7 @@ def _open_contents(source: Source) -> Iterator[Contents]:
         raise
     # h5py maps the library's failures onto all of these.
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:
+        raise_if_out_of_memory(error)
         raise InputError(
             f"{source.name} is a truncated or damaged HDF5 file, or is being written "
             f"({str(error)[:160]}). Copy or export it again."
@@ -70,7 +72,9 @@ def _walk(file: Any, source_name: str) -> Contents:
                 elif node.id in by_id:
                     contents.link(path, by_id[node.id])
                 else:
-                    by_id[node.id] = contents.add(path, node, node.attrs)
+                    text = decoded(node.attrs.get("MATLAB_class", "")) == "char"
+                    array = _matlab_text(node) if text else node
+                    by_id[node.id] = contents.add(path, array, node.attrs)
             elif isinstance(node, h5py.Group) and node.id not in seen:
                 seen.add(node.id)
                 if not (own_result and path == "/mlrecon"):  # the parts of a fit are no samples
@@ -84,8 +88,37 @@ def _walk(file: Any, source_name: str) -> Contents:
     for entry in contents.entries:
         entry.is_scale = entry.attributes.text("CLASS") == "DIMENSION_SCALE"
         entry.scales = [by_id.get(scale) for scale in _scale_ids(file, entry.attributes)]
+        scales = entry.scales or [entry] * entry.is_scale
+        entry.dimensions = tuple(scale.path if scale else "" for scale in scales)
     contents.netcdf = "_NCProperties" in contents.groups["/"]
+    _grow_unlimited(contents)
     return contents
+
+
+def _grow_unlimited(contents: Contents) -> None:
+    """NetCDF stores a variable only as far as it was written; the rest counts as missing."""
+    unlimited = [
+        (entry, place, name, size)
+        for entry in contents.entries
+        if contents.netcdf
+        or "_Netcdf4Dimid" in entry.attributes
+        or "_Netcdf4Coordinates" in entry.attributes
+        for place, (name, size) in enumerate(
+            zip(entry.dimensions, entry.dataset.shape or (), strict=False)
+        )
+        if name and entry.dataset.maxshape[place] is None
+    ]
+    longest: Counter[str] = Counter()
+    for _, _, name, size in unlimited:
+        longest[name] = max(longest[name], size)
+    for entry, place, name, _ in unlimited:
+        entry.grown[place] = longest[name]
+
+
+def _matlab_text(dataset: Any) -> Array:
+    """One text for each row of a matrix of characters, which is stored transposed, in UTF-16."""
+    codes = np.ascontiguousarray(dataset[()].T, np.uint32)
+    return np.asarray(codes.view(f"U{codes.shape[1]}").ravel())
 
 
 def _scale_ids(file: Any, attributes: Attributes) -> Iterator[Any]:
@@ -106,6 +139,13 @@ def _obstacle(dataset: Any) -> str | None:
     filters = (storage.get_filter(index)[0] for index in range(storage.get_nfilters()))
     if not all(map(h5py.h5z.filter_avail, filters)):
         return "needs a compression plugin. Set HDF5_PLUGIN_PATH, or save it with gzip"
+    attributes = Attributes(dataset.attrs)
+    if "MATLAB_empty" in attributes or "MATLAB_object_decode" in attributes:
+        return "is empty, or a MATLAB table or object. Save its columns as plain arrays"
+    if attributes.text("MATLAB_class") == "char" and (
+        dataset.ndim != 2 or dataset.size > _MAX_TEXT
+    ):
+        return "is too much text for labels. Save them as numbers"
     try:
         dataset.dtype  # noqa: B018
     except (TypeError, ValueError):

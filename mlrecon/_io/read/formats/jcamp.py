@@ -1,4 +1,4 @@
-"""JCAMP-DX with packed or scaled numbers as a table. Plain pairs are left to the text reader.
+"""JCAMP-DX as a table. Plain pairs without a count are left to the text reader.
 
 The package `jcamp` is not used, because it decodes valid lines wrongly and without a word: it
 makes 10 11 1 25 of `A0JJB5`, which is 10 11 12 25, and it loses the repeat in `A0T`.
@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,10 @@ _DATA = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")
 _RECORD = re.compile(r"(?ms)^[ \t]*##([^=\n]*)=(.*?)(?=^[ \t]*##|\Z)")
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]\d+)?|\?"
 _TOKEN = re.compile(rf"{_PLAIN}|[@%A-Za-s][\d.]*|[^\s,;]")
-_PAIR = re.compile(rf"(?:{_PLAIN})[\s,;]+(?:{_PLAIN})|-?\d+,\d+[\t;] *-?\d+,\d+")
+_NUMBER = re.compile(_PLAIN.replace("[Ee][+-]", "[Ee][+-]?"))
+_DECIMAL_COMMAS = r"-?\d+(?:,\d+)?(?:[\t;] *| +)-?\d+(?:,\d+)?(?:[Ee][+-]?\d+)?"
+_PAIR = re.compile(rf"(?:{_NUMBER.pattern})[\s,;]+(?:{_NUMBER.pattern})|{_DECIMAL_COMMAS}")
+_FORM = r"\( *(\w) *(?:\+\+ *\( *)?(\w) *\.\."  # (X++(Y..Y)) or (XY..XY), with any two symbols
 _ONE = re.compile(r"(1([.,]0*)?([Ee][+-]?0+)?)?")
 # A letter stands for a number's sign and first digit, and says what the number is.
 _SQUEEZED = dict(zip("ihgfedcba@ABCDEFGHI", map(str, range(-9, 10)), strict=True))
@@ -45,14 +49,14 @@ class _Block(NamedTuple):
 
 
 def is_packed(source: Source) -> bool:
-    """Whether it holds more than one block of unscaled pairs, one on a line."""
+    """Whether it holds more than one block of unscaled, uncounted pairs, one on a line."""
     blocks = list(_blocks(source))
     if len(blocks) != 1:
         return bool(blocks)
     labels, lines = blocks[0].labels, blocks[0].lines
     scaled = not all(_ONE.fullmatch(labels.get(f"{axis}FACTOR", "")) for axis in "XY")
     paired = sum(_PAIR.fullmatch(line.strip(" \t;")) is not None for line in lines[:20])
-    return scaled or 2 * paired <= len(lines[:20])
+    return scaled or bool(labels.get("NPOINTS")) or 2 * paired <= len(lines[:20])
 
 
 @contextmanager
@@ -65,7 +69,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
         summaries = {i: block.labels.get("DATATYPE", "") for i, block in enumerate(blocks)}
         block = blocks[only_sheet(source.name, titles, summaries, selection.sheet)]
     with source.parsing():
-        x, y = _evenly_spaced(block, source.name) if "++" in block.form else _pairs(block)
+        x, y = _points(block, source.name)
     stored = StoredColumns(source, selection)
     times, values = stored.add_array("", "1", Cells(x)), stored.add_array("", "2", Cells(y))
     times.aliases = ("x", block.labels.get("XUNITS", ""))
@@ -81,9 +85,13 @@ def _blocks(source: Source) -> Iterator[_Block]:
         labels = {} if label == "TITLE" else labels
         form, *lines = [line for line in value.split("\n") if line.strip()] or [""]
         labels[label] = form.strip()
-        if label == "DATATABLE" and lines and (page := re.search(r"(\w)\+\+\((\w)", form)):
-            yield _Block(page[2], _page_labels(labels, *page.groups()), form, lines)
-        elif label in _DATA and lines and re.search(r"\+\+|\(XY\.\.XY\)", form):
+        if label == "PAGE":
+            labels.pop("NPOINTS", None)  # each page may give its own
+        page = re.search(_FORM, form) if label in _DATA and lines else None
+        if page and label == "DATATABLE" and "SYMBOL" in labels:
+            title = page[2] if "++" in form else labels.get("TITLE", "")
+            yield _Block(title, _page_labels(labels, *page.groups()), form, lines)
+        elif page:
             yield _Block(labels.get("TITLE", ""), dict(labels), form, lines)
 
 
@@ -95,24 +103,56 @@ def _page_labels(labels: dict[str, str], x: str, y: str) -> dict[str, str]:
         return str(dict(zip(*lists, strict=False)).get(symbol, ""))
 
     return labels | {
-        **{"FIRSTX": of("FIRST", x), "LASTX": of("LAST", x), "NPOINTS": of("VARDIM", x)},
+        **{"FIRSTX": of("FIRST", x), "LASTX": of("LAST", x)},
+        "NPOINTS": labels.get("NPOINTS") or of("VARDIM", x),
         **{"XFACTOR": of("FACTOR", x), "YFACTOR": of("FACTOR", y), "DATATYPE": of("VARNAME", y)},
     }
 
 
-def _pairs(block: _Block) -> tuple[Floats, Floats]:
-    words = re.findall(r"[^\s,;]+", " ".join(block.lines))
-    numbers = np.array([word.replace("?", "nan") for word in words], dtype=float)
-    _check_count(block.number("NPOINTS", len(numbers) // 2), len(numbers) / 2)
-    return numbers[::2] * block.number("XFACTOR", 1), numbers[1::2] * block.number("YFACTOR", 1)
-
-
-def _evenly_spaced(block: _Block, name: str) -> tuple[Floats, Floats]:
+def _points(block: _Block, name: str) -> tuple[Floats, Floats]:
+    lines = [line.strip(" \t;") for line in block.lines]
+    single = block.number("NPOINTS", len(lines)) == len(lines)  # one point on each line
+    if single and all(re.fullmatch(_DECIMAL_COMMAS, line) for line in lines):
+        lines = [line.replace(",", ".") for line in lines]
+    words = [re.findall(r"[^\s,;]+", line) for line in lines]
+    if "++" not in block.form:
+        numbers = _numbers([word for own in words for word in own])
+        _check_count(block.number("NPOINTS", len(numbers) // 2), len(numbers) / 2)
+        return numbers[::2] * block.number("XFACTOR", 1), numbers[1::2] * block.number("YFACTOR", 1)
     count = int(block.number("NPOINTS"))
     limits.check_input(name, rows=count, held=32 * count)
+    # 1.178E7 could also be 1.178 and a squeezed 57. The count tells.
+    plain = sum(len(own[1:]) for own in words) == count
+    if plain := plain and all(_NUMBER.fullmatch(word) for own in words for word in own):
+        values = _numbers([word for own in words for word in own[1:]])
+    else:
+        values = _unpacked(block.lines, count)
+    listed = [own[0] for own in words] if plain and single and all(words) else []
+    return _abscissas(block, count, listed), values * block.number("YFACTOR", 1)
+
+
+def _numbers(words: list[str]) -> Floats:
+    return np.array([word.replace("?", "nan") for word in words], dtype=float)
+
+
+def _abscissas(block: _Block, count: int, listed: list[str]) -> Floats:
+    """Those `listed` for each point, unless they are only even ones, coarsely rounded."""
+    factor = block.number("XFACTOR", 1)
+    if listed and not (block.labels.get("FIRSTX") and block.labels.get("LASTX")):
+        return _numbers(listed) * factor
+    even = np.linspace(block.number("FIRSTX"), block.number("LASTX"), count)
+    if not listed:
+        return even
+    own = _numbers(listed) * factor
+    digits = np.array([10.0 ** int(Decimal(word).as_tuple().exponent) for word in listed])
+    coarse = digits.max() * abs(factor) > np.ptp(even) / count / 10
+    return even if coarse and (np.abs(own - even) <= digits * abs(factor)).all() else own
+
+
+def _unpacked(lines: list[str], count: int) -> Floats:
     values: list[float] = []
     checked = False
-    for line in block.lines:
+    for line in lines:
         own, ends_in_difference = _ordinates(line, count + 1 - len(values))
         # After a difference, the next line begins by repeating the last value.
         agrees = not (checked and own) or math.isclose(own.pop(0), values[-1], abs_tol=1e-9)
@@ -121,8 +161,7 @@ def _evenly_spaced(block: _Block, name: str) -> tuple[Floats, Floats]:
         values += own
         checked = ends_in_difference
     _check_count(count, len(values))
-    x = np.linspace(block.number("FIRSTX"), block.number("LASTX"), count)
-    return x, np.array(values) * block.number("YFACTOR", 1)
+    return np.array(values)
 
 
 def _ordinates(line: str, most: int) -> tuple[list[float], bool]:

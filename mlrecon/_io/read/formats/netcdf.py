@@ -24,6 +24,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
             for name, variable in variables.items()
         }
     for name, variable in variables.items():
+        entries[name].dimensions = variable.dimensions
         entries[name].is_scale = variable.dimensions == (name,)
         entries[name].scales = [entries.get(d) if d != name else None for d in variable.dimensions]
     yield table_of_arrays(source, selection, contents)

@@ -82,7 +82,8 @@ class StoredColumns:
         return column
 
     def _load(self, forms: Mapping[Column, Form]) -> dict[Column, Cells]:
-        limits.check_input(self.source.name, rows=max(column.length or 0 for column in forms))
+        lengths = [column.length or 0 for column in forms]
+        limits.check_input(self.source.name, rows=max(lengths), held=8 * sum(lengths[2:]))
         return {column: self._loaders[column](form) for column, form in forms.items()}
 
 

@@ -7,7 +7,6 @@ handed to the reader of text. A formula counts as the value that was saved with 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from itertools import islice
 
 from mlrecon._core.errors import InputError
@@ -16,7 +15,7 @@ from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.strings import is_datum
 from mlrecon._io.read.formats.isolated import converted
 from mlrecon._io.read.formats.sheets import named_sheet, only_sheet
-from mlrecon._io.read.formats.text.reader import text_table
+from mlrecon._io.read.formats.text.reader import sheet_table
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Table
 
@@ -31,7 +30,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
 
     def table_in(text: str) -> Table:
         sheet = source._replace(content=text.encode(errors="replace"))
-        return text_table(sheet, replace(selection, delimiter="\t"), line_word="row")
+        return sheet_table(sheet, selection)
 
     if selection.sheet:
         index = named_sheet(source.name, sheets()[0], selection.sheet)

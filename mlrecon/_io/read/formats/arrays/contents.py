@@ -18,6 +18,8 @@ class Entry:
     paths: list[str] = field(default_factory=list)
     scales: "list[Entry | None]" = field(default_factory=list)  # each dimension's coordinates
     is_scale: bool = False
+    dimensions: tuple[str, ...] = ()  # their names, where arrays share them
+    grown: dict[int, int] = field(default_factory=dict)  # dimensions that others have made longer
 
     @property
     def path(self) -> str:

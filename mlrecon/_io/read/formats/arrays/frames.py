@@ -33,7 +33,8 @@ def as_pandas_meant(piece: Piece, contents: Contents) -> Piece | None:
     entry = piece.entry
     frame = contents.groups[entry.group]
     if "pandas_type" not in frame:
-        return replace(piece, meaning=_meaning(piece, entry.attributes.text("kind"), None, None))
+        kind = entry.attributes.text("kind").removesuffix("date")  # only pandas means ordinals
+        return replace(piece, meaning=_meaning(piece, kind, None, None))
     if _LABELS.fullmatch(entry.name) or re.search("/meta/[^/]+/meta$", entry.group):
         return None
     return _of_table(piece, frame, contents) if piece.field else _of_fixed(piece, frame, contents)
@@ -111,6 +112,9 @@ def _without(blank: bytes, texts: Array) -> Cells:
 
 
 def _meaning(piece: Piece, stored_type: str, zone: object, frequency: object) -> Meaning | None:
+    if stored_type == "date" and piece.dtype.kind == "i":  # Python's ordinals, from the year 1
+        first = np.datetime64("0000-12-31")
+        return Meaning("date", lambda stored: typed_cells(first + stored.astype("timedelta64[D]")))
     if piece.dtype != np.int64:
         return None
     if ticks := _TICKS.fullmatch(stored_type):

@@ -17,10 +17,12 @@ def unpack(stored: Array, attributes: Attributes, *, netcdf: bool) -> Cells:
     """`stored` may be changed in place."""
     if stored.dtype.kind == "c":
         return Cells(widened(stored))
-    masks = [stored == fill for fill in _fills(stored.dtype, attributes, netcdf)]
-    signed = stored.dtype
-    if signed.kind == "i" and attributes.text("_Unsigned").lower() == "true":
-        stored = stored.view(signed.str.replace("i", "u"))
+    written, fills = stored.dtype, _fills(stored.dtype, attributes, netcdf)
+    masks = [stored == fill for fill in fills]
+    kind = {"true": "u", "false": "i"}.get(attributes.text("_Unsigned").lower(), written.kind)
+    if written.kind in "iu" and kind != written.kind:
+        stored = stored.view(f"{kind}{written.itemsize}")
+        masks += [stored == fill for fill in fills]
     values = widened(stored)
     scale, offset = _factor(attributes, "scale_factor", 1.0), _factor(attributes, "add_offset", 0.0)
     if packed := (scale, offset) != (1.0, 0.0):
@@ -31,7 +33,7 @@ def unpack(stored: Array, attributes: Attributes, *, netcdf: bool) -> Cells:
     for limit, is_beyond in zip(_valid_range(attributes), (np.less, np.greater), strict=True):
         if not len(limit):
             continue
-        if limit.dtype == signed:
+        if limit.dtype == written:
             masks.append(is_beyond(stored, limit.view(stored.dtype)))
         elif stored.dtype.kind == "f":
             masks.append(is_beyond(stored, _rounded(limit, stored.dtype)))

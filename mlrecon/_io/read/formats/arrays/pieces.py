@@ -39,7 +39,7 @@ class Piece:
 
     @property
     def length(self) -> int:
-        return int(self.entry.dataset.shape[self.along])
+        return self.entry.grown.get(self.along) or int(self.entry.dataset.shape[self.along])
 
     @property
     def holds_text(self) -> bool:
@@ -62,7 +62,8 @@ class Piece:
     def read_texts(self, rows: slice) -> list[str]:
         stored = self.read(rows)
         cells = (self.meaning.decode(stored).values if self.meaning else stored).tolist()
-        return [decoded(b"".join(cell) if isinstance(cell, list) else cell) for cell in cells]
+        texts = [decoded(b"".join(cell) if isinstance(cell, list) else cell) for cell in cells]
+        return texts + [""] * (rows.stop - rows.start - len(texts))
 
 
 def is_text(dtype: np.dtype[Any]) -> bool:
@@ -132,6 +133,9 @@ def _is_bookkeeping(entry: Entry) -> bool:
 def _row_dimension(entry: Entry, wide: list[int], contents: Contents) -> int:
     """That of the times, if a scale or a neighbour shows it; else the longer one."""
     shape, group = entry.dataset.shape, entry.group
+    if shape[wide[0]] == shape[wide[1]] and "pandas_type" not in contents.groups[group]:
+        wide = wide[::-1] if "MATLAB_class" in entry.attributes else wide  # stored transposed
+        return max(wide, key=lambda dimension: _evidence_of_times(entry, dimension, contents))
     for dimension in wide:
         if (scale := entry.scale(dimension)) and names.is_time(scale.name):
             return dimension
@@ -142,6 +146,21 @@ def _row_dimension(entry: Entry, wide: list[int], contents: Contents) -> int:
             if times.dataset.shape == (shape[dimension],):
                 return dimension
     return max(wide, key=lambda dimension: int(shape[dimension]))
+
+
+def _evidence_of_times(entry: Entry, dimension: int, contents: Contents) -> tuple[bool, ...]:
+    """What speaks for one of two dimensions whose lengths cannot tell, the strongest first."""
+    name = entry.dimensions[dimension] if dimension < len(entry.dimensions) else ""
+    along = [other for other in contents.entries if name and other.dimensions == (name,)]
+    titles = [name.rpartition("/")[2], *(other.name for other in along)]
+    declared = contents.groups[entry.group].texts("axes")[dimension : dimension + 1]
+    return (
+        names.is_time(titles[0]),
+        any(" since " in other.attributes.text("units") for other in along),
+        any(map(names.is_time, titles + declared)),
+        dimension in entry.grown,
+        any(map(names.is_axis, titles + declared)),
+    )
 
 
 def _titles(entry: Entry) -> list[str]:

@@ -67,7 +67,7 @@ def _add_column(stored: StoredColumns, piece: Piece, contents: Contents, *, binn
 
         def read(rows: slice) -> Cells:
             cells = meaning.decode(piece.read(slice(rows.start, rows.stop + binned)))
-            return nexus.centres(cells) if binned else cells
+            return nexus.centres(cells) if binned else cells.padded(rows.stop - rows.start)
 
         column = stored.add_typed(name, label, piece.length - binned, meaning.kind, read)
         if meaning.kind != "date" and " since " in (units := attributes.text("units")):

@@ -1,5 +1,6 @@
 """Read whole columns: all at once where the rows are regular, and else block by block."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -8,20 +9,19 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
-from mlrecon._core.errors import InputError
-from mlrecon._io.read import names
 from mlrecon._io.read.cells.labels import joined_text, text_cells
 from mlrecon._io.read.cells.numbers import parse_numbers
 from mlrecon._io.read.formats.text.bounds import Bounds
 from mlrecon._io.read.formats.text.delimiters import split
 from mlrecon._io.read.formats.text.fast import LABELS, STRINGS, TEXTS, Request, read_fast
-from mlrecon._io.read.formats.text.header import header_cells, is_clear_header
 from mlrecon._io.read.formats.text.lines import Line, Text
 from mlrecon._io.read.formats.text.shape import Shape
 from mlrecon._io.read.source import line_count
 from mlrecon._io.read.table import UNFIT, Cells, Unparsed, merge_unparsed
 
 Block = dict[int, Cells | list[str]]
+
+COMMENT, REPEATED_HEADING, MARKED_ROW = "comment", "repeated heading", "marked row"
 
 _BLOCK_BYTES = 1 << 18
 _LARGE_BYTES = 1 << 27  # worth counting the lines of, before their numbers take up memory
@@ -35,6 +35,9 @@ class Body:
     bounds: Bounds
     decimals: list[str | None]
     missing: tuple[str, ...]
+    # Of the unusual lines among those that were last read: how many of each sort, and the first.
+    counts: Counter[str] = field(default_factory=Counter)
+    firsts: dict[str, Line] = field(default_factory=dict)
     _blocks: list[tuple[int, int]] = field(default_factory=list)  # first row, and its offset
 
     def read(self, request: Request | None, types: dict[int, str]) -> Block:
@@ -44,7 +47,7 @@ class Body:
             request = None
         elif end - start > _LARGE_BYTES:
             self._check_count(line_count(self.text.content, start, end))
-        self._blocks = [(0, start)]
+        self._blocks, self.counts, self.firsts = [(0, start)], Counter(), {}
         at_once = request and not request.padded and not self._is_cut_short()
         if request and at_once and (whole := read_fast(self.text.content, start, end, request)):
             self._check_count(_length(whole))
@@ -94,15 +97,22 @@ class Body:
         last = self.text.last_lines(self.bounds.start, end, 1)
         return bool(last) and len(split(last[0].text, self.shape.delimiter)) < self.shape.width
 
-    def _row_lines(self, start: int, end: int) -> Iterator[Line]:
-        bare = self.shape.delimiter + ' \t"'
-        heading = self.bounds.heading
+    def _row_lines(self, start: int, end: int, *, counting: bool = False) -> Iterator[Line]:
+        shape, heading = self.shape, self.bounds.heading
         for line in self.text.lines(start, end):
-            if line.text not in heading and line.text.strip(bare) and not line.is_comment:
+            if shape.is_bare(line):
+                continue
+            reason = REPEATED_HEADING if line.text in heading else None
+            if not reason and line.is_marked:
+                reason = COMMENT if shape.is_comment(line) else MARKED_ROW
+            if reason and counting:
+                self.counts[reason] += 1
+                self.firsts.setdefault(reason, line)
+            if reason in (None, MARKED_ROW):
                 yield line
 
     def _read_lines(self, start: int, end: int, types: dict[int, str]) -> Block:
-        lines = list(self._row_lines(start, end))
+        lines = list(self._row_lines(start, end, counting=True))
         rows = [self.shape.fit(line.text) for line in lines]
         if rows and end == self.bounds.end and self._is_cut_short():
             rows[-1] = None
@@ -117,21 +127,8 @@ class Body:
                 block[index] = text_cells(cells) if name == LABELS else cells
                 continue
             decimal, exact = self.decimals[index], name == "int64"
-            block[index] = numbers = parse_numbers(cells, decimal, self.missing, exact=exact)
-            for row in numbers.unparsed.rows[:100].tolist() if numbers.unparsed else ():
-                self._refuse_second_table(lines[row])
+            block[index] = parse_numbers(cells, decimal, self.missing, exact=exact)
         return block
-
-    def _refuse_second_table(self, line: Line) -> None:
-        cells, header = header_cells(line, self.shape), self.bounds.header
-        if not cells or not is_clear_header(cells) or (header and cells == header.names):
-            return
-        if any(map(names.is_plainly_time, cells)) or (header and set(cells) & set(header.names)):
-            raise InputError(
-                f"a second table begins at {self.text.place(line.offset)} of "
-                f"{self.text.name}: {line.text[:60]!r}. Save each table as its own file; "
-                "--time and --value choose only within one."
-            )
 
 
 def _length(block: Block) -> int:

@@ -1,7 +1,8 @@
 """Where the data rows begin and end, between preamble and footer."""
 
 import re
-from itertools import islice
+from functools import partial
+from itertools import dropwhile, islice
 from typing import NamedTuple
 
 from mlrecon._core.errors import InputError
@@ -31,7 +32,8 @@ class Bounds(NamedTuple):
     end: int
     header: Header | None
     heading: frozenset[str]  # the lines just above the data, which may be repeated further down
-    footer_lines: int
+    above: list[Line]
+    below: list[Line]
     stray: Line | None  # the line above the data, if it may be a row gone wrong
 
 
@@ -48,11 +50,15 @@ def find_bounds(text: Text, shape: Shape) -> Bounds:
             header = None
         elif damaged:
             start = damaged[0].offset
-    heading = frozenset(line.text for line in above[-_HEADER_LINES:] if line.offset < start)
-    end, footer_lines = _last_row_end(text, shape, start)
-    nearest = [line for line in above if line.offset < start and not line.is_comment][-1:]
+    above = [line for line in above if line.offset < start]
+    heading = frozenset(
+        line.text for line in above[-_HEADER_LINES:] if not shape.is_row(shape.fit(line.text))
+    )
+    below = _footer(text, shape, start)
+    end = below[0].offset if below else len(text.content)
+    nearest = [line for line in above if not line.is_marked][-1:]
     stray = next((line for line in nearest if _is_mostly_data(line, shape)), None)
-    return Bounds(start, end, header, heading, footer_lines, stray)
+    return Bounds(start, end, header, heading, above, below, stray)
 
 
 def _with_listed_names(header: Header | None, listed: list[str], last: Line) -> Header:
@@ -73,17 +79,24 @@ def _first_row(text: Text, shape: Shape) -> tuple[list[Line], Line]:
     seen: list[Line] = []
     rows: list[int] = []
     sound = 0  # rows without a fault among `rows`
-    interrupted = False
+    interrupted = headed = False
     for line in islice(text.lines(), _MAX_PREAMBLE_LINES):
         seen.append(line)
-        if line.is_comment:
+        if shape.is_comment(line):
+            if rows and not headed and all(seen[row].is_marked for row in rows):
+                rows = []  # they were comments too
             continue
+        if line.is_marked and (interrupted or not rows):
+            headed = len(seen) > 1 and _is_plain_header(seen[-2], shape)
+            if not headed and not re.match(r"\W+\w", line.text.split()[0]):
+                continue
         cells = shape.fit(line.text)
         if cells and shape.is_row(cells) and not _numbers_its_columns(cells):
             if interrupted:
                 rows, sound, interrupted = [], 0, False
             rows.append(len(seen) - 1)
-            sound += shape.is_full(cells) and len(split(line.text, shape.delimiter)) >= shape.width
+            whole = len(split(line.text, shape.delimiter)) >= shape.width
+            sound += whole and shape.is_full(cells) and (headed or not line.is_marked)
             if sound > 20 or len(seen) - rows[0] > _LOOKAHEAD_LINES:
                 break
         elif rows and not interrupted:
@@ -91,6 +104,11 @@ def _first_row(text: Text, shape: Shape) -> tuple[list[Line], Line]:
     if not rows:
         raise InputError(f"{text.name} has no samples: no table was found. See --delimiter.")
     return seen[: rows[0]], seen[rows[0]]
+
+
+def _is_plain_header(line: Line, shape: Shape) -> bool:
+    cells = None if line.is_marked else header_cells(line, shape)
+    return cells is not None and not holds_data(cells) and sum(map(bool, cells)) > 1
 
 
 def _numbers_its_columns(cells: list[str]) -> bool:
@@ -116,7 +134,7 @@ def _ends_preamble(text: Text, seen: list[Line], rows: list[int], sound: int, sh
 
 def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Header | None:
     """A header that is shorter than the rows: R leaves the column of row names without one."""
-    if not above or above[-1].is_comment:
+    if not above or above[-1].is_marked:
         return None
     cells = split(above[-1].text, shape.delimiter)
     if not 2 <= len(cells) < shape.width or not all(cells) or any(map(is_datum, cells)):
@@ -146,32 +164,26 @@ def _are_settings(lines: list[Line], header: Header, shape: Shape) -> bool:
 
 def _is_damaged_row(line: Line, shape: Shape) -> bool:
     cells = split(line.text, shape.delimiter)
-    if line.is_comment or (shape.delimiter == SPACES and not is_datum(cells[0])):
-        return not line.is_comment and len(cells) == shape.width and is_datum(cells[-1])
+    if line.is_marked or (shape.delimiter == SPACES and not is_datum(cells[0])):
+        return not line.is_marked and len(cells) == shape.width and is_datum(cells[-1])
     filled = [cell for cell, kind in zip(cells, shape.kinds, strict=False) if kind != "empty"]
     return holds_data(filled) or cells[0] == "1"
 
 
-def _last_row_end(text: Text, shape: Shape, start: int) -> tuple[int, int]:
-    """The offset after the last row, and the count of lines of text below it."""
-    size = len(text.content)
+def _footer(text: Text, shape: Shape, start: int) -> list[Line]:
+    """The lines below the last row."""
     for count in (8, _MAX_FOOTER_LINES):
-        tail = text.last_lines(start, size, count)
-        for index in reversed(range(len(tail))):
-            if tail[index].is_comment or not shape.is_row(shape.fit(tail[index].text)):
-                continue
-            footer = tail[index + 1 :]
-            while footer and _is_cut_row(footer[0], shape):
-                footer = footer[1:]
-            worded = [line for line in footer if line.text.strip(shape.delimiter + ' "')]
-            end = footer[0].offset if footer else size
-            return end, sum(not line.is_comment for line in worded)
-    return size, 0
+        tail = text.last_lines(start, len(text.content), count)
+        for index, line in reversed(list(enumerate(tail))):
+            summary = line.is_marked and re.match(_SUMMARY, line.text)
+            if not summary and not shape.is_comment(line) and shape.is_row(shape.fit(line.text)):
+                return list(dropwhile(partial(_is_cut_row, shape=shape), tail[index + 1 :]))
+    return []
 
 
 def _is_cut_row(line: Line, shape: Shape) -> bool:
     """A last row that is damaged or truncated is reported as such, not passed over as a footer."""
-    if line.is_comment or re.match(_SUMMARY, line.text):
+    if line.is_marked or re.match(_SUMMARY, line.text):
         return False
     cells = split(line.text, shape.delimiter)
     starts_as_row = line.text.lstrip(' \t"+-')[:1].isdigit()

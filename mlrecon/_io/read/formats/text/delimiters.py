@@ -22,8 +22,9 @@ _PLAIN_ROW = re.compile(r"-?\d[\d.eE+-]*(?:,-?\d[\d.eE+-]*)+")
 _REMARK = r"(?<=\d)\s+#(?![A-Z/0]+[!?A]).*"
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    if "#" in line and '"' not in line and line.lstrip(" \t+-.")[:1].isdigit():
+def split(line: str, delimiter: str, *, remarks: bool = True) -> list[str]:
+    """With `remarks`, a row of numbers ends where `#` begins one."""
+    if remarks and "#" in line and '"' not in line and line.lstrip(" \t+-.")[:1].isdigit():
         remark = re.search(_REMARK, line)
         if remark and (delimiter == SPACES or delimiter not in remark[0]):
             line = line[: remark.start()]

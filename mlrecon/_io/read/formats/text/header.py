@@ -33,8 +33,8 @@ class Header(NamedTuple):
 def find_header(above: list[Line], shape: Shape) -> Header | None:
     """`above` holds the lines just before the first data row."""
     above = [line for line in above if not _RULE.fullmatch(line.text) and line.text[0] != "@"]
-    plain = _stack([line for line in above if not _is_marked(line, shape)], shape, _MAX_GAP)
-    commented = _stack([line for line in above[-3:] if _is_marked(line, shape)], shape, 1)
+    plain = _stack([line for line in above if not _is_commented(line, shape)], shape, _MAX_GAP)
+    commented = _stack([line for line in above[-3:] if _is_commented(line, shape)], shape, 1)
     commented = [(line, cells) for line, cells in commented if _names_all(cells, shape)]
     stack = plain or commented
     if plain and commented:
@@ -43,7 +43,7 @@ def find_header(above: list[Line], shape: Shape) -> Header | None:
         between = (line for line in above if plain[0][0] < line < commented[0][0])
         if marked > bare:
             stack = commented + plain
-        elif marked == bare and not all(line.is_comment for line in between):
+        elif marked == bare and not all(line.is_marked for line in between):
             stack = commented
     if not stack:
         return None
@@ -57,13 +57,13 @@ def holds_data(cells: list[str]) -> bool:
     return any(is_datum(cell) and cell != "1" for cell in cells)  # 1 is also a unit
 
 
-def _is_marked(line: Line, shape: Shape) -> bool:
+def _is_commented(line: Line, shape: Shape) -> bool:
     """Whether the line is a comment: `;time;level` only begins with an empty name."""
     if line.text[:2] in ("#\t", "%\t") and shape.delimiter == "\t":  # a column may be named so
         return len(list(filter(None, line.text.split("\t")))) != shape.width
     if line.text[0] == shape.delimiter:
         return line.text.count(shape.delimiter) < shape.width - 1
-    return line.is_comment
+    return line.is_marked
 
 
 def _names_all(cells: list[str], shape: Shape) -> bool:
@@ -119,7 +119,7 @@ def _rank(cells: list[str]) -> tuple[int, ...]:
 
 def header_cells(line: Line, shape: Shape) -> list[str] | None:
     text = line.text
-    if _is_marked(line, shape) and (mark := re.match(_MARK, text)):
+    if _is_commented(line, shape) and (mark := re.match(_MARK, text)):
         text = text[mark.end() :]
     if shape.delimiter == SPACES and text.rstrip().endswith("|"):
         ruled = [cell.strip() for cell in text.strip().strip("|").split("|")]
@@ -127,7 +127,7 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
             return ruled if any(ruled) else None
         text = text.rstrip("| ")
     cuts = [split(text, shape.delimiter)]
-    if shape.delimiter == SPACES or (line.is_comment and len(cuts[0]) == 1):
+    if shape.delimiter == SPACES or (line.is_marked and len(cuts[0]) == 1):
         words = text.strip()
         cuts += [
             re.findall(_WORD_WITH_UNIT, words),
@@ -137,12 +137,12 @@ def header_cells(line: Line, shape: Shape) -> list[str] | None:
         if "," in words and len(cuts[-1]) == shape.width and "  " not in "|".join(cuts[-1]):
             cuts.reverse()
     filled = [cell for cell in cuts[0] if cell]
-    if shape.delimiter == "\t" and line.is_comment and len(filled) == shape.width:
+    if shape.delimiter == "\t" and line.is_marked and len(filled) == shape.width:
         cuts.insert(0, filled)  # the other tabs only align the names
     for cells in cuts:
         fitted = _fit(cells, shape)
         if fitted and any(fitted) and not _is_setting(fitted) and not _is_prose(fitted, shape):
-            return [cell.lstrip("#") or cell for cell in fitted] if line.is_comment else fitted
+            return [cell.lstrip("#") or cell for cell in fitted] if line.is_marked else fitted
     return None
 
 

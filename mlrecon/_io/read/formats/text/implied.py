@@ -14,12 +14,15 @@ def with_implied_times(table: Table, text: Text, start: int, delimiter: str) -> 
     """`start` is the offset of the first row. Stored times win over a nominal step."""
     filled = [column for column in table.columns if column.kind != "text" and not column.blank]
     counter = filled[0] if len(filled) > 1 and _counts_rows(filled[0]) else None
-    if not filled or any(_may_be_times(c, table) for c in filled if c is not counter):
+    lead = table.columns[0]  # left empty under a name such as X_Value, it says that none is stored
+    left_out = lead.blank and (names.is_axis(lead.name) or names.is_time(lead.name))
+    rivals = [c for c in filled if c is not counter and not (left_out and c.kind == "number")]
+    if not filled or any(_may_be_times(column, table) for column in rivals):
         return table
     from mlrecon._io.read.formats.text.settings import declared_steps
 
     steps = declared_steps(text, start, delimiter, with_start=counter is not None)
-    if steps is None or any(_is_shuffled_time(column, filled) for column in filled[:3]):
+    if steps is None or any(_is_shuffled_time(column, filled) for column in rivals[:3]):
         return table
     load_stored = table.load
 

@@ -2,8 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -35,7 +35,8 @@ class Line(NamedTuple):
     text: str
 
     @property
-    def is_comment(self) -> bool:
+    def is_marked(self) -> bool:
+        """Whether it begins as a comment does. Only the table's shape tells whether it is one."""
         text = self.text.lstrip()
         return text.startswith(COMMENT_MARKS) and not _NOT_COMMENT.match(text)
 
@@ -48,6 +49,11 @@ class Text:
     content: Content
     encoding: str  # of the file, to be reported
     line_word: str = "line"
+    first_line: int = 1
+
+    def part(self, start: int, end: int) -> "Text":
+        """The lines between two offsets, under the numbers that they have in the file."""
+        return replace(self, content=self.content[start:end], first_line=self.line_number(start))
 
     def lines(self, start: int = 0, end: int | None = None) -> Iterator[Line]:
         """The lines that are not blank."""
@@ -78,15 +84,18 @@ class Text:
         match = _LINE_END.search(self.content, offset)
         return match.end() if match else len(self.content)
 
+    def line_breaks(self, start: int, end: int) -> int:
+        part = self.content[start:end]
+        return part.count(b"\n") + part.count(b"\r") - part.count(b"\r\n")
+
     def line_number(self, offset: int) -> int:
-        before = self.content[:offset]
-        return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
+        return self.first_line + self.line_breaks(0, offset)
 
     def place(self, offset: int) -> str:
         return f"{self.line_word} {self.line_number(offset)}"
 
     def last_lines(self, start: int, end: int, count: int) -> list[Line]:
-        size = 4096
+        size = 64 * count
         while True:  # ends when the window covers the whole range
             begin = start if end - size <= start else self.next_line_start(end - size)
             lines = list(self.lines(begin, end))
@@ -100,13 +109,13 @@ class Text:
             offset = self.next_line_start(start + (end - start) * window // (windows + 1))
             yield from islice(self.lines(offset, end), count)
 
-    def sample(self, start: int, end: int) -> list[Line]:
+    def sample(self, start: int, end: int, is_comment: Callable[[Line], bool]) -> list[Line]:
         """Lines from the start, the end and evenly between, in order and without comments."""
-        first = (line for line in self.lines(start, end) if not line.is_comment)
+        first = (line for line in self.lines(start, end) if not is_comment(line))
         found = set(islice(first, _END_LINES))
         found.update(self.spread(start, end, _WINDOWS, _WINDOW_LINES))
         found.update(self.last_lines(start, end, _END_LINES // 2))
-        return sorted(line for line in found if not line.is_comment)
+        return sorted(line for line in found if not is_comment(line))
 
 
 def decode(source: Source, encoding: str | None) -> Text:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
@@ -18,32 +18,39 @@ from mlrecon._io.read.cells.strings import (
     parse_strings,
     preview_strings,
 )
-from mlrecon._io.read.formats.text.body import Body
+from mlrecon._io.read.formats.text.body import COMMENT, MARKED_ROW, REPEATED_HEADING, Body
 from mlrecon._io.read.formats.text.bounds import find_bounds
 from mlrecon._io.read.formats.text.decimals import doubtful_decimal, find_decimals
 from mlrecon._io.read.formats.text.delimiters import NAMES, SPACES
 from mlrecon._io.read.formats.text.fast import LABELS, STRINGS, TEXTS, Request
+from mlrecon._io.read.formats.text.header import Header, holds_data
 from mlrecon._io.read.formats.text.implied import with_implied_times
 from mlrecon._io.read.formats.text.lines import Text, decode
 from mlrecon._io.read.formats.text.preamble import declared_fills, factor_warnings, refuse_wrapped
 from mlrecon._io.read.formats.text.shape import find_shape, thinned
+from mlrecon._io.read.formats.text.stacks import LEAST_ROWS, find_breaks, holds_row, numbered_table
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Table
 
 _OFFSET_PROBES = 200  # lines; a season that falls between two of them holds few rows
+_LINE_NOTES = {
+    COMMENT: "Comments among the rows are skipped",
+    REPEATED_HEADING: "Repeats of the heading are skipped",
+    MARKED_ROW: "Lines that begin as comments do, but fit the table, are read as rows",
+}
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
 
 @contextmanager
 def table_of(source: Source, selection: Selection) -> Iterator[Table]:
-    yield text_table(source, selection)
+    reader = _TextReader(decode(source, selection.encoding), source, selection)
+    yield (reader.numbered(selection.sheet) if selection.sheet else reader).with_times()
 
 
-def text_table(source: Source, selection: Selection, line_word: str = "line") -> Table:
-    text = decode(source, selection.encoding)
-    text.line_word = line_word
-    reader = _TextReader(text, source, selection)
-    return with_implied_times(reader.table, text, reader.start, reader.delimiter)
+def sheet_table(source: Source, selection: Selection) -> Table:
+    """A workbook's sheet, from its cells as tab-separated text."""
+    text = replace(decode(source, None), line_word="row")
+    return _TextReader(text, source, replace(selection, delimiter="\t")).with_times()
 
 
 def _opens_with_counts(rows: list[list[str]]) -> bool:
@@ -56,12 +63,16 @@ def _opens_with_counts(rows: list[list[str]]) -> bool:
 
 
 class _TextReader:
-    def __init__(self, text: Text, source: Source, selection: Selection) -> None:
+    def __init__(
+        self, text: Text, source: Source, selection: Selection, inherited: Header | None = None
+    ) -> None:
+        """A table without a header takes the names of an `inherited` one that is as wide."""
+        self._source = source
         self._shape = shape = find_shape(text, selection)
         bounds = find_bounds(text, shape)
-        self.start, self.delimiter = bounds.start, shape.delimiter
         refuse_wrapped(text, bounds.start)
-        sampled = thinned([line.text for line in text.sample(bounds.start, bounds.end)])
+        sample = text.sample(bounds.start, bounds.end, shape.is_comment)
+        sampled = thinned([line.text for line in sample])
         fitted = [(line, shape.fit(line)) for line in sampled]
         self._lines = [line for line, cells in fitted if shape.is_row(cells)]
         rows = [cells for _, cells in fitted if cells and shape.is_row(cells)]
@@ -75,18 +86,26 @@ class _TextReader:
         self._decimals = find_decimals(numeric, shape.delimiter, selection.decimal)
         self._body = Body(text, shape, bounds, self._decimals, self._missing)
 
-        header = bounds.header
+        self._header = header = bounds.header
+        named = text.place(header.line.offset) if header else "none"
+        if (
+            (not header or holds_data(header.names))
+            and inherited
+            and len(inherited.names) == shape.width
+        ):
+            self._header, named = inherited, "that of the first table"
         layout = [
             *source.layout,
             ("encoding", text.encoding),
             ("delimiter", NAMES.get(shape.delimiter, shape.delimiter)),
             ("decimal", "comma" if "," in self._decimals else "point"),
-            ("header", f"{text.place(header.line.offset)}" if header else "none"),
+            ("header", named),
             ("first row", f"{text.place(bounds.start)}"),
         ]
+        outside = {"above the rows": bounds.above, "below the rows": bounds.below}
         notes = []
-        if bounds.footer_lines:
-            notes.append(f"Text below the last row is ignored (lines: {bounds.footer_lines}).")
+        if footer := sum(not line.is_marked and not shape.is_bare(line) for line in bounds.below):
+            notes.append(f"Text below the last row is ignored (lines: {footer}).")
         if text.encoding.endswith("(assumed)") and header and not header.line.text.isascii():
             notes.append("The names are not UTF-8 and are read as cp1252; see --encoding.")
         self.table = Table(
@@ -99,21 +118,34 @@ class _TextReader:
             layout=layout,
             notes=notes,
             warnings=factor_warnings(text, bounds.start),
+            skipped={k: sum(not shape.is_bare(x) for x in own) for k, own in outside.items()},
+            breaks=cache(partial(find_breaks, text, shape, bounds.start)),
+            first_row=shape.fit(next(text.lines(bounds.start)).text) or (),
+            stray=text.place(bounds.stray.offset) if bounds.stray else "",
             fills=declared_fills(text, bounds.start),
         )
-        if bounds.stray:
-            self.table.stray = f"{text.place(bounds.stray.offset)}"
-            notes.append(
-                f"The numbers at {self.table.stray} do not fit the table and are no sample."
-            )
         if not header and _opens_with_counts(rows):
             self.table.warnings.append(
                 f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a "
                 "sample. If it numbers the columns or counts the rows, put # before it."
             )
 
+    def with_times(self) -> Table:
+        body = self._body
+        return with_implied_times(self.table, body.text, body.bounds.start, body.shape.delimiter)
+
+    def numbered(self, number: str) -> "_TextReader":
+        """The reader of one of several tables."""
+        whole, breaks = self._body.text, self.table.breaks()
+        text = numbered_table(whole, breaks, number)
+        first = self._header if self._body.bounds.start < breaks[0].offset else None
+        reader = _TextReader(text, self._source, self._selection, first)
+        reader.table.layout.append(("table", f"{int(number)} of {len(breaks) + 1}"))
+        reader.table.breaks = tuple
+        return reader
+
     def _describe_columns(self) -> list[Column]:
-        header = self._body.bounds.header
+        header = self._header
         titles = header.names if header else [""] * self._shape.width
         counts = Counter(titles)
         return [
@@ -136,7 +168,32 @@ class _TextReader:
         positions = {column: index for index, column in enumerate(self.table.columns)}
         types = {positions[c]: self._type_of(c, positions[c], form) for c, form in forms.items()}
         block = self._body.read(self._request(types), types)
-        return {c: self._finish(c, positions[c], block[positions[c]]) for c in forms}
+        loaded = {c: self._finish(c, positions[c], block[positions[c]]) for c in forms}
+        self._account_for_lines(any(cells.unparsed for cells in loaded.values()))
+        return loaded
+
+    def _account_for_lines(self, unreadable: bool) -> None:
+        """Counts and notes the lines that gave no row, and refuses rows under other names."""
+        table, body = self.table, self._body
+        table.skipped |= {reason: body.counts[reason] for reason in (COMMENT, REPEATED_HEADING)}
+        for reason, line in body.firsts.items():
+            first = f"({body.counts[reason]:,}); the first is {body.text.place(line.offset)}."
+            table.notes.append(f"{_LINE_NOTES[reason]} {first}")
+        passed_over = [*body.bounds.above, *body.bounds.below]
+        numbers = sum(holds_row(line, self._shape) for line in passed_over)
+        if not unreadable and numbers < LEAST_ROWS:
+            return
+        for found in table.breaks():
+            if not body.bounds.start < found.offset < body.bounds.end:
+                table.notes.append(
+                    f"The numbers {'above' if found.offset < body.bounds.end else 'below'} the "
+                    f"rows may be another table, and are not read. {table.how_to_choose}"
+                )
+            elif found.renamed:
+                raise InputError(
+                    f"a second table begins at {table.line_word} {found.line} of {table.source}: "
+                    f"{found.title[:60]!r}. {table.how_to_choose}"
+                )
 
     def _what(self, column: Column) -> str:
         return f"{column.shown} of {self.table.source}"

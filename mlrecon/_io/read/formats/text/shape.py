@@ -11,13 +11,15 @@ from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.strings import column_kind, is_datum, kind_of, missing_words
 from mlrecon._io.read.formats.text import delimiters
 from mlrecon._io.read.formats.text.delimiters import SPACES, looks_like_row, split
-from mlrecon._io.read.formats.text.lines import Text
+from mlrecon._io.read.formats.text.lines import COMMENT_MARKS, Line, Text
 from mlrecon._io.read.table import Kind
 
 _SAMPLE_CHARACTERS = 60_000
 _CONVINCING_RUN = 6
+_LABELLED = r"\W\w*(?:[,;\t| \"]+[-+.]?\d[^,;\t| ]*){2}"  # a label such as #2, and two numbers
 _FUSED = r"(\.\d+(?:[EeDd][+-]\d\d)?)(?=-\d*\.\d)"  # a minus sign has filled a fixed-width field
 _WORD = re.compile(r"\S+")
+_MARKS = "".join(COMMENT_MARKS) + " "
 
 
 class Shape(NamedTuple):
@@ -25,6 +27,7 @@ class Shape(NamedTuple):
     kinds: tuple[Kind, ...]
     key: int  # the column whose cell best tells a data row from any other line
     spans: tuple[tuple[int, int], ...]  # each column's characters, where spaces align them
+    labels: frozenset[str]  # some cells of the first column
 
     @property
     def width(self) -> int:
@@ -40,6 +43,9 @@ class Shape(NamedTuple):
             extra = cells[width:]
             harmless = not any(extra) or (not any(map(is_datum, extra)) and self.is_full(cells))
             return cells[:width] if harmless or self._ends_in_text(cells) else None
+        whole = split(line, self.delimiter, remarks=False) if "#" in line else cells
+        if len(whole) == width and "#" not in whole and self.is_full(whole):
+            return whole  # a label such as #2 began no remark
         if self.delimiter == SPACES and (apart := re.sub(_FUSED, r"\1 ", line)) != line:
             return self.fit(apart)  # ends, since nothing is fused any more
         if self.delimiter == SPACES and any(k != "text" for k in self.kinds[len(cells) :]):
@@ -58,6 +64,30 @@ class Shape(NamedTuple):
         if found == "empty":
             return any(map(is_datum, cells)) and self.is_full(cells)
         return found == self.kinds[self.key]
+
+    def is_bare(self, line: Line) -> bool:
+        """Whether it holds only delimiters, as a spreadsheet writes a blank line."""
+        return not line.text.strip(self.delimiter + ' \t"')
+
+    def is_comment(self, line: Line) -> bool:
+        """Whether a line has a comment's mark, and is no row whose first cell begins so.
+
+        A mark before a number, or before another row's label, strikes that row out.
+        """
+        if not line.is_marked:
+            return False
+        cells = split(line.text, self.delimiter)
+        if len(cells) < self.width or any(cells[self.width :]):
+            return True
+        kinds = list(map(kind_of, cells))
+        if set(kinds) == {"empty"}:
+            return False
+        label = cells[0].lstrip(_MARKS)
+        if kinds[0] != "empty" and (label in self.labels if label else self.delimiter == SPACES):
+            return True
+        pairs = zip(kinds, self.kinds, strict=False)
+        fits = all(usual in ("text", "empty") or own in (usual, "empty") for own, usual in pairs)
+        return not (fits and self.is_row(cells))
 
     def _ends_in_text(self, cells: list[str]) -> bool:
         """A closing remark may hold the delimiter."""
@@ -79,7 +109,7 @@ class Shape(NamedTuple):
 
 
 def find_shape(text: Text, selection: Selection) -> Shape:
-    lines = _past_prose(thinned([line.text for line in text.sample(0, len(text.content))]))
+    lines = _past_prose(thinned(_sample(text)))
     declared = [line.text[4] for line in islice(text.lines(), 1) if re.match("sep=.$", line.text)]
     if selection.delimiter is not None or declared:
         delimiter = delimiters.given_delimiter(selection.delimiter or "".join(declared))
@@ -109,7 +139,21 @@ def find_shape(text: Text, selection: Selection) -> Shape:
     dates = [index for index in filled if kinds[index] == "date"]
     key = (dates or filled or [counts.index(max(counts))])[0]
     spans = _aligned_spans([line for line, _ in rows], width) if delimiter == SPACES else ()
-    return Shape(delimiter, kinds, key, spans)
+    return Shape(delimiter, kinds, key, spans, frozenset(columns[0]))
+
+
+def _sample(text: Text) -> list[str]:
+    """Without the marked lines, unless nearly all rows have a label that begins with a mark."""
+    size = len(text.content)
+    plain = text.sample(0, size, lambda line: line.is_marked)
+    numbered = [line for line in plain if re.search(r"\d", line.text)]
+    unlabelled = sum(re.match(r"\W*\d", line.text) is not None for line in numbered)
+    if len(numbered) < _CONVINCING_RUN and unlabelled < 2:
+        below = text.sample(numbered[0].offset if numbered else 0, size, lambda line: False)
+        marked = [line for line in below if line.is_marked and re.match(_LABELLED, line.text)]
+        if len(marked) > max(len(numbered), 2):
+            plain = sorted([*plain, *marked])
+    return [line.text for line in plain]
 
 
 def thinned(lines: list[str]) -> list[str]:
