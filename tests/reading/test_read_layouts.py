@@ -64,6 +64,12 @@ def test_tables_that_may_be_repeats_are_fitted_as_one_with_a_warning(read):
     assert "line 23. Choose one with --sheet 1" in series.warnings[0]
 
 
+def test_totals_below_labels_are_no_row_but_a_series_may_be_named_so(read):
+    text = "site,t,y\n" + rows(range(9), lead="a,")
+    assert len(read(text + "Total,36,4.5\n").series[0].times) == 9
+    assert len(read(text + rows(range(9, 12), lead="total,")).series[0].times) == 12
+
+
 def test_labelled_blocks_are_one_table(save):
     text = "".join(f"site,t,y\n{rows(range(9), 9 * n, f'{site},')}" for n, site in enumerate("ab"))
     assert read_groups(save(text), Selection(by=("site",))).sizes.tolist() == [9, 9]
@@ -89,6 +95,8 @@ def test_years_by_months_are_one_series(read, written, suffix):
     long = frame.stack().dropna()
     assert list(series.times) == [pd.Timestamp(f"{year} {month}") for year, month in long.index]
     assert (series.values.tolist(), series.dropped) == (long.tolist(), 1)
+    mirrored = frame.reset_index().iloc[:, ::-1].to_csv(index=False)
+    assert sorted(read(mirrored).series[0].times) == list(series.times)
     assert read(content, values=("Mar",)).series[0].times.tolist() == [2001, 2004]
 
 

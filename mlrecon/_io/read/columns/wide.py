@@ -59,15 +59,16 @@ def _years_by_months(columns: list[Column]) -> _Layout | None:
         months[1:13] = range(1, 13) if names.is_calendar_part(columns[0].name, "year") else [0] * 12
     places = np.flatnonzero(months).tolist()
     numbers = np.array([months[place] for place in places])
-    # A year that starts in autumn could be that of either half.
-    if len(places) < _LEAST_TIMES or (np.diff(numbers) <= 0).any():
+    # Out of order, they may start in autumn, and the year could be that of either half.
+    if len(places) < _LEAST_TIMES or not _direction(numbers):
         return None
-    leading = columns[: places[0]]
-    years = [c for c in leading if c.whole and names.is_calendar_part(c.name, "year")]
-    years = years or [c for c in leading if c.whole and c.lies_within(1600, 2200)]
-    if len(years) != 1 or any(names.is_calendar_part(c.name, "day") for c in leading):
+    before, after = columns[: places[0]], columns[places[-1] + 1 :]
+    years = [c for c in before + after if c.whole and names.is_calendar_part(c.name, "year")]
+    years = years or [c for c in before if c.whole and c.lies_within(1600, 2200)]
+    if len(years) != 1 or any(names.is_calendar_part(c.name, "day") for c in before):
         return None
-    return _Layout(leading, [columns[place] for place in places], Cells(numbers), years[0])
+    labels = before + [column for column in after if column.kind == "text" or column in years]
+    return _Layout(labels, [columns[place] for place in places], Cells(numbers), years[0])
 
 
 def _series_in_rows(table: Table, selection: Selection) -> _Layout | None:

@@ -27,8 +27,8 @@ _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]\d+)?|\?"
 _TOKEN = re.compile(rf"{_PLAIN}|[@%A-Za-s][\d.]*|[^\s,;]")
 _NUMBER = re.compile(_PLAIN.replace("[Ee][+-]", "[Ee][+-]?"))
 _DECIMAL_COMMAS = r"-?\d+(?:,\d+)?(?:[\t;] *| +)-?\d+(?:,\d+)?(?:[Ee][+-]?\d+)?"
-_PAIR = re.compile(rf"(?:{_NUMBER.pattern})[\s,;]+(?:{_NUMBER.pattern})|{_DECIMAL_COMMAS}")
-_FORM = r"\( *(\w) *(?:\+\+ *\( *)?(\w) *\.\."  # (X++(Y..Y)) or (XY..XY), with any two symbols
+_PAIR = re.compile(rf"(?:{_PLAIN})[\s,;]+(?:{_PLAIN})|-?\d+,\d+[\t;] *-?\d+,\d+")
+_FORMS = (r"(\w+) *\+\+\W*(\w+)", r"\((\w)(\w)\.\.")  # (X++(Y..Y)) and (XY..XY), with any symbols
 _ONE = re.compile(r"(1([.,]0*)?([Ee][+-]?0+)?)?")
 # A letter stands for a number's sign and first digit, and says what the number is.
 _SQUEEZED = dict(zip("ihgfedcba@ABCDEFGHI", map(str, range(-9, 10)), strict=True))
@@ -87,7 +87,8 @@ def _blocks(source: Source) -> Iterator[_Block]:
         labels[label] = form.strip()
         if label == "PAGE":
             labels.pop("NPOINTS", None)  # each page may give its own
-        page = re.search(_FORM, form) if label in _DATA and lines else None
+        found = (re.search(known, form) for known in _FORMS if label in _DATA and lines)
+        page = next(filter(None, found), None)
         if page and label == "DATATABLE" and "SYMBOL" in labels:
             title = page[2] if "++" in form else labels.get("TITLE", "")
             yield _Block(title, _page_labels(labels, *page.groups()), form, lines)
@@ -111,7 +112,7 @@ def _page_labels(labels: dict[str, str], x: str, y: str) -> dict[str, str]:
 
 def _points(block: _Block, name: str) -> tuple[Floats, Floats]:
     lines = [line.strip(" \t;") for line in block.lines]
-    single = block.number("NPOINTS", len(lines)) == len(lines)  # one point on each line
+    single = block.number("NPOINTS", 0) == len(lines)  # one point on each line
     if single and all(re.fullmatch(_DECIMAL_COMMAS, line) for line in lines):
         lines = [line.replace(",", ".") for line in lines]
     words = [re.findall(r"[^\s,;]+", line) for line in lines]

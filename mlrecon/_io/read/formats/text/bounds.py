@@ -24,7 +24,8 @@ _MAX_PREAMBLE_LINES = 200_000
 _MAX_FOOTER_LINES = 2000
 _LOOKAHEAD_LINES = 200
 _HEADER_LINES = 8
-_SUMMARY = r"(?i)\W*((grand |sub)?total|sum|mean|average|avg|min|max|count|std|gesamt)"
+_TOTALS = r"(grand |sub)?total|summe|sum|mean|average|avg|gesamt"
+_SUMMARY = rf"(?i)\W*({_TOTALS}|min|max|count|std)"
 
 
 class Bounds(NamedTuple):
@@ -175,10 +176,15 @@ def _footer(text: Text, shape: Shape, start: int) -> list[Line]:
     for count in (8, _MAX_FOOTER_LINES):
         tail = text.last_lines(start, len(text.content), count)
         for index, line in reversed(list(enumerate(tail))):
-            summary = line.is_marked and re.match(_SUMMARY, line.text)
-            if not summary and not shape.is_comment(line) and shape.is_row(shape.fit(line.text)):
+            cells = None if shape.is_comment(line) else shape.fit(line.text)
+            if cells and shape.is_row(cells) and not _is_total(cells[0], shape):
                 return list(dropwhile(partial(_is_cut_row, shape=shape), tail[index + 1 :]))
     return []
+
+
+def _is_total(label: str, shape: Shape) -> bool:
+    """Beside labels, a row of totals fits the table. A series of that name has more rows."""
+    return shape.labels[label] <= 1 and re.fullmatch(rf"(?i)\W*({_TOTALS})s?\W*", label) is not None
 
 
 def _is_cut_row(line: Line, shape: Shape) -> bool:

@@ -27,7 +27,7 @@ class Shape(NamedTuple):
     kinds: tuple[Kind, ...]
     key: int  # the column whose cell best tells a data row from any other line
     spans: tuple[tuple[int, int], ...]  # each column's characters, where spaces align them
-    labels: frozenset[str]  # some cells of the first column
+    labels: Counter[str]  # of the first column's cells, in a sample of the rows
 
     @property
     def width(self) -> int:
@@ -139,7 +139,7 @@ def find_shape(text: Text, selection: Selection) -> Shape:
     dates = [index for index in filled if kinds[index] == "date"]
     key = (dates or filled or [counts.index(max(counts))])[0]
     spans = _aligned_spans([line for line, _ in rows], width) if delimiter == SPACES else ()
-    return Shape(delimiter, kinds, key, spans, frozenset(columns[0]))
+    return Shape(delimiter, kinds, key, spans, Counter(columns[0]))
 
 
 def _sample(text: Text) -> list[str]:
