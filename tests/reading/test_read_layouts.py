@@ -23,9 +23,11 @@ def test_a_label_may_begin_like_a_comment(save, wells, header):
     assert (groups.labels, groups.sizes.tolist()) == ([(well,) for well in wells], [9] * 3)
 
 
-@pytest.mark.parametrize("lead", ["", "A1,"])
-def test_a_row_that_is_struck_out_is_counted_as_a_comment(read, lead):
-    dataset = read(rows(range(4), 0, lead) + rows([4], 0, f"#{lead}") + rows(range(5, 9), 0, lead))
+@pytest.mark.parametrize(
+    ("lead", "struck"), [("", "#"), ("", "%"), ('"A1",', '%"A1",'), ("HD12,", "# HD7,")]
+)
+def test_a_row_that_is_struck_out_is_counted_as_a_comment(read, lead, struck):
+    dataset = read(rows(range(4), 0, lead) + rows([4], 0, struck) + rows(range(5, 9), 0, lead))
     assert dataset.series[0].times.tolist() == [0, 1, 2, 3, 5, 6, 7, 8]
     assert "Comments among the rows are skipped (1); the first is line 5." in dataset.notes
 
@@ -56,6 +58,12 @@ def test_a_table_of_another_width_is_found_and_keeps_its_line_numbers(read):
 def test_files_of_one_logger_that_were_joined_stay_one_table(read, later):
     (series,) = read(f"t,y\n{rows(range(20))}t,y\n{rows(later)}").series
     assert (len(series.times), series.warnings) == (40, ())
+
+
+def test_a_sheet_has_no_rows_that_are_struck_out(read, written):
+    frame = pd.DataFrame({"note": ["ok", "# ok", None, "* check"] * 3, "t": range(12), "y": 1.5})
+    content = written(lambda path: frame.to_excel(path, index=False), ".xlsx")
+    assert read(content).series[0].times.tolist() == list(range(12))
 
 
 def test_tables_that_may_be_repeats_are_fitted_as_one_with_a_warning(read):

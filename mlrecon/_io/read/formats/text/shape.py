@@ -28,6 +28,7 @@ class Shape(NamedTuple):
     key: int  # the column whose cell best tells a data row from any other line
     spans: tuple[tuple[int, int], ...]  # each column's characters, where spaces align them
     labels: Counter[str]  # of the first column's cells, in a sample of the rows
+    forms: frozenset[str]  # of those labels; none in a sheet, where nobody strikes out with a mark
 
     @property
     def width(self) -> int:
@@ -70,10 +71,7 @@ class Shape(NamedTuple):
         return not line.text.strip(self.delimiter + ' \t"')
 
     def is_comment(self, line: Line) -> bool:
-        """Whether a line has a comment's mark, and is no row whose first cell begins so.
-
-        A mark before a number, or before another row's label, strikes that row out.
-        """
+        """Whether a line has a comment's mark, and is no row whose first cell begins so."""
         if not line.is_marked:
             return False
         cells = split(line.text, self.delimiter)
@@ -82,12 +80,19 @@ class Shape(NamedTuple):
         kinds = list(map(kind_of, cells))
         if set(kinds) == {"empty"}:
             return False
-        label = cells[0].lstrip(_MARKS)
-        if kinds[0] != "empty" and (label in self.labels if label else self.delimiter == SPACES):
+        if kinds[0] != "empty" and self._strikes_out(cells[0]):
             return True
         pairs = zip(kinds, self.kinds, strict=False)
         fits = all(usual in ("text", "empty") or own in (usual, "empty") for own, usual in pairs)
         return not (fits and self.is_row(cells))
+
+    def _strikes_out(self, cell: str) -> bool:
+        """Whether the mark stands before a number or other rows' label, or # before its like."""
+        label = cell.lstrip(_MARKS).strip("\"'")
+        if self.kinds[0] not in ("text", "empty") or (not label and self.delimiter == SPACES):
+            return True
+        alike = cell.startswith("#") and _form(label) in self.forms
+        return bool(label and self.forms) and (label in self.labels or alike)
 
     def _ends_in_text(self, cells: list[str]) -> bool:
         """A closing remark may hold the delimiter."""
@@ -139,7 +144,13 @@ def find_shape(text: Text, selection: Selection) -> Shape:
     dates = [index for index in filled if kinds[index] == "date"]
     key = (dates or filled or [counts.index(max(counts))])[0]
     spans = _aligned_spans([line for line, _ in rows], width) if delimiter == SPACES else ()
-    return Shape(delimiter, kinds, key, spans, Counter(columns[0]))
+    forms = frozenset(map(_form, columns[0] if text.line_word == "line" else ()))
+    return Shape(delimiter, kinds, key, spans, Counter(columns[0]), forms)
+
+
+def _form(label: str) -> str:
+    """`A0` for `HD1234` and for `B5`."""
+    return re.sub(r"\d+", "0", re.sub(r"[A-Z]+", "A", re.sub(r"[a-z]+", "a", label)))
 
 
 def _sample(text: Text) -> list[str]:
