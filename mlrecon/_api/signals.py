@@ -127,5 +127,6 @@ def reconstruct_samples(
         outliers=outlier_mask(signal),
         jumps=jumps_of(signal),
         offsets=offsets_of(signal),
+        validation=fit.validation and fit.validation.scaled(unit),
         _signal=signal,
     )

@@ -38,6 +38,8 @@ def show_reconstruction(log: dict[str, Any]) -> None:
             say(f"Bandwidth {entry['bandwidth']:.4g} cycles per decade of {source['time']}.")
         else:
             say(f"Bandwidth {bandwidth_text(entry['bandwidth'], source)}.")
+        if figures := entry.get("validation"):
+            say(validation_text(figures))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
         _show_jumps(entry["jumps"])
@@ -72,6 +74,13 @@ def show_warnings(log: dict[str, Any]) -> bool:
     for warning in warnings:
         warn(warning)
     return bool(warnings)
+
+
+def validation_text(figures: dict[str, float]) -> str:
+    return (
+        f"Withheld samples were missed by {figures['error']:.3g} (straight lines: "
+        f"{figures['error_of_lines']:.3g}), and {figures['coverage']:.0%} lay within the 95% band."
+    )
 
 
 def bandwidth_text(bandwidth: float, source: dict[str, Any]) -> str:

@@ -1,8 +1,8 @@
 """What a method hands back, still in the scaled units of `Samples`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, runtime_checkable
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -19,6 +19,14 @@ class Curve(Protocol):
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies from zero up, and the one-sided power density."""
+
+
+@runtime_checkable
+class Piecewise(Protocol):
+    """A curve that is smooth only between its corners."""
+
+    @property
+    def corners(self) -> Floats: ...
 
 
 class Band(Protocol):
@@ -49,6 +57,22 @@ class FittedOffset:
     noise: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    """How well the method predicted samples that were withheld from it.
+
+    `error` is the root mean square of its misses, and `error_of_lines` that of straight lines
+    between the other samples. `coverage` is the share that lay within the 95% band with the noise.
+    """
+
+    error: float
+    error_of_lines: float
+    coverage: float
+
+    def scaled(self, unit: float) -> "Validation":
+        return replace(self, error=unit * self.error, error_of_lines=unit * self.error_of_lines)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """Arrays with one entry a sample are in the order of `Samples`."""
@@ -65,3 +89,4 @@ class Fit:
     jumps: tuple[FittedJump, ...] = ()
     offsets: tuple[FittedOffset, ...] = ()  # one for each of `Samples.label_names`
     sample_noise: Callable[[], Floats] | None = None  # each sample's standard deviation
+    validation: Validation | None = None

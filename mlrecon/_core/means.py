@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.fit import Piecewise
 from mlrecon._core.limits import check_limit
 from mlrecon._core.scales import AngleScale
 from mlrecon._core.signal import Signal
@@ -83,7 +84,7 @@ def _quadrature(
     signal: Signal, starts: Floats, ends: Floats, function: Callable[[Floats], Floats], rows: int
 ) -> Floats:
     """The means over position of a function with so many rows, on panels of a cycle at most."""
-    owners, lows, highs = _split_at_jumps(signal, starts, ends)
+    owners, lows, highs = _smooth_pieces(signal, starts, ends)
     lengths = (ends - starts)[owners]
     shares = np.divide(highs - lows, lengths, np.ones(len(lows)), where=lengths > 0)
     harmonics = 4 if signal.transformed else 2  # an envelope or a transform widens the band
@@ -106,9 +107,11 @@ def _quadrature(
     return total
 
 
-def _split_at_jumps(signal: Signal, starts: Floats, ends: Floats) -> tuple[Array, Floats, Floats]:
+def _smooth_pieces(signal: Signal, starts: Floats, ends: Floats) -> tuple[Array, Floats, Floats]:
     """Pieces on which the signal is smooth: the interval that each is of, and its ends."""
-    cuts = np.r_[-np.inf, sorted({end for jump in signal.fit.jumps for end in jump.gap}), np.inf]
+    curve, gaps = signal.fit.curve, [end for jump in signal.fit.jumps for end in jump.gap]
+    corners = curve.corners if isinstance(curve, Piecewise) else ()
+    cuts = np.unique(np.r_[-np.inf, gaps, corners, np.inf])
     first = np.searchsorted(cuts, starts, "right") - 1
     counts = np.maximum(np.searchsorted(cuts, ends, "left") - first, 1)
     owners = np.repeat(np.arange(len(starts)), counts)

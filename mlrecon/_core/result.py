@@ -1,7 +1,7 @@
 """What a reconstruction returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.dirt import Jump, Offset, dirt_entry
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.fit import Validation
 from mlrecon._core.log import Level, as_json
 from mlrecon._core.means import mean_stds, means
 from mlrecon._core.samples import Samples, join_channels
@@ -54,7 +55,7 @@ class Reconstruction(Outcome):
     `noise` is one sample's standard deviation in the values' unit. `bandwidth` is in cycles per
     unit of time, which for dates is the second. `levels` holds one `Level` for each level tried.
     `outliers` marks the samples that were set aside, in the input's order. `notes` name options
-    that may suit the samples better.
+    that may suit the samples better. `validation` says how well withheld samples were predicted.
     """
 
     bandwidth: float
@@ -63,6 +64,7 @@ class Reconstruction(Outcome):
     outliers: Array = field(repr=False)
     jumps: tuple[Jump, ...]
     offsets: Mapping[str, Offset]
+    validation: Validation | None
     _signal: Signal = field(repr=False)
 
     def __call__(self, t: ArrayLike, *, derivative: int = 0) -> Array:
@@ -104,7 +106,14 @@ class Reconstruction(Outcome):
     @property
     def log(self) -> dict[str, Any]:
         dirt = dirt_entry(self.outliers, self.jumps, self.offsets)
-        return {"space": self.space, **super().log, "notes": list(self.notes), **dirt}
+        validation = self.validation and asdict(self.validation)
+        return {
+            "space": self.space,
+            **super().log,
+            "notes": list(self.notes),
+            **dirt,
+            "validation": validation,
+        }
 
     def _require_band(self) -> None:
         if self._signal.fit.band is not None:

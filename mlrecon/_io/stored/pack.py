@@ -9,7 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Clock, LogClock
 from mlrecon._core.dirt import jumps_of, offsets_of
-from mlrecon._core.fit import Fit, FittedJump, FittedOffset
+from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Validation
 from mlrecon._core.log import Level
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
@@ -122,6 +122,7 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
         outliers=outliers,
         jumps=jumps_of(signal),
         offsets=offsets_of(signal),
+        validation=Validation(**figures) if (figures := entry.get("validation")) else None,
         _signal=signal,
     )
 
