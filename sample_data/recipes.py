@@ -101,9 +101,25 @@ def sensor(rng):
     return {"time": stamps(hours), "depth": depth.round(3)}
 
 
+def rain(rng):
+    """Ten days of a gauge that reports, each hour, what fell since the hour before."""
+    hours = np.arange(241.0)
+    wet = np.maximum(wander(rng, hours, 6, 60) - 0.6, 0) * (hours > 0)
+    return {"time": stamps(hours), "mm": (wet * rng.gamma(2, size=len(hours))).round(1)}
+
+
+def heater(rng):
+    """Three days of a power that is logged only when the heater switches."""
+    hours = np.cumsum(rng.gamma(3, np.tile([0.9, 0.15], 22)))
+    hours = np.r_[0, hours[hours < 72], 72]
+    watts = np.arange(len(hours)) % 2 * np.rint(rng.normal(1800, 25, len(hours))).astype(int)
+    watts[-1] = watts[-2]
+    return {"time": stamps(hours), "watts": watts}
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
-    for make in (logger, light_curve, diffraction, wind, afterglow, well, sensor):
+    for make in (logger, light_curve, diffraction, wind, afterglow, well, sensor, rain, heater):
         columns = make(np.random.default_rng(0))
         with (target / f"{make.__name__}.csv").open("w", newline="") as file:
             rows = zip(*columns.values(), strict=True)

@@ -28,6 +28,8 @@ def unwrapped(samples: Samples, values: Floats, scale: AngleScale, options: Opti
 
     Unwrapping from sample to sample would slip a turn at every outlier and in every gap.
     """
+    if options.plain:  # exact rows turn the shorter way
+        return np.unwrap(values, period=scale.turn)
     to_radians = 2 * np.pi / scale.turn
     vectors = prepare_samples(np.arange(len(values)), np.exp(1j * to_radians * values))
     if not vectors.scale:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
-from mlrecon._core.options import Options
+from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._core.result import Outcome
 from mlrecon._paper.solve import solve
 from mlrecon._spaces.matrix import MatrixSpace
@@ -159,8 +159,10 @@ def _amended(solution: MomentSolution, doubts: tuple[str, ...]) -> MomentSolutio
 
 
 def _paper_method(method: str | None) -> str:
-    if method == "auto":
-        raise OptionError("--method auto does not solve moment problems. Use cgne or landweber.")
+    if method == "auto" or method in tuple(PLAIN_DEGREES):
+        raise OptionError(
+            f"--method {method} does not solve moment problems. Use cgne or landweber."
+        )
     return method or "cgne"
 
 

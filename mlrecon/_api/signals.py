@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._api.angles import angle_warnings
-from mlrecon._api.hints import transform_hints
+from mlrecon._api.held import held_hints
+from mlrecon._api.hints import Hint, transform_hints
 from mlrecon._api.roots import drops_events, unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto
 from mlrecon._core.clock import as_times
 from mlrecon._core.dirt import jumps_of, offsets_of, outlier_mask
 from mlrecon._core.errors import OptionError
+from mlrecon._core.fit import Fit
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
@@ -67,7 +69,9 @@ def reconstruct(
         outliers=outliers, jumps=_known_jumps(jumps), no_jumps=jumps is False,
         transform=transform, time_transform=time_transform,
     )  # fmt: skip
-    options.check_columns(width=width is not None, offset=offset is not None)
+    options.check_columns(
+        sigma=sigma is not None, width=width is not None, offset=offset is not None
+    )
     samples = prepare_samples(t, y, sigma, width, offset)
     return reconstruct_samples(samples, options, rows=Rows(t, y, sigma))
 
@@ -86,7 +90,7 @@ def reconstruct_samples(
 ) -> Reconstruction:
     """Fit prepared samples. `on_level` sees each row of the log as soon as it is known.
 
-    A transform needs the `rows` that the samples were prepared from.
+    A transform and a plain method need the `rows` that the samples were prepared from.
     """
     options, given = options.resolved(), options.noise_in(samples.scale)
     fitted = transformed(samples, rows, options)
@@ -102,7 +106,7 @@ def reconstruct_samples(
     noise = None if fitted.noise is None else fitted.noise / (samples.scale or 1.0)
     if fitted.noise is not None and options.transform == "log" and options.noise_is_share:
         given = fitted.noise * fitted.gain
-    method = fit_auto if options.method == "auto" else fit_multilevel
+    method = fit_auto if options.method == "auto" else _join if options.plain else fit_multilevel
     fit = method(samples, options, noise, record)
     if isinstance(fitted.scale, RootScale) and drops_events(Signal(samples, fit, fitted.scale)):
         levels.clear()
@@ -112,7 +116,7 @@ def reconstruct_samples(
         signal = replace(signal, scale=unbiased_scale(signal))
     if isinstance(signal.scale, AngleScale):
         warnings += angle_warnings(signal, signal.scale)
-    hints = transform_hints(signal, options)
+    hints = _hints(signal, options)
     return Reconstruction(
         method=options.chosen_method,
         space=options.space,
@@ -130,3 +134,17 @@ def reconstruct_samples(
         validation=fit.validation and fit.validation.scaled(unit),
         _signal=signal,
     )
+
+
+def _join(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
+    from mlrecon._plain.fit import fit_plain
+
+    return fit_plain(samples, options)
+
+
+def _hints(signal: Signal, options: Options) -> list[Hint]:
+    if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
+        return [Hint("the first row's amount is in no step, since no row tells when it began.")]
+    if options.plain:
+        return []
+    return held_hints(signal) or transform_hints(signal, options)

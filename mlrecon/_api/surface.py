@@ -47,6 +47,8 @@ def reconstruct_surface(
 
 
 def check_surface_options(options: Options) -> None:
+    if options.plain:
+        raise OptionError(f"--method {options.method} joins rows in time. For a map, use auto.")
     if options.chosen_method == "auto" and (options.level or options.max_level):
         raise OptionError(
             f"--{'level' if options.level else 'max-level'} does not apply to --method auto in a "

@@ -42,7 +42,7 @@ class Transformed(NamedTuple):
 
 def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transformed:
     noise = options.noise_in(samples.scale)
-    if not options.transforms:
+    if not options.needs_rows:
         return Transformed(samples, Scale(), noise, 1.0)
     assert rows
     order = np.arange(len(samples)) if samples.rows is None else samples.rows
@@ -64,6 +64,8 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
         refuse(times <= 0, times, "time", f"--time-transform log needs times above zero. {_DROP}")
         samples = _on_log_axis(samples, times)
     if not options.transform:
+        if options.plain:
+            samples = _with_all_digits(samples, np.asarray(rows.values)[order])
         return Transformed(samples, Scale(), noise, 1.0)
     if len(samples.values) == 2:
         raise OptionError(f"--transform {options.transform} does not apply to complex values.")
@@ -108,6 +110,8 @@ def _with_levels(
     if options.transform in TURNS:
         scale = angle_scale(values, TURNS[options.transform])
         levels = unwrapped(samples, values, scale, options)
+        if options.plain:
+            return Transformed(_with_all_digits(samples, levels), scale, None, 1.0)
         return Transformed(_revalued(samples, levels, sigma), scale, noise, 1.0)
     logs = options.transform == "log"
     relative = logs and options.noise_is_share
@@ -131,6 +135,13 @@ def _root_errors(values: Floats, sigma: Floats) -> Floats:
     """Half the distance between the roots of one sigma up and down, which is finite at zero."""
     low, high = np.maximum(values - sigma, 0), values + sigma
     return np.asarray((sigma + np.minimum(sigma, values)) / (np.sqrt(high) + np.sqrt(low)) / 2)
+
+
+def _with_all_digits(samples: Samples, values: Array) -> Samples:
+    """Scaled by a power of two alone, so that a plain method gives each value back as it came."""
+    parts = np.array([values.real, values.imag] if values.dtype.kind == "c" else [values], float)
+    scale = math.ldexp(0.5, math.frexp(np.abs(parts).max())[1])
+    return replace(samples, values=parts / scale, offset=np.zeros((len(parts), 1)), scale=scale)
 
 
 def _revalued(samples: Samples, levels: Floats, errors: Floats | None) -> Samples:

@@ -9,6 +9,7 @@ import click
 
 from mlrecon._cli.command import SectionOption
 from mlrecon._core.options import (
+    FITTING_METHODS,
     METHODS,
     OUTLIERS,
     SPACES,
@@ -113,6 +114,7 @@ grid_flags = section(
     flag("--points", "N", "N points from start to end, both included.", type=whole_number),
     flag("--step", "DT", "A point every DT. With dates, a duration such as 15min, 1mo or 1y."),
     flag("--average", None, "With --step: the mean from each time to the next."),
+    flag("--sum", None, "With --step: the total from each time to the next, of amounts per row."),
     flag("--align", None, "With --step: start on a whole multiple of it, such as a full hour."),
     flag("--at", "FILE[:COL]", "The times in a column of FILE. Default: its first."),
     flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
@@ -123,7 +125,7 @@ METHOD = flag(
     "--method",
     None,
     "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
-    type=click.Choice(METHODS),
+    type=click.Choice(FITTING_METHODS),
 )
 NOISE = flag(
     "--noise",
@@ -140,7 +142,13 @@ OUTLIER_RULE = flag(
 )
 method_flags = section(
     "Method",
-    METHOD,
+    flag(
+        "--method",
+        None,
+        "auto (the default) learns the spectrum and gives error bands. cgne and landweber are the "
+        "paper's. hold, linear and pchip join the rows as they are: by steps, lines or cubics.",
+        type=click.Choice(METHODS),
+    ),
     NOISE,
     OUTLIER_RULE,
     flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
@@ -193,7 +201,13 @@ OUTPUT = flag(
 )
 LOG = flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5.")
 NO_LOG = flag("--no-log", None, "Write no log.")
-DERIVATIVE = flag("--derivative", "K", "Write the K-th derivative.", type=int, default=0)
+DERIVATIVE = flag(
+    "--derivative",
+    "K",
+    "Write the K-th derivative. With --average, 1 gives the mean rate.",
+    type=int,
+    default=0,
+)
 SPECTRUM = flag("--spectrum", "FILE", "Also write frequency and power density, in a format of -o.")
 PLOT = flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib.")
 QUIET = flag("-q --quiet", None, "Print only warnings and errors.")

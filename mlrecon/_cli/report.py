@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mlrecon._cli.terminal import say, show_table, warn
-from mlrecon._core.options import Options
+from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._jobs.remarks import notes_of, warnings_in
 from mlrecon._jobs.words import counted, duration_text
 
@@ -22,7 +22,7 @@ _LEVEL_COLUMNS = {
 
 
 def show_method_choice(options: Options) -> None:
-    if options.method is None and options.chosen_method != "auto":
+    if options.method is None and options.chosen_method == "cgne":
         say(f"Note: --space {options.space} picks --method {options.chosen_method}.")
 
 
@@ -33,6 +33,10 @@ def show_reconstruction(log: dict[str, Any]) -> None:
     for read, entry in zip(source["series"], log["series"], strict=True):
         dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
         say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
+        if entry["method"] in PLAIN_DEGREES:
+            joined = "running total" if log["options"].get("sum") else "rows"
+            say(f"Method {entry['method']} passes through the {joined}, and gives no band.")
+            continue
         show_fit(entry, uneven=log["options"].get("transform") in ("log", "sqrt"))
         if log["options"].get("time_transform"):
             say(f"Bandwidth {entry['bandwidth']:.4g} cycles per decade of {source['time']}.")

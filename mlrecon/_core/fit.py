@@ -29,6 +29,14 @@ class Piecewise(Protocol):
     def corners(self) -> Floats: ...
 
 
+@runtime_checkable
+class Accumulated(Protocol):
+    """A curve that is the running total of the samples, as under --sum."""
+
+    def gathered(self, starts: Floats, ends: Floats) -> Floats:
+        """Its rise over each interval, of shape (channels, intervals)."""
+
+
 class Band(Protocol):
     """The uncertainty of a curve, in the same units."""
 

@@ -20,6 +20,7 @@ class StopReason(StrEnum):
     FIXED_LEVEL = "fixed_level"  # the user chose the level
     SIGNAL_ABOVE = "signal_above"  # auto: higher levels would raise the likelihood
     NO_SIGNAL_ABOVE = "no_signal_above"  # auto: they would not
+    JOINED = "joined"  # a plain method has no levels
     CONSTANT = "constant"  # all values are equal
 
 

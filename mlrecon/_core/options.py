@@ -7,7 +7,9 @@ from typing import Any
 
 from mlrecon._core.errors import OptionError
 
-METHODS = ("auto", "cgne", "landweber")
+FITTING_METHODS = ("auto", "cgne", "landweber")
+PLAIN_DEGREES = {"hold": 0, "linear": 1, "pchip": 3}  # of the pieces that join the rows
+METHODS = (*FITTING_METHODS, *PLAIN_DEGREES)
 SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")
 STOPS = ("residual", "squared", "increment")
 TAILS = ("recursive", "exponential", "power")
@@ -55,6 +57,7 @@ class Options:
     no_jumps: bool = False
     transform: str | None = None
     time_transform: str | None = None
+    sum: bool = False  # the values are amounts, and the curve is their running total
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -62,12 +65,23 @@ class Options:
 
     @property
     def chosen_method(self) -> str:
-        return self.method or ("auto" if self.space in _AUTO_SPACES else "cgne")
+        usual = "auto" if self.space in _AUTO_SPACES else "cgne"
+        return self.method or ("pchip" if self.sum else usual)
+
+    @property
+    def plain(self) -> bool:
+        """Whether the rows are joined as they are."""
+        return self.chosen_method in PLAIN_DEGREES
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether the fit takes the values as they came, with all their digits."""
+        return self.plain or bool(self.transforms)
 
     def resolved(self) -> "Options":
         """The same options with the method and its defaults filled in."""
         defaults: dict[str, Any] = dict(
-            _AUTO_DEFAULTS if self.chosen_method == "auto" else _RULE_DEFAULTS
+            _AUTO_DEFAULTS if self.chosen_method == "auto" else {} if self.plain else _RULE_DEFAULTS
         )
         if self.space == "sobolev":
             defaults["order"] = _DEFAULT_ORDER
@@ -96,8 +110,11 @@ class Options:
         names = ("transform", "time_transform")
         return [f"{_flag(name)} {getattr(self, name)}" for name in names if getattr(self, name)]
 
-    def check_columns(self, *, width: bool, offset: bool) -> None:
-        """Refuse --width and --offset where they do not apply."""
+    def check_columns(self, *, sigma: bool, width: bool, offset: bool) -> None:
+        """Refuse --sigma, --width and --offset where they do not apply."""
+        for flag, given in (("--sigma", sigma), ("--width", width), ("--offset", offset)):
+            if given:
+                self.require_fit(flag)
         if offset:
             self.require_auto("--offset")
         if offset and self.transform == "sqrt":
@@ -109,6 +126,14 @@ class Options:
             raise OptionError(
                 f"--width does not apply with {self.transforms[0]}: a mean over an interval is no "
                 "mean on the transformed scale. Leave out one of them."
+            )
+
+    def require_fit(self, flag: str) -> None:
+        if self.plain:
+            cause = "--sum" if self.sum else f"--method {self.method}"
+            raise OptionError(
+                f"{flag} does not apply with {cause}, which takes the rows as they are. "
+                "Leave out one of them."
             )
 
     def require_auto(self, flag: str) -> None:
@@ -135,7 +160,24 @@ class Options:
         if self.noise is not None:
             _parse_noise(self.noise)
 
+    def _check_plain(self) -> None:
+        if self.sum and not self.plain:
+            raise OptionError(
+                f"--sum keeps the total exactly, which --method {self.method} would not. "
+                "Leave out --method, or use hold, linear or pchip."
+            )
+        of_a_fit = ("level", "max_level", "bandwidth", "period", "order", "literal")
+        flags = self._given(*of_a_fit, *_RULE_DEFAULTS, "outliers", "jumps", "no_jumps")
+        flags += ["--noise"] * (self.noise is not None) + ["--space"] * (self.space != "sinc")
+        if self.sum:
+            flags += self.transforms
+        elif self.transform == "sqrt" or (self.transform, self.method) == ("log", "hold"):
+            flags += self.transforms[:1]
+        for flag in flags:
+            self.require_fit(flag)
+
     def _check_combinations(self) -> None:
+        self._check_plain()
         levels = self._given("level", "bandwidth", "max_level")
         if len(levels) > 1:
             raise OptionError(f"{' and '.join(levels)} exclude each other. Give one.")

@@ -14,6 +14,8 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.fit import Validation
 from mlrecon._core.log import Level, as_json
 from mlrecon._core.means import mean_stds, means
+from mlrecon._core.options import PLAIN_DEGREES
+from mlrecon._core.rates import mean_rate_stds, mean_rates
 from mlrecon._core.samples import Samples, join_channels
 from mlrecon._core.signal import Signal
 
@@ -81,24 +83,29 @@ class Reconstruction(Outcome):
         with _quietly():
             return _finite(self._signal.std(positions.ravel(), derivative)).reshape(positions.shape)
 
-    def mean(self, start: ArrayLike, end: ArrayLike) -> Array:
+    def mean(self, start: ArrayLike, end: ArrayLike, *, derivative: int = 0) -> Array:
         """The signal's mean from each `start` to its `end`. Of angles, the mean direction."""
-        starts, ends = self._intervals(start, end)
+        starts, ends = self._intervals(start, end, derivative)
         with _quietly():
-            channels = means(self._signal, starts.ravel(), ends.ravel())
+            channels = (mean_rates if derivative else means)(
+                self._signal, starts.ravel(), ends.ravel()
+            )
         return join_channels(_finite(channels)).reshape(starts.shape)
 
-    def mean_std(self, start: ArrayLike, end: ArrayLike) -> Floats:
+    def mean_std(self, start: ArrayLike, end: ArrayLike, *, derivative: int = 0) -> Floats:
         """The standard error of `self.mean(start, end)`. Only the method `auto` has one."""
         self._require_band()
-        starts, ends = self._intervals(start, end)
+        starts, ends = self._intervals(start, end, derivative)
+        errors = mean_rate_stds if derivative else mean_stds
         with _quietly():
-            deviations = mean_stds(self._signal, starts.ravel(), ends.ravel())
+            deviations = errors(self._signal, starts.ravel(), ends.ravel())
         return _finite(deviations).reshape(starts.shape)
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies, and the one-sided power density whose integral is the signal's variance."""
         check_spectrum(self._signal.transformed)
+        if self.method in PLAIN_DEGREES:
+            raise OptionError(f"the method {self.method} estimates no spectrum. Use auto.")
         if not self._signal.has_samples:
             raise OptionError("a result of mlrecon 1.0.0 holds no spectrum. Fit the samples again.")
         return fitted_spectrum(self._signal)
@@ -118,18 +125,21 @@ class Reconstruction(Outcome):
     def _require_band(self) -> None:
         if self._signal.fit.band is not None:
             return
-        if self.method in ("cgne", "landweber"):
+        if self.method != "auto":
             raise OptionError(f"the method {self.method} gives no error band. Use auto.")
         raise OptionError("a result of mlrecon 1.0.0 holds no error band. Fit the samples again.")
 
     def _positions(self, t: ArrayLike, derivative: int = 0) -> Floats:
-        check_derivative(derivative)
+        check_derivative(derivative, self.method)
         positions = self._signal.samples.clock.positions(t)
         if not np.isfinite(positions).all():
             raise InputError("a requested time is missing or not finite. Leave it out.")
         return positions
 
-    def _intervals(self, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
+    def _intervals(
+        self, start: ArrayLike, end: ArrayLike, derivative: int
+    ) -> tuple[Floats, Floats]:
+        check_mean_derivative(derivative)
         starts, ends = self._positions(start), self._positions(end)
         try:
             starts, ends = np.broadcast_arrays(starts, ends)
@@ -143,10 +153,24 @@ class Reconstruction(Outcome):
         return starts, ends
 
 
-def check_derivative(derivative: int) -> None:
+def check_derivative(derivative: int, method: str = "auto") -> None:
     if not (isinstance(derivative, Integral) and 0 <= derivative <= MAX_DERIVATIVE):
         raise OptionError(
             f"--derivative must be a whole number from 0 to {MAX_DERIVATIVE}, not {derivative}."
+        )
+    if derivative > PLAIN_DEGREES.get(method, MAX_DERIVATIVE):
+        raise OptionError(
+            f"--derivative {derivative} is zero between the rows under --method {method}. "
+            "Use --method auto, or take the mean rate with --average --derivative 1."
+        )
+
+
+def check_mean_derivative(derivative: int) -> None:
+    check_derivative(derivative)
+    if derivative > 1:
+        raise OptionError(
+            f"a mean takes only --derivative 1, the mean rate, and not {derivative}. "
+            "For higher derivatives, ask for points."
         )
 
 

@@ -22,6 +22,7 @@ from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry
 from mlrecon._jobs.grid.planning import plan_grid
 from mlrecon._jobs.grid.times import Grid, positive_duration
+from mlrecon._jobs.grid.totals import lost_amounts
 from mlrecon._jobs.job import Destination, Recipe
 from mlrecon._jobs.residuals import residual_table
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
@@ -89,9 +90,10 @@ def prepare(dataset: Dataset, recipe: Recipe) -> Prepared:
     series = []
     for read, own in zip(dataset.series, samples, strict=True):
         rows = None
-        if recipe.options.transforms:
+        if recipe.options.needs_rows:
             rows = Rows(read.times, read.values, read.sigma, partial(dataset.place, read))
-        series.append(_PreparedSeries(read.name, own, read.warnings, rows))
+        warnings = (*read.warnings, *lost_amounts(read.dropped, recipe.grid))
+        series.append(_PreparedSeries(read.name, own, warnings, rows))
     if dataset.series[0].lines is None:
         dataset = replace(dataset, series=())
     return Prepared(dataset, Axis(dataset.time_name, ends, dataset.utc_offset), description, series)
@@ -119,6 +121,7 @@ def answer(
         listed,
         log_time=bool(options.time_transform),
         offset_changes=dataset.offset_changes,
+        rates=recipe.derivative > 0,
     )
 
     def fit(series: _PreparedSeries) -> Fitted:

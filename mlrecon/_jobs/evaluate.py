@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.fit import Accumulated
 from mlrecon._core.result import Reconstruction, samples_of, signal_of
 from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Listed
@@ -81,6 +82,7 @@ class _Evaluator:
                     "does not hold. For local times, give it to mlrecon reconstruct."
                 )
             axis, changes = replace(axis, utc_offset=given_zone(zone)), False
+        self._check_kind(results[0])
         if self._listed is None:
             self._listed = listed_times(self._job, axis)
         max_gap = recipe.grid.longest_gap(axis.ends[0].dtype.kind == "M")
@@ -88,7 +90,13 @@ class _Evaluator:
             self._check_gaps(results[0], max_gap)
         samples, log_time = list(map(samples_of, results)), signal_of(results[0]).log_time
         grid_for = plan_grid(
-            recipe.grid, axis, samples, self._listed, log_time=log_time, offset_changes=changes
+            recipe.grid,
+            axis,
+            samples,
+            self._listed,
+            log_time=log_time,
+            offset_changes=changes,
+            rates=recipe.derivative > 0,
         )
         grid = grid_for(max(result.bandwidth for result in results))
         fits = [
@@ -98,6 +106,18 @@ class _Evaluator:
         period = (self._stored.log or {}).get("options", {}).get("period")
         entries = [log_entry(fit, grid, period, axis.utc_offset) for fit in fits]
         return Answer({}, entries, axis, fits, grid, recipe.derivative)
+
+    def _check_kind(self, result: Reconstruction) -> None:
+        recipe, source = self._job.recipe, self._stored.source
+        recipe.grid.check_derivative(recipe.derivative, result.method)
+        amounts = isinstance(signal_of(result).fit.curve, Accumulated)
+        if amounts and not recipe.grid.sum:
+            raise OptionError(f"{source} holds amounts. Give --sum and a --step.")
+        if recipe.grid.sum and not amounts:
+            raise OptionError(
+                f"--sum needs amounts, but {source} holds a signal. Give --sum to mlrecon "
+                "reconstruct, or take --average here."
+            )
 
     def _check_gaps(self, result: Reconstruction, max_gap: float) -> None:
         if signal_of(result).has_samples:

@@ -29,8 +29,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         width, offset = self.selection.width is not None, self.selection.offset is not None
-        self.options.check_columns(width=width, offset=offset)
-        self.grid.check_derivative(self.derivative)
+        self.options.check_columns(sigma=bool(self.selection.sigmas), width=width, offset=offset)
+        self.grid.check_derivative(self.derivative, self.options.chosen_method)
         if self.selection.timezone is not None:
             given_zone(self.selection.timezone)  # refused once, and not for each file of a batch
 
@@ -94,6 +94,9 @@ class Job:
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
         if self.destination.spectrum is not None:
             check_spectrum(bool(self.recipe.options.transforms))
+            self.recipe.options.require_fit("--spectrum")
+        if self.destination.residuals is not None:
+            self.recipe.options.require_fit("--residuals")
 
     @property
     def numbered(self) -> bool:

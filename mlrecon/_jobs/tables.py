@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.fit import Accumulated
 from mlrecon._core.result import Reconstruction, signal_of
+from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
 from mlrecon._io.write.table import Axis, Column, StoredFit, Table
 from mlrecon._jobs.grid.coverage import Blanks, positions_of
@@ -78,11 +80,15 @@ def spectrum_table(fits: Sequence[Fitted]) -> Table:
 
 def _cells(fit: Fitted, derivative: int, errors: bool, starts: Array, ends: Array) -> Array:
     result = fit.result
-    if ends is starts:
+    signal = signal_of(result)
+    if isinstance(curve := signal.fit.curve, Accumulated):
+        amounts = curve.gathered(*positions_of(signal.samples, starts, ends))
+        cells = join_channels(amounts * signal.samples.scale)
+    elif ends is starts:
         cells = (result.std if errors else result)(starts, derivative=derivative)
     else:
-        cells = (result.mean_std if errors else result.mean)(starts, ends)
+        cells = (result.mean_std if errors else result.mean)(starts, ends, derivative=derivative)
     if fit.blanks is not None:
-        empty = fit.blanks.at(*positions_of(signal_of(result).samples, starts, ends))
+        empty = fit.blanks.at(*positions_of(signal.samples, starts, ends))
         cells[empty] = complex(np.nan, np.nan) if cells.dtype.kind == "c" else np.nan
     return cells

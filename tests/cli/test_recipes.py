@@ -37,6 +37,12 @@ def entries(name):
     return read_log(f"{name}.log.json")["series"]
 
 
+def held_by_the_second():
+    log = cells((SAMPLE_DATA / "heater.csv").read_text())
+    seconds = np.diff(np.array(log["time"], "datetime64[s]")).astype(int)
+    return np.repeat(np.array(log["watts"][:-1], float), seconds).reshape(3, -1)
+
+
 # What the text beside each recipe says.
 CLAIMS = {
     "logger": lambda: (
@@ -51,6 +57,11 @@ CLAIMS = {
     "wind": lambda: np.abs(column("direction.csv", "direction") - 180).min() > 60,
     "afterglow": lambda: np.ptp(np.diff(np.log(column("decay.csv", "seconds")))) < 1e-9,
     "well": lambda: [round(jump["size"], 1) for jump in entries("monthly")[0]["jumps"]] == [-1.2],
+    "rain": lambda: (
+        column("daily.csv", "mm")
+        == pytest.approx(column(SAMPLE_DATA / "rain.csv", "mm")[1:].reshape(10, 24).sum(axis=1))
+    ),
+    "heater": lambda: np.allclose(column("power.csv", "watts"), held_by_the_second().mean(axis=1)),
     "tide": lambda: np.allclose(
         np.gradient(column("heights.csv", "height"), 600)[1:-1],
         column("rates.csv", "height")[1:-1],
@@ -75,7 +86,7 @@ def test_the_inputs_are_those_that_the_script_makes(monkeypatch):
     Path("made").mkdir()
     monkeypatch.setattr(sys, "argv", ["recipes.py", "made"])
     runpy.run_path(SAMPLE_DATA / "recipes.py", run_name="__main__")
-    assert len(files("made")) == 7
+    assert len(files("made")) == 9
     for name in files("made"):
         assert Path("made", name).read_text() == (SAMPLE_DATA / name).read_text()
 

@@ -18,7 +18,7 @@ STORED = Path(__file__).parent / "format1"
 
 COLUMNS = "--time --value --sigma --width --where --by --offset --sheet"
 INPUT = f"{COLUMNS} --missing --date-order --timezone --decimal --delimiter --encoding"
-GRID = "--points --step --at --start --end --max-gap --average --align"
+GRID = "--points --step --at --start --end --max-gap --average --sum --align"
 METHOD = "--method --noise --level --max-level"
 SPACE = "--bandwidth --space --period --order"
 RULES = "--stop --factor --eta --tau --tail --literal"
@@ -39,7 +39,7 @@ FLAGS = {
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",
 }
 CHOICES = {
-    ("reconstruct", "--method"): "auto cgne landweber",
+    ("reconstruct", "--method"): "auto cgne landweber hold linear pchip",
     ("reconstruct", "--space"): "sinc trig sobolev wavelet wavelet-frame",
     ("reconstruct", "--stop"): "residual squared increment",
     ("reconstruct", "--tail"): "recursive exponential power",

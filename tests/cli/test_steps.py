@@ -136,7 +136,7 @@ def test_points_may_be_written_as_a_power():
         ("dated.csv --step 1.5mo", 2, "whole number of months"),
         ("dated.csv --step 1M", 2, "minutes or months"),
         ("dated.csv --step 0y", 2, "whole number of months"),
-        ("in.csv --step 0.1 --average --derivative 1", 2, "exclude each other"),
+        ("in.csv --step 0.1 --average --derivative 2", 2, "only --derivative 1"),
         ("in.csv --step 3 --average", 1, "no whole --step"),
         ("dated.csv --step 1y --align", 1, "no multiple of --step"),
         ("in.csv --transform sqrt --spectrum s.csv", 2, "--spectrum does not apply"),

@@ -7,6 +7,8 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.fit import Band, Curve
+from mlrecon._core.options import PLAIN_DEGREES
+from mlrecon._plain.curve import Joined, RunningTotal
 from mlrecon._spaces.series import FourierSeries
 from mlrecon._spaces.support import Support
 
@@ -16,6 +18,11 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
         from mlrecon._auto.stored import pack
 
         return pack(curve, band)
+    if isinstance(curve, Joined):
+        parts = {"corners": curve.corners, "heights": curve.heights, "without_band": np.array(True)}
+        if isinstance(curve, RunningTotal):
+            parts["amounts"] = curve.amounts
+        return parts | {"degree": np.array(PLAIN_DEGREES[curve.method])}
     if isinstance(curve, FourierSeries):
         parts = {"series": curve.coefficients, "mean": curve.mean, "power": curve.power}
         if support := curve.support:
@@ -34,6 +41,11 @@ def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
         from mlrecon._auto.stored import unpack
 
         return unpack(parts)
+    if "heights" in parts:
+        method = next(name for name, degree in PLAIN_DEGREES.items() if degree == parts["degree"])
+        points = (method, parts["corners"], parts["heights"])
+        joined = RunningTotal(*points, parts["amounts"]) if "amounts" in parts else Joined(*points)
+        return joined, None
     if "splines" in parts:
         from mlrecon._spaces.wavelet.curve import SplineCurve
 

@@ -8,10 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from mlrecon._core.options import PLAIN_DEGREES
 from mlrecon._core.result import fitted_spectrum
 from mlrecon._core.scales import LogScale, RootScale
 from mlrecon._io.write.panels import CURVE, draw_levels, draw_spectrum, drawing, short
-from mlrecon._io.write.timeline import TimeAxis, draw_outliers, draw_samples, draw_signal
+from mlrecon._io.write.timeline import (
+    TimeAxis,
+    draw_outliers,
+    draw_samples,
+    draw_signal,
+    draw_totals,
+)
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 
 _MOST_CYCLES, _DETAIL_CYCLES = 600, 60  # a longer record is a blur, so a stretch is enlarged
@@ -23,16 +30,25 @@ def write_plot(first: Sequence[Traces], total: int, file_format: str, stream: Bi
     shown = first[:MOST_SERIES]
     with drawing(file_format, stream) as figure:
         windows = [_windows(traces) for traces in shown]
-        heights = [
-            [2.8, 1.1, *[1.9] * (len(own) - 1), 1.9] if traces.signal.has_samples else [3.5]
-            for traces, own in zip(shown, windows, strict=True)
-        ]
+        heights = [_heights(traces, len(own)) for traces, own in zip(shown, windows, strict=True)]
         figure.set_size_inches(10, 1.2 * sum(map(sum, heights)))
         blocks = figure.add_gridspec(len(shown), height_ratios=list(map(sum, heights)))
         for index, traces in enumerate(shown):
             _draw_series(figure, blocks[index], heights[index], traces, windows[index])
         if total > len(shown):
             figure.suptitle(f"The first {len(shown)} of {total:,} series")
+
+
+def _has_diagnostics(traces: Traces) -> bool:
+    """Whether there are residuals, a spectrum and levels to show."""
+    return traces.signal.has_samples and traces.result.method not in PLAIN_DEGREES
+
+
+def _heights(traces: Traces, windows: int) -> list[float]:
+    """Of the rows of panels, in inches."""
+    if _has_diagnostics(traces):
+        return [2.8, 1.1, *[1.9] * (windows - 1), 1.9]
+    return [2.2, 2.2] if traces.summed and traces.edges is not None else [3.5]
 
 
 def _windows(traces: Traces) -> list[tuple[float, float]]:
@@ -64,8 +80,11 @@ def _draw_series(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0, borderpad=0,
         columnspacing=1, handlelength=1.5, handletextpad=0.5,
     )  # fmt: skip
-    if not traces.signal.has_samples:
+    if not _has_diagnostics(traces):
         axis.decorate(signal, whole)
+        if traces.summed and (totals := traces.means()):
+            draw_totals(below := figure.add_subplot(rows[1, :]), axis, totals)
+            axis.decorate(below, whole)
         return
     residuals = figure.add_subplot(rows[1, :], sharex=signal)
     _draw_residuals(residuals, axis, whole)
@@ -97,4 +116,6 @@ def _draw_residuals(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> 
 def _title(traces: Traces) -> str:
     part = " (real part)" * (len(traces.samples.values) == 2)
     result = traces.result
+    if result.method in PLAIN_DEGREES:
+        return f"{result.method}{part}"
     return f"{result.method}, level {result.level}, noise {result.noise:.3g}{part}"

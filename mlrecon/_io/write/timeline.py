@@ -70,7 +70,7 @@ def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None
     draw_range(axes, axis.at(curve.positions), curve, color=CURVE, label="reconstruction")
     if band:
         _draw_band(axes, axis, band, 0, "95% band")
-    if means := traces.means():
+    if not traces.summed and (means := traces.means()):
         axes.plot(
             axis.at(means.positions), means.low, color=_MEANS, lw=1.3, zorder=3, label="means"
         )
@@ -87,7 +87,12 @@ def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None
     if len(jumps := jumps[_within(jumps, window)]):
         along = axes.get_xaxis_transform()
         axes.vlines(axis.at(jumps), 0, 1, _JUMPS, ":", label="jumps", transform=along, lw=1)
-    axes.set_ylabel(short(traces.name), parse_math=False)
+    axes.set_ylabel(short(traces.name) + ", running total" * traces.summed, parse_math=False)
+
+
+def draw_totals(axes: Axes, axis: TimeAxis, totals: Range) -> None:
+    axes.fill_between(axis.at(totals.positions), 0, totals.low, color=CURVE, ec="w", lw=0.3)
+    axes.set_ylabel(f"{short(axis.traces.name)} in each step", parse_math=False)
 
 
 def _draw_band(axes: Axes, axis: TimeAxis, band: Range, shift: float, label: str | None) -> None:

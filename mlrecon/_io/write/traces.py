@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.dirt import expected_levels, instrument_levels
+from mlrecon._core.fit import Accumulated, Piecewise
 from mlrecon._core.means import means
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
@@ -20,6 +21,7 @@ MOST_MEANS = 600
 _STRIPS = 1200  # about one for each pixel
 _LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
 _POINTS_PER_CYCLE = 8
+_BESIDE = 1e-12  # of the span: just before a corner
 _MOST_BEYOND = 7  # three decades beyond the samples, as a natural logarithm
 
 
@@ -52,6 +54,11 @@ class Traces:
         return self.signal.samples
 
     @property
+    def summed(self) -> bool:
+        """Whether the curve is the samples' running total."""
+        return isinstance(self.signal.fit.curve, Accumulated)
+
+    @property
     def outliers(self) -> Array:
         marks = self.signal.fit.outliers
         return np.zeros(len(self.samples), bool) if marks is None else marks
@@ -59,6 +66,8 @@ class Traces:
     @cached_property
     def values(self) -> Floats:
         """The samples' real part in the user's unit, without their instruments' offsets."""
+        if self.summed:
+            return np.asarray(self.signal.level(self.samples.positions)[0])
         levels, scale = self._levels - instrument_levels(self.signal)[0], self.signal.scale
         return levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
 
@@ -92,13 +101,16 @@ class Traces:
         signal, scale = self.signal, self.signal.scale
         wanted = _POINTS_PER_CYCLE * self.cycles * (end - start)
         positions = np.linspace(start, end, int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS)))
+        if isinstance(joined := signal.fit.curve, Piecewise):  # no brief state may be missed
+            corners = joined.corners[(joined.corners > start) & (joined.corners < end)]
+            positions = np.sort(np.r_[positions, corners - _BESIDE, corners])
         levels = scale.wrap(signal.level(positions)[0])
         if isinstance(scale, AngleScale):  # no line across the plot at a wrap
             levels[1:][np.abs(np.diff(levels)) > scale.turn / 2] = np.nan
         if self.blank_at:
             levels[self.blank_at(positions, positions)] = np.nan
         level = Range(positions, levels, levels)
-        if len(positions) > _LEAST_POINTS:
+        if wanted > _LEAST_POINTS:
             level = envelope(positions, levels)
         curve = self._restored(level)
         if signal.fit.band is None:
@@ -121,12 +133,15 @@ class Traces:
         return Range(level.positions, low, low if level.low is level.high else high)
 
     def means(self) -> Range | None:
-        """A level line over each step of --average."""
+        """A level line over each step of --average or --sum."""
         if self.edges is None:
             return None
         edges = self.samples.clock.positions(self.edges)
         starts, ends = edges[:-1], edges[1:]
-        heights = means(self.signal, starts, ends)[0]
+        if isinstance(curve := self.signal.fit.curve, Accumulated):
+            heights = curve.gathered(starts, ends)[0] * self.samples.scale
+        else:
+            heights = means(self.signal, starts, ends)[0]
         if self.blank_at:
             heights[self.blank_at(starts, ends)] = np.nan
         lines = np.column_stack([heights, heights, np.full(len(heights), np.nan)]).ravel()

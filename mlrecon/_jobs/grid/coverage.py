@@ -20,6 +20,7 @@ _BRIDGED_NOISES = 2  # a standard error up to this is about as good as a sample
 _PROBES = 1000
 _END_GAPS = 30
 _MOST_OF_A_STEP = 0.25
+_REGULAR = 1.2  # the most that gaps differ by in a regular record; months do by 1.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +91,15 @@ def coverage_remarks(
     cycle = 1 / signal.fit.bandwidth if signal.fit.bandwidth else math.inf
     folded = period is not None and period < samples.clock.span  # other cycles fill the gaps
     wide = max(samples.wide_gap, cycle)
-    gaps = Gaps.wider_than(samples, math.inf if folded else wide)
+    if grid.summed:
+        wide = _missed_row(samples)
+    held = result.method == "hold"  # a gap then says that nothing changed
+    gaps = Gaps.wider_than(samples, math.inf if folded or held else wide)
     overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
     bounds = (-overshoot, 1 + overshoot)
-    if grid.averaged and grid.step:
+    if grid.summed:
+        bounds = _beyond(samples, 0, 0)
+    elif grid.averaged and grid.step:
         bounds = _beyond(samples, *step_allowance(samples, grid.step))
     in_gaps = past_ends = 0
     bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
@@ -111,13 +117,32 @@ def coverage_remarks(
     warnings: list[str] = []
     notes: list[str] = []
     if in_gaps and (grid.averaged or not bridged):
-        (notes if bridged else warnings).append(_gap_text(signal, _rows(in_gaps, grid), wide))
-    if past_ends:
+        (notes if bridged else warnings).append(_gap_text(signal, in_gaps, grid, wide))
+    if past_ends and grid.summed:
+        ends_alone = past_ends <= 2 and not _has_step_beyond(samples, grid)
+        (notes if ends_alone else warnings).append(
+            f"the grid has {_rows(past_ends, grid)} past the ends of the samples. Such a total "
+            "holds only the part that the samples cover."
+        )
+    elif past_ends:
         warnings.append(
             f"the grid has {_rows(past_ends, grid)} past the ends of the samples, where the result "
             "is an extrapolation. Narrow the grid, or leave them empty with --max-gap."
         )
     return warnings, notes
+
+
+def _missed_row(samples: Samples) -> float:
+    """The longest gap that lacks no row: in a regular record, half as long again as the others."""
+    gaps = samples.gaps[samples.gaps > 0]
+    short, usual = np.quantile(gaps, [0.1, 0.75])
+    return 1.5 * float(usual) if usual <= _REGULAR * short else samples.wide_gap
+
+
+def _has_step_beyond(samples: Samples, grid: Grid) -> bool:
+    """Whether the first or the last step lies wholly past the samples."""
+    first_end, last_start = samples.clock.positions(grid.times_at(np.array([1, grid.count - 1])))
+    return bool(first_end <= 0 or last_start >= 1)
 
 
 def _rows(count: int, grid: Grid) -> str:
@@ -126,15 +151,16 @@ def _rows(count: int, grid: Grid) -> str:
     )
 
 
-def _gap_text(signal: Signal, rows: str, wide: float) -> str:
+def _gap_text(signal: Signal, count: int, grid: Grid, wide: float) -> str:
     samples, span, dates = signal.samples, signal.samples.clock.span, signal.samples.clock.dates
     widest = duration_text(samples.largest_gap * span, dates)
     advice = f"To leave them empty, try --max-gap {duration_text(wide * span, dates)}."
     if signal.log_time:  # no one length of time tells these gaps from the others
         widest, advice = f"{widest} decades", "Narrow the grid, or choose its times with --at."
+    doubt = "the totals were not measured" if grid.summed else "the result is a guess"
     return (
-        f"the grid has {rows} in wide gaps between the samples (the widest is {widest}), where "
-        f"the result is a guess. {advice}"
+        f"the grid has {_rows(count, grid)} in wide gaps between the samples (the widest is "
+        f"{widest}), where {doubt}. {advice}"
     )
 
 

@@ -14,6 +14,7 @@ from mlrecon._io.write.table import Axis
 from mlrecon._jobs.grid.coverage import step_allowance
 from mlrecon._jobs.grid.ticks import exact
 from mlrecon._jobs.grid.times import Grid, GridOptions
+from mlrecon._jobs.grid.totals import totals_grid
 from mlrecon._jobs.grid.window import Window
 
 _SLIVER = Fraction(1, 10**9)  # of a step, for rounding
@@ -31,6 +32,7 @@ def plan_grid(
     *,
     log_time: bool,
     offset_changes: bool = False,
+    rates: bool = False,
 ) -> Callable[[float], Grid]:
     """A function of the bandwidth, since the default grid has to wait for the fit."""
     log_time = log_time and axis.ends[0].dtype.kind != "M"  # the fit refuses dates
@@ -45,11 +47,13 @@ def plan_grid(
         return lambda bandwidth: window.geometric_grid(
             options.points or window.resolving_count(bandwidth)
         )
-    if (grid := window.requested_grid(options)) is None:
+    if (grid := (totals_grid if options.sum else Window.requested_grid)(window, options)) is None:
         return window.resolving_grid
     if offset_changes and grid.by_clock:
         grid = replace(grid, warnings=(_FIXED_OFFSET,))
-    return _always(_averaged(grid, window, options, axis, samples) if options.average else grid)
+    if options.average:  # a rate needs the curve at the step's very end, so that must be known
+        grid = _averaged(grid, window, options, axis, () if rates else samples)
+    return _always(grid)
 
 
 def _always(grid: Grid) -> Callable[[float], Grid]:
@@ -72,7 +76,7 @@ def _averaged(
             "the last step ends past the latest time that can be held. Shorten --step."
         )
     covered, missing = window.end - exact(last), exact(beyond) - window.end
-    allowance = max(step_allowance(own, grid.step)[1] for own in samples)
+    allowance = max([_SLIVER * grid.step, *(step_allowance(own, grid.step)[1] for own in samples)])
     begun = covered > _SLIVER * (covered + missing)
     kept = begun and (options.end is not None or missing <= allowance)
     if grid.count == 1 and not kept:

@@ -9,7 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
-from mlrecon._core.result import check_derivative
+from mlrecon._core.result import check_derivative, check_mean_derivative
 from mlrecon._io.read import parse_duration
 
 _BLOCK = 1 << 20
@@ -27,13 +27,16 @@ class GridOptions:
     max_gap: str | None = None
     average: bool = False
     align: bool = False
+    sum: bool = False
 
     def __post_init__(self) -> None:
         for names in (("points", "step", "at"), ("at", "start"), ("at", "end")):
             given = [f"--{name}" for name in names if getattr(self, name) is not None]
             if len(given) > 1:
                 raise OptionError(f"{' and '.join(given)} exclude each other. Give one.")
-        for name in ("average", "align"):
+        if self.average and self.sum:
+            raise OptionError("--average and --sum exclude each other. Give one.")
+        for name in ("average", "sum", "align"):
             if getattr(self, name) and self.step is None:
                 raise OptionError(f"--{name} needs --step, as in --step 1h or --step 0.5.")
         if self.points is not None:
@@ -46,13 +49,13 @@ class GridOptions:
     def longest_gap(self, dates: bool) -> float | None:
         return None if self.max_gap is None else positive_duration(self.max_gap, dates, "--max-gap")
 
-    def check_derivative(self, derivative: int) -> None:
-        check_derivative(derivative)
-        if derivative and self.average:
-            raise OptionError(
-                "--average and --derivative exclude each other. For the mean slope over each "
-                "step, leave out both and take the differences of the rows."
-            )
+    def check_derivative(self, derivative: int, method: str) -> None:
+        if derivative and self.sum:
+            raise OptionError("--sum and --derivative exclude each other. Give one.")
+        if self.average:
+            check_mean_derivative(derivative)
+        else:
+            check_derivative(derivative, method)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,7 @@ class Grid:
     times_at: Callable[[Array], Array]  # from row numbers
     step: float | None = None  # where the user chose a regular one; in seconds for dates
     averaged: bool = False  # each row stands for the stretch up to the next row's time
+    summed: bool = False  # and it holds that stretch's total, not its mean
     by_clock: bool = False  # its times are readings of a clock, so a change of offset moves them
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The plain methods, which join the rows as they are: `hold`, `linear` and `pchip`."""
