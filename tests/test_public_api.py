@@ -60,7 +60,7 @@ def test_the_arguments(name):
 
 
 def test_the_results_attributes(result):
-    own = "space std spectrum mean mean_std notes outliers jumps offsets"
+    own = "space std spectrum mean mean_std notes outliers jumps offsets validation"
     assert public(result) == {*OUTCOME.split(), *own.split()}
     assert public(result.levels[0]) == set(LEVEL.split())
     solution = mlrecon.solve_moments(np.eye(3), [1.0, 2.0, 3.0], noise=0.01)
