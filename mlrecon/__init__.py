@@ -1,26 +1,34 @@
-"""Reconstruct a signal from irregular, noisy samples, without being told its bandwidth."""
+"""Reconstruct a signal from irregular, noisy samples, with an error band and nothing to tune.
+
+resample             a pandas or xarray object, on a regular grid
+reconstruct          times and values, as a signal that can be called at any times
+reconstruct_surface  samples in a plane, as a map
+solve_moments        a matrix and its noisy moments, as coefficients
+load                 a fit that was stored
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mlrecon._core.errors import InputError, MlreconError, OptionError
+from mlrecon._core.errors import InputError, MlreconError, MlreconWarning, OptionError
 from mlrecon._version import __version__
 
 if TYPE_CHECKING:
-    from mlrecon._api.moments import MomentSolution, solve_moments
-    from mlrecon._api.signals import reconstruct
-    from mlrecon._api.surface import reconstruct_surface
+    from mlrecon._api.moments import MomentSolution
     from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
-    from mlrecon._core.result import Reconstruction
-    from mlrecon._core.surface import Surface
-    from mlrecon._io.stored.load import load
+    from mlrecon._library.moments import solve_moments
+    from mlrecon._library.reconstruct import reconstruct
+    from mlrecon._library.resample import resample
+    from mlrecon._library.result import Reconstruction, load
+    from mlrecon._library.surface import Surface, reconstruct_surface
 
 __all__ = [
     "InputError",
     "Jump",
     "Level",
     "MlreconError",
+    "MlreconWarning",
     "MomentSolution",
     "Offset",
     "OptionError",
@@ -30,6 +38,7 @@ __all__ = [
     "load",
     "reconstruct",
     "reconstruct_surface",
+    "resample",
     "solve_moments",
 ]
 
@@ -39,12 +48,13 @@ _HOMES = {
     "Level": "_core.log",
     "MomentSolution": "_api.moments",
     "Offset": "_core.dirt",
-    "Reconstruction": "_core.result",
-    "Surface": "_core.surface",
-    "load": "_io.stored.load",
-    "reconstruct": "_api.signals",
-    "reconstruct_surface": "_api.surface",
-    "solve_moments": "_api.moments",
+    "Reconstruction": "_library.result",
+    "Surface": "_library.surface",
+    "load": "_library.result",
+    "reconstruct": "_library.reconstruct",
+    "reconstruct_surface": "_library.surface",
+    "resample": "_library.resample",
+    "solve_moments": "_library.moments",
 }
 
 

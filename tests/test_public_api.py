@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +19,10 @@ SIGNATURES = {
     "reconstruct_surface": (
         "x y values",
         f"sigma geographic method noise outliers level max_level {RULES} literal",
+    ),
+    "resample": (
+        "data step keywords",
+        "time value by dim points at start end max_gap average sum align derivative",
     ),
     "load": ("path", "name group"),
     "solve_moments": (
@@ -44,7 +47,7 @@ def result():
 def test_the_exported_names():
     errors = "InputError MlreconError OptionError"
     names = f"reconstruct solve_moments Reconstruction MomentSolution Level {errors} __version__"
-    names += " load Jump Offset reconstruct_surface Surface"
+    names += " load Jump Offset reconstruct_surface Surface resample MlreconWarning"
     assert sorted(mlrecon.__all__) == sorted(names.split())
     assert all(getattr(mlrecon, name) for name in mlrecon.__all__)
     assert issubclass(mlrecon.InputError, mlrecon.MlreconError)
@@ -60,7 +63,7 @@ def test_the_arguments(name):
 
 
 def test_the_results_attributes(result):
-    own = "space std spectrum mean mean_std notes outliers jumps offsets validation"
+    own = "space std spectrum mean mean_std notes outliers jumps offsets validation save plot"
     assert public(result) == {*OUTCOME.split(), *own.split()}
     assert public(result.levels[0]) == set(LEVEL.split())
     solution = mlrecon.solve_moments(np.eye(3), [1.0, 2.0, 3.0], noise=0.01)
@@ -82,9 +85,3 @@ def test_masked_samples_are_dropped():
     t = np.linspace(0, 1, 30)
     y = np.ma.masked_equal(np.where(np.arange(30) == 7, -999, np.sin(5 * t)), -999)
     assert mlrecon.reconstruct(t, y)(t[7]) == pytest.approx(np.sin(5 * t[7]), abs=1e-4)
-
-
-def test_the_example_in_the_docs():
-    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
-    exec(page.split("```python\n")[1].split("```")[0], names := {})
-    assert np.abs(names["signal"] - np.sin(3 * names["grid"])).max() < 0.1

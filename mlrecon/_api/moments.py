@@ -1,11 +1,9 @@
-"""`solve_moments`: from a matrix and its moments to coefficients."""
+"""From a prepared moment problem to its coefficients."""
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
@@ -15,7 +13,7 @@ from mlrecon._core.result import Outcome
 from mlrecon._paper.solve import solve
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_noise import estimate_moment_noise
-from mlrecon._spaces.moment_problem import MomentProblem, prepare_moments
+from mlrecon._spaces.moment_problem import MomentProblem
 from mlrecon._spaces.protocol import norm
 
 # The paper's delta bounds the noise's norm, (2.3). One below the actual norm makes an
@@ -30,54 +28,34 @@ _AMPLIFIED = 30  # times the share of the moments that caused the change
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MomentSolution(Outcome):
-    """The solution of a moment problem.
+    """The solution of a moment problem, from `solve_moments`.
 
-    `level` counts columns. `coefficients` has one entry for each column, zero above that level.
-    `noise` is one moment's standard deviation. `levels` holds one `Level` for each level tried.
+    Attributes
+    ----------
+    coefficients : ndarray
+        One for each column; zero above `level`.
+    level : int
+        How many columns were used.
+    noise : float
+        One moment's standard deviation.
+    method, noise_estimated, stop_reason, warnings, levels, log
+        As in a `Reconstruction`. `bandwidth` is None.
+
+    Examples
+    --------
+    >>> import numpy as np, mlrecon
+    >>> mlrecon.solve_moments(np.eye(4), [2, 1, 0, 0], noise=0.01).level
+    2
     """
 
     coefficients: Array = field(repr=False)
-
-
-def solve_moments(
-    matrix: Any,
-    moments: ArrayLike,
-    *,
-    levels: ArrayLike | None = None,
-    gram: Any = None,
-    method: str | None = None,
-    noise: float | str | None = None,
-    stop: str | None = None,
-    factor: float | None = None,
-    eta: float | None = None,
-    tau: float | None = None,
-    tail: str | None = None,
-    literal: bool = False,
-    level: int | None = None,
-    max_level: int | None = None,
-) -> MomentSolution:
-    """Solve `matrix @ coefficients = moments` with no more columns than the noise calls for.
-
-    `matrix` is an array, a SciPy sparse matrix or a `LinearOperator`, real or complex, with one row
-    for each moment and one column for each basis element, coarse to fine. `levels` lists the column
-    counts to try. `gram` holds the basis elements' inner products, unless they are orthonormal.
-    `method` is "cgne" (the default) or "landweber". The other options are the flags of
-    `mlrecon moments`.
-
-    Raises `InputError` for unusable data, and `OptionError` for an impossible option.
-    """
-    options = Options(
-        method=_paper_method(method), noise=noise, level=level, max_level=max_level,
-        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
-    )  # fmt: skip
-    return solve_moment_problem(prepare_moments(matrix, moments, levels, gram), options)
 
 
 def solve_moment_problem(
     problem: MomentProblem, options: Options, on_level: OnLevel | None = None
 ) -> MomentSolution:
     """Solve a prepared problem. `on_level` sees each row of the log as soon as it is known."""
-    options = replace(options, method=_paper_method(options.method)).resolved()
+    options = replace(options, method=paper_method(options.method)).resolved()
     space = MatrixSpace(problem)
     given = options.noise_in(float(np.std(problem.moments / space.unit)) * space.unit)
     if given is None:
@@ -158,7 +136,7 @@ def _amended(solution: MomentSolution, doubts: tuple[str, ...]) -> MomentSolutio
     return replace(solution, noise_estimated=True, warnings=doubts + solution.warnings)
 
 
-def _paper_method(method: str | None) -> str:
+def paper_method(method: str | None) -> str:
     if method == "auto" or method in tuple(PLAIN_DEGREES):
         raise OptionError(
             f"--method {method} does not solve moment problems. Use cgne or landweber."

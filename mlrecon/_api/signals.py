@@ -1,10 +1,6 @@
-"""`reconstruct`: from samples to a signal."""
+"""From prepared samples to a signal."""
 
 from dataclasses import replace
-from typing import Any, Literal
-
-import numpy as np
-from numpy.typing import ArrayLike
 
 from mlrecon._api.angles import angle_warnings
 from mlrecon._api.held import held_hints
@@ -12,77 +8,15 @@ from mlrecon._api.hints import Hint, transform_hints
 from mlrecon._api.roots import drops_events, unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto
-from mlrecon._core.clock import as_times
 from mlrecon._core.dirt import jumps_of, offsets_of, outlier_mask
-from mlrecon._core.errors import OptionError
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
-from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
 from mlrecon._core.signal import Signal
 from mlrecon._paper.sampled import fit_multilevel
-
-
-def reconstruct(
-    t: ArrayLike,
-    y: ArrayLike,
-    *,
-    sigma: ArrayLike | None = None,
-    width: ArrayLike | None = None,
-    offset: ArrayLike | None = None,
-    method: str | None = None,
-    noise: float | str | None = None,
-    outliers: str | None = None,
-    jumps: ArrayLike | Literal[False] | None = None,
-    transform: str | None = None,
-    time_transform: str | None = None,
-    level: int | None = None,
-    max_level: int | None = None,
-    bandwidth: float | None = None,
-    space: str = "sinc",
-    period: float | None = None,
-    order: float | None = None,
-    stop: str | None = None,
-    factor: float | None = None,
-    eta: float | None = None,
-    tau: float | None = None,
-    tail: str | None = None,
-    literal: bool = False,
-) -> Reconstruction:
-    """Reconstruct a signal from the samples `y`, real or complex, taken at the times `t`.
-
-    The times are floats, integers or `numpy.datetime64`, in any order. Samples that are not finite
-    or are masked are dropped. `sigma` is each sample's standard error, and `width` the length of
-    the interval that it is a mean over; each is an array or one number. `offset` labels each
-    sample with its instrument. `jumps` holds the times of known jumps, or is False to look for
-    none. The other options are the flags of `mlrecon reconstruct`. With dates, every length of
-    time is in seconds.
-
-    Raises `InputError` for unusable data, and `OptionError` for an impossible option.
-    """
-    options = Options(
-        method=method, noise=noise, level=level, max_level=max_level, bandwidth=bandwidth,
-        space=space, period=period, order=order,
-        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
-        outliers=outliers, jumps=_known_jumps(jumps), no_jumps=jumps is False,
-        transform=transform, time_transform=time_transform,
-    )  # fmt: skip
-    options.check_columns(
-        sigma=sigma is not None, width=width is not None, offset=offset is not None
-    )
-    samples = prepare_samples(t, y, sigma, width, offset)
-    return reconstruct_samples(samples, options, rows=Rows(t, y, sigma))
-
-
-def _known_jumps(jumps: ArrayLike | None) -> tuple[Any, ...]:
-    if jumps is None or isinstance(jumps, bool):
-        return ()
-    times = as_times(jumps).ravel()
-    if not np.isfinite(times).all():
-        raise OptionError("a time in jumps is missing or not finite. Leave it out.")
-    return tuple(times)
 
 
 def reconstruct_samples(

@@ -1,49 +1,12 @@
-"""`reconstruct_surface`: from scattered samples to a map."""
+"""From prepared scattered samples to a map."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.surface import Surface, SurfaceFit
-from mlrecon._core.survey import Survey, prepare_survey
-
-
-def reconstruct_surface(
-    x: ArrayLike,
-    y: ArrayLike,
-    values: ArrayLike,
-    *,
-    sigma: ArrayLike | None = None,
-    geographic: bool = False,
-    method: str | None = None,
-    noise: float | str | None = None,
-    outliers: str | None = None,
-    level: int | None = None,
-    max_level: int | None = None,
-    stop: str | None = None,
-    factor: float | None = None,
-    eta: float | None = None,
-    tau: float | None = None,
-    tail: str | None = None,
-    literal: bool = False,
-) -> Surface:
-    """Reconstruct a map from the real `values`, measured at the positions `x` and `y`.
-
-    Samples that are not finite or are masked are dropped. Keep the samples of a flight line or a
-    ship track in the order in which they were measured. `sigma` is each sample's standard error,
-    an array or one number. With `geographic`, x and y are longitude and latitude in degrees, and
-    the longitudes may cross any meridian. The other options are the flags of `mlrecon surface`.
-
-    Raises `InputError` for unusable data, and `OptionError` for an impossible option.
-    """
-    options = Options(
-        method=method, noise=noise, outliers=outliers, level=level, max_level=max_level,
-        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
-    )  # fmt: skip
-    check_surface_options(options)
-    return reconstruct_survey(prepare_survey(x, y, values, sigma, geographic), options)
+from mlrecon._core.survey import Survey
 
 
 def check_surface_options(options: Options) -> None:

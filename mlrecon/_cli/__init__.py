@@ -3,33 +3,17 @@
 Each command imports numpy and the rest inside its function, so that `--help` need not wait.
 """
 
-import click
-
-from mlrecon._cli.batch import batch
-from mlrecon._cli.evaluate import evaluate
-from mlrecon._cli.inspect import inspect
-from mlrecon._cli.moments import moments
-from mlrecon._cli.process import command_process
-from mlrecon._cli.reconstruct import reconstruct
-from mlrecon._cli.simulate import simulate
-from mlrecon._cli.surface import surface
-from mlrecon._version import __version__
-
-
-@click.group(
-    commands=[reconstruct, surface, inspect, batch, evaluate, moments, simulate],
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-@click.version_option(__version__, prog_name="mlrecon", message="%(prog)s %(version)s")
-def cli() -> None:
-    """Reconstruct a signal on a regular grid from irregular, noisy samples.
-
-    \b
-    Start with:
-      mlrecon reconstruct samples.csv -o result.csv
-    """
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 def main() -> None:
-    with command_process():
-        cli(prog_name="mlrecon")
+    """Everything is imported in here, so that Ctrl-C during start-up prints no traceback."""
+    try:
+        from mlrecon._cli.process import command_process
+
+        with command_process():
+            from mlrecon._cli.group import cli
+
+            cli(prog_name="mlrecon")
+    except KeyboardInterrupt:  # before the process had a handler of its own
+        raise SystemExit(_INTERRUPTED) from None

@@ -10,6 +10,7 @@ from mlrecon._jobs.words import OUT_OF_MEMORY
 
 EXIT_FAILED = 1
 EXIT_WARNED = 3
+_PATHS = ("INPUT", "RESULT", "FILE", "DIR")  # how the help names a path
 
 
 class SectionOption(click.Option):
@@ -18,7 +19,20 @@ class SectionOption(click.Option):
         self.section = section
 
 
+class _PathText(click.types.StringParamType):
+    """Plain text, which the shell completes as a path."""
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> Any:
+        return click.Path().shell_complete(ctx, param, incomplete)
+
+
 class Command(click.Command):
+    def __init__(self, *names: Any, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        for parameter in self.params:
+            if (parameter.metavar or "").startswith(_PATHS):
+                parameter.type = _PathText()
+
     def invoke(self, ctx: click.Context) -> Any:
         """Only deliberate refusals are caught: a bug keeps its traceback."""
         try:

@@ -8,7 +8,7 @@ import click
 from mlrecon._cli import flags as shared
 from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import show_fit, show_warnings, show_written
+from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written
 from mlrecon._cli.terminal import progress, say, shares_terminal
 from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted
@@ -58,7 +58,8 @@ def moments(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
         say(
             f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}", bold=True
         )
-        show_fit(log["series"][0])
+        say(noise_text(log["series"][0]))
+        show_climb(log["series"][0])
         show_written(counted(size["columns"], "coefficient"), paths)
     if show_warnings(log) and strict:
         sys.exit(EXIT_WARNED)

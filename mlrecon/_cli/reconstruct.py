@@ -45,8 +45,11 @@ def reconstruct(
 ) -> None:
     """Reconstruct a signal from the irregular, noisy samples in INPUT.
 
-    INPUT is a text table, an HDF5 or Parquet file, or - for standard input. No option is needed:
-    the columns, the noise and the bandwidth are found from the data.
+    No option is needed: the columns, the noise and the bandwidth are found from the data.
+
+    INPUT is a file, or - for standard input: a text table, JSON Lines, Parquet, HDF5, NeXus,
+    NetCDF, MATLAB, NumPy (npy, npz), JCAMP-DX, FITS or a workbook (xlsx, xls, ods). It may be
+    compressed with gzip, bzip2 or xz.
 
     \b
     Examples:

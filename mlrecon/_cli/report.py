@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mlrecon._cli.terminal import say, show_table, warn
+from mlrecon._core.log import StopReason
 from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._jobs.remarks import notes_of, warnings_in
 from mlrecon._jobs.words import counted, duration_text
@@ -18,6 +19,14 @@ _LEVEL_COLUMNS = {
     "tail_estimate": "tail",
     "threshold": "threshold",
     "stop_reason": "stop reason",
+}
+_ENDINGS = {
+    StopReason.NO_SIGNAL_ABOVE: "finer detail would only follow the noise",
+    StopReason.NOISE_REACHED: "what is left is no more than the noise",
+    StopReason.TOP_LEVEL: "it could go no finer",
+    StopReason.FIXED_LEVEL: "that level was asked for",
+    StopReason.STAGNATED: "it could get no closer to the data",
+    StopReason.ITERATION_LIMIT: "it ran out of iterations",
 }
 
 
@@ -37,29 +46,43 @@ def show_reconstruction(log: dict[str, Any]) -> None:
             joined = "running total" if log["options"].get("sum") else "rows"
             say(f"Method {entry['method']} passes through the {joined}, and gives no band.")
             continue
-        show_fit(entry, uneven=log["options"].get("transform") in ("log", "sqrt"))
-        if log["options"].get("time_transform"):
-            say(f"Bandwidth {entry['bandwidth']:.4g} cycles per decade of {source['time']}.")
-        else:
-            say(f"Bandwidth {bandwidth_text(entry['bandwidth'], source)}.")
+        say(_finding(entry, log))
         if figures := entry.get("validation"):
             say(validation_text(figures))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
         _show_jumps(entry["jumps"])
         _show_offsets(entry["offsets"])
+        show_climb(entry, dates=source["time_unit"] is not None)
     if (order := log["options"]["derivative"]) and source["time_unit"]:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
 
 
-def show_fit(entry: dict[str, Any], *, uneven: bool = False) -> None:
-    _show_levels(entry["levels"])
+def _finding(entry: dict[str, Any], log: dict[str, Any]) -> str:
+    source, bandwidth = log["input"], entry["bandwidth"]
+    if entry["stop_reason"] == StopReason.CONSTANT:
+        return "All values are equal."
+    if log["options"].get("time_transform"):
+        detail = f"up to {bandwidth:.4g} cycles per decade of {source['time']}"
+    elif source["time_unit"] and bandwidth:
+        detail = f"cycles as short as {duration_text(1 / bandwidth, True)}"
+    else:
+        detail = f"up to {bandwidth_text(bandwidth, source)}"
+    uneven = log["options"].get("transform") in ("log", "sqrt")
+    return f"Fitted a curve with {detail}. {noise_text(entry, uneven=uneven)}"
+
+
+def noise_text(entry: dict[str, Any], *, uneven: bool = False) -> str:
     origin = "estimated" if entry["noise_estimated"] else "given"
-    origin += ", at a typical value" * uneven
-    say(
-        f"Method {entry['method']} ended at level {entry['level']} ({entry['stop_reason']}). "
-        f"Noise {entry['noise']:.3g} ({origin})."
-    )
+    return f"Noise {entry['noise']:.3g} ({origin}{', at a typical value' * uneven})."
+
+
+def show_climb(entry: dict[str, Any], *, dates: bool = False) -> None:
+    """Where the method ended and why, above the table of its levels."""
+    reason = entry["stop_reason"]
+    ending = f"Method {entry['method']} ended at level {entry['level']}"
+    say(f"{ending}: {_ENDINGS[reason]}." if reason in _ENDINGS else f"{ending} ({reason}).")
+    _show_levels(entry["levels"], dates)
 
 
 def show_written(what: str, paths: Sequence[str]) -> None:
@@ -94,14 +117,19 @@ def bandwidth_text(bandwidth: float, source: dict[str, Any]) -> str:
     return f"{bandwidth:.4g} cycles per {unit}{cycle}"
 
 
-def _show_levels(levels: Sequence[dict[str, Any]]) -> None:
+def _show_levels(levels: Sequence[dict[str, Any]], dates: bool) -> None:
     if not levels:
         return
     keys = [key for key in _LEVEL_COLUMNS if levels[0][key] is not None]
     rows = [[_cell(level[key]) for key in keys] for level in levels]
+    headers = [_LEVEL_COLUMNS[key] for key in keys]
+    if dates:
+        headers[column := keys.index("bandwidth")] = "shortest cycle"
+        for row, level in zip(rows, levels, strict=True):
+            row[column] = duration_text(1 / level["bandwidth"], True) if level["bandwidth"] else "-"
     if (hidden := len(rows) - _FIRST_LEVELS - _LAST_LEVELS) > 4:
         rows[_FIRST_LEVELS:-_LAST_LEVELS] = [["...", *[""] * (len(keys) - 2), f"({hidden} more)"]]
-    show_table([_LEVEL_COLUMNS[key] for key in keys], rows, text_columns=[len(keys) - 1])
+    show_table(headers, rows, text_columns=[len(keys) - 1])
 
 
 def _show_jumps(jumps: Sequence[dict[str, Any]]) -> None:

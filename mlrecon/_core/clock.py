@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.errors import InputError
+from mlrecon._core.zones import Offset
 
 
 def as_times(times: ArrayLike) -> Array:
@@ -28,6 +29,16 @@ def as_times(times: ArrayLike) -> Array:
     raise InputError(
         f"the times have type {array.dtype}. Pass real numbers or numpy.datetime64 values."
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The time column that the series of one table share."""
+
+    name: str
+    ends: tuple[Array, Array]  # the first and the last time of any of them
+    utc_offset: Offset | None
+    unit: str | None = None  # of numbers that came with one, as astropy writes it
 
 
 @dataclass(frozen=True, eq=False)

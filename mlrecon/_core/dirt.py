@@ -20,7 +20,25 @@ _TICKS_PER_GAP = 10  # a jump's time is rounded no more coarsely than this
 
 @dataclass(frozen=True, kw_only=True)
 class Jump:
-    """At `time` the signal rises by `size`, whose standard error is `std`."""
+    """A sudden change of a signal's level, as in `Reconstruction.jumps`.
+
+    Attributes
+    ----------
+    time : number or numpy.datetime64
+        When it happens; in UTC if the samples had a time zone.
+    size : float or complex
+        How far the signal rises.
+    std : float
+        The standard error of `size`.
+
+    Examples
+    --------
+    >>> import numpy as np, mlrecon
+    >>> t = np.arange(40)
+    >>> y = 5 * (t >= 20) + np.random.default_rng(0).normal(0, 0.1, 40)
+    >>> [round(jump.size) for jump in mlrecon.reconstruct(t, y, jumps=19.5).jumps]
+    [5]
+    """
 
     time: Any  # a number, or a numpy.datetime64
     size: float | complex
@@ -29,10 +47,27 @@ class Jump:
 
 @dataclass(frozen=True, kw_only=True)
 class Offset:
-    """An instrument reads `value` above the curve, and one of its samples has this `noise`.
+    """How one instrument differs from the curve, as in `Reconstruction.offsets`.
 
-    Under the transform `log` it reads `factor` times the curve, and the other three hold where
-    the curve is at the median of the samples.
+    Attributes
+    ----------
+    value : float or complex
+        How far it reads above the curve.
+    std : float
+        The standard error of `value`.
+    noise : float
+        The standard deviation of one of its samples.
+    factor : float or None
+        Under the transform "log" it reads this many times the curve. The other three then hold
+        where the curve is at the median of the samples.
+
+    Examples
+    --------
+    >>> import numpy as np, mlrecon
+    >>> y = np.tile([0, 3], 20) + np.random.default_rng(0).normal(0, 0.1, 40)
+    >>> offsets = mlrecon.reconstruct(range(40), y, offset=["old", "new"] * 20).offsets
+    >>> round(offsets["new"].value - offsets["old"].value)
+    3
     """
 
     value: float | complex

@@ -26,10 +26,29 @@ class StopReason(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Level:
-    """One row of the log.
+    """One step of the climb from coarse to fine: a row of the log, as in a result's `levels`.
 
-    `bandwidth` is in cycles per unit of time (`None` for a moment problem). `residual`,
-    `tail_estimate`, `threshold` and `noise` are in the values' unit.
+    Attributes
+    ----------
+    level : int
+        The number of frequencies, basis functions or columns.
+    bandwidth : float or None
+        In cycles per unit of time. None for a moment problem.
+    iterations : int
+        How many the level took.
+    residual, tail_estimate, threshold, noise : float
+        In the values' unit: the misfit, the estimated signal above the level, the misfit that ends
+        the level, and one sample's standard deviation.
+    stop_reason : str
+        Why the level ended.
+    frame_bounds : (float, float) or None
+        The bounds that guarantee a stable reconstruction, where the space has them.
+
+    Examples
+    --------
+    >>> import numpy as np, mlrecon
+    >>> mlrecon.solve_moments(np.eye(4), [2, 1, 0, 0], noise=0.01).levels[-1].level
+    2
     """
 
     level: int

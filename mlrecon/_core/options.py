@@ -17,7 +17,7 @@ OUTLIERS = ("auto", "drop", "keep")
 TRANSFORMS = ("log", "sqrt", "degrees", "radians")
 TIME_TRANSFORMS = ("log",)
 
-_CHOICES = {
+CHOICES = {
     "method": METHODS,
     "space": SPACES,
     "stop": STOPS,
@@ -143,7 +143,7 @@ class Options:
             )
 
     def _check_values(self) -> None:
-        for name, choices in _CHOICES.items():
+        for name, choices in CHOICES.items():
             value = getattr(self, name)
             if value not in choices and (value is not None or name == "space"):
                 raise OptionError(f"{_flag(name)} {value} is unknown. Use {', '.join(choices)}.")

@@ -52,12 +52,9 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reconstruction(Outcome):
-    """A reconstructed signal. Call it with times to get its values.
+    """A reconstructed signal, at times that are numbers or `numpy.datetime64`.
 
-    `noise` is one sample's standard deviation in the values' unit. `bandwidth` is in cycles per
-    unit of time, which for dates is the second. `levels` holds one `Level` for each level tried.
-    `outliers` marks the samples that were set aside, in the input's order. `notes` name options
-    that may suit the samples better. `validation` says how well withheld samples were predicted.
+    The public class of this name, in `_library`, describes the attributes.
     """
 
     bandwidth: float

@@ -38,13 +38,7 @@ class SurfaceFit:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Surface(Outcome):
-    """A reconstructed map. Call it with `x` and `y`, which broadcast, to get its values.
-
-    `noise` is one sample's standard deviation in the values' unit. `bandwidths` holds the highest
-    resolved frequency along x and along y, in cycles per unit of each; `bandwidth` is None.
-    `outliers` marks the samples that were set aside, in the input's order. `track_offset` is the
-    standard deviation of the offsets that were taken out of flight lines or ship tracks, if any.
-    """
+    """A reconstructed map. The public class of this name, in `_library`, describes it."""
 
     bandwidths: tuple[float, float]
     track_offset: float | None

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
 from mlrecon._api.transforms import Rows
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
@@ -16,7 +17,7 @@ from mlrecon._core.threads import map_on_threads
 from mlrecon._io.dataset import Dataset, Listed
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format
-from mlrecon._io.write.table import Axis, Table
+from mlrecon._io.write.table import Table
 from mlrecon._io.write.traces import MOST_MEANS, Traces
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._io.dataset import Dataset, Listed, Series
@@ -12,7 +13,6 @@ from mlrecon._io.read import Groups, read_groups
 from mlrecon._io.write.log import make_log
 from mlrecon._io.write.long_table import long_table
 from mlrecon._io.write.spool import spool
-from mlrecon._io.write.table import Axis
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.chunks import Chunk, Failure, Group, Outcome

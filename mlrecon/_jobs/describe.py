@@ -10,6 +10,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._core.zones import Offset
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import Groups, read_dataset, read_groups
 from mlrecon._io.write.dates import in_coarsest_unit, plain_time
@@ -58,12 +59,16 @@ def prepare_series(dataset: Dataset, series: Series) -> Samples:
 
 
 def time_range(dataset: Dataset) -> tuple[Array, Array]:
-    """The first and the last time of any series; as days where no time has a time of day."""
     axes = {id(series.times): series.times for series in dataset.series}
-    ends = np.array([end for times in axes.values() for end in (times.min(), times.max())])
+    return ends_of(list(axes.values()), dataset.utc_offset)
+
+
+def ends_of(axes: Sequence[Array], utc_offset: Offset | None) -> tuple[Array, Array]:
+    """The first and the last of all these times; as days where none has a time of day."""
+    ends = np.array([end for times in axes for end in (times.min(), times.max())])
     ends = np.array([ends.min(), ends.max()])
     if ends.dtype.kind == "M":
-        days = dataset.utc_offset is None and all(map(_at_midnight, (ends, *axes.values())))
+        days = utc_offset is None and all(map(_at_midnight, (ends, *axes)))
         ends = in_coarsest_unit(ends, allow_days=days)
     return np.asarray(ends[0]), np.asarray(ends[1])
 

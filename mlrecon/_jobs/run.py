@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, BinaryIO
 
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Listed
 from mlrecon._io.read import read_dataset, read_times
@@ -12,7 +13,7 @@ from mlrecon._io.write.atomic import Writer, write_together
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.log import make_log
-from mlrecon._io.write.table import Axis, Table
+from mlrecon._io.write.table import Table
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import Traces
 from mlrecon._jobs.answer import answer, prepare

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Axis
 from mlrecon._core.fit import Accumulated
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
-from mlrecon._io.write.table import Axis, Column, StoredFit, Table
+from mlrecon._io.write.table import Column, StoredFit, Table
 from mlrecon._jobs.grid.coverage import Blanks, positions_of
 from mlrecon._jobs.grid.times import Grid
 

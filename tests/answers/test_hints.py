@@ -17,7 +17,7 @@ def poisson(rate):
 def remarks(t, y, **options):
     result = mlrecon.reconstruct(t, y, **options)
     return [
-        (kind, text[text.index("--") :].rstrip("."))
+        (kind, text[text.index("`") :].rstrip("."))
         for kind, texts in (("warning", result.warnings), ("note", result.notes))
         for text in texts
         if "transform" in text
@@ -25,24 +25,24 @@ def remarks(t, y, **options):
 
 
 WANTING = {
-    "wind": (EVEN, (40 * WAVE + 5 * NOISE) % 360, "warning", "--transform degrees"),
+    "wind": (EVEN, (40 * WAVE + 5 * NOISE) % 360, "warning", '`transform="degrees"`'),
     "phase": (
         EVEN,
         np.angle(np.exp(1j * (40 * EVEN + NOISE / 9))),
         "warning",
-        "--transform radians",
+        '`transform="radians"`',
     ),
-    "one wrap": (EVEN, (300 + 100 * EVEN + NOISE / 20) % 360, "note", "--transform degrees"),
+    "one wrap": (EVEN, (300 + 100 * EVEN + NOISE / 20) % 360, "note", '`transform="degrees"`'),
     "power law": (
         SPREAD,
         SPREAD**-1.5 * (1 + NOISE[:60] / 50),
         "warning",
-        "--transform log --time-transform log",
+        '`transform="log"` `time_transform="log"`',
     ),
-    "clean decay": (EVEN, np.exp(-9 * EVEN), "note", "--transform log"),
-    "low counts": (EVEN, poisson(1 + 0.8 * WAVE), "note", "--transform sqrt"),
-    "high counts": (EVEN, poisson(500 + 450 * WAVE), "note", "--transform sqrt"),
-    "sunshine": (EVEN, np.maximum(WAVE, 0) * (800 + 90 * NOISE), "note", "--transform sqrt"),
+    "clean decay": (EVEN, np.exp(-9 * EVEN), "note", '`transform="log"`'),
+    "low counts": (EVEN, poisson(1 + 0.8 * WAVE), "note", '`transform="sqrt"`'),
+    "high counts": (EVEN, poisson(500 + 450 * WAVE), "note", '`transform="sqrt"`'),
+    "sunshine": (EVEN, np.maximum(WAVE, 0) * (800 + 90 * NOISE), "note", '`transform="sqrt"`'),
 }
 CONTENT = {
     "a sine as high as a turn": (EVEN, 2.9 * WAVE + NOISE / 20),
@@ -64,17 +64,17 @@ def test_a_record_that_wants_a_transform_is_told_the_flag(name):
 @pytest.mark.parametrize("seed", range(6))
 def test_zeros_are_no_decades(seed):
     counts = np.random.default_rng(seed).poisson(5 * np.exp(-400 * (EVEN - 0.5) ** 2) + 0.2)
-    assert remarks(EVEN, counts, method="cgne") == [("note", "--transform sqrt")]
+    assert remarks(EVEN, counts, method="cgne") == [("note", '`transform="sqrt"`')]
 
 
 def test_more_decades_than_a_float_has_digits():
     found = remarks(EVEN, 10 ** (-30 * EVEN + NOISE / 100), method="cgne")
-    assert [flags for _, flags in found] == ["--transform log"]
+    assert [flags for _, flags in found] == ['`transform="log"`']
 
 
 def test_times_alone_can_span_decades():
     y = np.tanh(np.log(SPREAD)) + NOISE[:60] / 100
-    assert [flags for _, flags in remarks(SPREAD, y)] == ["--time-transform log"]
+    assert [flags for _, flags in remarks(SPREAD, y)] == ['`time_transform="log"`']
     assert remarks(SPREAD, y, time_transform="log") == []
 
 

@@ -173,14 +173,14 @@ def test_constant_values_and_dropped_rows(transform):
     [
         ([3, 0, 1, 0], {"transform": "log"}, r"index 1 is 0 \(the first of 2\).*sqrt"),
         ([3, 2, -1, 0], {"transform": "sqrt"}, "index 2 is -1, but"),
-        ([3, 2, 999, 0], {"transform": "degrees"}, "index 2 is 999.*--missing"),
+        ([3, 2, 999, 0], {"transform": "degrees"}, "index 2 is 999.*NaN"),
         ([3, 2, 90, 0], {"transform": "radians"}, "index 2 is 90"),
         ([3, 2, 1, 4], {"time_transform": "log"}, "time at index 3 is 0"),
         ([3, 2, 1, 4j], {"transform": "log"}, "complex"),
-        ([3, 2, 1, 4], {"transform": "log", "width": 1}, "--width does not apply"),
-        ([3, 2, 1, 4], {"transform": "sqrt", "offset": [0, 0, 1, 1]}, "--offset has no meaning"),
+        ([3, 2, 1, 4], {"transform": "log", "width": 1}, "`width` does not apply"),
+        ([3, 2, 1, 4], {"transform": "sqrt", "offset": [0, 0, 1, 1]}, "`offset` has no meaning"),
         ([3, 2, 1, 4], {"transform": "degrees", "noise": "5%"}, "in degrees"),
-        ([3, 2, 1, 4], {"time_transform": "log", "space": "trig", "period": 2}, "--period"),
+        ([3, 2, 1, 4], {"time_transform": "log", "space": "trig", "period": 2}, "`period`"),
         ([3, 2, 1, 4], {"transform": "exp"}, "unknown"),
     ],
 )
@@ -191,7 +191,7 @@ def test_what_a_transform_cannot_take_is_refused(y, options, cause):
 
 def test_what_a_transformed_result_cannot_give_is_refused():
     result = fitted("log time", 0, method="cgne")
-    with pytest.raises(mlrecon.OptionError, match="--spectrum does not apply"):
+    with pytest.raises(mlrecon.OptionError, match=r"`spectrum\(\)` does not apply"):
         result.spectrum()
     with pytest.raises(mlrecon.InputError, match="above zero"):
         result([1, -2])

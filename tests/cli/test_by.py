@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from pyarrow import parquet
 from stations import STATIONS, make_fatal, write_stations
 
-from mlrecon._cli import cli
+from mlrecon._cli.group import cli
 from mlrecon._jobs import by, chunks
 
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from driver import ROOT, SAMPLE_DATA, files, read_numbers, run, with_command_on_path, write_wave
 
-from mlrecon._cli import cli
+from mlrecon._cli.group import cli
 from mlrecon._core.log import StopReason
 
 REFERENCE = ROOT / "docs" / "commands.md"

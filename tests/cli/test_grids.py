@@ -120,5 +120,6 @@ def test_dates_and_numbers_do_not_mix():
 
 def test_with_dates_the_unit_of_time_is_named():
     told = run("reconstruct", write_dates(), "--derivative", 2, *CGNE).stderr
-    assert "cycles per second" in told
+    assert "cycles as short as" in told
+    assert "level  shortest cycle" in told
     assert "per second^2" in told

@@ -11,7 +11,7 @@ import pytest
 from driver import read_log, run
 
 import mlrecon
-from mlrecon._cli import cli
+from mlrecon._cli.group import cli
 
 # Written by version 1.0.0 from samples.csv with --points 20. They are never made anew.
 STORED = Path(__file__).parent / "format1"

@@ -6,7 +6,10 @@ import sys
 from contextlib import suppress
 
 import pytest
-from driver import CGNE, finish, sampled, start, write_csv
+from click.shell_completion import ShellComplete
+from driver import CGNE, SAMPLE_DATA, finish, run, sampled, start, write_csv
+
+from mlrecon._cli.group import cli
 
 
 def on_terminal(*arguments):
@@ -51,3 +54,37 @@ def test_text_to_text_loads_only_what_it_needs():
     loaded = loaded_by("reconstruct", "in.csv", "-o", "out.csv", *CGNE)
     assert "finufft" in loaded
     assert not loaded & {"scipy", "h5py", "pandas", "rich", "matplotlib", "dask"}
+
+
+def test_ctrl_c_during_start_up_prints_nothing():
+    script = """
+import signal, sys
+sys.addaudithook(lambda event, what: event == "import" and what[0] == sys.argv[1]
+                 and signal.raise_signal(signal.SIGINT))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from mlrecon._cli import main
+main()
+"""
+    for module in ("mlrecon._cli.process", "click"):
+        assert finish(start(module, command=[sys.executable, "-c", script]), 130) == ("", "")
+
+
+@pytest.mark.parametrize(
+    "words", ["reconstruct", "evaluate", "surface a --plot", "batch --out-dir"]
+)
+def test_the_shell_completes_paths(words):
+    completions = ShellComplete(cli, {}, "mlrecon", "").get_completions(words.split(), "i")
+    assert [each.type for each in completions] == ["file"]
+
+
+def test_the_summary_leads_with_plain_words():
+    lines = run("reconstruct", "in.csv").stderr.splitlines()
+    starts = [line.split()[0] for line in lines]
+    assert starts.index("Fitted") < starts.index("Method") == starts.index("level") - 1
+
+
+def test_a_table_of_a_plane_is_sent_to_surface():
+    survey = SAMPLE_DATA / "survey.csv"
+    assert "mlrecon surface" in run("inspect", survey, status=1).stderr
+    assert "mlrecon surface" in run("inspect", survey, "--time", "x", "--value", "gravity").stdout
+    assert "surface" not in run("inspect", "in.csv").stdout

@@ -136,7 +136,7 @@ def test_a_noise_level_that_is_never_reached_warns_and_keeps_a_sane_level(space)
 def test_max_level_ends_the_climb_and_is_named():
     result = mlrecon.reconstruct(*sampled(), method="cgne", noise=NOISE, max_level=5)
     assert [row.level for row in result.levels] == [1, 2, 3, 4, 5]
-    assert "--max-level" in result.warnings[0]
+    assert "`max_level`" in result.warnings[0]
 
 
 def test_a_level_too_low_for_the_signal_does_not_explode_in_a_gap():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from paper_problems import GRID, NOISE, jittered, sampled, sines, space_of
 
 import mlrecon
-from mlrecon._cli import cli
+from mlrecon._cli.group import cli
 from mlrecon._core.options import SPACES, STOPS
 from mlrecon._paper.iterations import ITERATIONS
 from mlrecon._spaces.matrix import MatrixSpace
@@ -136,7 +136,7 @@ def test_only_the_top_level_ends_a_climb_that_misses_the_noise(space, steps):
     assert [row.level for row in result.levels] == list(range(1, top + 1))
     assert sum(row.stop_reason == "iteration_limit" for row in result.levels) > top / 2
     assert (result.level, result.stop_reason) == (top, "top_level")
-    assert "omit --literal" in result.warnings[0]
+    assert "omit `literal=True`" in result.warnings[0]
 
 
 def test_moments_rise_by_one_column_and_keep_the_given_noise(steps, monkeypatch):

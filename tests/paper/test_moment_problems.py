@@ -83,7 +83,7 @@ def test_a_noise_level_that_is_never_reached_gives_way_to_the_estimate(shape):
 
 def test_landweber_says_when_it_is_too_slow():
     solution = solve_moments(*hausdorff(12, 6)[:2], noise=1e-6, method="landweber")
-    assert "--method cgne" in solution.warnings[0]
+    assert '`method="cgne"`' in solution.warnings[0]
 
 
 def test_a_fixed_level_is_least_squares_and_logs_its_frame_bounds():
@@ -159,7 +159,7 @@ def test_bad_input_names_the_cause(change, words):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"method": "auto"}, "cgne or landweber"), ({"level": 31}, "exceeds"), ({"tau": 1}, "--tau")],
+    [({"method": "auto"}, "cgne or landweber"), ({"level": 31}, "exceeds"), ({"tau": 1}, "`tau`")],
 )
 def test_impossible_options_name_the_cause(options, words):
     with pytest.raises(OptionError, match=words):
@@ -172,7 +172,7 @@ def test_amplified_noise_is_reported_where_no_moments_are_spare(shape):
     moments = matrix @ truth + 1e-4 * np.random.default_rng(1).standard_normal(shape[0])
     solution = solve_moments(matrix, moments, noise=1e-8)
     assert np.abs(solution.coefficients - truth).max() > 0.3
-    assert "Unless you are sure of --noise" in solution.warnings[0]
+    assert "Unless you are sure of `noise`" in solution.warnings[0]
     assert not solve_moments(matrix, moments, noise=1e-4).warnings
 
 

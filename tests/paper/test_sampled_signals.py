@@ -167,9 +167,9 @@ def test_a_bandwidth_chooses_the_lowest_level_that_holds_it(space):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"space": "sobolev", "order": 0.5}, "--order must be a number above 0.5"),
-        ({"space": "wavelet", "order": 2}, "only with --space sobolev"),
-        ({"space": "wavelet", "method": "auto"}, "--method cgne"),
+        ({"space": "sobolev", "order": 0.5}, "`order` must be a number above 0.5"),
+        ({"space": "wavelet", "order": 2}, 'only with `space="sobolev"`'),
+        ({"space": "wavelet", "method": "auto"}, '`method="cgne"`'),
         ({"space": "wavelet", "level": 40}, "exceed the limit"),
         ({"space": "wavelet-frame", "level": 10**12}, "exceed the limit"),
         ({"space": "sobolev", "level": 10**12}, "exceed the limit"),

@@ -84,7 +84,7 @@ def test_sigmas_weigh_the_samples_and_are_checked():
     values = hills(x, y) + sigma * np.random.default_rng(1).standard_normal(200)
     surface = reconstruct_surface(x, y, values, sigma=sigma)
     assert (rms(error(surface)) < 0.03, surface.warnings) == (True, ())
-    assert "--sigma" in reconstruct_surface(x, y, values, sigma=sigma / 20).warnings[0]
+    assert "`sigma`" in reconstruct_surface(x, y, values, sigma=sigma / 20).warnings[0]
 
 
 @pytest.mark.parametrize(("every", "size"), [(25, 6), (100, 1e7), (10, 6)])
@@ -95,7 +95,7 @@ def test_outliers_are_set_aside(every, size):
     surface = reconstruct_surface(x, y, values)
     assert np.array_equal(np.flatnonzero(surface.outliers), np.arange(3, 250, every))
     assert rms(error(surface)) < 0.04
-    assert "--outliers" in surface.warnings[0]
+    assert '`outliers="keep"`' in surface.warnings[0]
 
 
 def test_outliers_on_request():
@@ -151,7 +151,7 @@ def test_longitudes_across_a_seam(plain, west, seam):
         found = surface(west + 10 * INNER[0] + turns, 40 + 10 * INNER[1])
         np.testing.assert_allclose(found, plain(*INNER), atol=1e-5)
     unnamed = reconstruct_surface(longitudes, 40 + 10 * y, values, method="cgne", noise=9)
-    assert "--geographic" in unnamed.warnings[0]
+    assert "`geographic=True`" in unnamed.warnings[0]
 
 
 def test_what_cannot_be_trusted_is_said():
@@ -198,5 +198,5 @@ def test_unusable_requests(plain):
         plain([0.5, np.nan], 0.5)
     with pytest.raises(InputError, match=r"y\[:, None\]"):
         plain([0, 1], [0, 1, 2])
-    with pytest.raises(OptionError, match="--level does not apply"):
+    with pytest.raises(OptionError, match="`level` does not apply"):
         reconstruct_surface(X, Y, VALUES, level=3)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Clock
+from mlrecon._core.clock import Axis, Clock
 from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
 from mlrecon._core.result import Reconstruction
@@ -20,7 +20,6 @@ from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.pack import from_entry
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.hdf5 import CF_UNITS
-from mlrecon._io.write.table import Axis
 from mlrecon._spaces.series import FourierSeries
 from mlrecon._spaces.support import Support
 

@@ -1,8 +1,9 @@
-"""`load`: from a stored result to a signal."""
+"""The choice of one series in a stored result."""
 
 import os
 from collections.abc import Iterable, Mapping
 
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._core.result import Reconstruction
 from mlrecon._io.stored.results import StoredSeries, open_result
@@ -10,23 +11,17 @@ from mlrecon._io.stored.results import StoredSeries, open_result
 _LISTED = 8
 
 
-def load(
+def load_series(
     path: str | os.PathLike[str],
-    *,
-    name: str | None = None,
-    group: str | int | Mapping[str, str | int] | None = None,
-) -> Reconstruction:
-    """The reconstruction in an HDF5 file that `mlrecon reconstruct` wrote.
-
-    Where it holds several, `name` chooses the column and `group` the series of `--by`: by its
-    label, or by a label for each column. A result of mlrecon 1.0.0 has no band and no spectrum.
-
-    Raises `InputError` if the file is no such result, or if the choice is not one series.
-    """
+    name: str | None,
+    group: str | int | Mapping[str, str | int] | None,
+) -> tuple[Reconstruction, Axis, str, float | None]:
+    """The one series of this name and group: its fit, axis and name, and any given period."""
     with open_result(path) as stored:
         chosen = [each for each in stored.series if name in (None, each.name) and _in(each, group)]
         if len(chosen) == 1:
-            return stored.read(chosen[0])[0]
+            period = (stored.log or {}).get("options", {}).get("period")
+            return *stored.read(chosen[0]), chosen[0].name, period
         among = chosen or stored.series
         choices = [f"name= one of {_listed(each.name for each in among)}"]
         if among[0].group:

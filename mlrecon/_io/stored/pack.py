@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Clock, LogClock
+from mlrecon._core.clock import Axis, Clock, LogClock
 from mlrecon._core.dirt import jumps_of, offsets_of
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Validation
 from mlrecon._core.log import Level
@@ -18,7 +18,7 @@ from mlrecon._core.signal import Signal
 from mlrecon._io.stored.bundle import bundled, unbundled
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
-from mlrecon._io.write.table import Axis, StoredFit
+from mlrecon._io.write.table import StoredFit
 
 _SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
 _CURVE = "curve_"
@@ -107,7 +107,9 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
     )
     signal = Signal(samples, fit, _SCALES[transform.pop("kind")](**transform), facts["has_samples"])
     first, last = map(_time, facts["axis"]["ends"])
-    axis = Axis(facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"])
+    axis = Axis(
+        facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"], facts["axis"].get("unit")
+    )
     return from_entry(entry, signal, _mask(parts.get("outlier_rows"), facts["rows"])), axis
 
 

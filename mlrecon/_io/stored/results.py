@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.result import Reconstruction, signal_of
@@ -21,7 +22,6 @@ from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients
 from mlrecon._io.stored.pack import restored
 from mlrecon._io.write.hdf5 import PARTS
-from mlrecon._io.write.table import Axis
 
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, StopIteration)
 _MAKE_ONE = "Write one with: mlrecon reconstruct INPUT -o RESULT.h5"

@@ -5,6 +5,13 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.zones import Offset, offsets_at, readings_at
 
+_CYCLE_UNITS = (("year", 31_556_952), ("day", 86400), ("hour", 3600), ("minute", 60))  # seconds
+
+
+def cycle_unit(hertz: float) -> tuple[str, int]:
+    """The longest unit of time that holds under a hundred such cycles, and its seconds."""
+    return next((unit for unit in _CYCLE_UNITS if hertz * unit[1] < 100), ("second", 1))
+
 
 def offset_text(utc_offset: int) -> str:
     hours, minutes = divmod(abs(utc_offset) // 60, 60)

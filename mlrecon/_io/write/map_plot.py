@@ -1,5 +1,6 @@
 """The picture of a map: the map with its samples; the band; the spectrum; the levels."""
 
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,28 +22,48 @@ _SPECTRUM_DECADES = 8
 def write_map_plot(grid: Map, surface: Surface, file_format: str, stream: BinaryIO) -> None:
     x, y, layers = _raster(grid, surface)
     names = [short(column.name) for column in grid.columns]
-    aspect = 1 / survey_of(surface).chart.aspect
-    shape = aspect * np.ptp(y) / np.ptp(x)
-    to_scale = 1 / _MOST_STRETCH < shape < _MOST_STRETCH
-    height = 9 * float(np.clip(shape, 0.4, 1)) if to_scale else 7
+    aspect = _aspect(surface, x, y)
+    height = 9 * float(np.clip(aspect * np.ptp(y) / np.ptp(x), 0.4, 1)) if aspect else 7
     with drawing(file_format, stream) as figure:
         figure.set_size_inches(11, height + 3.6)
         rows = figure.add_gridspec(2, height_ratios=[height, 3.6])
         upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         main, small = upper.subplots(), lower.subplots(1, len(layers) + 1)
-        _draw_layer(main, x, y, layers[0], names[2], cmap="viridis")
-        _draw_contours(main, x, y, layers[0])
-        _draw_samples(main, surface, x)
+        _draw_map(main, surface, x, y, layers[0], names)
         main.set_title(f"{names[2]}: {surface.method}, noise {surface.noise:.3g}", parse_math=False)
         if len(layers) > 1:
             _draw_layer(small[0], x, y, layers[1], None, cmap="magma_r", norm=_norm(layers[1]))
             small[0].set_title("Standard error")
-        for axes in (main, small[0])[: len(layers)]:
-            axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect=aspect if to_scale else "auto")
-            axes.set_xlabel(names[0], parse_math=False)
-            axes.set_ylabel(names[1], parse_math=False)
+            _frame(small[0], surface, x, y, names)
         _draw_spectrum(small[-2], surface, names)
         draw_levels(small[-1], surface)
+
+
+def draw_surface(axes: Axes, surface: Surface, names: Sequence[str]) -> None:
+    """The map over its samples' region. `names` are those of x, y and the values."""
+    x, y = (np.linspace(low, high, _PIXELS) for low, high in survey_of(surface).chart.bounds)
+    _draw_map(axes, surface, x, y, surface(x, y[:, None]), list(map(short, names)))
+
+
+def _draw_map(
+    axes: Axes, surface: Surface, x: Floats, y: Floats, values: Floats, names: list[str]
+) -> None:
+    _draw_layer(axes, x, y, values, names[2], cmap="viridis")
+    _draw_contours(axes, x, y, values)
+    _draw_samples(axes, surface, x)
+    _frame(axes, surface, x, y, names)
+
+
+def _frame(axes: Axes, surface: Surface, x: Floats, y: Floats, names: list[str]) -> None:
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect=_aspect(surface, x, y) or "auto")
+    axes.set_xlabel(names[0], parse_math=False)
+    axes.set_ylabel(names[1], parse_math=False)
+
+
+def _aspect(surface: Surface, x: Floats, y: Floats) -> float | None:
+    """That which draws the map to scale; None if it would be too long."""
+    aspect = 1 / survey_of(surface).chart.aspect
+    return aspect if 1 / _MOST_STRETCH < aspect * np.ptp(y) / np.ptp(x) < _MOST_STRETCH else None
 
 
 def _raster(grid: Map, surface: Surface) -> tuple[Floats, Floats, Floats]:

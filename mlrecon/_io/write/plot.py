@@ -11,6 +11,7 @@ from matplotlib.gridspec import SubplotSpec
 from mlrecon._core.options import PLAIN_DEGREES
 from mlrecon._core.result import fitted_spectrum
 from mlrecon._core.scales import LogScale, RootScale
+from mlrecon._io.write.dates import cycle_unit
 from mlrecon._io.write.panels import CURVE, draw_levels, draw_spectrum, drawing, short
 from mlrecon._io.write.timeline import (
     TimeAxis,
@@ -37,6 +38,17 @@ def write_plot(first: Sequence[Traces], total: int, file_format: str, stream: Bi
             _draw_series(figure, blocks[index], heights[index], traces, windows[index])
         if total > len(shown):
             figure.suptitle(f"The first {len(shown)} of {total:,} series")
+
+
+def draw_fit(axes: Axes, traces: Traces, window: tuple[float, float]) -> None:
+    """The samples and the curve between two positions, with a legend above them."""
+    axis = TimeAxis(traces)
+    draw_signal(axes, axis, window)
+    axis.decorate(axes, window)
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0, borderpad=0,
+        columnspacing=1, handlelength=1.5, handletextpad=0.5, frameon=False,
+    )  # fmt: skip
 
 
 def _has_diagnostics(traces: Traces) -> bool:
@@ -74,20 +86,16 @@ def _draw_series(
     axis, (whole, *details) = TimeAxis(traces), windows
 
     signal = figure.add_subplot(rows[0, :])
-    draw_signal(signal, axis, whole)
+    draw_fit(signal, traces, whole)
     signal.set_title(_title(traces), parse_math=False)
-    signal.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0, borderpad=0,
-        columnspacing=1, handlelength=1.5, handletextpad=0.5,
-    )  # fmt: skip
     if not _has_diagnostics(traces):
-        axis.decorate(signal, whole)
         if traces.summed and (totals := traces.means()):
             draw_totals(below := figure.add_subplot(rows[1, :]), axis, totals)
             axis.decorate(below, whole)
         return
     residuals = figure.add_subplot(rows[1, :], sharex=signal)
     _draw_residuals(residuals, axis, whole)
+    signal.set_xlabel("")
     signal.tick_params(labelbottom=False, which="both")
     signal.xaxis.offsetText.set_visible(False)
 
@@ -97,9 +105,12 @@ def _draw_series(
         axis.decorate(detail, window)
 
     unit = f"{'decade' if traces.signal.log_time else 'unit'} of {traces.axis.name}"
-    unit = "second" if traces.samples.clock.dates else short(unit)
+    frequencies, density = fitted_spectrum(traces.signal)
+    if traces.samples.clock.dates:
+        unit, seconds = cycle_unit(traces.result.bandwidth)
+        frequencies, density = frequencies * seconds, density / seconds
     spectrum = figure.add_subplot(rows[-1, 0])
-    draw_spectrum(spectrum, *fitted_spectrum(traces.signal), unit)
+    draw_spectrum(spectrum, frequencies, density, short(unit))
     spectrum.set_title(f"Spectrum{_FITTED.get(type(traces.signal.scale), '')}")
     draw_levels(figure.add_subplot(rows[-1, 1]), traces.result)
 

@@ -9,15 +9,6 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.zones import Offset
 
 
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """The time column that the series of one table share."""
-
-    name: str
-    ends: tuple[Array, Array]  # the first and the last time of any of them
-    utc_offset: Offset | None
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StoredFit:
     """The function behind a column, which only HDF5 has room for."""

@@ -1,6 +1,8 @@
 """The panels that run along the record: the curve and its band, samples, outliers and jumps."""
 
 from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -8,8 +10,6 @@ from matplotlib.axes import Axes
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.scales import AngleScale, LogScale
-from mlrecon._core.zones import offsets_at
-from mlrecon._io.write.dates import offset_text
 from mlrecon._io.write.panels import ACCENT, CURVE, SAMPLES, draw_range, scale_for, short
 from mlrecon._io.write.traces import Range, Traces, envelope
 
@@ -28,18 +28,18 @@ class TimeAxis:
     def at(self, positions: Floats) -> Array:
         if self._relative:
             return positions * self.traces.samples.clock.span
-        times = self.traces.times_at(positions)
-        return times + np.timedelta64(self._offset, "s") if self._offset else times
+        return self.traces.times_at(positions)
 
     def decorate(self, axes: Axes, window: tuple[float, float]) -> None:
         clock, label = self.traces.samples.clock, short(self.traces.axis.name)
         if self._relative:
             label += f" ({'seconds ' * clock.dates}after {clock.origin}{'Z' * self._zoned})"
         elif clock.dates:
-            locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+            zone = self._zone
+            locator = dates.AutoDateLocator(zone)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-            label += f" (UTC{offset_text(self._offset)})" * self._zoned
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+            label += f" ({zone})" * self._zoned
         elif self.traces.signal.log_time:
             axes.set_xscale("log")
         margin = (window[1] - window[0]) / 200
@@ -56,10 +56,10 @@ class TimeAxis:
         return self.traces.axis.utc_offset is not None
 
     @property
-    def _offset(self) -> int:
-        """That of the first sample, all along: the axis must not fold where the clocks change."""
-        axis = self.traces.axis
-        return int(offsets_at(axis.utc_offset, axis.ends[0])) if axis.utc_offset else 0
+    def _zone(self) -> tzinfo:
+        """The ticks are readings of its clock. The axis itself is in UTC, so it never folds."""
+        zone = self.traces.axis.utc_offset or 0
+        return ZoneInfo(zone) if isinstance(zone, str) else timezone(timedelta(seconds=zone))
 
 
 def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None:

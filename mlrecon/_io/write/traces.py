@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.clock import Axis
 from mlrecon._core.dirt import expected_levels, instrument_levels
 from mlrecon._core.fit import Accumulated, Piecewise
 from mlrecon._core.means import means
@@ -14,7 +15,6 @@ from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import BAND_WIDTH, AngleScale, LogScale, RootScale
 from mlrecon._core.signal import Signal
-from mlrecon._io.write.table import Axis
 
 MOST_SERIES = 8
 MOST_MEANS = 600

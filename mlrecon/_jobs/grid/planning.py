@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.samples import Samples
 from mlrecon._io.dataset import Listed
 from mlrecon._io.write.dates import plain_time
-from mlrecon._io.write.table import Axis
 from mlrecon._jobs.grid.coverage import step_allowance
 from mlrecon._jobs.grid.ticks import exact
 from mlrecon._jobs.grid.times import Grid, GridOptions

@@ -6,6 +6,7 @@ import queue
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from importlib import import_module
 from itertools import islice
 from typing import Any
 from uuid import uuid4
@@ -152,7 +153,7 @@ def _entry_point() -> Callable[[str, bytes], tuple[str | None, bytes]]:
 
     def run_if_same_version(wanted: str, task: bytes) -> tuple[str | None, bytes]:
         try:
-            from mlrecon import __version__ as installed
+            installed = import_module("mlrecon").__version__
         except ImportError:
             return None, b""
         return installed, pickle.dumps(pickle.loads(task).run()) if installed == wanted else b""

@@ -16,7 +16,7 @@ from mlrecon._io.read.columns.doubts import cut_short_warnings, packed_warnings
 from mlrecon._io.read.columns.join import join_times, on_clock_of
 from mlrecon._io.read.columns.mixture import mixture_warnings, suspects_among
 from mlrecon._io.read.columns.quality import quality_columns, quality_notes
-from mlrecon._io.read.columns.refusal import UnclearError, full_refusal
+from mlrecon._io.read.columns.refusal import UnclearError, full_refusal, surface_notes
 from mlrecon._io.read.columns.rows import Rows
 from mlrecon._io.read.columns.where import Condition
 from mlrecon._io.read.columns.wide import as_long
@@ -131,6 +131,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         + [column.name or "group" for column in choice.by]
     )
     notes = (*choice.notes, *table.notes, *(column.remark for column in used))
+    notes += tuple(surface_notes(table, selection))
     common = Dataset(
         source=table.source,
         time_name=time_name,

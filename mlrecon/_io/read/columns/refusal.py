@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read import names
 from mlrecon._io.read.columns.lookup import as_flag, preview_table
 from mlrecon._io.read.table import Table
 
@@ -49,5 +50,15 @@ def full_refusal(
     advice += ", or other columns:" if unclear.likeliest else ":"
     return InputError(
         f"{', and '.join(reasons)}. {advice}{preview_table(table.columns)}"
-        + "".join(f"\n{line}" for line in further)
+        + "".join(f"\n{line}" for line in (*further, *surface_notes(table, selection)))
     )
+
+
+def surface_notes(table: Table, selection: Selection) -> list[str]:
+    """For a table with two coordinates and a value, and no column that is plainly of times."""
+    numbers = [column for column in table.columns if column.kind == "number" and not column.implied]
+    axes = {names.plane_axis(column.name): column for column in numbers if not column.constant}
+    timed = any(c.kind == "date" or names.is_plainly_time(c.name) for c in table.columns)
+    if timed or selection.by or len(numbers) < 3 or not {"x", "y"} <= set(axes):
+        return []
+    return [f"For a map over {axes['x'].shown} and {axes['y'].shown}, use mlrecon surface."]

@@ -1,0 +1,80 @@
+"""From held samples and keywords to a fit. `reconstruct` and `resample` share it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlrecon._api.signals import reconstruct_samples
+from mlrecon._api.transforms import Rows
+from mlrecon._core.clock import Axis
+from mlrecon._core.errors import OptionError
+from mlrecon._core.options import Options
+from mlrecon._core.result import Reconstruction
+from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._jobs.describe import ends_of
+from mlrecon._library.times import Times, lengths, on_axis
+from mlrecon._library.values import as_array, flattened, in_unit, sample_column, split_unit
+
+# The keywords that hold something for each sample, or map names to such columns. `resample` also
+# takes them by a column's name, and cuts them to each group and pixel. All others are `Options`.
+COLUMNS = ("sigma", "width", "offset", "censored")
+NAMED_COLUMNS = ("using",)
+
+
+class Ready(NamedTuple):
+    """One series, checked and not yet fitted."""
+
+    samples: Samples
+    options: Options
+    rows: Rows
+    axis: Axis
+
+    def fit(self) -> Reconstruction:
+        return reconstruct_samples(self.samples, self.options, rows=self.rows)
+
+
+def ready(times: Times, y: Any, keywords: Mapping[str, Any], time_name: str = "t") -> Ready:
+    """`keywords` are any of those of `reconstruct`, and `sum`."""
+    unit = split_unit(y)[1]
+    options = options_from(keywords, times, unit)
+    t, values = flattened(times.values), sample_column(np.nan if y is None else y, unit, "y")
+    assert values is not None
+    sigma = sample_column(keywords.get("sigma"), unit, "sigma")
+    width, offset = keywords.get("width"), keywords.get("offset")
+    if width is not None:
+        width = flattened(as_array(lengths(width, times, "width"), "width"))
+    if offset is not None:
+        offset = flattened(as_array(offset, "offset"))
+    samples = prepare_samples(t, values, sigma, width, offset)
+    ends = ends_of([t if samples.rows is None else t[samples.rows]], times.zone)
+    axis = Axis(time_name, ends, times.zone, times.unit)
+    options = replace(options, jumps=_known_jumps(keywords.get("jumps"), axis))
+    return Ready(samples, options, Rows(t, values, sigma), axis)
+
+
+def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = None) -> Options:
+    """Without the times of known jumps, which need the samples' axis."""
+    given = {key: each for key, each in keywords.items() if key not in COLUMNS + NAMED_COLUMNS}
+    jumps = given.pop("jumps", None)
+    switch = isinstance(jumps, bool | np.bool_)
+    if given.get("period") is not None:
+        given["period"] = lengths(given["period"], times, "period")
+    given["noise"] = in_unit(given.get("noise"), unit, "noise")
+    options = Options(**given, no_jumps=switch and not jumps)
+    if switch and jumps:
+        options.require_auto("--jump")
+    options.check_columns(
+        **{name: keywords.get(name) is not None for name in ("sigma", "width", "offset")}
+    )
+    return options
+
+
+def _known_jumps(jumps: Any, axis: Axis) -> tuple[Any, ...]:
+    if jumps is None or isinstance(jumps, bool | np.bool_):
+        return ()
+    times = on_axis(jumps, axis).ravel()
+    if not np.isfinite(times).all():
+        raise OptionError("a time in --jump is missing or not finite. Leave it out.")
+    return tuple(times)

@@ -1,0 +1,147 @@
+"""`resample`: the command's whole job, for the objects of pandas and xarray."""
+
+from __future__ import annotations  # so that help() shows the names of the types
+
+import inspect
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
+from mlrecon._library.reconstruct import Duration, reconstruct
+from mlrecon._library.request import Request
+from mlrecon._library.result import TimeLike
+from mlrecon._library.values import package_of
+from mlrecon._library.wording import all_with_keywords, errors_with_keywords, warn
+
+
+def resample(
+    data: Any,
+    step: Duration | None = None,
+    *,
+    time: Hashable | None = None,
+    value: Hashable | list[Hashable] | None = None,
+    by: Hashable | list[Hashable] | None = None,
+    dim: Hashable | None = None,
+    points: int | None = None,
+    at: TimeLike | None = None,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    max_gap: Duration | None = None,
+    average: bool = False,
+    sum: bool = False,
+    align: bool = False,
+    derivative: int = 0,
+    **keywords: Any,
+) -> Any:
+    """Put irregular, noisy samples on a regular grid, with standard errors.
+
+    It gives the numbers that the command `mlrecon reconstruct` writes.
+
+    Parameters
+    ----------
+    data : pandas.Series, pandas.DataFrame or xarray.DataArray
+        Each numeric column, or each pixel, is one series. Missing values are dropped.
+    step : length of time, optional
+        The grid's step: a timedelta, or text such as "15min", "1d" or "1mo"; a number if the times
+        are numbers. By default the grid is fine enough for the detail that is found.
+    time : name, optional
+        The column or the level of the index that holds the times. By default, the index.
+    value : name or list of names, optional
+        The columns to resample. By default, all numeric ones that have no other role.
+    by : name or list of names, optional
+        One series for each label in these columns. By default, the other levels of the index.
+    dim : name, optional
+        A DataArray's dimension of time. By default, the only one that holds dates.
+    points : int, optional
+        In place of `step`: so many points from start to end, both included.
+    at : times, optional
+        In place of `step`: these very times.
+    start, end : time, optional
+        Where the grid starts and ends. By default, at the first and the last sample.
+    max_gap : length of time, optional
+        Leave points NaN in gaps longer than this, or farther than this past an end.
+    average : bool, default False
+        Give the mean from each time to the next step.
+    sum : bool, default False
+        Take each value as an amount since the row before, and give the total of each step.
+    align : bool, default False
+        Start on a whole multiple of `step`, such as a full hour or local midnight.
+    derivative : int, default 0
+        Give this derivative; with dates, per second. With `average`, 1 gives the mean rate.
+    **keywords : optional
+        Any keyword of `reconstruct`. One that holds something for each sample, such as `sigma`,
+        may be the name of a column or of a coordinate.
+
+    Returns
+    -------
+    pandas.DataFrame or xarray.Dataset
+        The labels of `by`, then `<name>` and its standard error `<name>_std` for each series, by
+        time in the input's zone. A chunked DataArray gives a lazy Dataset, and a pixel without
+        samples is NaN. Any advice is in `attrs["notes"]`.
+
+    Raises
+    ------
+    InputError
+        If no series can be used.
+    OptionError
+        If a keyword is impossible, or does not apply beside the others.
+
+    Warns
+    -----
+    MlreconWarning
+        For each reason to distrust the result, and for each series that is left out.
+
+    See Also
+    --------
+    reconstruct : The fit of one series, to be called at any times. It cites the method.
+
+    Examples
+    --------
+    >>> import pandas as pd, mlrecon
+    >>> times = pd.to_datetime(["2024-05-01 00:00", "2024-05-01 06:00", "2024-05-03 00:00"])
+    >>> watts = pd.Series([800, 0, 0], times, name="watts")
+    >>> mlrecon.resample(watts, "1d", average=True, method="hold").round()
+                watts
+    2024-05-01  200.0
+    2024-05-02    0.0
+    """
+    grid = {
+        "step": step, "points": points, "at": at, "start": start, "end": end,
+        "max_gap": max_gap, "average": average, "sum": sum, "align": align,
+    }  # fmt: skip
+    choice = {"time": time, "value": value, "by": by}
+    known = inspect.signature(reconstruct).parameters
+    for name in keywords:
+        if name not in known or known[name].kind != inspect.Parameter.KEYWORD_ONLY:
+            raise TypeError(f"resample() got an unexpected keyword argument {name!r}")
+    request_for = partial(Request.of, given=grid, derivative=derivative, keywords=keywords)
+    kinds = {(package_of(data), kind.__name__) for kind in type(data).__mro__}
+    with errors_with_keywords():
+        if kinds & {("pandas", "Series"), ("pandas", "DataFrame")}:
+            from mlrecon._library.frames import resample_frame
+
+            _refuse({"dim": dim}, "a DataArray")
+            result, log = resample_frame(data, choice, keywords, request_for)
+        elif ("xarray", "DataArray") in kinds:
+            from mlrecon._library.cubes import resample_cube
+
+            _refuse(choice, "a Series or a DataFrame")
+            result, log = resample_cube(data, dim, keywords, request_for)
+        else:
+            raise InputError(
+                "resample takes a Series, a DataFrame or a DataArray, but got "
+                f"{type(data).__name__}. Of a Dataset, pass one variable. "
+                "For plain arrays, use reconstruct."
+            )
+    warn([*warnings_in(log), *errors_of(log)])
+    if notes := all_with_keywords(notes_of(log)):
+        result.attrs["notes"] = list(notes)
+    return result
+
+
+def _refuse(keywords: dict[str, Any], kind: str) -> None:
+    for name, given in keywords.items():
+        if given is not None:
+            raise OptionError(f"`{name}` applies only to {kind}. Leave it out.")

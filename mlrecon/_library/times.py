@@ -1,0 +1,191 @@
+"""Times and lengths of time as people hold them, as the numbers and UTC dates of `_core`."""
+
+import datetime
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Axis, as_times
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at
+from mlrecon._io.read import parse_duration
+from mlrecon._io.read.cells.dates import parse_dates
+from mlrecon._library.values import (
+    as_array,
+    as_numbers,
+    converted,
+    is_missing,
+    package_of,
+    split_unit,
+)
+
+_ISO = re.compile(r"\d{4}-\d\d|\d{8}T")
+_SECONDS = "s"
+
+
+class Times(NamedTuple):
+    values: Array  # numbers, or dates; those in UTC if there is a zone
+    zone: Offset | None = None
+    unit: str | None = None  # of numbers, as astropy writes it
+
+
+def held_times(given: Any) -> Times:
+    """Lengths of time become seconds, and a period its first instant."""
+    package = package_of(given)
+    if package == "astropy" and hasattr(given, "jd1"):
+        return _from_astropy(given)
+    if package == "pyarrow" and hasattr(given, "type"):
+        return _from_arrow(given)
+    if package == "pandas" and (found := _from_pandas(given)):
+        return found
+    given, unit = split_unit(given)
+    array = as_numbers(given, "the times")
+    if array.dtype.kind in "OU":
+        return _from_items(array)
+    zone = getattr(getattr(given, "dtype", None), "time_zone", None)  # as in Polars
+    unit = _SECONDS if array.dtype.kind == "m" else unit
+    return Times(as_times(array), zone and known_zone(zone), unit)
+
+
+def on_axis(given: Any, axis: Axis, *, local: bool = True) -> Array:
+    """The times as the samples' `axis` holds them.
+
+    Dates without a zone are readings of the samples' clock if they are `local`, and else in UTC.
+    numpy's own dates are always in UTC, as those that pandas hands out are.
+    """
+    times, zone, unit = held_times(given)
+    dates = axis.ends[0].dtype.kind == "M"
+    if times.dtype.kind != "M":
+        if unit is None or dates or (axis.unit is None and _is_numpy(given, "m")):
+            return times
+        return np.asarray(converted(times, unit, axis.unit, "the times"))
+    if dates and zone and axis.utc_offset is None:
+        raise InputError(
+            "these times have a time zone, but the samples' dates have none. "
+            "Pass both with a zone, or both without."
+        )
+    if zone is None and axis.utc_offset and local and not _is_numpy(given, "M"):
+        return instants_of(axis.utc_offset, times.ravel())[0].reshape(times.shape)
+    return times
+
+
+def lengths(given: Any, like: Times, name: str) -> Any:
+    """Lengths of time in the unit of the times `like`, which for dates is the second."""
+    dates = like.values.dtype.kind == "M"
+    target = _SECONDS if dates else like.unit
+    if isinstance(given, str):
+        given = parse_duration(given, target is not None, f"--{name}")
+        return given if target is None else converted(given, _SECONDS, target, name)
+    numbers, _, unit = held_times(given)
+    if numbers.dtype.kind == "M":
+        raise OptionError(f"--{name} is a length of time, not a date.")
+    if unit is not None and (target is not None or not _is_numpy(given, "m")):
+        numbers = converted(numbers, unit, target, name)
+    return numbers if np.ndim(numbers) else numbers.item()
+
+
+def _is_numpy(given: Any, kind: str) -> bool:
+    """Whether it is numpy's own date (M) or length (m), or holds nothing else."""
+    held = isinstance(given, np.ndarray | np.generic | list | tuple)
+    held = held or package_of(given) == "xarray" or (kind == "m" and hasattr(given, "dtype"))
+    return held and np.asarray(given).dtype.kind == kind
+
+
+def _from_astropy(given: Any) -> Times:
+    if hasattr(given, "to_value") and hasattr(given, "sec"):
+        return Times(as_times(given.sec), unit=_SECONDS)
+    try:
+        return Times(as_times(given.utc.datetime64), 0)
+    except Exception as error:  # a local scale and a leap second each have a class of their own
+        raise InputError(f"this Time has no date in UTC ({error}). Pass its .mjd.") from None
+
+
+def _from_arrow(given: Any) -> Times:
+    import pyarrow as pa
+
+    single = isinstance(given, pa.Scalar)
+    array = (pa.array([given]) if single else given).to_numpy(zero_copy_only=False)
+    times = held_times(array.reshape(()) if single else array)
+    zone = getattr(given.type, "tz", None)
+    return times._replace(zone=known_zone(zone) or 0) if zone else times
+
+
+def _from_pandas(given: Any) -> Times | None:
+    """Of the columns whose type numpy lacks."""
+    import pandas as pd
+
+    dtype = getattr(given, "dtype", None)
+    if isinstance(dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        return _from_arrow(pa.array(given))
+    if isinstance(dtype, pd.PeriodDtype):
+        return Times(pd.PeriodIndex(given).to_timestamp().to_numpy())
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        dates = pd.DatetimeIndex(given)
+        return Times(dates.tz_convert(None).to_numpy(), _zone_of(dates.min()))
+    return None
+
+
+def _zone_of(moment: Any) -> Offset:
+    """Its zone's name, as zoneinfo, pytz and dateutil keep it; or else its offset."""
+    if is_missing(moment):
+        return 0
+    names = (getattr(moment.tzinfo, key, None) for key in ("key", "zone", "_filename"))
+    name = next((name for name in names if isinstance(name, str)), "").rpartition("zoneinfo/")[2]
+    zone = known_zone(name) if name else None
+    return round(moment.utcoffset().total_seconds()) if zone is None else zone
+
+
+def _from_items(array: Array) -> Times:
+    items = [None if is_missing(item) else item for item in as_array(array, "the times").flat]
+    present = [item for item in items if item is not None]
+    if present and all(isinstance(item, datetime.timedelta | np.timedelta64) for item in present):
+        seconds = [np.nan if item is None else _seconds(item) for item in items]
+        return Times(np.reshape(seconds, array.shape), unit=_SECONDS)
+    texts = ["" if item is None else _iso_text(item) for item in items]
+    if not present:
+        return Times(np.empty(array.shape))
+    try:
+        cells = parse_dates(texts, "ymd", ("", "NaT"), "the times")
+    except InputError:
+        raise InputError("only some of the times have a time zone. Give all of them one.") from None
+    for text, absent in zip(texts, np.isnat(cells.values), strict=True):
+        if absent and text not in ("", "NaT"):
+            raise InputError(f"{text[:40]!r} is no date. Write it as in 2024-01-31T12:00.")
+    zone = cells.utc_offset
+    if zone is not None and getattr(present[0], "tzinfo", None):
+        zone = _zone_of(present[0])
+    return Times(cells.values.reshape(array.shape), zone)
+
+
+def _seconds(length: Any) -> float:
+    exact = length.to_timedelta64() if hasattr(length, "to_timedelta64") else length
+    return float(np.timedelta64(exact) / np.timedelta64(1, "s"))
+
+
+def _iso_text(item: Any) -> str:
+    item = getattr(item, "start_time", item)
+    text = item.isoformat() if isinstance(item, datetime.date) else item
+    if isinstance(text, str | np.datetime64):
+        text = str(text).strip()
+        if text in ("", "NaT") or _ISO.match(text):
+            return text
+    shown = repr(str(item) if isinstance(item, str) else item)[:60]
+    raise InputError(
+        f"{shown} is no time. Pass numbers, dates or ISO text such as 2024-01-31T12:00, "
+        "all of one kind."
+    )
+
+
+def leaves_its_offset(given: Any, times: Times) -> bool:
+    """Whether a column's zone has no name that is known, and yet changes its offset."""
+    if not isinstance(times.zone, int) or getattr(getattr(given, "dtype", 0), "tz", None) is None:
+        return False
+    import pandas as pd
+
+    shifts = pd.DatetimeIndex(given).tz_localize(None).to_numpy() - times.values
+    usual = offsets_at(times.zone, times.values).astype("timedelta64[s]")
+    return bool((shifts != usual)[~np.isnat(shifts)].any())
