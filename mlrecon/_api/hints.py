@@ -1,4 +1,4 @@
-"""Signs that the samples want a transform. Each hint names the flag.
+"""Signs that the samples want a transform, or the method `hold`. Each hint names the flag.
 
 A hint is a warning only where the fit is wrong without it, as it is for a power law. All look
 first at a few thousand samples, so that a record that needs none pays next to nothing.
@@ -22,6 +22,10 @@ _FAINTEST = 1e-6  # of the largest value
 _ROUNDING = 1e-14  # of the largest value: scaling the samples turns a zero into less than this
 _SURE_WRAPS = 3
 _MANY_ZEROS = 0.05
+_FEW_REPEATS = 0.2  # of those that chance would give; a smooth signal has more than chance
+# Either will do: so many repeats by chance, with gaps that scatter by this share of their mean.
+_EVIDENCE = ((5, 0.5), (1.5, 1.0))
+_WRONG_MEAN = 0.5  # standard deviations of the values
 
 
 class Hint(NamedTuple):
@@ -41,6 +45,32 @@ class _Triples(NamedTuple):
         share = np.divide(axis[1] - axis[0], length, np.full(len(length), 0.5), where=length > 0)
         line = values[0] + share * (values[2] - values[0])
         return np.asarray(np.abs(values[1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2))
+
+
+def held_hints(signal: Signal) -> list[Hint]:
+    """Values that recur, yet hardly ever in the next row, at uneven times.
+
+    It is a warning where the curve's mean is far from that of the held values.
+    """
+    first = max(len(signal.samples) - _SOME, 0) // 2
+    positions = signal.samples.positions[first : first + _SOME]
+    values = signal.samples.values[0, first : first + _SOME]
+    gaps, held = np.diff(positions), values[:-1]  # a last row may only close the log
+    counts = np.diff(np.flatnonzero(np.r_[True, np.diff(np.sort(held)) != 0, True]))
+    by_chance = counts @ (counts - 1) / len(held)
+    if np.count_nonzero(np.diff(held) == 0) > _FEW_REPEATS * by_chance or not any(
+        by_chance >= repeats and gaps.std() > scatter * gaps.mean()
+        for repeats, scatter in _EVIDENCE
+    ):
+        return []
+    curve = signal.fit.curve.evaluate(np.linspace(positions[0], positions[-1], _SOME), 0)[0]
+    wrong = bool(abs(curve.mean() - held @ gaps / gaps.sum()) > _WRONG_MEAN)
+    text = (
+        "the values recur but hardly ever in the next row, as in a log that has a row only on "
+        f"change{', and the curve is far from such a staircase' * wrong}. If each value holds "
+        "until the next row, give --method hold."
+    )
+    return [Hint(text, is_warning=wrong)]
 
 
 def transform_hints(signal: Signal, options: Options) -> list[Hint]:

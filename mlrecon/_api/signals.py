@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from mlrecon._api.angles import angle_warnings
-from mlrecon._api.held import held_hints
-from mlrecon._api.hints import Hint, transform_hints
+from mlrecon._api.hints import Hint, held_hints, transform_hints
 from mlrecon._api.roots import drops_events, unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto

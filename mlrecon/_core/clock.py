@@ -21,6 +21,8 @@ def as_times(times: ArrayLike) -> Array:
         coarse = np.datetime_data(array.dtype)[0] in ("Y", "M")  # these have no fixed length
         return array.astype("datetime64[D]") if coarse else array
     if kind == "m":
+        if np.datetime_data(array.dtype)[0] in ("Y", "M"):
+            raise InputError("months and years have no fixed length. Give the length in days.")
         return np.asarray(array / np.timedelta64(1, "s"))
     if kind == "i" or (kind == "u" and array.max(initial=0) <= np.iinfo(np.int64).max):
         return array.astype(np.int64, copy=False)

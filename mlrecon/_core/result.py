@@ -15,7 +15,6 @@ from mlrecon._core.fit import Validation
 from mlrecon._core.log import Level, as_json
 from mlrecon._core.means import mean_stds, means
 from mlrecon._core.options import PLAIN_DEGREES
-from mlrecon._core.rates import mean_rate_stds, mean_rates
 from mlrecon._core.samples import Samples, join_channels
 from mlrecon._core.signal import Signal
 
@@ -82,6 +81,8 @@ class Reconstruction(Outcome):
 
     def mean(self, start: ArrayLike, end: ArrayLike, *, derivative: int = 0) -> Array:
         """The signal's mean from each `start` to its `end`. Of angles, the mean direction."""
+        from mlrecon._core.rates import mean_rates
+
         starts, ends = self._intervals(start, end, derivative)
         with _quietly():
             channels = (mean_rates if derivative else means)(
@@ -91,6 +92,8 @@ class Reconstruction(Outcome):
 
     def mean_std(self, start: ArrayLike, end: ArrayLike, *, derivative: int = 0) -> Floats:
         """The standard error of `self.mean(start, end)`. Only the method `auto` has one."""
+        from mlrecon._core.rates import mean_rate_stds
+
         self._require_band()
         starts, ends = self._intervals(start, end, derivative)
         errors = mean_rate_stds if derivative else mean_stds

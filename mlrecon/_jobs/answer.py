@@ -23,7 +23,6 @@ from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry
 from mlrecon._jobs.grid.planning import plan_grid
 from mlrecon._jobs.grid.times import Grid, positive_duration
-from mlrecon._jobs.grid.totals import lost_amounts
 from mlrecon._jobs.job import Destination, Recipe
 from mlrecon._jobs.residuals import residual_table
 from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
@@ -93,7 +92,7 @@ def prepare(dataset: Dataset, recipe: Recipe) -> Prepared:
         rows = None
         if recipe.options.needs_rows:
             rows = Rows(read.times, read.values, read.sigma, partial(dataset.place, read))
-        warnings = (*read.warnings, *lost_amounts(read.dropped, recipe.grid))
+        warnings = (*read.warnings, *recipe.grid.lost_amounts(read.dropped))
         series.append(_PreparedSeries(read.name, own, warnings, rows))
     if dataset.series[0].lines is None:
         dataset = replace(dataset, series=())

@@ -100,10 +100,11 @@ class _Pixels:
         block, *spread = np.broadcast_arrays(block, *columns)
         shape, log = (*block.shape[:-1], self.grid.count), _empty_log() if self.lazy else self.log
         layers = np.full(shape, np.nan, np.result_type(block, float)), np.full(shape, np.nan)
+        word = "pixel of a chunk" if self.lazy else "pixel"
         for pixel in np.ndindex(shape[:-1]):
             if not np.isfinite(block[pixel]).any():
                 continue
-            place = {"group": {"pixel": str(pixel)} if pixel else {}, "name": self.name}
+            place = {"group": {word: str(pixel)} if pixel else {}, "name": self.name}
             own = {role: column[pixel] for role, column in zip(self.roles, spread, strict=True)}
             try:
                 with errors_with_keywords():

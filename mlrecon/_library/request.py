@@ -1,7 +1,7 @@
 """What `resample` is asked for, in the terms of the command's grids and tables."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,7 +16,6 @@ from mlrecon._io.dataset import Listed
 from mlrecon._io.write.dates import plain_time
 from mlrecon._jobs.grid.planning import plan_grid
 from mlrecon._jobs.grid.times import Grid, GridOptions
-from mlrecon._jobs.grid.totals import lost_amounts
 from mlrecon._jobs.tables import Fitted
 from mlrecon._library.fitting import COLUMNS, NAMED_COLUMNS, options_from
 from mlrecon._library.times import Times, lengths, on_axis
@@ -74,7 +73,7 @@ class Request:
 
     def fitted(self, name: str, result: Reconstruction, samples: Samples) -> Fitted:
         max_gap = self.grid.longest_gap(samples.clock.dates)
-        return Fitted.of(name, result, max_gap, lost_amounts(samples.dropped, self.grid))
+        return Fitted.of(name, result, max_gap, self.grid.lost_amounts(samples.dropped))
 
 
 def columns_in(keywords: Mapping[str, Any]) -> dict[Role, Any]:
@@ -102,11 +101,14 @@ def as_list(names: Any) -> list[Any]:
     """One name, several or none."""
     if names is None:
         return []
-    return list(names) if np.ndim(names) and not isinstance(names, tuple) else [names]
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
 def _without_alias(step: Any) -> tuple[Any, bool]:
     """A frequency of pandas as a step, and whether it names the starts of periods."""
+    if type(step).__name__ == "DateOffset":
+        terms = (f"{step.n * count}{unit}" for unit, count in step.kwds.items())
+        return " ".join(terms) or f"{step.n}d", False
     step = getattr(step, "freqstr", step)
     if not isinstance(step, str) or not (found := _ALIAS.fullmatch(step.strip())):
         return step, False

@@ -13,7 +13,6 @@ from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at
 from mlrecon._io.read import parse_duration
 from mlrecon._io.read.cells.dates import parse_dates
 from mlrecon._library.values import (
-    as_array,
     as_numbers,
     converted,
     is_missing,
@@ -33,6 +32,10 @@ class Times(NamedTuple):
 
 def held_times(given: Any) -> Times:
     """Lengths of time become seconds, and a period its first instant."""
+    if isinstance(given, list | tuple) and given and package_of(given[0]) == "astropy":
+        given = _stacked(given)
+    if package_of(given) == "xarray" and given.ndim == 1 and hasattr(given.dtype, "tz"):
+        given = given.to_index()
     package = package_of(given)
     if package == "astropy" and hasattr(given, "jd1"):
         return _from_astropy(given)
@@ -93,6 +96,14 @@ def _is_numpy(given: Any, kind: str) -> bool:
     return held and np.asarray(given).dtype.kind == kind
 
 
+def _stacked(items: Any) -> Any:
+    """A list of astropy's times or quantities as one of them."""
+    try:
+        return type(items[0])(list(items))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the times are not all of one kind ({error}). Convert them.") from None
+
+
 def _from_astropy(given: Any) -> Times:
     if hasattr(given, "to_value") and hasattr(given, "sec"):
         return Times(as_times(given.sec), unit=_SECONDS)
@@ -140,7 +151,7 @@ def _zone_of(moment: Any) -> Offset:
 
 
 def _from_items(array: Array) -> Times:
-    items = [None if is_missing(item) else item for item in as_array(array, "the times").flat]
+    items = [None if is_missing(item) else item for item in array.flat]
     present = [item for item in items if item is not None]
     if present and all(isinstance(item, datetime.timedelta | np.timedelta64) for item in present):
         seconds = [np.nan if item is None else _seconds(item) for item in items]
@@ -163,7 +174,7 @@ def _from_items(array: Array) -> Times:
 
 def _seconds(length: Any) -> float:
     exact = length.to_timedelta64() if hasattr(length, "to_timedelta64") else length
-    return float(np.timedelta64(exact) / np.timedelta64(1, "s"))
+    return float(as_times(np.timedelta64(exact)))
 
 
 def _iso_text(item: Any) -> str:

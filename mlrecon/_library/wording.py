@@ -10,10 +10,10 @@ from mlrecon._core.options import CHOICES
 
 # What Python has in place of a flag that is no keyword. Longer phrases come first.
 _PHRASES = {
-    "--residuals lists": "the result's `outliers` marks",
+    "--residuals lists": "`reconstruct(...).outliers` marks",
     "name it with --missing": "make it NaN",
     "along the line as --time": "along the line as `t`",
-    "--residuals": "the result's `outliers`",
+    "--residuals": "`reconstruct(...).outliers`",
     "--missing": "NaN",
     "--where": "a mask",
     "--plot": "`plot()`",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import xarray as xr
 from astropy.time import Time
 from click.testing import CliRunner
 from matplotlib import dates, pyplot
@@ -33,6 +34,7 @@ ZONED = {
     "timestamps": list(BERLIN),
     "datetimes": BERLIN.to_pydatetime(),
     "dateutil": BERLIN.tz_convert("dateutil/Europe/Berlin"),
+    "xarray": xr.DataArray(HOURS, {"time": BERLIN})["time"],
     "arrow": pa.chunked_array([pa.array(BERLIN)]),
     "arrow in pandas": pd.Series(pd.arrays.ArrowExtensionArray(pa.array(BERLIN))),
 }
@@ -68,6 +70,7 @@ def test_other_kinds_of_sample_times():
 def test_units_are_converted():
     result = line(HOURS * u.hour, HOURS * u.mJy)
     assert result(0.5 * u.day) == result(dt.timedelta(hours=12)) == result(12) == 12
+    assert result([1 * u.day, 30 * u.min]).tolist() == [24, 0.5]
     t, y = np.arange(20.0), np.sin(np.arange(20) / 3)
     periodic = {"method": "cgne", "space": "trig"}
     plain = mlrecon.reconstruct(t, y, sigma=0.05, width=0.5, period=24, **periodic)

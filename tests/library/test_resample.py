@@ -67,6 +67,7 @@ def test_where_the_times_and_labels_are_found():
     assert elapsed.index[1] == pd.Timedelta("12h")
     np.testing.assert_allclose(elapsed, lines(SERIES))
     assert lines(pd.Series([0, None, 4], dtype="Int64"), 1)["value"].tolist() == [0, 2, 4]
+    assert lines(FRAME, pd.DateOffset(days=2), value=("a",)).equals(lines(SERIES, "2d"))
     assert lines(SERIES, "MS").index.tolist() == [pd.Timestamp("2024-04-01", tz=TIMES.tz)]
     assert lines(SERIES, None, at=TIMES[[5, 2]])["a"].tolist() == SERIES.iloc[[5, 2]].tolist()
 
@@ -127,6 +128,7 @@ def test_a_chunked_cube_stays_lazy():
         (SERIES, {"sigma": SERIES[::-1]}, InputError, "another index"),
         (SERIES, {"step": 5}, OptionError, "`step` needs a unit"),
         (SERIES, {"step": "ME"}, OptionError, "a row stands at its step's start"),
+        (SERIES, {"step": np.timedelta64(1, "M")}, InputError, "no fixed length"),
         (SERIES, {"sum": True}, OptionError, "`sum=True` needs `step`"),
         (SERIES, {"at": [1, 2]}, InputError, "`at` must hold dates"),
         (SERIES, {"nois": 1}, TypeError, "unexpected keyword argument 'nois'"),

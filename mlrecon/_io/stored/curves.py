@@ -1,6 +1,6 @@
 """Curves and bands as named arrays. The method `auto` packs its own.
 
-The imports are late because they load SciPy.
+The imports are late because most results need none of them, and some load SciPy.
 """
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.fit import Band, Curve
 from mlrecon._core.options import PLAIN_DEGREES
-from mlrecon._plain.curve import Joined, RunningTotal
 from mlrecon._spaces.series import FourierSeries
 from mlrecon._spaces.support import Support
 
@@ -18,6 +17,8 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
         from mlrecon._auto.stored import pack
 
         return pack(curve, band)
+    from mlrecon._plain.curve import Joined, RunningTotal
+
     if isinstance(curve, Joined):
         parts = {"corners": curve.corners, "heights": curve.heights, "without_band": np.array(True)}
         if isinstance(curve, RunningTotal):
@@ -42,6 +43,8 @@ def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
 
         return unpack(parts)
     if "heights" in parts:
+        from mlrecon._plain.curve import Joined, RunningTotal
+
         method = next(name for name, degree in PLAIN_DEGREES.items() if degree == parts["degree"])
         points = (method, parts["corners"], parts["heights"])
         joined = RunningTotal(*points, parts["amounts"]) if "amounts" in parts else Joined(*points)

@@ -111,7 +111,7 @@ def _draw_samples(axes: Axes, surface: Surface, x: Floats) -> None:
         crosses = coordinates[:, outliers][:, :_MOST_DOTS]
         label = f"{outliers.sum():,} set aside"
         axes.plot(*crosses, "x", color=ACCENT, ms=4, label=label, rasterized=True)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, frameon=False)
 
 
 def _draw_spectrum(axes: Axes, surface: Surface, names: list[str]) -> None:

@@ -14,7 +14,6 @@ from mlrecon._io.write.dates import plain_time
 from mlrecon._jobs.grid.coverage import step_allowance
 from mlrecon._jobs.grid.ticks import exact
 from mlrecon._jobs.grid.times import Grid, GridOptions
-from mlrecon._jobs.grid.totals import totals_grid
 from mlrecon._jobs.grid.window import Window
 
 _SLIVER = Fraction(1, 10**9)  # of a step, for rounding
@@ -47,13 +46,21 @@ def plan_grid(
         return lambda bandwidth: window.geometric_grid(
             options.points or window.resolving_count(bandwidth)
         )
-    if (grid := (totals_grid if options.sum else Window.requested_grid)(window, options)) is None:
+    if (grid := _requested(window, options)) is None:
         return window.resolving_grid
     if offset_changes and grid.by_clock:
         grid = replace(grid, warnings=(_FIXED_OFFSET,))
     if options.average:  # a rate needs the curve at the step's very end, so that must be known
         grid = _averaged(grid, window, options, axis, () if rates else samples)
     return _always(grid)
+
+
+def _requested(window: Window, options: GridOptions) -> Grid | None:
+    if not options.sum:
+        return window.requested_grid(options)
+    from mlrecon._jobs.grid.totals import totals_grid
+
+    return totals_grid(window, options)
 
 
 def _always(grid: Grid) -> Callable[[float], Grid]:

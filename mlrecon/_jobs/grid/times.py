@@ -11,6 +11,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._core.result import check_derivative, check_mean_derivative
 from mlrecon._io.read import parse_duration
+from mlrecon._jobs.words import counted
 
 _BLOCK = 1 << 20
 
@@ -48,6 +49,15 @@ class GridOptions:
 
     def longest_gap(self, dates: bool) -> float | None:
         return None if self.max_gap is None else positive_duration(self.max_gap, dates, "--max-gap")
+
+    def lost_amounts(self, dropped: int) -> list[str]:
+        """The warning for rows that were dropped, whose amounts are in no later row."""
+        if not (dropped and self.sum):
+            return []
+        return [
+            f"the totals lack {counted(dropped, 'row')} without a usable amount. If nothing was "
+            "gathered there, write 0. To leave such steps empty, give --max-gap."
+        ]
 
     def check_derivative(self, derivative: int, method: str) -> None:
         if derivative and self.sum:

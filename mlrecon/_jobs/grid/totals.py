@@ -9,7 +9,6 @@ from mlrecon._jobs.grid.months import MONTH, months_in
 from mlrecon._jobs.grid.ticks import exact
 from mlrecon._jobs.grid.times import Grid, GridOptions, positive_duration
 from mlrecon._jobs.grid.window import Window
-from mlrecon._jobs.words import counted
 
 _SLIVER = 1e-9  # of a step, for rounding
 _EARLY_STEPS = 2  # so far back lies a whole multiple of the step, however long a month or day is
@@ -42,13 +41,3 @@ def totals_grid(window: Window, options: GridOptions) -> Grid:
         averaged=True,
         summed=True,
     )
-
-
-def lost_amounts(dropped: int, options: GridOptions) -> list[str]:
-    """The warning for rows that were dropped, whose amounts are in no later row."""
-    if not (dropped and options.sum):
-        return []
-    return [
-        f"the totals lack {counted(dropped, 'row')} without a usable amount. If nothing was "
-        "gathered there, write 0. To leave such steps empty, give --max-gap."
-    ]
