@@ -13,12 +13,13 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
 from mlrecon._auto.solve.routes import Routes
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
 from mlrecon._spaces.series import multiplicity
 
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
+MANY_SAMPLES = 1266  # up to here they are solved exactly at any level
 _SWING = 0.4  # in the logarithm of the freedom
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
@@ -38,6 +39,12 @@ class SeriesFit:
     stop_reason: StopReason
     levels: tuple[Level, ...]
 
+    @property
+    def lines(self) -> Complexes:
+        """The part of the coefficients that spectral lines hold. No short window resolves them."""
+        prior = self.posterior.prior
+        return self.posterior.coefficients * (1 - prior.broad / prior.spectrum)
+
 
 class Climb:
     def __init__(
@@ -54,6 +61,10 @@ class Climb:
         self._levels: list[Level] = []
         # Few samples steer the learning only weakly, but their rounds are cheap.
         self._patience = min(max(_FEW_SAMPLES / len(observations), 1), 4)
+        self._last_rounds = int(_ROUNDS_AT_THE_END * self._patience)
+        # A second climb of a long record has little left to learn, at a high price.
+        if last and len(observations) > MANY_SAMPLES:
+            self._last_rounds = 1
         if isinstance(start, Prior):
             prior = replace(start, noise_variance=noise.first(start.noise_variance))
             self._posterior = self._solve(prior, last)
@@ -100,7 +111,7 @@ class Climb:
             left, higher = self._look_above(top, horizon)
             if settled or higher:
                 return left, higher
-        self._learn(int(_ROUNDS_AT_THE_END * self._patience))
+        self._learn(self._last_rounds)
         return self._look_above(top, horizon)
 
     def _learn(self, rounds: int) -> bool:

@@ -1,116 +1,117 @@
-"""The method `auto`.
+"""The method `auto`, as a fixed list of stages.
 
-values = a Fourier series under a spectrum and an envelope
-         + a few columns (trend, jumps, offsets)
-         + noise of a variance for each sample (sigmas, instruments, stretches, tails, outliers)
+    values = a Fourier series under a spectrum and an envelope
+             + a few columns (trend, jumps, offsets)
+             + noise of a variance for each sample
 
-The climb learns the spectrum. Each other part is learned by one step, from the last fit.
+    screen     gross values, by robust statistics that know no unit
+    spectrum   the climb: one stationary series and its noise, by marginal likelihood
+    faults     outliers and jumps by one score test; then the climb again, from where it stood
+    variance   how the signal's and the noise's variances change along the record
+    blend      the candidate curves, weighed by their errors on withheld samples
+
+docs/auto.md has each stage's equations and its cost.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from mlrecon._auto.learn.character import learn_stretch_noise
-from mlrecon._auto.learn.evidence import log_evidence
-from mlrecon._auto.learn.faults import learn_faults, propose_faint_jumps
-from mlrecon._auto.learn.masking import has_a_long_run, without_lone_samples
-from mlrecon._auto.learn.scatter import learn_instrument_noise, learn_tails
-from mlrecon._auto.learn.screen import first_dirt
-from mlrecon._auto.learn.sizes import learn_sizes
-from mlrecon._auto.learn.trend import learn_trend
-from mlrecon._auto.model.dirt import Change
+import numpy as np
+
+from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.repeats import without_repeats
-from mlrecon._auto.model.warp import Warp, evening_warp
-from mlrecon._auto.record import Record, Task, fit_record, is_slight, refit
+from mlrecon._auto.model.warp import evening_warp
+from mlrecon._auto.record import GREAT, SLIGHT, Record, Task, fit_record, refit
 from mlrecon._auto.report.result import for_repeated_rows, result_of
+from mlrecon._auto.stages.blend import Blend, blend_of
+from mlrecon._auto.stages.envelope import envelope_of
+from mlrecon._auto.stages.faults import find_faults, log_likelihood
+from mlrecon._auto.stages.pilot import Pilot, changing_noise, run_pilot
+from mlrecon._auto.stages.screen import FEWEST_SAMPLES, screen
+from mlrecon._auto.stages.sizes import resized
+from mlrecon._auto.stages.trend import with_trend
+from mlrecon._auto.stages.trial import run_trial
+from mlrecon._auto.stages.weights import (
+    MUTED,
+    instrument_factors,
+    reweighed,
+    surprise_of,
+    tail_factors,
+)
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 
-# The grossest first, since it misleads the later ones.
-_STEPS: tuple[Callable[[Record], Change | None], ...] = (
-    learn_faults,
-    learn_trend,
-    learn_sizes,
-    learn_instrument_noise,
-    learn_stretch_noise,
-    learn_tails,
-)
-_ROUNDS, _TRIALS = 6, 3
-_UNMASKED = 10  # in log evidence for each further outlier: the rest must gain by its absence
-_MOST_WARPED = 300  # samples; more show their own changes of pace to the envelope
-_WARP_ODDS = 1  # in log evidence: whoever sampled so expected such a signal
+_FAULT_ROUNDS = 3  # a gross fault hides a faint one, and that a wrong size
+_WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 
 
 def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
     samples, repeats = without_repeats(samples)
-    task = Task(samples, options, noise)
-    record, warp = _learned(task), _warp_for(task)
-    if warp:
-        warped = _learned(
-            replace(task, samples=replace(samples, positions=warp(samples.positions)))
-        )
-        if log_evidence(warped) + _WARP_ODDS > log_evidence(record):
-            record = warped
-        else:
-            warp = None
+    record = _spectrum(Task(samples, options, noise))
+    record = _faults(record)
+    record, pilot = _weights(record)
+    trial = pilot and run_trial(record, pilot)
+    blend = blend_of(trial, record.task.may_use_lines) if trial else Blend()
+    envelope = envelope_of(record, trial, blend) if trial and trial.variances.change else None
     for row in record.fit.levels:
         on_level(row)
-    fit = result_of(record, warp)
+    fit = result_of(record, envelope, blend)
     return fit if repeats is None else for_repeated_rows(fit, repeats)
 
 
-def _learned(task: Task) -> Record:
-    record = _unmasked(_settled(fit_record(task, first_dirt(task))))
-    if change := propose_faint_jumps(record):
-        trial = refit(record, change)
-        verdict = (trial.is_sound and learn_faults(trial)) or change
-        if trial.fit.posterior.converged and len(verdict.dirt.columns.jumps) > len(
-            record.dirt.columns.jumps
-        ):
-            return _settled(trial)
-    return record
+def _spectrum(task: Task) -> Record:
+    """The screen and the climb, on the plain axis or on a warped one, whichever is likelier."""
+    record = fit_record(task, screen(task))
+    if not (task.may_warp and (warp := evening_warp(task.samples.positions))):
+        return record
+    samples = replace(task.samples, positions=warp(task.samples.positions))
+    task = replace(task, samples=samples, warp=warp)
+    warped = fit_record(task, screen(task))
+    if not (record.is_sound and warped.is_sound):
+        return warped if warped.is_sound else record
+    outliers = record.dirt.outliers | warped.dirt.outliers
+    odds = log_likelihood(warped, outliers) - log_likelihood(record, outliers)
+    return warped if odds + _WARP_ODDS > 0 else record
 
 
-def _unmasked(record: Record) -> Record:
-    """Fit again without the doubtful samples, and keep that fit if it is far likelier."""
-    for _ in range(_TRIALS):
-        if (dirt := without_lone_samples(record)) is None:
+def _faults(record: Record) -> Record:
+    """Revise the dirt under the spectrum, and the spectrum without the dirt."""
+    for _ in range(_FAULT_ROUNDS):
+        dirt, surprise = _revised_dirt(record) if record.is_sound else (record.dirt, 0)
+        if not surprise or not (new := refit(record, dirt, surprise)).fit.posterior.converged:
             break
-        trial, known = fit_record(record.task, dirt), int(record.dirt.outliers.sum())
-        if not trial.is_sound or (learn_faults(trial) or trial).dirt.outliers.sum() <= known:
-            break
-        trial = _settled(trial)
-        more = max(int(trial.dirt.outliers.sum()) - known, 1)
-        if has_a_long_run(trial.dirt.outliers & ~record.dirt.outliers):
-            break
-        if log_evidence(trial) - log_evidence(record) < _UNMASKED * more:
-            break
-        record = trial
-    return record
-
-
-def _settled(record: Record) -> Record:
-    for done in range(_ROUNDS):
-        settled = True
-        for step in _STEPS:
-            # Weights for heavy tails would hide any other dirt, so they wait.
-            if step is learn_tails and not settled and done < _ROUNDS // 2:
-                continue
-            if record.fit.observations.sampling.values.any() and (change := step(record)):
-                new = refit(record, change)
-                if record.fit.posterior.converged and not new.fit.posterior.converged:
-                    return record
-                record, settled = new, settled and is_slight(record, change)
-        if settled:
+        record = new
+        if surprise < SLIGHT * len(record.samples):
             break
     return record
 
 
-def _warp_for(task: Task) -> Warp | None:
-    samples, options = task.samples, task.options
-    bound_to_the_axis = task.level_is_fixed or task.period or options.jumps or options.max_level
-    if bound_to_the_axis or samples.width is not None or len(samples) > _MOST_WARPED:
-        return None
-    return evening_warp(samples.positions) if samples.scale else None
+def _revised_dirt(record: Record) -> tuple[Dirt, float]:
+    """New sizes, outliers, jumps, trend and instruments' noises, and the chi-square of it all."""
+    task, (dirt, surprise) = record.task, resized(record)
+    if len(record.fit.observations) >= FEWEST_SAMPLES and (task.seeks_outliers or task.seeks_jumps):
+        dirt, of_faults = find_faults(record, dirt)
+        surprise += of_faults
+        if of_faults and (tilted := with_trend(task, dirt)) is not dirt:
+            dirt, surprise = tilted, np.inf
+    if (factors := instrument_factors(record)) is not None:
+        dirt, surprise = reweighed(dirt, factors), surprise + surprise_of(record, factors)
+    return dirt, surprise
+
+
+def _weights(record: Record) -> tuple[Record, Pilot | None]:
+    """Weigh down a noisy stretch, or heavy tails. They have hidden faults and faint signal."""
+    if not (pilot := run_pilot(record)):
+        return record, None
+    dirt, warm = record.dirt, GREAT / 2 * len(record.samples)
+    if (factors := changing_noise(record, pilot)) is not None:
+        new = _faults(refit(record, reweighed(dirt, factors), warm))
+    elif (factors := tail_factors(record)) is not None:
+        new = refit(record, reweighed(dirt, factors), np.inf)
+        if (factors := tail_factors(new, factors)) is not None:
+            dirt = replace(reweighed(dirt, factors), muted=float(np.mean(factors > MUTED)))
+            new = refit(new, dirt, warm)
+    else:
+        return record, pilot
+    return (new, run_pilot(new)) if new.is_sound else (record, pilot)

@@ -1,21 +1,22 @@
 """A record's fit: the series that the climb finds in the samples once their dirt is taken out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mlrecon._auto.climb import Climb, SeriesFit
+from mlrecon._auto.climb import MANY_SAMPLES, Climb, SeriesFit
 from mlrecon._auto.learn.level import top_level
 from mlrecon._auto.learn.noise import NoiseRule
-from mlrecon._auto.model.dirt import Change, Dirt
+from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.observations import Observations, observations_of
-from mlrecon._auto.model.robust import sizes_of, some, step_size
+from mlrecon._auto.model.period import period_for
+from mlrecon._auto.model.robust import some, step_size
+from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.solve.posterior import residuals
 from mlrecon._auto.solve.routes import Routes
 from mlrecon._auto.start import first_prior
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, standardised_channels
 from mlrecon._spaces.choose import trig_period
@@ -23,8 +24,8 @@ from mlrecon._spaces.fourier import level_for
 from mlrecon._spaces.sampling import check_level
 
 # Surprises a sample: below the first the prior is kept, and above the second it is learned afresh.
-_SLIGHT, _GREAT = 0.02, 0.3
-FAR = 8  # standard deviations; Gaussian noise stays below 6 in a hundred million draws
+# A short record, whose climb is cheap and more easily led astray, starts afresh at a fifth of it.
+SLIGHT, GREAT = 0.05, 1.5
 _ONE_VALUE = 0.3  # of the samples
 _FINEST_STEP = 0.05  # of coarse values' step: less noise would only make the curve ring
 _FINEST = 1e-12  # of the columns' sizes: a smaller remainder is rounding
@@ -35,6 +36,7 @@ class Task:
     samples: Samples
     options: Options
     noise: float | None  # as given, in the unit of the samples
+    warp: Warp | None = None  # the axis that the samples' positions are on
 
     @cached_property
     def period(self) -> float | None:
@@ -60,6 +62,27 @@ class Task:
         return self.options.outliers != "keep" and not (self.has_a_common_value and self.step)
 
     @property
+    def seeks_jumps(self) -> bool:
+        return not self.options.no_jumps and self.period is None
+
+    @property
+    def may_bend(self) -> bool:
+        """Whether the curve may be more than one series. A given band or period forbids it."""
+        return not self.level_is_fixed and self.period is None
+
+    @property
+    def may_use_lines(self) -> bool:
+        """Straight lines have no top level, undo no width, and would keep a noise that is given."""
+        is_bound = self.options.max_level or self.samples.width is not None or self.noise
+        return self.may_bend and not is_bound
+
+    @property
+    def may_warp(self) -> bool:
+        is_bound = self.options.max_level or self.samples.width is not None or self.options.jumps
+        is_folded = len(period_for(self.samples)[1].starts) > 1
+        return self.may_bend and not is_bound and self.samples.scale > 0 and not is_folded
+
+    @property
     def jump_positions(self) -> Floats:
         return self.samples.clock.positions(np.array(self.options.jumps))
 
@@ -79,8 +102,6 @@ class Record:
     fit: SeriesFit
     top: int  # the highest level allowed
     horizon: int  # the highest that the samples could show
-    # What one step has worked out, and another needs too.
-    memo: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def samples(self) -> Samples:
@@ -91,11 +112,13 @@ class Record:
         """Whether there is anything to learn from it."""
         return self.fit.posterior.converged and bool(self.fit.observations.sampling.values.any())
 
-    @cached_property
-    def far_samples(self) -> Array:
-        """Those among the kept samples that the series misses by far."""
-        sizes = sizes_of(self.fit.observations.standardised(self.fit.residuals))
-        return np.flatnonzero(sizes > FAR * np.sqrt(self.fit.posterior.prior.noise_variance))
+    @property
+    def concealment(self) -> float:
+        """The factor by which a wrong column's chi-square understates the surprise.
+
+        Such a column inflates the spectrum that it is scored under, which few parameters describe.
+        """
+        return len(self.samples) / (self.fit.posterior.freedom + 1)
 
     def sample_variances(self) -> Floats:
         """Each sample's noise in one channel, in the series' unit. Outliers have one too."""
@@ -137,15 +160,19 @@ def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
     return Record(task=task, dirt=dirt, mean=mean, scale=scale, fit=fit, top=top, horizon=horizon)
 
 
-def refit(record: Record, change: Change) -> Record:
-    task, last, surprise = record.task, record.fit, change.surprise / len(record.samples)
-    if surprise > _GREAT:
-        return fit_record(task, change.dirt, last.observations.added)
-    observations = _cleaned(task, change.dirt, record.mean, record.scale, last.observations)
+def refit(record: Record, dirt: Dirt, surprise: float) -> Record:
+    """The record under other dirt. `surprise` is the chi-square by which the last fit was misled.
+
+    A slight one costs one solve, a larger one the climb from where it stood, a great one a new one.
+    """
+    task, last, surprise = record.task, record.fit, surprise / len(record.samples)
+    if surprise > (GREAT if len(record.samples) > MANY_SAMPLES else GREAT / 5):
+        return fit_record(task, dirt, last.observations.added)
+    observations = _cleaned(task, dirt, record.mean, record.scale, last.observations)
     unit = last.observations.typical / observations.typical
     rule, prior = last.noise.scaled(unit), last.posterior.prior
     start = replace(prior, noise_variance=prior.noise_variance * unit)
-    if surprise < _SLIGHT:
+    if surprise < SLIGHT:
         routes = Routes(observations)
         posterior = routes.resume(replace(last.posterior, prior=start))
         left = residuals(observations.sampling, posterior.coefficients)
@@ -161,14 +188,14 @@ def refit(record: Record, change: Change) -> Record:
         )
     else:
         climb = Climb(observations, rule, start, last=last.posterior)
-        fit = climb.stay() if task.level_is_fixed else climb.run(record.top, record.horizon)
+        most = max(prior.level, int(len(observations) / observations.coverage))
+        top, horizon = min(record.top, most), min(record.horizon, most)
+        fit = climb.stay() if task.level_is_fixed else climb.run(top, horizon)
+        if fit.posterior.prior.level == top < record.top:
+            fit = replace(fit, stop_reason=last.stop_reason)
         earlier = tuple(row for row in last.levels[:-1] if row.level < fit.levels[0].level)
         fit = replace(fit, levels=earlier + fit.levels)
-    return replace(record, dirt=change.dirt, fit=fit)
-
-
-def is_slight(record: Record, change: Change) -> bool:
-    return change.surprise < _SLIGHT * len(record.samples)
+    return replace(record, dirt=dirt, fit=fit)
 
 
 def _rounding(dirt: Dirt) -> float:
@@ -179,7 +206,7 @@ def _cleaned(
     task: Task, dirt: Dirt, mean: Floats, scale: float, like: Observations | None
 ) -> Observations:
     samples, factors = task.samples, dirt.noise_factors
-    if scale != 1 or dirt.outliers.any():
+    if scale != 1 or dirt.outliers.any() or dirt.sizes.any():
         sigma = None if samples.sigma is None else samples.sigma / scale
         values = (dirt.remainder(samples) - mean) / scale * (scale > _rounding(dirt))
         samples = replace(samples, values=values, sigma=sigma).taken(dirt.kept)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mlrecon._auto.climb import Climb
+from mlrecon._auto.climb import MANY_SAMPLES, Climb
 from mlrecon._auto.learn.excess import highest_excess
-from mlrecon._auto.learn.level import top_level, useful_level
+from mlrecon._auto.learn.level import FEW, is_lattice, top_level, useful_level
+from mlrecon._auto.learn.matern import likeliest_prior
 from mlrecon._auto.learn.noise import NoiseRule
 from mlrecon._auto.learn.outline import outlined_prior
 from mlrecon._auto.learn.variogram import rough_prior
@@ -16,7 +17,6 @@ from mlrecon._spaces.noise import estimate_noise
 _LOWEST_START = 48  # from lower levels, the decay law starts out too steep
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
-_SHORT = 1266  # samples, which are solved exactly at any level
 _LEAST_PART, _PARTS = 12_000, 32
 _WORTH_AN_OUTLINE = 4_000  # a level
 _TONAL = 0.25  # degrees of freedom a frequency
@@ -28,7 +28,9 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     """A prior to start from, or a level where nothing is known of the spectrum."""
     count = len(observations)
     lowest = int(min(_LOWEST_START, 1.5 * count) / min(1, 4 * observations.coverage))
-    if count <= _SHORT or top <= 4 * lowest:
+    if count < FEW and observations.sampling.values.any():
+        return likeliest_prior(observations, noise, min(top, max(4 * count, lowest)))
+    if count <= MANY_SAMPLES or top <= 4 * lowest:
         return min(top, lowest)
     if count > _WORTH_A_PART:
         part, unit = observations.part(max(_LEAST_PART, count // _PARTS))
@@ -37,7 +39,10 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
             return _from_a_part(observations, part, unit, noise, top)
     level = _shown_level(observations, lowest)
     # Wide gaps spread the slow signal over the periodogram, which hides where the fast one ends.
-    gappy = observations.coverage * observations.sampling.period < _GAPPY
+    # So does a lattice with holes, where differences of neighbours are the surer guide.
+    gappy = observations.coverage * observations.sampling.period < _GAPPY or is_lattice(
+        observations
+    )
     if level is None or (gappy and count <= _WORTH_A_PART and _is_busy(observations)):
         return rough_prior(observations, lowest, top) or lowest
     level = min(level, top)

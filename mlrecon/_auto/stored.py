@@ -9,6 +9,7 @@ import numpy as np
 
 from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.observations import placed
+from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.band import ColumnErrors, FullBand
@@ -33,6 +34,8 @@ def pack(curve: object, band: object) -> Parts:
     parts |= {"period": np.array(series.period), **_support_parts(series.support)}
     if isinstance(curve, Composite):
         parts |= _column_parts(curve.columns, curve.sizes)
+        if curve.lines:
+            parts |= {"corners": curve.lines.corners, "heights": curve.lines.heights}
     return parts | {"band_" + name: part for name, part in _band_parts(band).items()}
 
 
@@ -42,7 +45,8 @@ def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
     band = _band_of({name[5:]: part for name, part in parts.items() if name.startswith("band_")})
     if "sizes" not in parts:
         return series, band
-    return Composite(series, _columns_of(parts), parts["sizes"]), band
+    lines = Polyline(parts["corners"], parts["heights"]) if "corners" in parts else None
+    return Composite(series, _columns_of(parts), parts["sizes"], lines), band
 
 
 def _band_parts(band: FullBand) -> Parts:

@@ -95,6 +95,27 @@ def test_a_curve_that_swings_far_beyond_the_samples():
     assert "swings far beyond" in said(t, y, noise=1e-7, level=24)
 
 
-def test_a_skewed_scatter():
-    y = np.random.default_rng(0).lognormal(size=600)
-    assert "not the mean" in said(np.arange(600), y)
+def test_an_exact_table_that_the_fit_misses_is_named_and_can_be_followed():
+    def volts(charge):
+        return 3.4 + 0.5 * charge + 0.3 * charge**3 - np.exp(-charge / 0.04)
+
+    charge, at = np.r_[0, 0.05, np.arange(1, 11) / 10], np.linspace(0, 1, 200)
+    assert "--noise 0" in said(charge, volts(charge))
+    exact = reconstruct(charge, volts(charge), noise=0)
+    assert exact.warnings == ()
+    assert np.abs(exact(charge) - volts(charge)).max() < 1e-3
+    assert rms(exact(at) - volts(at)) < 0.03
+
+
+def test_a_good_fit_of_a_regular_rough_record_has_no_warning_and_an_honest_noise():
+    t = np.arange(3000)
+    walk = np.random.default_rng(0).standard_normal(3000).cumsum()
+    result = reconstruct(t, walk)
+    assert result.warnings == ()
+    assert result.noise > 0.5 * rms(result(t) - walk)
+
+
+def test_a_fill_is_named():
+    t, y = sample(count=600)
+    y[100:230] = -200
+    assert "130 of them are exactly -200;" in said(t, y)

@@ -7,11 +7,13 @@ import numpy as np
 from mlrecon._auto.learn.excess import ROUNDING, highest_excess, whiteness_of
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import top_eighth
+from mlrecon._auto.model.robust import some
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS
 from mlrecon._core.threads import map_on_threads
 
+FEW = 30  # samples. They show no spectrum, and a law that ended at their Nyquist frequency swings.
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
 _JITTER = 0.05  # of a gap, against the one before
@@ -48,7 +50,8 @@ def top_level(observations: Observations) -> int:
     beyond = 1 if regular * stride > len(gaps) / 2 else _BEYOND_NYQUIST
     step = max(spacing / beyond, _lattice_step(gaps[::stride]))
     affordable = min(max(_AFFORDABLE, 1.25 * len(observations)), MAX_COEFFICIENTS // 2 - 1)
-    return max(1, int(min((1 + 1e-6) / (2 * step), affordable)))
+    least = _BEYOND_NYQUIST * len(observations) if len(observations) < FEW else 1
+    return max(least, int(min((1 + 1e-6) / (2 * step), affordable)))
 
 
 def is_lattice(observations: Observations) -> bool:
@@ -68,6 +71,9 @@ def next_level(
     spare = len(observations) - posterior.freedom
     if spare > posterior.freedom and posterior.misfit < ROUNDING * spare:
         return 0
+    is_resolved = len(observations) > _CHEAP and 2 * level * _short_gap(observations) > 1
+    if is_resolved and spare < posterior.freedom:
+        return 0  # the series can pass through the samples as it is
     excess = signal_above(observations, posterior, residuals, horizon)
     if not (excess or _is_strong_at_the_top(observations, posterior)):
         return 2 * level if level < min(top, _CHEAP) and _may_have_harmonics(posterior) else 0
@@ -144,6 +150,12 @@ def signal_above(
     if beyond and (found := highest_excess(beyond[0] / least, int(reach * length) + 1, draws)):
         return int(found / length)
     return highest_excess(whiteness / least, level + 1, draws)
+
+
+def _short_gap(observations: Observations) -> float:
+    """The lower quartile of the gaps, in turns."""
+    gaps = some(observations.gaps)
+    return float(np.quantile(gaps[gaps > _SAME_TIME], 0.25)) if (gaps > _SAME_TIME).any() else 0.0
 
 
 def _mean_nyquist(observations: Observations) -> int:

@@ -1,41 +1,29 @@
 """All that a record holds beside one stationary signal under even noise."""
 
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
+from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dirt:
-    """Noise factors multiply each sample's variance, and are None where they are all 1."""
+    """Outliers, the columns with their sizes, and a factor on each sample's noise variance."""
 
     outliers: Array  # a mask
     fills: Array  # those among them that stand for no measurement at all
     columns: Columns
     sizes: Floats  # (channels, columns), in the unit of the samples
-    doubts: Array | int = 0  # how often each sample has been set aside or put back
-    is_strict: bool = False  # a lone sample is not spared for resembling a peak
-    stretch_noise: Floats | None = None
-    instrument_noise: Floats | None = None
-    tail_noise: Floats | None = None
+    noise_factors: Floats | None = None  # None where all are 1
+    muted: float = 0  # the share of the samples that hardly count, for lying so far out in a tail
 
     @cached_property
     def kept(self) -> Array | slice:
         return np.flatnonzero(~self.outliers) if self.outliers.any() else slice(None)
-
-    @cached_property
-    def noise_factors(self) -> Floats | None:
-        parts = (self.stretch_noise, self.instrument_noise, self.tail_noise)
-        given = [part for part in parts if part is not None]
-        if not given:
-            return None
-        factors: Floats = reduce(np.multiply, given)
-        return np.asarray(factors / np.median(factors[self.kept]))
 
     def remainder(self, samples: Samples) -> Floats:
         """The values without the columns."""
@@ -44,10 +32,14 @@ class Dirt:
         total = self.columns.total(self.sizes, samples.positions, labels=samples.labels)
         return samples.values - total
 
+    @property
+    def jumps(self) -> dict[Gap, Floats]:
+        """Each jump's size."""
+        return dict(zip(self.columns.jumps, self.sizes[:, self.columns.jump_rows].T, strict=True))
 
-@dataclass(frozen=True, eq=False)
-class Change:
-    """What a step of learning proposes."""
-
-    dirt: Dirt
-    surprise: float  # about the chi-square by which the last fit was misled
+    def with_jumps(self, jumps: dict[Gap, Floats]) -> "Dirt":
+        gaps, rows = tuple(sorted(jumps)), self.columns.jump_rows
+        sizes = np.column_stack(
+            [self.sizes[:, : rows.start], *map(jumps.__getitem__, gaps), self.sizes[:, rows.stop :]]
+        )
+        return replace(self, columns=replace(self.columns, jumps=gaps), sizes=sizes)

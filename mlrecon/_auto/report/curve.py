@@ -1,4 +1,4 @@
-"""The fitted curve: a Fourier series, a trend and jumps."""
+"""The fitted curve: a Fourier series, a trend, jumps and straight lines."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlrecon._auto.model.columns import Columns
+from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.model.warp import Warp
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.samples import Samples
@@ -17,7 +18,7 @@ from mlrecon._transforms.toeplitz import smooth_length
 
 _TREND_LEVEL = 24  # for each margin in the period; the taper then leaves nine digits
 _JUMP_LEVELS, _CYCLES_A_GAP = (512, 8192), 4
-_MOST_WARPED_LEVEL = 1 << 17
+_MOST_LEVEL = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,29 +26,40 @@ class Composite:
     series: FourierSeries
     columns: Columns
     sizes: Floats
+    lines: Polyline | None = None
+
+    @property
+    def corners(self) -> Floats:
+        return self.lines.corners if self.lines else np.zeros(0)
 
     def evaluate(self, positions: Floats, derivative: int) -> Floats:
         values = self.series.evaluate(positions, derivative)
+        if self.lines:
+            values += self.lines.evaluate(positions, derivative)
         return values + self.columns.total(self.sizes, positions, derivative)
 
     def spectrum(self) -> tuple[Floats, Floats]:
         return self.series.spectrum()
 
     def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
-        """One series for all the parts, as nearly as a series can follow a jump."""
+        """One series for all the parts, as nearly as a series can follow a jump or a corner."""
         series, columns = self.series, self.columns
         level = int(_TREND_LEVEL * series.period / series.support.margin) if series.support else 0
         if columns.jumps:
             shortest = max(min(end - start for start, end in columns.jumps), 1e-9)
             sharp = np.clip(_CYCLES_A_GAP * series.period / shortest, *_JUMP_LEVELS)
             level = max(level, int(sharp), series.coefficients.shape[1] - 1)
+        if self.lines:
+            sharp = _CYCLES_A_GAP * series.period / np.median(np.diff(self.corners))
+            level = max(level, int(min(sharp, max(_MOST_LEVEL, 2 * len(self.corners)))))
         slow, steps = self.sizes[:, : columns.degree + 1], self.sizes.copy()
         steps[:, : columns.degree + 1] = 0
 
         def parts(positions: Floats) -> Floats:
             # The polynomial itself, since a kink at the ends would take many terms.
             trend = np.polynomial.legendre.legval(2 * positions - 1, slow.T)
-            return np.asarray(trend + columns.total(steps, positions))
+            lines = self.lines.evaluate(positions, 0) if self.lines else 0
+            return np.asarray(trend + columns.total(steps, positions) + lines)
 
         added = series_of(parts, series.period, series.support, level, whole=0)
         return replace(series, coefficients=summed(series.coefficients, added)).expansion(samples)
@@ -98,7 +110,7 @@ def unwarped(curve: Composite, warp: Warp) -> Composite:
         lambda positions: smooth.evaluate(warp(positions), 0) - inner.mean,
         inner.period,
         support,
-        min(level, _MOST_WARPED_LEVEL),
+        min(level, _MOST_LEVEL),
         whole=1,
     )
     power = (np.abs(coefficients) ** 2).sum(axis=0)

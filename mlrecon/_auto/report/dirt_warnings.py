@@ -7,8 +7,6 @@ import numpy as np
 from mlrecon._auto.record import Record
 
 _MANY = 0.2  # of the samples
-_FAINT = 6  # times the median variance
-_SKEWED = 0.4  # the residuals' mean, over their median size
 _STUCK, _NOISELESS = 20, 1e-6  # samples in a row; a share of the signal's variance
 _NAMED = 3  # instruments in one warning
 
@@ -16,7 +14,6 @@ _NAMED = 3  # instruments in one warning
 def dirt_warnings(record: Record) -> list[str]:
     return [
         *_of_outliers(record),
-        *_of_tails(record),
         *_of_stuck_values(record),
         *_of_jumps(record),
         *_of_instruments(record),
@@ -26,41 +23,38 @@ def dirt_warnings(record: Record) -> list[str]:
 def _of_outliers(record: Record) -> Iterator[str]:
     outliers = record.dirt.outliers
     count, total = int(outliers.sum()), len(outliers)
+    which = "was set aside as an outlier" if count == 1 else "were set aside as outliers"
+    opening = f"{count:,} of the {total:,} samples {which}. {_fill_values(record)}"
     if count > _MANY * total:
         yield (
-            f"{count:,} of the {total:,} samples were set aside as outliers. With so many, it "
-            "cannot be known which are the signal. Look at --plot; --outliers keep fits them all."
+            f"{opening}With so many, it cannot be known which are the signal. Look at --plot; "
+            "--outliers keep fits them all."
         )
     elif count and record.task.options.outliers != "drop":
-        which = "was set aside as an outlier" if count == 1 else "were set aside as outliers"
         ends = "At an end of the record, an outlier cannot be told from a jump. "
         yield (
-            f"{count:,} of the {total:,} samples {which}. {ends * bool(outliers[[0, -1]].any())}"
-            "--residuals lists them. --outliers keep fits every row, and --outliers drop ends "
-            "this warning."
+            f"{opening}{ends * bool(outliers[[0, -1]].any())}--residuals lists them. --outliers "
+            "keep fits every row, and --outliers drop ends this warning."
+        )
+    if record.dirt.muted > _MANY / 2:
+        yield (
+            f"{record.dirt.muted:.0%} of the samples lie so far from the rest that they hardly "
+            "count. With so many, it cannot be known which are the signal. Look at --plot; "
+            "--outliers keep weighs all rows alike."
         )
 
 
-def _of_tails(record: Record) -> Iterator[str]:
-    factors, fit = record.dirt.tail_noise, record.fit
-    if factors is None:
-        return
-    factors = factors[record.dirt.kept]
-    scaled = fit.observations.standardised(fit.residuals) * np.sqrt(factors)
-    shift, spread = np.abs(scaled.mean(axis=1)).max(), np.median(np.abs(scaled))
-    if (share := np.mean(factors > _FAINT * np.median(factors))) > _MANY / 2:
-        yield (
-            f"{share:.0%} of the samples lie so far from the rest that they hardly count. With so "
-            "many, it cannot be known which are the signal. Look at --plot; --outliers keep "
-            "weighs all rows alike."
-        )
-    elif record.task.options.outliers != "drop" and shift > max(
-        _SKEWED * spread, 3 * scaled.std() / np.sqrt(len(factors))
-    ):
-        yield (
-            "the samples scatter further to one side, and the curve follows the usual value, not "
-            "the mean. For the mean use --outliers keep; --outliers drop ends this warning."
-        )
+def _fill_values(record: Record) -> str:
+    samples = record.samples
+    values, counts = np.unique(samples.values[0, record.dirt.fills], return_counts=True)
+    if record.task.options.transform or counts.max(initial=0) < 2:
+        return ""
+    value = samples.offset[0, 0] + samples.scale * values[counts.argmax()]
+    shown = f"{value if abs(value) > 1e-9 * samples.scale else 0:.7g}"
+    return (
+        f"{counts.max():,} of them are exactly {shown}; if that stands for no value, give "
+        f"--missing {shown}. "
+    )
 
 
 def _of_stuck_values(record: Record) -> Iterator[str]:

@@ -1,13 +1,10 @@
 """From a record's fit to what every method hands back."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.learn.character import Envelope, envelope_of
-from mlrecon._auto.learn.sizes import ColumnFit, column_fit
-from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.record import Record
 from mlrecon._auto.report.band import ColumnErrors, FullBand
 from mlrecon._auto.report.curve import Composite, summed, unwarped
@@ -15,9 +12,13 @@ from mlrecon._auto.report.dirt_warnings import dirt_warnings
 from mlrecon._auto.report.rounding import followed_rounding
 from mlrecon._auto.report.spectrum import power_spectrum
 from mlrecon._auto.report.warnings import fit_warnings
+from mlrecon._auto.stages.blend import Blend
+from mlrecon._auto.stages.envelope import Envelope
+from mlrecon._auto.stages.sizes import ColumnFit, fit_columns
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
 from mlrecon._spaces.series import FourierSeries
+from mlrecon._spaces.support import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +30,14 @@ class SampleNoise:
         return np.broadcast_to(self.deviations, self.count)
 
 
-def result_of(record: Record, warp: Warp | None) -> Fit:
-    """`warp` is the axis that the record was fitted on."""
-    task, dirt, envelope = record.task, record.dirt, envelope_of(record)
+def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
+    """The blended curve with its band, its noise and its warnings."""
+    task, dirt, warp = record.task, record.dirt, record.task.warp
     posterior, uncertainty = record.fit.routes.finish(record.fit.posterior)
-    columns = column_fit(record) if len(dirt.columns) > 1 else None
+    columns = fit_columns(record) if len(dirt.columns) > 1 else None
     record = replace(record, fit=replace(record.fit, posterior=posterior))
     observations, prior = record.fit.observations, posterior.prior
-    curve, channels = _curve(record, columns, envelope), len(posterior.coefficients)
+    curve, channels = _curve(record, columns, envelope, blend), len(posterior.coefficients)
     rounding = followed_rounding(observations.samples, prior.noise_variance * observations.typical)
     # As in Student's t: the scale of signal and noise is itself an estimate.
     widening = 1 + 3 / max(len(observations) - posterior.freedom, 3)
@@ -45,7 +46,7 @@ def result_of(record: Record, warp: Warp | None) -> Fit:
         posterior=posterior,
         given_the_prior=uncertainty,
         unseen=rounding + (0 if task.level_is_fixed else prior.tail),  # a bandwidth is believed
-        factor=widening * channels * record.scale**2,
+        factor=blend.band_scale * widening * channels * record.scale**2,
         column_errors=ColumnErrors(
             columns=dirt.columns,
             sizes=curve.sizes / record.scale,
@@ -57,20 +58,16 @@ def result_of(record: Record, warp: Warp | None) -> Fit:
         else np.empty((2, 0)),
         warp=warp,
     )
-    gain = record.scale * math.sqrt(envelope.noise_factor if envelope else 1)
-    noise = gain * observations.deviation(prior.noise_variance)
-    even = task.samples.sigma is None and dirt.noise_factors is None
-    deviations = np.array(noise) if even else gain * np.sqrt(channels * record.sample_variances())
-    sample_noise = SampleNoise(deviations, len(task.samples))
+    noise, sample_noise = _noises(record, envelope)
     errors = record.scale * np.sqrt(channels * (band.column_errors.root**2).sum(axis=0))
     warnings = []
     if observations.sampling.values.any():
-        warnings = fit_warnings(record, rounding > 0, envelope)
+        warnings = fit_warnings(record, rounding > 0, envelope is not None, blend.validation)
     offsets = _offsets(record, curve.sizes, errors, sample_noise())
-    final = unwarped(curve, warp) if warp else curve
+    final = replace(unwarped(curve, warp), lines=curve.lines) if warp else curve
     pace = float(warp.rate(np.arange(2.0)).max()) if warp else 1
     return Fit(
-        curve=final if len(final.columns) > 1 else final.series,
+        curve=final if len(final.columns) > 1 or final.lines else final.series,
         band=band,
         noise=noise,
         noise_estimated=record.fit.noise.fixed is None,
@@ -82,6 +79,7 @@ def result_of(record: Record, warp: Warp | None) -> Fit:
         jumps=_jumps(final, errors[dirt.columns.jump_rows]),
         offsets=offsets,
         sample_noise=sample_noise,
+        validation=blend.validation and blend.validation.scaled(record.scale),
     )
 
 
@@ -100,19 +98,46 @@ def for_repeated_rows(fit: Fit, repeats: Array) -> Fit:
     )
 
 
-def _curve(record: Record, columns: ColumnFit | None, envelope: Envelope | None) -> Composite:
+def _curve(
+    record: Record, columns: ColumnFit | None, envelope: Envelope | None, blend: Blend
+) -> Composite:
     observations, posterior, scale = record.fit.observations, record.fit.posterior, record.scale
     coefficients, sizes = posterior.coefficients, record.dirt.sizes.copy()
     if columns and len(columns.shadows):  # the last correction needs no new fit
         coefficients = coefficients - columns.correction @ columns.shadows
         sizes += scale * columns.correction
     if envelope:
-        coefficients = summed(coefficients, envelope.coefficients)
+        coefficients = summed(coefficients, blend.of_changing * envelope.correction)
     mean, sizes[:, 0] = record.mean + sizes[:, :1], 0
     power = scale**2 * power_spectrum(observations, posterior)
     period, support = observations.sampling.period, observations.support
-    series = FourierSeries(scale * coefficients, mean, period, support, power)
-    return Composite(series, record.dirt.columns, sizes)
+    lines = None
+    if blend.of_lines and support:
+        samples, warp = record.samples.taken(record.dirt.kept), record.task.warp
+        values = blend.of_lines * (replace(record.dirt, sizes=sizes).remainder(samples) - mean)
+        positions = warp.inverse(samples.positions) if warp else samples.positions
+        lines = Polyline.through(positions, values, Support.whole_span(period) if warp else support)
+    coefficients = (1 - blend.of_lines) * scale * coefficients
+    series = FourierSeries(coefficients, mean, period, support, power)
+    return Composite(series, record.dirt.columns, sizes, lines)
+
+
+def _noises(record: Record, envelope: Envelope | None) -> tuple[float, SampleNoise]:
+    """The noise of the median sample, and that of each; at least what the fit leaves."""
+    fit, samples = record.fit, record.samples
+    observations, variance = fit.observations, fit.posterior.prior.noise_variance
+    factors = np.ones(1)
+    if fit.noise.fixed is None:
+        left = observations.standardised(fit.residuals)
+        factors[0] = max(float(np.vdot(left, left)) / left.size / variance, 1)
+    if envelope:
+        factors = factors * envelope.noise(samples.positions / observations.sampling.period)
+    noise = record.scale * observations.deviation(variance * float(np.median(factors)))
+    if samples.sigma is None and record.dirt.noise_factors is None:
+        variances = variance * factors
+    else:
+        variances = record.sample_variances() * factors
+    return noise, SampleNoise(record.scale * np.sqrt(len(record.mean) * variances), len(samples))
 
 
 def _jumps(curve: Composite, errors: Floats) -> tuple[FittedJump, ...]:

@@ -6,20 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrecon._auto.climb import SeriesFit
-from mlrecon._auto.learn.character import Envelope
+from mlrecon._auto.learn.level import FEW
 from mlrecon._auto.learn.noise import FEWEST_SAMPLES
+from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import top_eighth
-from mlrecon._auto.model.robust import sizes_of, some
-from mlrecon._auto.record import FAR, Record
+from mlrecon._auto.model.robust import NORMAL_MEDIAN, some
+from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
+from mlrecon._core.fit import Validation
 from mlrecon._core.log import StopReason
-from mlrecon._spaces.noise import estimate_noise
-from mlrecon._transforms.nufft import synthesise
 from mlrecon._transforms.toeplitz import smooth_length
 
 _CORRELATED = 0.2
+_UNEXPLAINED = 0.5  # of the values' variance
 _DISAGREEMENT = 1.5
 _FAR_NOISIER = 10  # rough signal differs between neighbours too
+_SMOOTH, _SOME = 0.01, 20_000  # of the values' standard deviation; samples
 _INTERPOLATING = 0.6  # of the samples, used up by the fit
 _NEGLIGIBLE = 1e-5  # of the values' standard deviation
 _SWING = 1  # times the samples' range, beyond it
@@ -28,7 +30,9 @@ _CORE_SHARE, _CORE_WIDTH = 0.25, 0.637  # the densest quarter of Gaussian noise 
 _TIGHT = 0.3  # of that width
 
 
-def fit_warnings(record: Record, rounded: bool, envelope: Envelope | None) -> list[str]:
+def fit_warnings(
+    record: Record, rounded: bool, has_envelope: bool, validation: Validation | None
+) -> list[str]:
     """`rounded`: the fit follows steps."""
     fit = record.fit
     if len(fit.observations) < FEWEST_SAMPLES and fit.noise.fixed is fit.noise.expected is None:
@@ -37,9 +41,10 @@ def fit_warnings(record: Record, rounded: bool, envelope: Envelope | None) -> li
             "curve and its band are guesses. Give --noise if you know it."
         ]
     found = [
-        *_of_the_climb(fit, record.top < record.horizon),
+        *_of_the_climb(fit, record.top < record.horizon, validation),
         *_of_the_curve(fit),
         *_of_the_noise(record),
+        *_of_exact_samples(fit),
     ]
     if rounded:
         found.append(
@@ -47,18 +52,18 @@ def fit_warnings(record: Record, rounded: bool, envelope: Envelope | None) -> li
             "steps. The band allows for that. For a smooth curve, give a --bandwidth."
         )
     elif fit.posterior.misfit > _NEGLIGIBLE**2 * len(fit.observations):
-        found += [*_of_the_residuals(record, envelope is not None), *_of_peaks(record, envelope)]
+        found += _of_the_residuals(record, has_envelope)
     return found
 
 
-def _of_the_climb(fit: SeriesFit, limited: bool) -> Iterator[str]:
+def _of_the_climb(fit: SeriesFit, limited: bool, validation: Validation | None) -> Iterator[str]:
     posterior = fit.posterior
     if fit.stop_reason == StopReason.TOP_LEVEL:
         opening = "the top level was reached while the signal was still strong"
         top = posterior.shrinkage[top_eighth(posterior.prior.level)]
         if limited:
             yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
-        elif top.mean() > fit.observations.coverage / 2:
+        elif top.mean() > fit.observations.coverage / 2 and not _predicts(fit, validation):
             yield (
                 f"{opening}, so it may vary faster than the samples show. Sample more densely, "
                 "or fit stretches that lie far apart one by one."
@@ -68,6 +73,12 @@ def _of_the_climb(fit: SeriesFit, limited: bool) -> Iterator[str]:
             "the solve did not converge, so values in and near gaps may be off. "
             "Try a larger --noise, or split the record at its long gaps."
         )
+
+
+def _predicts(fit: SeriesFit, validation: Validation | None) -> bool:
+    """Whether withheld samples were predicted far better than by the mean."""
+    values = some(fit.observations.sampling.values)
+    return validation is not None and validation.error**2 < _UNEXPLAINED * values.var(axis=1).sum()
 
 
 def _of_the_curve(fit: SeriesFit) -> Iterator[str]:
@@ -112,7 +123,7 @@ def _of_the_noise(record: Record) -> Iterator[str]:
                 "too narrow. Raise --noise, or leave it out."
             )
         elif posterior.freedom > _INTERPOLATING * len(observations) and (
-            estimate_noise(observations.samples) > _FAR_NOISIER * deviation
+            _roughness(observations) > max(_FAR_NOISIER * deviation, _SMOOTH)
         ):
             yield (
                 "the fit passes through most samples, though neighbours differ by far more than "
@@ -126,6 +137,29 @@ def _of_the_noise(record: Record) -> Iterator[str]:
                 "its band follow the scatter. Check that --sigma names standard errors in the "
                 "values' unit."
             )
+
+
+def _of_exact_samples(fit: SeriesFit) -> Iterator[str]:
+    """Few samples cannot show that a sharp bend is signal, but they can show it is no noise."""
+    observations, miss = fit.observations, float(np.abs(fit.residuals).max())
+    is_short = observations.samples.distinct < FEW and fit.noise.fixed is None
+    if is_short and miss > max(_FAR_NOISIER**2 / 3 * _roughness(observations), 5 * _SMOOTH):
+        yield (
+            "the fit misses some samples by far, though most lie on a smooth curve. If they are "
+            "exact, give --noise 0, or --method pchip."
+        )
+
+
+def _roughness(observations: Observations) -> float:
+    """The noise that the median fourth difference shows, which a few sharp bends do not move."""
+    times, firsts = np.unique(observations.samples.positions[:_SOME], return_index=True)
+    if len(times) < 7:
+        return math.inf
+    near = np.arange(len(times) - 4)[:, None] + np.arange(5)
+    lags = (times[near, None] - times[near][:, None]) / np.ptp(times[near], axis=1)[:, None, None]
+    weights = 1 / (lags + np.eye(5)).prod(axis=2)
+    differences = (observations.samples.values[:, firsts[near]] * weights).sum(axis=2)
+    return float(np.median(np.abs(differences) / np.linalg.norm(weights, axis=1))) / NORMAL_MEDIAN
 
 
 def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
@@ -146,24 +180,9 @@ def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
     elif not has_envelope and _has_a_tight_core(fit, some(scaled[0])):
         yield (
             "the samples do not scatter like noise: some lie close together, and most far from "
-            "them. If most are outliers, or the table holds several series, the curve runs "
-            "between them. Look at --plot, and choose rows with --where or --by."
-        )
-
-
-def _of_peaks(record: Record, envelope: Envelope | None) -> Iterator[str]:
-    task, rows, sampling = record.task, record.far_samples, record.fit.observations.sampling
-    if not len(rows) or task.noise_is_even or task.options.outliers == "keep":
-        return
-    left = record.fit.residuals[:, rows]
-    if envelope:
-        left = left - synthesise(sampling.turns[rows], envelope.coefficients)
-    noises = record.fit.posterior.prior.noise_variance / sampling.weights[rows]
-    if count := np.count_nonzero(sizes_of(left) > FAR * np.sqrt(noises)):
-        yield (
-            f"the fit is far from {count:,} of the samples, which were kept since they may be a "
-            "narrow peak or an edge. Near them the curve is too smooth, and the band too narrow. "
-            "Look at --plot, and give any jump with --jump."
+            "them, so it cannot be known which are the signal. If most are outliers, or the table "
+            "holds several series, the curve runs between them. Look at --plot, and choose rows "
+            "with --where or --by."
         )
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from mlrecon._core.arrays import Floats
 from mlrecon._transforms.lapack import blas, lapack
 
+_JITTERS = tuple(10.0**power for power in range(-14, 1))
+
 
 def inverse_factor(matrix: Floats) -> Floats:
     """The inverse of the lower Cholesky factor. Reads the lower triangle alone."""
-    for jitter in 10.0 ** np.arange(-14, 1):
+    for jitter in _JITTERS:
         factor, failed = lapack.dpotrf(matrix, lower=1)
         if not failed:
             break

@@ -23,7 +23,7 @@ from mlrecon._core.threads import map_on_threads
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
-_MOST_PROBES = 4
+_MOST_PROBES, _PROBED_LEVEL = 4, 16_000  # probes; probes times the level, which is their cost
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
 _COSTLY_LEVEL, _HASTE = 20_000, 3
 _FEW_A_FREQUENCY, _MORE_HASTE = 40, 10  # samples; with fewer, the solves are most of the cost
@@ -47,6 +47,9 @@ class IterativeSolver:
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         sampling, level = self._observations.sampling, prior.level
         if level != self._level:
+            few = slice(max(_PROBED_LEVEL // level, 1))
+            self._signs, self._probes = self._signs[few], self._probes[few]
+            self._noise_sums = self._noise_sums[few]
             _side_by_side(lambda prepare: prepare(prior), [self._enter, self._draw], level)
         self._precondition = None  # two would be the peak of the memory
         self._precondition = Preconditioner(self._observations, self._grid, prior)

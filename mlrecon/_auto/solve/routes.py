@@ -14,6 +14,7 @@ from mlrecon._auto.solve.posterior import Posterior, Solver, Uncertainty
 from mlrecon._core.arrays import Complexes, Floats
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
+_HANDFUL = 64  # samples
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'
 # A coefficient's ratio of signal to noise. The Toeplitz sums have 13 digits at best.
 _FAINTEST, _STRONGEST = 1e-6, 1e13
@@ -59,8 +60,9 @@ class Routes:
     def _route_for(self, prior: Prior) -> str:
         count, parts = len(self._observations), 2 * prior.level + 2
         if self._observations.sampling.is_toeplitz:
-            # The samples' covariance has fewer digits, which very clean data would feel.
-            clean = prior.noise_variance < 10 * NUGGET * prior.spectrum.sum()
+            # The samples' covariance has fewer digits, which very clean data would feel. But a
+            # curve through a handful leaves most coefficients free, and their system singular.
+            clean = prior.noise_variance < 10 * NUGGET * prior.spectrum.sum() and count > _HANDFUL
             cost = _SAMPLE_COST * count
             if cost < _MOST_EXACT and parts > (_MOST_EXACT if clean else cost):
                 return "samples"

@@ -37,13 +37,18 @@ class Energies:
     def __getitem__(self, cells: Array) -> "Energies":
         return Energies(self.energy[cells], self.count[cells], self.share[cells])
 
-    def log_likelihood(self, change: Floats) -> Floats:
-        """Of changes of the state, along a last axis: right in slope and curvature at none."""
-        share, draws = self.share[..., None], (self.count / self.share)[..., None]
-        total = 1 + share * np.expm1(change)
-        return np.asarray(
-            ((self.energy / self.share)[..., None] * (1 - 1 / total) - draws * np.log(total)) / 2
+    def log_likelihood(self, states: Floats, current: Floats) -> Floats:
+        """Of each of the states, along a last axis, less that of the current ones.
+
+        It is that of count / share Gaussian draws, whose variance is 1 + share (factor - 1).
+        """
+        total = (self.share * np.exp(-current))[..., None] * np.exp(states)
+        total += (1 - self.share)[..., None]
+        energy, draws = (
+            (self.energy / self.share / 2)[..., None],
+            (self.count / self.share / 2)[..., None],
         )
+        return np.asarray(energy - energy / total - draws * np.log(total))
 
 
 def smoothed(chain: Chain, energies: Energies, current: Floats) -> tuple[Floats, float]:
@@ -54,7 +59,7 @@ def smoothed(chain: Chain, energies: Energies, current: Floats) -> tuple[Floats,
     for start in range(0, len(firsts), _MOST_PIECES):
         cells = np.arange(core + 2 * halo)[:, None] + firsts[start : start + _MOST_PIECES]
         real, cells = (cells >= 0) & (cells < count), np.clip(cells, 0, count - 1)
-        logs = energies[cells].log_likelihood(chain.states - current[cells][..., None])
+        logs = energies[cells].log_likelihood(chain.states, current[cells])
         logs *= real[..., None]
         tops = logs.max(axis=2)
         emission = np.exp(np.maximum(logs - tops[..., None], -200))

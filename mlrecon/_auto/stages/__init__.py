@@ -1,0 +1,1 @@
+"""The stages around the climb: screen, faults, variance and blend. `fit.py` lists them in order."""
