@@ -13,8 +13,10 @@ from mlrecon._core.scales import BAND_WIDTH
 _POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _SHARES = np.linspace(0, 1, 21)
 _SCALES = np.exp(np.linspace(0, 2.4, 25))  # on the band's variance; few samples cannot narrow it
-_OUTSIDE = 0.05
-_STIFFNESS = 0.003  # holds the scale near 1 where the misses are the noise's, which it cannot mend
+_OUTSIDE = 0.057  # the share of Gaussian errors that lie outside the 95% band, at a soft edge
+_EDGE = 12  # how steeply a sample turns from inside to outside. A sharp edge would reward luck.
+_MEAN_LOG_SCALE = 0.5  # of its exponential prior
+_PLENTY = 600  # withheld samples. More say no more of a share, since the model is not exact.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +79,13 @@ def _weights(trial: Trial, may_use_lines: bool) -> tuple[float, float]:
 
 
 def _band_scale(errors: Floats, band: Floats, noises: Floats) -> float:
-    """The least factor that leaves no more samples outside the 95% band than chance explains."""
+    """The likeliest factor s on the band's variance, given the share r(s) of samples outside it.
+
+    It minimises max(r - r0, 0)^2 / var(r) + 2 ln(s) / mean, for the binomial var(r). The prior
+    holds it near 1 where the misses are the noise's, which no scale could mend.
+    """
     halves = BAND_WIDTH * np.sqrt(_SCALES[:, None] * band + noises)
-    allowed = _OUTSIDE + math.sqrt(_OUTSIDE / len(band)) / 2
-    excess = np.maximum(np.mean(np.abs(errors[:, None]) > halves, axis=(0, 2)) - allowed, 0)
-    return float(_SCALES[np.argmin(excess + _STIFFNESS * np.log(_SCALES) ** 2)])
+    outside = np.minimum(np.abs(errors[:, None]) / halves, 10) ** _EDGE
+    excess = np.maximum(np.mean(outside / (1 + outside), axis=(0, 2)) - _OUTSIDE, 0)
+    variance = _OUTSIDE * (1 - _OUTSIDE) * (1 / len(band) + 1 / _PLENTY)
+    return float(_SCALES[np.argmin(excess**2 / variance + 2 * np.log(_SCALES) / _MEAN_LOG_SCALE)])

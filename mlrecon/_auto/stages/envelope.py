@@ -11,7 +11,8 @@ from mlrecon._auto.stages.variance import Profile, changing_curve, learn_varianc
 from mlrecon._auto.stages.windows import Windows
 from mlrecon._core.arrays import Complexes, Floats
 
-_SMOOTHED = 5  # nodes
+_SMOOTHED = 5  # nodes, over which the blend's distance from the changing curve is averaged
+_WINDOWS_ERROR = 1e-5  # of the stationary variance: no correction is truer, however calm the record
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +54,6 @@ def envelope_of(record: Record, trial: Trial, blend: Blend) -> Envelope:
     return Envelope(
         correction=correction,
         positions=turns * grid.sampling.period,
-        band_logs=np.where(is_inside, 1, fade) * np.log(band / stationary.variances),
+        band_logs=np.where(is_inside, 1, fade) * np.log(band / stationary.variances + _WINDOWS_ERROR),
         noise=variances.noise,
     )
