@@ -47,6 +47,8 @@ class SeriesFit:
 
 
 class Climb:
+    """Marginal likelihood's ascent through nested levels, after Scherzer and Strohmer (1998)."""
+
     def __init__(
         self,
         observations: Observations,
@@ -115,7 +117,7 @@ class Climb:
         return self._look_above(top, horizon)
 
     def _learn(self, rounds: int) -> bool:
-        """Whether there is no more to learn on this level."""
+        """At most so many rounds of learning and solving. Returns whether the fit has settled."""
         for _ in range(rounds):
             last = self._posterior
             if not last.converged:  # its periodogram would show the solve's error as signal
@@ -137,7 +139,7 @@ class Climb:
         return False
 
     def _reweigh(self) -> bool:
-        """Whether the residuals have changed the weights. Signal above the level counts too."""
+        """Learn the noise that is added to given sigmas. Returns whether the weights changed."""
         observations, posterior = self._observations, self._posterior
         if observations.variances is None or self._noise.fixed is not None:
             return False
@@ -153,7 +155,7 @@ class Climb:
         return True
 
     def _overrule(self, top: int, horizon: int) -> bool:
-        """Whether a given noise has given way to a far larger scatter that is white.
+        """Let a given noise give way to a far larger white scatter. Returns whether it did.
 
         No level could follow such scatter, except on a lattice, and the attempt would swing wildly.
         """

@@ -33,6 +33,8 @@ _FINEST = 1e-12  # of the columns' sizes: a smaller remainder is rounding
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """The samples and the options, and what these allow the stages to do."""
+
     samples: Samples
     options: Options
     noise: float | None  # as given, in the unit of the samples
@@ -44,7 +46,10 @@ class Task:
 
     @cached_property
     def noise_is_even(self) -> bool:
-        """Weights learned from counts, rain or coarse readings would favour those that repeat."""
+        """Whether the samples' weights must stay as given: for counts, rain or coarse readings.
+
+        Weights that were learned from such values would favour those that repeat.
+        """
         return self.options.even_noise or self.has_a_common_value or self.step > 0
 
     @cached_property
@@ -58,7 +63,7 @@ class Task:
 
     @property
     def seeks_outliers(self) -> bool:
-        """Beside many zeros, every storm would be one."""
+        """False under `keep`, and for discrete values of which one makes up 30%, such as rain."""
         return self.options.outliers != "keep" and not (self.has_a_common_value and self.step)
 
     @property
@@ -72,7 +77,10 @@ class Task:
 
     @property
     def may_use_lines(self) -> bool:
-        """Straight lines have no top level, undo no width, and would keep a noise that is given."""
+        """Whether straight lines may be a candidate.
+
+        They have no top level, undo no width, and would keep a noise that is given.
+        """
         is_bound = self.options.max_level or self.samples.width is not None or self.noise
         return self.may_bend and not is_bound
 
@@ -93,7 +101,7 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
-    """The series is fitted to (values - columns - mean) / scale, at the samples that are kept."""
+    """A task's dirt, and the series that fits (values - columns - mean) / scale where kept."""
 
     task: Task
     dirt: Dirt
@@ -109,7 +117,7 @@ class Record:
 
     @property
     def is_sound(self) -> bool:
-        """Whether there is anything to learn from it."""
+        """Whether the solve converged on values that vary, so that there is something to learn."""
         return self.fit.posterior.converged and bool(self.fit.observations.sampling.values.any())
 
     @property
@@ -134,7 +142,10 @@ class Record:
 
 
 def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
-    """`added` is the variance beside the sigmas that any noise factors were learned under."""
+    """The record of a whole climb on the samples without this dirt.
+
+    `added` is the variance beside the sigmas that any noise factors were learned under.
+    """
     samples, remainder = task.samples, dirt.remainder(task.samples)[:, dirt.kept]
     mean, scale = np.zeros((len(remainder), 1)), 1.0
     if dirt.sizes.any() or dirt.outliers.any() or abs(remainder.mean()) > 1e-9:
@@ -199,12 +210,14 @@ def refit(record: Record, dirt: Dirt, surprise: float) -> Record:
 
 
 def _rounding(dirt: Dirt) -> float:
+    """The size below which a remainder is the rounding error of the columns."""
     return _FINEST * float(np.abs(dirt.sizes).max())
 
 
 def _cleaned(
     task: Task, dirt: Dirt, mean: Floats, scale: float, like: Observations | None
 ) -> Observations:
+    """The kept samples' remainders, standardised. `like` lends its period."""
     samples, factors = task.samples, dirt.noise_factors
     if scale != 1 or dirt.outliers.any() or dirt.sizes.any():
         sigma = None if samples.sigma is None else samples.sigma / scale

@@ -82,7 +82,10 @@ def _shown_level(observations: Observations, lowest: int) -> int | None:
 def _from_a_part(
     whole: Observations, part: Observations, unit: float, noise: NoiseRule, top: int
 ) -> Prior:
-    """A stretch of the record shows all but the slowest signal, at a small share of the cost."""
+    """A prior for the whole record, stretched from the climb of one part.
+
+    A stretch shows all but the slowest signal, at a small share of the cost.
+    """
     stretch, noise = whole.sampling.period / part.sampling.period, noise.scaled(1 / unit)
     horizon = max(min(top_level(part), int(top / stretch)), 1)
     climb = Climb(part, noise, first_prior(part, noise, horizon), rough=True)

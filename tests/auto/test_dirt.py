@@ -38,7 +38,7 @@ def test_outliers_are_set_aside_singly_in_runs_and_at_the_ends(count):
     result = reconstruct(t, y)
     assert list(np.flatnonzero(result.outliers)) == rows
     assert error(result) < 1.1 * error(told)
-    assert "--outliers" in said(result)
+    assert '`outliers="keep"`' in said(result)
     assert "told from a jump" in said(result)
 
 
@@ -152,7 +152,7 @@ def test_a_known_jump_is_a_step_and_one_at_the_first_sample_is_named():
     (jump,) = result.jumps
     assert result(0.4 + 1e-9) - result(0.4 - 1e-9) == pytest.approx(jump.size, abs=1e-6)
     assert jump.size == pytest.approx(0.2, abs=3 * jump.std)
-    assert "--jump" in said(result)
+    assert "given with `jumps`" in said(result)
 
 
 @pytest.mark.parametrize("count", [100, 500])
@@ -309,6 +309,11 @@ def test_coarse_values_without_noise_do_not_make_the_curve_ring():
 
     t = sample(count=1800)[0]
     assert np.abs(reconstruct(t, np.round(8 * curve(t)) / 8)(GRID) - curve(GRID)).max() < 0.12
+
+
+def test_sparse_samples_that_climb_at_an_end_are_no_outliers():
+    t, y = sample(lambda t: sines(0.08 * t), 16, seed=48)
+    assert not reconstruct(t, y).outliers.any()
 
 
 STEEP = {

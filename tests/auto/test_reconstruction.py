@@ -225,7 +225,7 @@ def test_a_level_past_the_limit_is_refused(method):
 
 
 def test_the_papers_options_are_refused():
-    with pytest.raises(OptionError, match="--stop"):
+    with pytest.raises(OptionError, match="`stop`"):
         reconstruct(*sample(), stop="squared")
 
 

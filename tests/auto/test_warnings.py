@@ -20,12 +20,12 @@ def test_an_ordinary_fit_gives_no_warning(seed):
 
 def test_too_low_a_top_level():
     warnings = said(*sample(), max_level=8)
-    assert "Raise --max-level" in warnings
+    assert "Raise `max_level`" in warnings
     assert "correlated" in warnings
 
 
 def test_too_low_a_noise():
-    assert "raise --noise" in said(*sample(), noise=NOISE / 20).lower()
+    assert "raise `noise`" in said(*sample(), noise=NOISE / 20).lower()
 
 
 def test_too_high_a_noise():
@@ -59,7 +59,7 @@ def test_a_solve_that_is_cut_short(monkeypatch):
 
 
 def test_a_noise_so_low_that_the_fit_interpolates():
-    assert "raise --noise" in said(*sample(noise=0.1), noise=1e-3).lower()
+    assert "raise `noise`" in said(*sample(noise=0.1), noise=1e-3).lower()
 
 
 def test_too_few_samples():
@@ -84,7 +84,7 @@ def test_a_top_level_that_holds_the_signal_gives_no_warning():
 def test_a_noise_far_too_low_gives_way_to_the_scatter(count):
     t, y = sample(count=count)
     result = reconstruct(t, y, noise=NOISE / 50)
-    assert "Raise --noise" in " ".join(result.warnings)
+    assert "Raise `noise`" in " ".join(result.warnings)
     assert result.noise == pytest.approx(NOISE, rel=0.15)
     assert result.level < 2000
     assert rms(result(GRID) - sines(GRID)) < NOISE / 2
@@ -100,7 +100,7 @@ def test_an_exact_table_that_the_fit_misses_is_named_and_can_be_followed():
         return 3.4 + 0.5 * charge + 0.3 * charge**3 - np.exp(-charge / 0.04)
 
     charge, at = np.r_[0, 0.05, np.arange(1, 11) / 10], np.linspace(0, 1, 200)
-    assert "--noise 0" in said(charge, volts(charge))
+    assert "`noise=0`" in said(charge, volts(charge))
     exact = reconstruct(charge, volts(charge), noise=0)
     assert exact.warnings == ()
     assert np.abs(exact(charge) - volts(charge)).max() < 1e-3

@@ -32,9 +32,10 @@ _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ende
 
 
 def top_level(observations: Observations) -> int:
-    """Irregular samples can show frequencies beyond the Nyquist frequency of their densest stretch.
+    """The highest level that the samples could show.
 
-    Samples on a lattice, or evenly spaced in stretches, cannot tell those from lower ones.
+    Irregular samples show four times the Nyquist frequency of their densest stretch. Samples on a
+    lattice, or evenly spaced in stretches, cannot tell such frequencies from lower ones.
     """
     times, gaps = observations.phases, observations.gaps
     if not (apart := gaps > _SAME_TIME).all():
@@ -55,6 +56,7 @@ def top_level(observations: Observations) -> int:
 
 
 def is_lattice(observations: Observations) -> bool:
+    """Whether nearly all gaps are multiples of one step, as in a logger's record with holes."""
     gaps = observations.gaps[observations.gaps > _SAME_TIME]
     return len(gaps) > 0 and _lattice_step(gaps[:: len(gaps) // _MOST_GAPS + 1]) > 0
 
@@ -98,12 +100,15 @@ def useful_level(observations: Observations, posterior: Posterior) -> int:
 
 
 def _ratios(observations: Observations, posterior: Posterior) -> Floats:
-    """Of signal to noise, where there are samples."""
+    """Each frequency's ratio of signal to noise, where there are samples."""
     return np.asarray(posterior.prior.broad / posterior.error_variance / observations.coverage)
 
 
 def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> bool:
-    """A tail too weak to show in the residuals can still pass for a few percent of the noise."""
+    """Whether the ratio of signal to noise in the level's top eighth calls for a higher one.
+
+    A tail too weak to show in the residuals can still pass for a few percent of the noise.
+    """
     prior, top = posterior.prior, top_eighth(posterior.prior.level)
     strength = np.minimum(prior.spectrum[top], 2 * prior.background[top])
     ratio = float(np.mean(strength / posterior.error_variance[top])) / observations.coverage
@@ -115,7 +120,10 @@ def _is_strong_at_the_top(observations: Observations, posterior: Posterior) -> b
 
 
 def _may_have_harmonics(posterior: Posterior) -> bool:
-    """A line in the upper half may have a harmonic above, too weak for the residuals' test."""
+    """Whether a well-measured line lies in the level's upper half.
+
+    Its harmonic may lie above the level, too weak for the residuals' test.
+    """
     upper = slice(posterior.prior.level // 2, None)
     return bool((posterior.prior.lines[upper] & (posterior.shrinkage[upper] > 0.8)).any())
 
@@ -159,10 +167,12 @@ def _short_gap(observations: Observations) -> float:
 
 
 def _mean_nyquist(observations: Observations) -> int:
+    """The level whose coefficients are as many as the samples, outside wide gaps."""
     return int(len(observations) / observations.coverage / 2) + 1
 
 
 def _is_mostly_noise(observations: Observations, posterior: Posterior) -> bool:
+    """Whether the fit of a long record uses less than a quarter of its samples."""
     return len(observations) > _CHEAP and posterior.freedom < len(observations) / 4
 
 

@@ -17,7 +17,7 @@ _NOISES = 10.0 ** np.arange(-12, 2.1, 0.5)  # in variances of the signal
 
 
 def likeliest_prior(observations: Observations, noise: NoiseRule, level: int) -> Prior:
-    """By a search on a grid. One eigendecomposition for each law serves all its noises."""
+    """The likeliest law and noise on a grid. One eigendecomposition serves a law's noises."""
     sampling, bins = observations.sampling, np.arange(level + 1.0)
     corners = np.geomspace(0.4, min(len(observations), level), _CORNERS)
     logs = np.log([[1, corner, power] for corner in corners for power in _POWERS])

@@ -17,7 +17,7 @@ _SIGMA_WEIGHT = 4  # given sigmas count as much as this many residuals
 
 @dataclass(frozen=True)
 class NoiseRule:
-    """Variances of one channel, for a sample of weight 1."""
+    """What is known of the noise beforehand. Variances are of one channel, at the weight 1."""
 
     fixed: float | None = None
     expected: float | None = None  # from given sigmas, which are often too small
@@ -32,13 +32,17 @@ class NoiseRule:
         return max(guess if self.fixed is None else self.fixed, _LEAST_VARIANCE)
 
     def is_far_too_low(self, observations: Observations, posterior: Posterior) -> bool:
+        """Whether the residuals scatter over three times as much as a given noise."""
         spare = len(observations) - posterior.freedom
         if self.fixed is None or spare < max(len(observations) / 2, 2 * FEWEST_SAMPLES):
             return False
         return posterior.misfit / spare > _FAR_TOO_LOW**2 * max(self.fixed, _ROUNDING)
 
     def update(self, observations: Observations, posterior: Posterior) -> float:
-        """MacKay's step towards the greatest marginal likelihood."""
+        """noise^2 = RSS / (n - gamma), for the fit's freedom gamma (MacKay 1992).
+
+        Given sigmas draw it towards their own scale, as much as four residuals would.
+        """
         if self.fixed is not None:
             return self.first()
         spare = max(len(observations) - posterior.freedom, 1e-3)

@@ -18,6 +18,7 @@ _SKIRT = np.exp(-np.abs(np.arange(-40, 41)) / 1.5)
 
 
 def outlined_prior(observations: Observations, level: int, noise_variance: float) -> Prior:
+    """The periodogram's median in blocks, less what irregular samples spread, plus its lines."""
     starts = np.linspace(0, level + 1, _BLOCKS + 1).astype(int)
     powers, sizes = _tapered_powers(observations, level), np.diff(starts)
     usual = np.array([np.median(block) for block in np.split(powers, starts[1:-1])]) / np.log(2)
@@ -37,6 +38,7 @@ def outlined_prior(observations: Observations, level: int, noise_variance: float
 
 
 def _tapered_powers(observations: Observations, level: int) -> Floats:
+    """The periodogram under a sin^4 taper, so that the record's ends leak little."""
     sampling, size = observations.sampling, smooth_length(2 * level + 2)
     taper = np.sin(np.pi * np.minimum(np.arange(size) / size * sampling.period, 1)) ** 4
     taper /= np.sqrt(np.mean(taper**2) * max(sampling.period, 1))

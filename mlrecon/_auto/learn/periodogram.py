@@ -47,6 +47,7 @@ class Periodogram:
 
 
 def pooled_periodogram(observations: Observations, posterior: Posterior) -> Periodogram:
+    """The posterior's powers, pooled in nodes whose width grows with the frequency."""
     prior, power, coverage = posterior.prior, posterior.power, observations.coverage
     bins = np.arange(prior.level + 1)
     node = np.where(bins < _NODES, bins, _NODES * (1 + np.log((bins + 0.5) / _NODES))).astype(int)

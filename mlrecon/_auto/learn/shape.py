@@ -26,7 +26,7 @@ _PLAIN_LOG_ODDS = 2  # where samples are too few to show a shape, the law alone 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """For each row of the periodogram."""
+    """The spectrum's estimate, with an entry for each row of the periodogram."""
 
     spectrum: Floats  # the one variance whose damping equals the average damping
     background: Floats  # the same without lines
@@ -34,6 +34,7 @@ class Shape:
 
 
 def infer_shape(periodogram: Periodogram, law: Floats) -> Shape:
+    """The posterior over the chain's states and lines, mixed with the law alone by their odds."""
     start, transition, to_line = _chain()
     candidates, single = law[:, None] * np.exp(_STATES), periodogram.single
     smooth = _log_likelihood(candidates, periodogram.spectrum, periodogram.together)
@@ -80,7 +81,10 @@ def infer_shape(periodogram: Periodogram, law: Floats) -> Shape:
 
 
 def _log_likelihood(candidates: Floats, spectrum: Floats, powers: Powers) -> Floats:
-    """Whittle's, of each candidate, less that of `spectrum`."""
+    """Whittle's -m (ln(S + v) + P / (S + v)) of each candidate S, less that of `spectrum`.
+
+    P is the mean power of m draws, and v their error variance.
+    """
     total = (spectrum + powers.error_variance)[:, None]
     ratios = total / (candidates + powers.error_variance[:, None])
     fit = np.log(ratios) + powers.power[:, None] / total * (1 - ratios)
@@ -88,7 +92,7 @@ def _log_likelihood(candidates: Floats, spectrum: Floats, powers: Powers) -> Flo
 
 
 def _floored_exp(logs: Floats) -> Floats:
-    """No state is ever impossible, so no normalisation divides by zero."""
+    """The exponential, kept above zero so that no normalisation divides by zero."""
     return np.exp(np.maximum(logs, -100))
 
 

@@ -20,7 +20,10 @@ _MOST_VARIANCE = 10  # times the values': more would only bend too low a level t
 def learn(
     observations: Observations, posterior: Posterior, noise: NoiseRule, stride: float
 ) -> Prior:
-    """The spectrum moves by the share `stride` of the way to its new estimate."""
+    """The next prior: the law by Whittle's likelihood, then its shape, then the noise.
+
+    The spectrum moves by the share `stride` of the way to its new estimate.
+    """
     prior, periodogram = posterior.prior, pooled_periodogram(observations, posterior)
     row, powers = periodogram.row_of_bin, periodogram.together
     quiet = np.minimum(powers.power, periodogram.ceiling)

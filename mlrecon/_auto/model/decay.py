@@ -36,7 +36,7 @@ class Decay:
 def fit_decay(
     bins: Floats, power: Floats, error_variance: Floats, count: Floats, last: Decay | None
 ) -> Decay:
-    """Maximise Whittle's likelihood of `power`, a mean of `count` draws of variance S + error."""
+    """The law of the highest Whittle likelihood. `power` is a mean of `count` draws."""
 
     def cost(decay: Decay) -> float:
         total = decay(bins) + error_variance

@@ -38,6 +38,7 @@ class Dirt:
         return dict(zip(self.columns.jumps, self.sizes[:, self.columns.jump_rows].T, strict=True))
 
     def with_jumps(self, jumps: dict[Gap, Floats]) -> "Dirt":
+        """The same dirt, with these jumps and their sizes in place of its own."""
         gaps, rows = tuple(sorted(jumps)), self.columns.jump_rows
         sizes = np.column_stack(
             [self.sizes[:, : rows.start], *map(jumps.__getitem__, gaps), self.sizes[:, rows.stop :]]

@@ -15,10 +15,10 @@ _TABLE_ERROR = 0.01  # of the least noise variance
 
 
 class Kernel:
-    """Lags are in turns. A sample is the signal's mean over the sampling's typical width.
+    """k(lag) = sum of S[j] cos(2 pi j lag) over all j, for lags in turns (Wiener and Khinchin).
 
-    Covariances need be no more precise than a small share of `least_noise`, a variance. No lag is
-    longer than `reach`.
+    A sample is the signal's mean over the sampling's typical width. Covariances need be no more
+    precise than a small share of `least_noise`, a variance. No lag is longer than `reach`.
     """
 
     def __init__(
@@ -47,6 +47,7 @@ class Kernel:
         return self._table(1, derivative)(lags)
 
     def _table(self, samples: int, derivative: int) -> Tabulated:
+        """The covariance between two points, of which so many are samples, with a width."""
         key = (samples if self._gains[-1] != 1 else 0, derivative)
         if key not in self._tables:
             factors = derivative_factors(self.level, self._period, derivative)

@@ -18,6 +18,8 @@ _STRETCHES = 9  # that a part is chosen among
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
+    """Samples with their weights, on a period. `sampling` applies F and its adjoint."""
+
     samples: Samples
     sampling: Sampling  # its weights are 1 / ((variances + added) factors), scaled to mean 1
     support: Support | None  # None where the signal is periodic
@@ -43,11 +45,11 @@ class Observations:
         return (1 + self.added) * float(precisions.mean())
 
     def deviation(self, variance: float) -> float:
-        """From one channel of a sample of weight 1, to all channels of the median sample."""
+        """The median sample's noise over all channels, from one channel's variance at weight 1."""
         return math.sqrt(variance * self.typical * len(self.samples.values))
 
     def variance(self, deviation: float) -> float:
-        """The inverse. Beyond these bounds the noise is nothing, or everything."""
+        """The inverse of `deviation`. Beyond these bounds the noise is nothing, or everything."""
         return min(max(deviation, 1e-30), 1e30) ** 2 / self.typical / len(self.samples.values)
 
     @cached_property
@@ -71,7 +73,7 @@ class Observations:
         return draws[::-1]
 
     def standardised(self, residuals: Floats) -> Floats:
-        """Scaled so that all have the noise of a sample of weight 1."""
+        """The residuals, scaled so that all have the noise of a sample of weight 1."""
         return residuals if self.is_even else residuals * np.sqrt(self.sampling.weights)
 
     def part(self, count: int) -> tuple["Observations", float]:
@@ -96,6 +98,7 @@ class Observations:
         return placed(samples, sampling, None, periodic=False), unit
 
     def with_added(self, added: float) -> "Observations":
+        """The same samples, weighed with this variance added to their sigmas' squares."""
         sampling = _sampling(
             self.samples, self.sampling.period, self.variances, added, self.factors
         )
@@ -108,7 +111,10 @@ def observations_of(
     factors: Floats | None = None,
     like: Observations | None = None,
 ) -> Observations:
-    """`period` is given for `--space trig`. `like` lends its period and its added variance."""
+    """The samples with their weights and their period.
+
+    `period` is given for `--space trig`. `like` lends its period and its added variance.
+    """
     variances, added = None, like.added if like else 0
     if samples.sigma is not None:
         variances = np.clip(samples.sigma / samples.typical_sigma, 1e-4, 1e50) ** 2
@@ -124,6 +130,7 @@ def observations_of(
 def placed(
     samples: Samples, sampling: Sampling, support: Support | None, periodic: bool
 ) -> Observations:
+    """The observations of a sampling: its samples' order, gaps and coverage within one period."""
     phases = sampling.turns
     order: Array | slice = slice(None)
     if phases[-1] >= 1:

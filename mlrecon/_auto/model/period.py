@@ -17,7 +17,7 @@ _LEAST_TIMES = 16  # a stretch; fewer may be repeats of one measurement
 
 
 def period_for(samples: Samples) -> tuple[float, Support]:
-    """In spans, and where the series holds."""
+    """The period in spans, and the stretches on which the series holds."""
     period = float(np.interp(math.log(len(samples)), *_PERIOD_BY_SIZE))
     return _folded(samples) or (period, Support.whole_span(period))
 

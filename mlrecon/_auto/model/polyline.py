@@ -10,14 +10,14 @@ from mlrecon._spaces.support import Support
 
 @dataclass(frozen=True, eq=False)
 class Polyline:
-    """Zero beyond its first and last corner. Its slope is a staircase, and it has no curvature."""
+    """Straight lines through corners, and zero beyond them. It has a slope, but no curvature."""
 
     corners: Floats  # positions, rising strictly
     heights: Floats  # (channels, corners)
 
     @classmethod
     def through(cls, positions: Floats, values: Floats, support: Support) -> "Polyline":
-        """Through the mean value at each position. It fades out where the series does."""
+        """The lines through the mean value at each position. They fade where the series does."""
         firsts = np.flatnonzero(np.diff(positions, prepend=-np.inf) > 1e-13)
         corners = positions[firsts]
         heights = np.add.reduceat(values, firsts, axis=1) / np.diff(firsts, append=len(positions))

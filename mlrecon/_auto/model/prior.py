@@ -14,12 +14,13 @@ _TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
 
 
 def top_eighth(level: int) -> slice:
+    """The bins of the level's highest eighth, which say how the spectrum goes on."""
     return slice(level * 7 // 8 + 1, level + 1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Prior:
-    """Variances are those of one channel."""
+    """The variance S[k] of each coefficient, and that of the noise. Both are of one channel."""
 
     spectrum: Floats
     background: Floats  # the spectrum without its lines
@@ -83,6 +84,7 @@ class Prior:
         )
 
     def lowered(self, level: int) -> "Prior":
+        """The same prior, cut off at `level`."""
         kept = slice(level + 1)
         return replace(
             self,
@@ -92,6 +94,7 @@ class Prior:
         )
 
     def _above(self, bins: Floats) -> Floats:
+        """The law at bins above the level, scaled to meet the spectrum's top eighth."""
         if self.decay is None:
             return np.zeros(len(bins))
         top = top_eighth(self.level)

@@ -13,6 +13,7 @@ _REPEATS = 0.3  # the share of neighbours that are equal
 
 
 def some(values: Floats) -> Floats:
+    """At most `_SOME` of the values, at even distances along the last axis."""
     return values[..., :: values.shape[-1] // _SOME + 1]
 
 
@@ -22,7 +23,7 @@ def sizes_of(channels: Floats) -> Floats:
 
 
 def running_median(values: Floats, reach: int = _REACH, stride: int = 0) -> Floats:
-    """Taken at every `stride`-th value, or every few, and joined by straight lines."""
+    """The median within `reach` values, taken at every `stride`-th and joined by lines."""
     width = min(2 * reach + 1, len(values))
     stride = stride or max(reach // 3, 1)
     windows = sliding_window_view(values, width)[::stride]
@@ -31,6 +32,7 @@ def running_median(values: Floats, reach: int = _REACH, stride: int = 0) -> Floa
 
 
 def running_maximum(values: Floats, reach: int) -> Floats:
+    """The largest value within `reach` to either side of each."""
     highest = values.copy()
     for shift in range(1, min(reach + 1, len(values))):
         np.maximum(highest[shift:], values[:-shift], out=highest[shift:])

@@ -14,7 +14,7 @@ _PIECE = 1 << 15  # lags at a time, which stay in the cache
 
 
 class Tabulated:
-    """Cubics between regular nodes, where those will do.
+    """A real Fourier series as Hermite cubics between regular nodes, to within a tolerance.
 
     A series that is too long for one table is split. Its slow terms hold at all lags, and the rest
     fades out over thousands of its cycles, as if its spectrum were slightly blurred.
@@ -59,12 +59,14 @@ class Tabulated:
 
 
 def _nodes_needed(series: Array, tolerance: float) -> float:
+    """The nodes in a turn at which the cubics' error, h^4 max |f''''| / 384, is the tolerance."""
     rates = 2 * np.pi * np.arange(len(series))
     error = 2 * float(np.abs(series) @ (rates**2) ** 2) / 384  # of Hermite's cubic, for one node
     return float(max((error / tolerance) ** 0.25 if tolerance else math.inf, 3 * len(series)))
 
 
 def _cubics(series: Array, least: float) -> Floats:
+    """Each node's polynomial, highest power first, on a power of two of at least `least` nodes."""
     size = 1 << math.ceil(math.log2(least))
     cubics = np.empty((4, size))
     bend, curve, slopes, values = cubics
@@ -89,11 +91,12 @@ def _coarser(series: Array, factor: int) -> Array:
 
 
 def _slowest(series: Array, count: int) -> Array:
+    """The first `count` terms, tapered towards their end."""
     return np.asarray(series[:count] * np.cos(np.pi / 2 * np.linspace(0, 1, count) ** 4) ** 2)
 
 
 def _faded(series: Array) -> Array:
-    """Times a Gaussian around the lag zero. A covariance stays one."""
+    """The series times a Gaussian around the lag zero. A covariance stays one."""
     reach = math.ceil(1 / _FADE)
     blur = np.exp(-2 * (np.pi * _FADE * np.arange(-reach, reach + 1)) ** 2)
     mirrored = np.r_[series[reach:0:-1].conj(), series, np.zeros(2 * reach)]

@@ -16,7 +16,7 @@ _FEWEST_TIMES = 6
 
 @dataclass(frozen=True)
 class Warp:
-    """Linear near the dense end, and logarithmic beyond the knee. It maps [0, 1] onto itself."""
+    """asinh(t / knee), scaled to map [0, 1] onto itself: linear, and logarithmic past the knee."""
 
     knee: float
     dense_late: bool
@@ -37,6 +37,7 @@ class Warp:
 
 
 def evening_warp(positions: Floats) -> Warp | None:
+    """The warp that spreads the samples most evenly; None unless it is far better than none."""
     times = np.unique(positions)
     if len(times) < _FEWEST_TIMES:
         return None

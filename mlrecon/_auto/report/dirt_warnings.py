@@ -12,6 +12,7 @@ _NAMED = 3  # instruments in one warning
 
 
 def dirt_warnings(record: Record) -> list[str]:
+    """The warnings about outliers, stuck values, given jumps and instruments, in that order."""
     return [
         *_of_outliers(record),
         *_of_stuck_values(record),
@@ -45,6 +46,7 @@ def _of_outliers(record: Record) -> Iterator[str]:
 
 
 def _fill_values(record: Record) -> str:
+    """A sentence that names the commonest fill, or nothing."""
     samples = record.samples
     values, counts = np.unique(samples.values[0, record.dirt.fills], return_counts=True)
     if record.task.options.transform or counts.max(initial=0) < 2:

@@ -35,6 +35,7 @@ def conjugate_gradients(
     start: Array,
     goal: Goal,
 ) -> Solution:
+    """The x with A x = b (Hestenes and Stiefel 1952), where `product` applies A."""
     solution = start.copy()
     residual = right_side - product(solution) if start.any() else right_side.copy()
     direction = precondition(residual).copy()

@@ -24,7 +24,7 @@ def squared_norms(whitener: Floats, rows: Floats) -> Floats:
 
 
 def inverse_factors(matrices: Floats) -> Floats:
-    """The same for a stack of small matrices."""
+    """The `inverse_factor` of each of a stack of small matrices."""
     try:
         factors = np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:

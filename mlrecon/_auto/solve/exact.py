@@ -19,7 +19,7 @@ from mlrecon._transforms.toeplitz import smooth_length
 
 
 class CoefficientSolver:
-    """Few coefficients, and any number of samples."""
+    """Factors the coefficients' system. It suits a low level, and any number of samples."""
 
     def __init__(self, sampling: Sampling) -> None:
         self._sampling, self._gram = sampling, np.empty(0)
@@ -62,7 +62,7 @@ class CoefficientSolver:
 
 
 class SampleSolver:
-    """Few samples. The covariance at all their lags is one transform, whatever the level."""
+    """Factors the samples' covariance K + noise, which is one transform whatever the level."""
 
     def __init__(self, sampling: Sampling) -> None:
         self._sampling = sampling
@@ -102,12 +102,14 @@ class SampleSolver:
 
 @dataclass(frozen=True, eq=False)
 class _ExactBand(ABC):
+    """A posterior variance from an inverse Cholesky factor."""
+
     whitener: Floats
     level: int
     period: float
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
-        """The variance is a polynomial of twice the level, so a regular grid of it holds it all."""
+        """The variance, from a regular grid if that is less work: it is a series of level 2N."""
         turns, nodes = positions / self.period, smooth_length(4 * self.level + 2)
         if len(turns) <= nodes:
             return np.maximum(self._in_blocks(turns, derivative), 0)
@@ -135,6 +137,8 @@ class _ExactBand(ABC):
 
 
 class _CoefficientBand(_ExactBand):
+    """f' A^-1 f, for the basis f at a point and the coefficients' precision A."""
+
     def _at(self, turns: Floats, derivative: int) -> Floats:
         factors = derivative_factors(self.level, self.period, derivative)
         return squared_norms(self.whitener, basis(turns, self.level, factors))
@@ -146,6 +150,8 @@ class _CoefficientBand(_ExactBand):
 
 @dataclass(frozen=True, eq=False)
 class _SampleBand(_ExactBand):
+    """k(0) - k' (K + noise)^-1 k, for the covariances k of a point with the samples."""
+
     kernel: Kernel
     turns: Floats
 

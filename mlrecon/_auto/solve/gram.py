@@ -32,6 +32,7 @@ def toeplitz_gram(sampling: Sampling, level: int, bins: Array) -> Floats:
 
 
 def full_gram(sampling: Sampling, level: int) -> Floats:
+    """The matrix for all frequencies. Samples of different widths are summed up in pieces."""
     bins = np.arange(level + 1)
     if not isinstance(sampling.width, np.ndarray):
         return toeplitz_gram(sampling, level, bins)

@@ -35,6 +35,8 @@ _THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than t
 
 
 class IterativeSolver:
+    """Preconditioned conjugate gradients, for the data and for a few probes side by side."""
+
     def __init__(self, observations: Observations) -> None:
         self._observations, self._level = observations, 0
         count = min(max(_PROBED_SAMPLES // len(observations), 1), _MOST_PROBES)
@@ -85,7 +87,7 @@ class IterativeSolver:
         )
 
     def resume(self, last: Posterior) -> Posterior:
-        """For samples that are nearly those of `last`. It spares the probes."""
+        """The posterior for samples that are nearly those of `last`, without the probes."""
         self._enter(last.prior)
         self._precondition = Preconditioner(self._observations, self._grid, last.prior)
         return self.finish(last)[0]
@@ -126,6 +128,7 @@ class IterativeSolver:
         self._grid = Grid(self._observations, prior)
 
     def _draw(self, prior: Prior) -> None:
+        """Draw the probes' phases, and the sums of their noise, up to the prior's level."""
         sampling, level = self._observations.sampling, prior.level
         if level >= self._noise_sums.shape[1]:
             reach = max(level, len(self._observations) // 24)
@@ -153,7 +156,7 @@ class IterativeSolver:
         tolerance: float,
         least_window: int = 1,
     ) -> list[Solution]:
-        """Of (F* W F + noise^2 / S) c = b, to a `tolerance` in chi-square."""
+        """The solutions of (F* W F + noise^2 / S) c = b, to a `tolerance` in chi-square."""
         damping = prior.noise_variance / prior.spectrum
         steps = min(_MOST_STEPS, max(int(_MOST_WORK / self._level), _MOST_STEPS // 10))
         goal = Goal(tolerance * max(prior.noise_variance, _FINEST), steps, least_window)
@@ -170,15 +173,15 @@ class IterativeSolver:
         return _side_by_side(solve, range(len(starts)), self._level)
 
     def _leverage(self, freedom: float) -> float:
-        """That of the samples which carry the weight."""
+        """The leverage of the samples which carry the weight."""
         weights = some(self._observations.sampling.weights)
         return freedom / len(self._observations) * float(np.mean(weights**2))
 
     def _error_variance(self, prior: Prior, freedom: float) -> Floats:
-        """A probe's |c / S|^2 has the mean 1 / (S + error variance).
+        """Each coefficient's error variance v, from the probes' mean |c / S|^2 = 1 / (S + v).
 
-        The error is the noise's part, plus what neighbours leak in through the gaps, times a
-        slowly varying factor, which is fitted by Fisher scoring in windows.
+        It is the noise's part, plus what neighbours leak in through the gaps, times a slowly
+        varying factor, which is fitted by Fisher scoring in windows.
         """
         observations, bins = self._observations, np.arange(prior.level + 1)
         gains = np.maximum(observations.sampling.gains(prior.level) ** 2, 1e-12)
@@ -211,6 +214,7 @@ def _side_by_side(
 
 
 def _usable(solutions: list[Solution], prior: Prior, unknowns: float) -> bool:
+    """Whether all solves ended within a fifth of a standard error."""
     limit = _USABLE * unknowns * max(prior.noise_variance, _FINEST)
     return all(solution.last_gain < limit for solution in solutions)
 

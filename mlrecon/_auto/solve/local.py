@@ -30,6 +30,8 @@ _DENSITIES = np.geomspace(1e-3, 1e3, 19)  # in mean densities
 
 
 class LocalBand:
+    """The posterior variance from the samples near each point, where no factor is at hand."""
+
     def __init__(self, observations: Observations, posterior: Posterior) -> None:
         prior = posterior.prior
         self._observations, self._noise_variance = observations, prior.noise_variance
@@ -66,7 +68,10 @@ class LocalBand:
         return np.asarray(variance + series_variance(self._lines, period, derivative))
 
     def sum_variance(self, positions: Floats, weights: Floats) -> Floats:
-        """Errors are taken to be correlated as under even samples that leave the same variance."""
+        """The variance of each row's weighted sum.
+
+        Errors are taken to be correlated as under even samples that leave the same variance.
+        """
         period, bins = self._observations.sampling.period, np.arange(len(self._spectrum))
         lines = series_variance(self._lines, period, 0)
         own = np.maximum(self.variance(positions.ravel(), 0) - lines, 1e-300).reshape(weights.shape)
@@ -91,6 +96,7 @@ class LocalBand:
         return np.asarray(1 / (1 / self._spectrum + densities[:, None] * pull))
 
     def _near_a_gap(self, phases: Floats) -> Array:
+        """A mask of the phases within a halo of a gap or an end, where density says too little."""
         times, margin = self._observations.phases, _HALO * self._gap
         wide = np.flatnonzero(self._observations.gaps > self._gap)
         starts = np.r_[-1, times[wide], times[-1]] - margin
@@ -98,12 +104,13 @@ class LocalBand:
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
 
     def _out_of_reach(self, phases: Floats) -> Array:
-        """So deep in a gap that no sample tells anything."""
+        """A mask of the phases so deep in a gap that no sample tells anything."""
         starts, ends = self._voids
         return np.asarray(phases < ends[np.searchsorted(starts, phases) - 1])
 
     @cached_property
     def _voids(self) -> tuple[Floats, Floats]:
+        """The starts and ends of the stretches beyond the covariance's reach from any sample."""
         covariances = np.abs(np.fft.irfft(self._spectrum, smooth_length(2 * len(self._spectrum))))
         felt = np.flatnonzero(covariances[: len(covariances) // 2] > _FELT * covariances[0])
         times, reach = self._observations.phases, float(felt[-1] + 1) / len(covariances)
@@ -122,6 +129,7 @@ class LocalBand:
         return np.asarray(np.exp(np.interp(np.log(density), np.log(_DENSITIES), np.log(table))))
 
     def _density_and_table(self, derivative: int) -> tuple[Complexes, Floats]:
+        """The felt density as a series, and the variance at each of `_DENSITIES`."""
         observations, level = self._observations, len(self._spectrum) - 1
         sampling, typical = observations.sampling, len(observations) / observations.coverage
         factors = derivative_factors(level, sampling.period, derivative)
@@ -134,6 +142,7 @@ class LocalBand:
         return smoothed / typical, np.array(table)
 
     def _from_neighbours(self, phases: Floats, derivative: int) -> Floats:
+        """The variance from an exact solve on the cells around each phase."""
         centres, _ = self._cells
         order = np.argsort(phases, kind="stable")
         variance = np.empty(len(phases))
@@ -150,6 +159,7 @@ class LocalBand:
         return np.asarray(variance * self._far_help ** (1 - variance / prior))
 
     def _explained(self, phases: Floats, blocks: Array, derivative: int) -> Floats:
+        """k' (K + noise)^-1 k for each phase, within its block's window."""
         firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
         sizes = np.diff(firsts, append=len(blocks))
         times, _, whiteners = self._windows(blocks[firsts])

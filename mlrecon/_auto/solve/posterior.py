@@ -18,6 +18,8 @@ _TRUSTED_MISFIT = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Posterior:
+    """The coefficients' posterior under one prior, and what the next prior is learned from."""
+
     prior: Prior
     coefficients: Complexes  # the posterior mean, (channels, level + 1)
     error_variance: Floats  # with which the data measure c[k], given the others' priors
@@ -61,6 +63,7 @@ class Solver(Protocol):
 
 
 def mean_square(rows: Complexes) -> Floats:
+    """|c[k]|^2, averaged over the channels."""
     return np.asarray((rows.real**2 + rows.imag**2).mean(axis=0))
 
 
@@ -70,12 +73,13 @@ def inner(left: Complexes, right: Complexes) -> float:
 
 
 def residuals(sampling: Sampling, coefficients: Complexes) -> Floats:
+    """y - F c."""
     fitted = sampling.apply(coefficients)
     return np.subtract(sampling.values, fitted, out=fitted)
 
 
 def misfit(sampling: Sampling, coefficients: Complexes, product: Complexes) -> float:
-    """The misfit of `coefficients`, given their product with F* W F."""
+    """The weighted sum of squared residuals for one channel, given c and F* W F c."""
     right_side = sampling.right_side(coefficients.shape[1] - 1)
     squares = sampling.energy - inner(coefficients, 2 * right_side - product)
     if squares < _TRUSTED_MISFIT * sampling.energy:
@@ -84,4 +88,5 @@ def misfit(sampling: Sampling, coefficients: Complexes, product: Complexes) -> f
 
 
 def freedom_of(spectrum: Floats, error_variance: Floats) -> float:
+    """gamma, the sum of S / (S + v) over all coefficients: the effective number of parameters."""
     return float(multiplicity(len(spectrum) - 1) @ (spectrum / (spectrum + error_variance)))

@@ -53,6 +53,8 @@ class Grid:
 
 
 class Preconditioner:
+    """Applies the banded inverse, and the exact one for the few frequencies that it misses."""
+
     def __init__(self, observations: Observations, grid: Grid, prior: Prior) -> None:
         level, noise, self._grid = prior.level, prior.noise_variance, grid
         density, gains = (
@@ -89,7 +91,7 @@ class Preconditioner:
 
 
 def _node_count(observations: Observations, prior: Prior) -> int:
-    """Between few samples, straight lines follow a strong frequency only on a finer grid."""
+    """The grid's size. Between few samples, lines follow a strong frequency only if it is fine."""
     least, density = 2 * prior.level + 2, len(observations) / observations.coverage
     if density < _FEW_A_NODE * least:
         strong = np.flatnonzero(prior.broad * density > _STRONG * prior.noise_variance)
@@ -98,7 +100,7 @@ def _node_count(observations: Observations, prior: Prior) -> int:
 
 
 def _without_tones(prior: Prior, error_variance: float) -> Floats:
-    """No short filter follows a narrow peak. Where few frequencies stand out, all are missed."""
+    """The spectrum that the autoregression should follow. No short filter follows a peak."""
     if prior.level < 4 * _MOST_MISSED:
         return prior.broad
     weak = error_variance / _MISSED
@@ -126,6 +128,7 @@ def whitening_filter(covariances: Floats) -> Floats:
 
 
 def _banded_factor(stiffness: Floats, grid: Grid) -> Floats:
+    """The Cholesky factor of the prior's stiffness plus the weights, in LAPACK's band form."""
     bands = np.zeros((max(len(stiffness), 2), grid.size), order="F")
     for jitter in 10.0 ** np.arange(-13, 2, 2):
         bands[: len(stiffness)] = stiffness[:, None]
@@ -138,5 +141,6 @@ def _banded_factor(stiffness: Floats, grid: Grid) -> Floats:
 
 
 def _strongest(excess: Floats) -> Array:
+    """The bins, in rising order, whose excess over the autoregression is largest."""
     bins = np.flatnonzero(excess > _MISSED)
     return np.sort(bins[np.argsort(-excess[bins], kind="stable")[:_MOST_MISSED]])

@@ -39,7 +39,7 @@ class Routes:
         return self._solver.solve(replace(prior, spectrum=spectrum), last)
 
     def resume(self, last: Posterior) -> Posterior:
-        """Under the same prior, for samples that have hardly changed."""
+        """The posterior under the same prior, for samples that have hardly changed."""
         if self._route_for(last.prior) != "iterative":
             return self.solve(last.prior, last)
         self._route, self._solver = "iterative", (solver := IterativeSolver(self._observations))
@@ -49,7 +49,7 @@ class Routes:
         return self._solver.finish(posterior)
 
     def uncertainty(self, posterior: Posterior) -> Uncertainty:
-        """Of a posterior that was solved for earlier."""
+        """The variance of a posterior that was solved for earlier, as a stored one was."""
         if self._route_for(posterior.prior) == "iterative":
             return LocalBand(self._observations, posterior)
         return self.finish(self.solve(posterior.prior, None))[1]
@@ -58,6 +58,7 @@ class Routes:
         return self._solver.smooth(prior, values)
 
     def _route_for(self, prior: Prior) -> str:
+        """The cheapest route that has digits enough: samples, coefficients or iterative."""
         count, parts = len(self._observations), 2 * prior.level + 2
         if self._observations.sampling.is_toeplitz:
             # The samples' covariance has fewer digits, which very clean data would feel. But a

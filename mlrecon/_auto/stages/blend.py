@@ -30,6 +30,7 @@ class Blend:
 
 
 def blend_of(trial: Trial, may_use_lines: bool) -> Blend:
+    """The weights, the band's scale, and the blend's own errors on the withheld samples."""
     of_changing, of_lines = _weights(trial, may_use_lines)
     errors = _blended(trial, np.array(of_changing), of_lines)
     apart = (1 - of_changing) * (1 - of_lines) * (trial.of_stationary - trial.of_changing)
@@ -49,6 +50,7 @@ def blend_of(trial: Trial, may_use_lines: bool) -> Blend:
 
 
 def _blended(trial: Trial, of_changing: Floats, of_lines: float) -> Floats:
+    """The blend's errors, for each of the weights `of_changing`."""
     smooth = trial.of_stationary + of_changing[..., None, None] * (
         trial.of_changing - trial.of_stationary
     )
@@ -56,11 +58,12 @@ def _blended(trial: Trial, of_changing: Floats, of_lines: float) -> Floats:
 
 
 def _weights(trial: Trial, may_use_lines: bool) -> tuple[float, float]:
-    """Their posterior means, under a likelihood of (sum of |error|^p)^(-m / p) for m errors.
+    """The posterior means of c and l, under the likelihood (sum of |error|^p)^(-m / p).
 
-    Few or spiky errors say little, and leave the weights near their priors. The envelope's leans
-    a little to 1, and far where a stationary fit that smooths much misses a sample by far. Straight
-    lines keep the noise, so their odds of any part are (h / (1 - h))^2, for the leverage h.
+    Few or spiky errors have a small effective number m, and leave the weights near their priors.
+    That of c leans a little to 1, and far where a stationary fit that smooths much misses a sample
+    by far. Straight lines keep the noise, so their odds of any part are (h / (1 - h))^2, for the
+    leverage h.
     """
     shares = _SHARES if may_use_lines else _SHARES[:1]
     terms = [np.abs(_blended(trial, _SHARES, share)) ** _POWER + 1e-100 for share in shares]

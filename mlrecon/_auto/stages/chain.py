@@ -13,13 +13,15 @@ _MOST_PIECES = 256  # at a time
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """A Markov chain's states, its stationary distribution and its transition matrix."""
+
     states: Floats  # logarithms of a factor on the variance
     start: Floats
     transition: Floats
 
     @classmethod
     def of(cls, states: Floats, drift: float, jump_chance: float, weights: Floats) -> "Chain":
-        """From cell to cell the state moves by about `drift`, or is drawn afresh by `weights`."""
+        """The chain whose state moves by about `drift` a cell, or is drawn afresh by `weights`."""
         moves = np.exp(-np.abs(states - states[:, None]) / drift)
         moves /= moves.sum(axis=1, keepdims=True)
         transition = (1 - jump_chance) * moves + jump_chance * weights / weights.sum()
@@ -38,7 +40,7 @@ class Energies:
         return Energies(self.energy[cells], self.count[cells], self.share[cells])
 
     def log_likelihood(self, states: Floats, current: Floats) -> Floats:
-        """Of each of the states, along a last axis, less that of the current ones.
+        """The log likelihood of each state, along a last axis, less that of the current ones.
 
         It is that of count / share Gaussian draws, whose variance is 1 + share (factor - 1).
         """
@@ -70,7 +72,10 @@ def smoothed(chain: Chain, energies: Energies, current: Floats) -> tuple[Floats,
 
 
 def _forward_backward(chain: Chain, emission: Floats) -> tuple[Floats, Floats]:
-    """`emission` is indexed by cell, piece and state."""
+    """Each state's posterior chance and each cell's evidence (Rabiner 1989).
+
+    `emission` is indexed by cell, piece and state.
+    """
     chances, scales, belief = np.empty_like(emission), np.empty(emission.shape[:2]), chain.start
     for chance, scale, likelihood in zip(chances, scales, emission, strict=True):
         np.multiply(belief, likelihood, out=chance)

@@ -17,7 +17,7 @@ _WINDOWS_ERROR = 1e-5  # of the stationary variance: no correction is truer, how
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Envelope:
-    """In the series' unit."""
+    """The changing curve's correction, band and noise, in the series' unit."""
 
     correction: Complexes  # the changing curve less the stationary one
     positions: Floats
@@ -26,7 +26,7 @@ class Envelope:
 
 
 def envelope_of(record: Record, trial: Trial, blend: Blend) -> Envelope:
-    """Learned from all samples, the withheld ones too.
+    """The envelope that all samples show, the withheld ones too.
 
     Both curves are solved in the same windows, so that their difference lacks the windows' error.
     """
@@ -54,6 +54,7 @@ def envelope_of(record: Record, trial: Trial, blend: Blend) -> Envelope:
     return Envelope(
         correction=correction,
         positions=turns * grid.sampling.period,
-        band_logs=np.where(is_inside, 1, fade) * np.log(band / stationary.variances + _WINDOWS_ERROR),
+        band_logs=np.where(is_inside, 1, fade)
+        * np.log(band / stationary.variances + _WINDOWS_ERROR),
         noise=variances.noise,
     )

@@ -23,7 +23,7 @@ _RUN_COST = 4  # in chi-square, for each further sample of a run
 
 
 def log_likelihood(record: Record, outliers: Array) -> float:
-    """Of the samples but for these, each given those just before it (Vecchia 1988)."""
+    """The samples' log likelihood without these, each given those before it (Vecchia 1988)."""
     rows = np.flatnonzero(~outliers)
     count = -(-len(rows) // BLOCK)
     blocks, scores = (
@@ -94,7 +94,7 @@ def scored_rows(record: Record) -> tuple[Array, Array, Array]:
 
 
 class _Search:
-    """Each pass takes back the faults below the limit, and accepts the highest ones above it."""
+    """The search for faults. A pass takes back those below the limit, and accepts the highest."""
 
     def __init__(self, record: Record, dirt: Dirt) -> None:
         self._record, self._dirt = record, dirt
@@ -112,7 +112,7 @@ class _Search:
         self._gains = np.zeros(len(self._rows))  # the chi-square of each row's last move
 
     def surprise(self) -> float:
-        """Of the moves that stand. Those taken back inflated no spectrum, so they count less."""
+        """The chi-square of the moves that stand. Faults that were taken back count less."""
         was, most = self._dirt.outliers[self._rows], GREAT / 2 * len(self._record.samples)
         known, gaps = set(self._dirt.columns.jumps), {gap for gap, _ in self._jumps.values()}
         jumps = [row for row, (gap, _) in self._jumps.items() if gap not in known]
@@ -121,6 +121,7 @@ class _Search:
         return float(found + min(lost, most))
 
     def dirt(self) -> Dirt:
+        """The dirt with the outliers and the jumps that stand."""
         dirt, scale = self._dirt, self._record.scale
         outliers = dirt.outliers.copy()
         outliers[self._rows] = self._outliers
@@ -153,6 +154,7 @@ class _Search:
         return score_limit(relative, len(self._record.samples)), scales
 
     def _review_outliers(self, limits: Floats) -> list[int]:
+        """Put back the outliers that score too low or are peaks. Returns their rows."""
         scores, suspects = self._scores, np.flatnonzero(self._outliers)
         back = scores.runs[0, suspects] < limits[suspects]
         back[~back] = self._peaks.among(suspects[~back], scores.misses[:, suspects[~back]])
@@ -162,6 +164,7 @@ class _Search:
         return list(rows)
 
     def _review_jumps(self, limits: Floats) -> list[int]:
+        """Take back the jumps that score too low or leave high scores beside them."""
         scores, changed = self._scores, []
         for row, (gap, size) in list(self._jumps.items()):
             score = sizes_of(size + scores.steps[:, row]) / scores.step_errors[row]
@@ -175,7 +178,10 @@ class _Search:
         return changed
 
     def _accept(self, limit: float, scales: Floats, busy: Array) -> list[int]:
-        """A jump raises its neighbours' scores, so their scale counts only once it is taken out."""
+        """Accept the highest run or jump of each neighbourhood. Returns their rows.
+
+        A jump raises its neighbours' scores, so their scale counts only once it is taken out.
+        """
         scores, kept = self._scores, np.flatnonzero(~self._outliers)
         of_runs = scores.runs**2 - _RUN_COST * np.arange(LONGEST_RUN)[:, None]
         lengths, of_runs = of_runs.argmax(axis=0) + 1, of_runs.max(axis=0)
@@ -206,4 +212,5 @@ class _Search:
 
 
 def _summits(gains: Floats) -> Array:
+    """The rows whose gain is positive, and the highest within `_APART` samples."""
     return np.flatnonzero((gains > 0) & (gains == running_maximum(gains, _APART)))

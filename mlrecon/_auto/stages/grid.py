@@ -47,6 +47,7 @@ class Grid:
 
     @classmethod
     def of(cls, record: Record) -> "Grid":
+        """The grid for a record. Its level leaves room above the spectrum's corner."""
         fit, task = record.fit, record.task
         observations, prior = fit.observations, fit.posterior.prior
         used = np.cumsum(prior.broad / (prior.broad + fit.posterior.error_variance))
@@ -101,7 +102,7 @@ class Grid:
 
     @cached_property
     def _spectrum(self) -> Floats:
-        """The record's own, without its lines, and carried on by its law."""
+        """The record's spectrum without its lines, carried on by its law and tapered."""
         prior, bins = self.prior, np.arange(self.level + 1)
         above = prior.raised(max(self.level, prior.level), 0).spectrum[prior.level + 1 :]
         spectrum, corner = np.r_[prior.broad, above][bins], min(self.corner, self.level)

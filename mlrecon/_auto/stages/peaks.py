@@ -14,7 +14,7 @@ _AROUND = 12  # steps to either side, that say what is usual
 _ALL_THE_WAY = 0.9  # of the drop on the shallower side
 _QUARTILE = 2.1  # the median of a Gaussian's size, over its lower quartile
 _SWARM, _SWARM_REACH = 0.12, 50  # among this share of suspects, chance builds peaks; in samples
-_PEAK, _ALIKE = 4, 0.5  # usual distances from a running median; a share of a suspect's miss
+_PEAK, _ALIKE = 4, 2 / 3  # usual distances from a running median; a share of a suspect's miss
 LONGEST_RUN = 3  # of outliers
 _FEWEST_IN_A_TRAIN, _ON_TIME = 5, 0.05  # spikes; how far their intervals differ, as a share
 
@@ -113,6 +113,7 @@ class Peaks:
 
 
 def _is_a_train(times: Floats) -> bool:
+    """Whether these times recur at a steady pace, as a clock's spikes do."""
     intervals = np.diff(times)
     if len(times) < _FEWEST_IN_A_TRAIN:
         return False

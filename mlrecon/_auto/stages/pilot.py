@@ -21,13 +21,15 @@ _MOST_LEVERAGE = 0.55  # above it, rough signal and noise look alike
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
+    """The variances after one round on the excerpt's `rows`."""
+
     grid: Grid  # with the likeliest split
     rows: Array
     variances: Variances
 
 
 def run_pilot(record: Record) -> Pilot | None:
-    """None where the samples are too few."""
+    """The pilot of a record; None where the samples are too few to withhold any."""
     fit = record.fit
     if fit.observations.samples.distinct < FEWEST_SAMPLES or not record.is_sound:
         return None

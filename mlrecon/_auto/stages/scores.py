@@ -21,7 +21,7 @@ _AT_A_TIME = 128  # windows, which then stay in the cache
 
 
 class Scores:
-    """Arrays with one entry for each of `rows`, which are 0 until their block is scored.
+    """The scores of runs and jumps, with an entry for each row; 0 until its block is scored.
 
     Sizes are in the series' unit. `values` may be changed between two updates.
     """
@@ -87,7 +87,7 @@ class Scores:
         self.log_densities[rows] = (np.log(precisions) - white[:, :, core] ** 2 / 2).sum(0)[own]
 
     def _covariances(self, members: Array) -> Floats:
-        """Of the signal. Each window has a level of its own, so a far jump changes nothing."""
+        """The signal's covariance in each window, with a level that absorbs any far jump."""
         turns, (later, earlier) = self._turns[members], np.tril_indices(members.shape[1])
         places = np.zeros((members.shape[1],) * 2, np.intp)
         places[later, earlier] = places[earlier, later] = np.arange(len(later))

@@ -68,9 +68,10 @@ def _fills(samples: Samples, is_discrete: bool) -> Array:
 
 
 def _is_fill(samples: Samples, values: Floats, extreme: float, is_discrete: bool) -> bool:
-    """A run of zeros is no fill, since a pump that is off reads so.
+    """Whether the extreme value lies ten ranges of all other values away from them.
 
-    Counts and rain get no other test for outliers, so among them a lone value need not be as far.
+    A run of zeros is no fill, since a pump that is off reads so. Counts and rain get no other test
+    for outliers, so among them a lone value need not be as far.
     """
     few = some(values)
     few = few[few != extreme]
@@ -106,6 +107,9 @@ def _spikes(positions: Floats, values: Floats, least_step: float, known: int) ->
     misses = values[:, rows] - np.median(around, axis=2)
     rise = sizes_of(np.median(around[..., :_REACH], 2) - np.median(around[..., -_REACH:], 2))
     far = sizes_of(misses) > np.maximum(spike * usual_steps(values, rows).clip(usual), rise * 0.7)
+    # At an end the median lags behind a slope, so samples that keep their order are spared.
+    moves = np.diff(values[:, np.clip(rows - 2, 0, count - 5)[:, None] + np.arange(5)])
+    far &= ~(np.einsum("crk,cr->rk", moves, moves[..., 0]) > 0).all(axis=1)
     rows, misses = rows[far], misses[:, far]
     return np.asarray(rows[~Peaks(positions, values).among(rows, misses, known)])
 
@@ -130,7 +134,7 @@ def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
 
 
 def _known_jumps(task: Task) -> tuple[Gap, ...]:
-    """Those of the user's jumps that have samples on both sides, and one to a gap."""
+    """Those of the user's jumps that have samples on both sides, at most one to a gap."""
     if not task.options.jumps:
         return ()
     places = np.sort(task.jump_positions)
@@ -140,7 +144,7 @@ def _known_jumps(task: Task) -> tuple[Gap, ...]:
 
 
 def _other_instruments(samples: Samples, fills: Array) -> tuple[int, ...]:
-    """The labels but for the commonest, which sets the level."""
+    """All labels but the commonest, which sets the level."""
     if samples.labels is None:
         return ()
     reference = int(np.bincount(samples.labels[~fills]).argmax())

@@ -18,7 +18,7 @@ _SOLVE = 24
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ColumnFit:
-    """In the series' unit."""
+    """The columns' generalised least-squares fit, in the series' unit."""
 
     correction: Floats  # to the record's sizes
     root: Floats  # R'R is their covariance
@@ -71,7 +71,7 @@ def _inverse_root(gram: Floats) -> Floats:
 
 
 def _one_by_one(record: Record) -> ColumnFit:
-    """For too many columns to solve for: each jump by its window, each offset by its residuals."""
+    """Each jump's size by its window and each offset by its residuals, where they are many."""
     dirt, fit = record.dirt, record.fit
     columns, observations = dirt.columns, fit.observations
     correction, errors = np.zeros(dirt.sizes.shape), np.ones(len(columns))

@@ -23,7 +23,7 @@ _MOST_SOLVED = 50_000  # samples. In more, the windows stand in for the stationa
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trial:
-    """In the series' unit. Errors have the shape (channels, withheld samples)."""
+    """The candidates' errors, of the shape (channels, withheld samples), in the series' unit."""
 
     grid: Grid
     variances: Variances  # as the other samples show them
@@ -38,7 +38,7 @@ class Trial:
 
 
 def run_trial(record: Record, pilot: Pilot) -> Trial:
-    """The variances are learned, and all candidates solved, without the withheld samples."""
+    """The trial. Variances are learned, and all candidates solved, without the withheld samples."""
     fit, grid, may_change = record.fit, pilot.grid, pilot.variances.change
     rows = excerpt(fit, grid, _MOST_CELLS) if may_change else pilot.rows
     is_hidden = withheld(fit.observations.samples.positions[rows])
@@ -76,6 +76,7 @@ def run_trial(record: Record, pilot: Pilot) -> Trial:
 
 
 def _training_windows(record: Record, grid: Grid, rows: Array, is_hidden: Array) -> Windows:
+    """The windows of the rows that are not withheld, on the fit without the others."""
     fit, hidden = record.fit, rows[is_hidden]
     if len(fit.observations) > _MOST_SOLVED:
         return Windows(fit, grid, rows[~is_hidden])

@@ -54,6 +54,8 @@ _EVEN = Profile(np.zeros(1), np.zeros(1))
 
 @dataclass(frozen=True, eq=False)
 class Variances:
+    """The profiles of the signal's variance and of the noise's."""
+
     signal: Profile = _EVEN
     noise: Profile = _EVEN
 

@@ -38,6 +38,8 @@ class Factors:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
+    """A posterior mean for each channel, and its variance."""
+
     means: Floats
     variances: Floats
 
@@ -75,7 +77,7 @@ class Windows:
         return self._whitener(window, covariance, factors.noise[window.cells]), shaped
 
     def log_likelihood(self, factors: Factors, most: int) -> float:
-        """Of the cells in at most so many windows, each given those before it."""
+        """The cells' log likelihood in at most so many windows, each given those before it."""
         total = 0.0
         for window in self.all[:: len(self.all) // most + 1]:
             whitener = self.solve(window, factors)[0]
@@ -111,6 +113,7 @@ class Windows:
     def _changing(
         self, window: Window, turns: Floats, factors: Factors
     ) -> tuple[Floats, Floats, Floats | float]:
+        """The same as `_stationary`, under K(v)."""
         kernel = self.grid.even
         taps = self.grid.filter(np.subtract.outer(turns, self.node_turns[window.nodes]))
         excess = taps * (factors.envelope[window.nodes] ** 2 - 1)
@@ -137,7 +140,10 @@ class Windows:
         return matrices
 
     def _pool(self, rows: Array | slice) -> None:
-        """A cell's value is the fit at its centre plus its mean residual, so no bend biases it."""
+        """Pool the rows. A cell's value is the fit at its centre plus its mean residual.
+
+        Unlike a plain mean of its samples, no bend of the signal biases it.
+        """
         sampling, posterior = self.fit.observations.sampling, self.fit.posterior
         turns, left = sampling.turns[rows], self.fit.residuals[:, rows]
         precisions = sampling.weights[rows] / posterior.prior.noise_variance
@@ -155,6 +161,7 @@ class Windows:
         self.values: Floats = synthesise(self.turns, fitted) + self.residuals
 
     def _cut(self) -> list[Window]:
+        """Windows of about `_CORE` cells each, with a halo, that share out all cells and nodes."""
         count, margin = len(self.turns), self.grid.reach // 2
         bounds = np.linspace(0, count, max(count // _CORE, 1) + 1).astype(int)
         places = np.searchsorted(self.node_turns, self.turns)
@@ -176,6 +183,7 @@ def within(part: slice, whole: slice) -> slice:
 
 
 def _upper_covariance(kernel: Kernel, turns: Floats) -> Floats:
+    """The covariance of samples at these turns, with zeros below the diagonal."""
     covariance, upper = np.zeros((len(turns), len(turns))), _upper_triangle(len(turns))
     covariance[upper] = kernel.between_samples(np.subtract.outer(turns, turns)[upper])
     return covariance
