@@ -35,7 +35,7 @@ def reconstruct_survey(
     fit = _fitted(survey, options, None if given is None else given / (scale or 1.0), record)
     outliers = np.zeros(len(survey.usable), bool)
     if fit.outliers is not None:
-        outliers[survey.usable] = fit.outliers
+        outliers[survey.rows] = fit.outliers
     across, up = fit.bandwidths / survey.chart.unit[:, 0]
     return Surface(
         method=options.chosen_method,
@@ -49,6 +49,7 @@ def reconstruct_survey(
         levels=tuple(rows),
         outliers=outliers,
         track_offset=fit.track_offset and fit.track_offset * scale,
+        validation=fit.validation and fit.validation.scaled(scale),
         _survey=survey,
         _fit=fit,
     )

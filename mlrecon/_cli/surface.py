@@ -8,7 +8,7 @@ import click
 from mlrecon._cli import flags as shared
 from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, gather, section
-from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written
+from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written, validation_text
 from mlrecon._cli.terminal import progress, say, shares_terminal
 from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted
@@ -116,6 +116,8 @@ def _show_map(log: dict[str, Any]) -> None:
         f"Fitted a map with cycles as short as {1 / across:.3g} along {source['x']} and "
         f"{1 / up:.3g} along {source['y']}. {noise_text(entry)}"
     )
+    if figures := entry["validation"]:
+        say(validation_text(figures).replace("straight lines", "flat triangles"))
     if entry["track_offset"] is not None:
         say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
     show_climb(entry)

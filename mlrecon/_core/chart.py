@@ -8,7 +8,6 @@ from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError
 
 _BULK = (0.01, 0.99)  # a stray position must not set the unit
-_POSITIONS_FOR_BULK = 100_000
 _FAR, _FARTHEST = (
     10,
     1e5,
@@ -31,12 +30,11 @@ class Chart:
         if geographic:
             coordinates = np.array([_continuous(*coordinates), coordinates[1]])
         bounds = np.array([coordinates.min(axis=1), coordinates.max(axis=1)]).T
-        some = coordinates[:, :: coordinates.shape[1] // _POSITIONS_FOR_BULK + 1]
         with np.errstate(over="ignore", invalid="ignore"):
             spans = np.diff(bounds)
         if not np.isfinite(spans).all():
             raise InputError("the coordinates span more than a float can hold. Rescale them.")
-        low, high = np.quantile(some, _BULK, axis=1, keepdims=True)
+        low, high = np.quantile(coordinates, _BULK, axis=1, keepdims=True)
         unit = np.where(high > low, high - low, np.where(spans > 0, spans, 1))
         chart = cls(low / 2 + high / 2, unit, bounds, geographic)
         if stray := chart._stray(_FARTHEST):

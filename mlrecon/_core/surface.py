@@ -1,7 +1,7 @@
 """What a reconstruction in a plane returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.fit import Validation
 from mlrecon._core.result import Outcome
 from mlrecon._core.survey import Survey, numbers
 
@@ -34,6 +35,7 @@ class SurfaceFit:
     warnings: tuple[str, ...] = ()
     outliers: Array | None = None  # a mask of the samples that were set aside
     track_offset: float | None = None
+    validation: Validation | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +44,7 @@ class Surface(Outcome):
 
     bandwidths: tuple[float, float]
     track_offset: float | None
+    validation: Validation | None
     outliers: Array = field(repr=False)
     _survey: Survey = field(repr=False)
     _fit: SurfaceFit = field(repr=False)
@@ -72,6 +75,7 @@ class Surface(Outcome):
             "bandwidths": list(self.bandwidths),
             "outliers": int(self.outliers.sum()),
             "track_offset": self.track_offset,
+            "validation": self.validation and asdict(self.validation),
         }
 
 

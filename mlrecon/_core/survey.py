@@ -14,12 +14,13 @@ from mlrecon._core.limits import MAX_SAMPLES, check_limit
 from mlrecon._core.samples import standardised
 
 _FEWEST_PLACES = 5
+_SLANT = 0.7548776662  # irrational, so that no two nodes of a lattice tie
 _THINNEST = 2e-3  # across the samples, over along them; a line with rounded coordinates is thinner
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Survey:
-    """The usable samples in the input's order, which tells the tracks."""
+    """The usable samples, sorted by position, so that the rows' order cannot change a map."""
 
     chart: Chart
     positions: Floats  # (2, count)
@@ -28,10 +29,16 @@ class Survey:
     scale: float
     sigma: Floats | None
     usable: Array  # a mask over the input
+    order: Array  # each sample's place among the usable rows, which tells the tracks
     warnings: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def rows(self) -> Array:
+        """Each sample's row of the input."""
+        return np.asarray(np.flatnonzero(self.usable)[self.order])
 
     @cached_property
     def density(self) -> float:
@@ -82,16 +89,25 @@ def prepare_survey(
     positions = chart.positions(columns["x"], columns["y"])
     _check_spread(positions)
     scaled, offset, scale = standardised(columns["values"])
+    order = np.argsort(positions[0] + _SLANT * positions[1] + 1e-9 * scaled[0])
     return Survey(
         chart=chart,
-        positions=positions,
-        values=scaled[0],
+        positions=positions.take(order, axis=1),
+        values=scaled[0].take(order),
         offset=float(offset[0, 0]),
         scale=scale,
-        sigma=None if sigma is None else columns["sigma"] / (scale or 1.0),
+        sigma=None if sigma is None else columns["sigma"][order] / (scale or 1.0),
         usable=usable,
+        order=order,
         warnings=chart.warnings(columns["x"]),
     )
+
+
+def in_turn(columns: Array, order: Array) -> Array:
+    """What a survey of this `order` holds along the last axis, as the input had it."""
+    turned = np.empty_like(columns)
+    turned[..., order] = columns
+    return turned
 
 
 def numbers(given: ArrayLike, name: str) -> Floats:

@@ -43,6 +43,9 @@ class Surface(core.Surface):
         The highest resolved frequency along x and along y, in cycles per unit of each.
     track_offset : float or None
         The standard deviation of the offsets that were taken out of flight lines or ship tracks.
+    validation : object or None
+        On samples that were withheld: the root mean square `error`, the `error_of_lines` of flat
+        triangles between the others, and the `coverage` of the 95% band.
     method, noise_estimated, level, stop_reason, levels, log
         As in a `Reconstruction`. `bandwidth` is None.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from plane_problems import INNER, flown, hills, rms, scattered
+from scipy.interpolate import griddata
 
 from mlrecon import InputError, OptionError, reconstruct_surface
 
@@ -124,6 +125,70 @@ def test_lines_that_disagree_are_levelled_and_a_wrong_stretch_is_set_aside():
     assert np.array_equal(np.flatnonzero(surface.outliers), np.arange(205, 235))
     assert surface.track_offset == pytest.approx(offsets.std(), rel=0.4)
     assert rms(error(surface)) < 0.03
+
+
+def ridge(x, y):
+    return 50 * np.exp(-25 * (y - 0.5) ** 2) + 2 * np.sin(7 * x)
+
+
+def test_lines_along_a_ridge_keep_it_as_shuffled_rows_do():
+    x, y, _ = flown(9, 0, 30)
+    values = ridge(x, y) + 0.1 * np.random.default_rng(0).standard_normal(270)
+    rows = np.random.default_rng(1).permutation(270)
+    surface = reconstruct_surface(x, y, values)
+    assert surface.track_offset is None
+    assert rms(error(surface, ridge)) < 0.2
+    shuffled = reconstruct_surface(x[rows], y[rows], values[rows])
+    np.testing.assert_allclose(surface(*INNER), shuffled(*INNER), atol=1e-5)
+
+
+def test_large_offsets_of_lines_that_do_not_cross_are_taken_out_with_a_warning():
+    x, y, line = flown(10, 0, 32)
+    rng = np.random.default_rng(0)
+    values = np.sin(6 * x) + 0.5 * (-1) ** (line * line // 3) + 0.05 * rng.standard_normal(320)
+    surface = reconstruct_surface(x, y, values)
+    assert np.ptp(surface(0.5, np.linspace(0, 1, 50))) < 0.3
+    assert "do not cross" in surface.warnings[0]
+    assert surface.validation.error == pytest.approx(0.05, rel=0.3)
+
+
+def test_the_order_of_the_rows_does_not_choose_the_patches():
+    columns = np.array(scattered(400, noise=0.3))
+    first, second = (reconstruct_surface(*own) for own in (columns, columns[:, ::-1]))
+    np.testing.assert_allclose(first(*INNER), second(*INNER), atol=1e-8)
+
+
+def test_two_high_readings_draw_no_streak():
+    x, y, values = scattered(150, noise=0.5, field=lambda x, y: x)
+    x[:2], y[:2], values[:2] = (0.4, 0.5), (0.5, 0.56), (90, 70)
+    surface = reconstruct_surface(x, y, values, outliers="keep")
+    steps = np.linspace(0, 1, 101)
+    far = np.hypot(steps - 0.45, steps[:, None] - 0.53) > 0.2
+    assert np.abs(surface(steps, steps[:, None]) - steps)[far].max() < 4
+
+
+def test_storms_do_not_hide_that_neighbours_are_alike():
+    x, y, logs = scattered(100, 0.9, lambda x, y: 2 * np.sin(7 * x) * np.cos(6 * y), seed=3)
+    surface = reconstruct_surface(x, y, np.exp(logs), outliers="keep")
+    assert surface.validation.error > 0.95 * np.exp(logs).std()
+    assert surface.warnings == ()
+
+
+def test_a_map_that_one_value_flattens_says_so():
+    x, y, values = scattered(100)
+    x[1], y[1], values[0] = x[0], y[0], 1e4
+    assert "nearly flat" in reconstruct_surface(x, y, values, outliers="keep").warnings[0]
+
+
+def test_validation_foretells_the_errors_at_new_samples(plain):
+    x, y, values = scattered(200)
+    *at, new = scattered(3000, seed=1)
+    lines = griddata((x, y), values, tuple(at))
+    lines = np.where(np.isnan(lines), griddata((x, y), values, tuple(at), "nearest"), lines)
+    assert plain.validation.error == pytest.approx(rms(plain(*at) - new), rel=0.15)
+    assert plain.validation.error_of_lines == pytest.approx(rms(lines - new), rel=0.25)
+    assert 0.9 < plain.validation.coverage < 0.99
+    assert reconstruct_surface(x[:15], y[:15], values[:15]).log["validation"] is None
 
 
 def test_stations_visited_in_turn_are_no_track():

@@ -1,4 +1,16 @@
-"""The method `auto` on samples in a plane."""
+"""The method `auto` in a plane, as a fixed list of stages.
+
+    values = a tilted plane + a Gaussian process under a spectrum of up to five laws
+             + an offset for each track + noise
+
+    spectrum   the climb: one law and the noise, by the marginal likelihood of patches
+    faults     outliers and bad stretches by one score; then the climb again, from where it stood
+    tracks     their offsets, where the samples can tell them from the field
+    laws       further ones, while each earns its parameters; then the solve
+    validation how well withheld samples are predicted
+
+docs/surface.md has each stage's rule.
+"""
 
 from dataclasses import replace
 
@@ -6,23 +18,38 @@ import numpy as np
 
 from mlrecon._auto.plane.learn.climb import enriched, weighed
 from mlrecon._auto.plane.learn.lines import faint_lines
-from mlrecon._auto.plane.learn.screening import screened
 from mlrecon._auto.plane.model.process import Hypothesis
 from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._auto.plane.report.levels import learning_levels, level_of
 from mlrecon._auto.plane.report.warnings import fit_warnings
 from mlrecon._auto.plane.solve.routes import Mosaic, posterior
-from mlrecon._core.arrays import Floats
+from mlrecon._auto.plane.stages import offsets
+from mlrecon._auto.plane.stages.outliers import lone_outliers
+from mlrecon._auto.plane.stages.tracks import bad_stretches, find_tracks
+from mlrecon._auto.plane.stages.validation import validation_of
+from mlrecon._auto.plane.state import State, Task, climbed, on_means
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.surface import SurfaceFit
 from mlrecon._core.survey import Survey
 
+_FAULT_ROUNDS = 6
+_MOST_OUTLIERS = 0.2  # of the samples; more are a feature of the data
+_SETTLED = 0.1  # of the outliers may change without another round
+_QUIETER = 0.95  # a round that lowers the noise by less will show no further outliers
+_SWAMPED = 0.3  # so large a share of noise may be outliers that hide each other
+
 
 def fit_plane(
     survey: Survey, options: Options, noise: float | None, on_level: OnLevel
 ) -> SurfaceFit:
-    state = screened(survey, noise, keep_all=options.outliers == "keep")
+    tracks = find_tracks(survey)
+    task = Task(survey, noise, options.outliers != "keep", tracks, has_offsets=tracks is not None)
+    state = climbed(task, np.zeros(len(survey), bool))
+    state = _faults(state)
+    state = _tracks(state)
+    state = on_means(state)
     points, scale = state.points, state.scale
 
     fits = [state.fit, *enriched(state.fit, state.scales, len(points))]
@@ -53,7 +80,45 @@ def fit_plane(
         level=levels[-1].level if levels else level_of(resolution),
         bandwidths=resolution.bandwidth,
         stop_reason=StopReason.NO_SIGNAL_ABOVE,
-        warnings=fit_warnings(survey, state, model, options),
+        warnings=fit_warnings(state, model, options),
+        validation=validation_of(state, resolution),
         outliers=state.outliers,
         track_offset=scale * float(np.sqrt(model.track_variance)) if model.has_tracks else None,
     )
+
+
+def _faults(state: State) -> State:
+    """Revise the outliers under the law, and the law without the outliers."""
+    task = state.task
+    for index in range(_FAULT_ROUNDS if task.seeks_outliers else 0):
+        bold = index == 0 and state.fit.model.noise > _SWAMPED
+        every = replace(task.points, values=(task.points.values - state.offset) / state.scale)
+        found = bad_stretches(every, task.survey.order, state.resolution)
+        rest: Array | slice = ~found if found.any() else slice(None)
+        found[rest] = lone_outliers(every[rest], state.resolution, state.outliers[rest], bold)
+        changed = np.count_nonzero(found != state.outliers)
+        if not changed or found.mean() > _MOST_OUTLIERS or not np.ptp(every.values[~found]):
+            break
+        last, state = state, climbed(task, found, state)
+        quieter = state.noise < _QUIETER * last.noise
+        if not (bold or (quieter and changed > _SETTLED * found.sum())):
+            break
+    return state
+
+
+def _tracks(state: State) -> State:
+    """Keep the offsets if crossings show them, or if withheld tracks are predicted better.
+
+    Learning starts with offsets, or a law would take them for ridges along the tracks. But they
+    can also stand in for the field, so the law without them is learned afresh.
+    """
+    if not state.task.has_offsets:
+        return state
+    task = replace(state.task, has_offsets=False)
+    if not offsets.are_likely(state):
+        return _faults(climbed(task, state.outliers))
+    if offsets.show_at_crossings(state):
+        return state
+    # If a track's level is the field's, then no stretch is bad for its level either.
+    plain = _faults(climbed(replace(task, tracks=None), np.zeros_like(state.outliers)))
+    return state if offsets.predict_better(state, plain) else plain

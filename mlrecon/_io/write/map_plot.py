@@ -101,7 +101,7 @@ def _draw_samples(axes: Axes, surface: Surface, x: Floats) -> None:
     survey = survey_of(surface)
     coordinates = survey.chart.coordinates(survey.positions)
     coordinates[0] += x.mean() - survey.chart.unwrapped(x).mean()
-    outliers = surface.outliers[survey.usable]
+    outliers = surface.outliers[survey.rows]
     kept = np.flatnonzero(~outliers)
     shown = np.random.default_rng(0).permutation(kept)[:_MOST_DOTS]
     label = f"{len(shown):,} of " * (len(shown) < len(kept)) + f"{len(kept):,} samples"

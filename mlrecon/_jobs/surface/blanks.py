@@ -17,7 +17,7 @@ class Blanked:
 
             survey = survey_of(surface)
             self._stretch = self._chart.unit * [[self._chart.aspect], [1]] / max_distance
-            kept = survey.positions[:, ~surface.outliers[survey.usable]]
+            kept = survey.positions[:, ~surface.outliers[survey.rows]]
             self._tree = cKDTree((kept * self._stretch).T, balanced_tree=False)
 
     def __call__(self, x: Floats, y: Floats) -> Floats:

@@ -17,7 +17,7 @@ Scales = Sequence[Sequence[Points]]
 _MOST_LAWS = 5
 _STEPS = 20
 # What a term must add to the log likelihood of a Gaussian field to be as likely as not.
-_PRICE_OF_LAW, _PRICE_OF_CARRIER, _PRICE_OF_TRACKS = 9, 16, 6
+_PRICE_OF_LAW, _PRICE_OF_CARRIER = 9, 16
 _TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
 _MOST_DISPERSION = 10
 _LEAST_CHANCE = 0.1
@@ -37,8 +37,8 @@ def coarse_levels(model: Model, scales: Scales) -> list[tuple[Scored, Scales]]:
     return levels
 
 
-def refined(model: Model, scales: Scales) -> Scored:
-    return maximise(model, _flat(scales), _STEPS)
+def refined(model: Model, scales: Scales, to_beat: float = np.inf) -> Scored:
+    return maximise(model, _flat(scales), _STEPS, to_beat=to_beat)
 
 
 def prediction_error(fit: Scored, scales: Scales) -> float:
@@ -46,23 +46,13 @@ def prediction_error(fit: Scored, scales: Scales) -> float:
     return float(np.sqrt(fit.errors[: sum(map(len, scales[0]))].mean()))
 
 
-def without_needless_tracks(fit: Scored, scales: Scales) -> Scored:
-    """Learning starts with track offsets, or a law would take them for ridges along the tracks."""
-    as_good = fit.cost + _PRICE_OF_TRACKS * _doubt(fit)
-    trial = maximise(fit.model.without_tracks(), _flat(scales), _STEPS, to_beat=as_good)
-    return trial if trial.cost < as_good else fit
-
-
 def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
     """Each with one law more than the last."""
-    last, doubt = start, _doubt(start)
+    last, doubt = start, doubt_of(start)
     priced = partial(_priced, doubt=doubt)
     for _ in range(_MOST_LAWS - 1):
         worthwhile = last.cost - doubt * _PRICE_OF_LAW / 2
-        trials = [
-            maximise(model, _flat(scales), _STEPS, to_beat=worthwhile)
-            for model in _trials(last, scales, samples)
-        ]
+        trials = [refined(model, scales, worthwhile) for model in _trials(last, scales, samples)]
         best = min(trials, key=priced, default=None)
         if best is None or priced(best) > priced(last) + _TEMPERATURE:
             return
@@ -74,7 +64,7 @@ def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
 
 def weighed(fits: Sequence[Scored], samples: int) -> list[Hypothesis]:
     """The likeliest first."""
-    priced = partial(_priced, doubt=_doubt(fits[0]))
+    priced = partial(_priced, doubt=doubt_of(fits[0]))
     ranked = sorted(fits, key=priced)[: None if samples <= _CHEAP_UP_TO else 1]
     odds = np.exp([(priced(ranked[0]) - priced(fit)) / _TEMPERATURE for fit in ranked])
     odds = odds[odds >= _LEAST_CHANCE * odds.sum()]
@@ -105,7 +95,7 @@ def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[Model]:
         yield replace(model, laws=(*model.laws, detail))
 
 
-def _doubt(fit: Scored) -> float:
+def doubt_of(fit: Scored) -> float:
     """A map that is livelier in some parts than in others inflates chance gains by this much."""
     return min(max(fit.dispersion, 1), _MOST_DISPERSION)
 

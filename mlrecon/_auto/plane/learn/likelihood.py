@@ -27,7 +27,7 @@ class Scored:
     gradient: Floats  # of minus the cost
     information: Floats
     errors: Floats  # of predicting each point from the rest of its patch, squared
-    dispersion: float  # the variance of those errors' standardised squares, over a normal law's
+    dispersion: float  # of those errors, standardised
     solves: int = 1
 
 
@@ -67,8 +67,13 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         gradient=sum(gradients) - unusual / spread,
         information=sum(informations) + np.diag(spread**-2),
         errors=errors,
-        dispersion=float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)),
+        dispersion=dispersion_of(squares),
     )
+
+
+def dispersion_of(squares: Floats) -> float:
+    """The variance of squared errors, over what it would be if they were normal."""
+    return float(squares.var() / (2 * squares.mean() ** 2 + 1e-300))
 
 
 def precision(whitener: Floats) -> Floats:

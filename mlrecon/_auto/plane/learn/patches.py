@@ -4,9 +4,11 @@ Neighbouring samples show the top of the spectrum and the noise. Ever thinner ra
 over ever wider regions, show the rest. So the cost of learning does not grow with the survey.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.points import Points, squared_distances
 from mlrecon._core.arrays import Array, Floats
 
 _THINNING = 5  # from one scale to the next
@@ -14,6 +16,7 @@ _THINNING = 5  # from one scale to the next
 # samples it is their noise, and not the model, that sets the map's error.
 _PLANS = ((2000, 320, 7), (99_999, 250, 14), (np.inf, 170, 5))
 _FEWEST_PATCHES = 3
+_NEIGHBOURS = 4
 
 
 def patches_by_scale(points: Points, samples: int) -> list[list[Points]]:
@@ -29,6 +32,18 @@ def patches_by_scale(points: Points, samples: int) -> list[list[Points]]:
         kept = max(len(rows) // _THINNING, size // 2)
         rows = rows[np.sort(random.choice(len(rows), kept, replace=False))]
         most = max(most // 2, _FEWEST_PATCHES)
+
+
+def beside_neighbours(patches: Sequence[Points]) -> Floats:
+    """Two rows: each value, and the mean of the nearest ones at other positions."""
+
+    def means(patch: Points) -> Floats:
+        squares = squared_distances(patch.positions, patch.positions)
+        count = min(_NEIGHBOURS, len(patch) - 1)
+        nearest = np.argpartition(np.where(squares > 0, squares, np.inf), count)[:, :count]
+        return np.asarray(patch.values[nearest].sum(axis=1) / max(count, 1))
+
+    return np.hstack([[patch.values, means(patch)] for patch in patches])
 
 
 def _blocks(

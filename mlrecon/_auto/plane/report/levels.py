@@ -7,10 +7,10 @@ import numpy as np
 
 from mlrecon._auto.plane.learn.climb import Scales, prediction_error
 from mlrecon._auto.plane.learn.likelihood import Scored
-from mlrecon._auto.plane.learn.screening import Screened
 from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._auto.plane.solve.series import PERIOD
+from mlrecon._auto.plane.state import State
 from mlrecon._core.log import Level, StopReason
 
 
@@ -19,14 +19,14 @@ def level_of(resolution: Resolution) -> int:
     return int(np.ceil(PERIOD * resolution.bandwidth.max()))
 
 
-def learning_levels(state: Screened, fits: Sequence[Scored], chosen: Model) -> list[Level]:
+def learning_levels(state: State, fits: Sequence[Scored], chosen: Model) -> list[Level]:
     """The thinned samples, then all of them, and then each further law up to the chosen one."""
     rows = [
         _row(fit, scales, density)
         for fit, scales in state.coarse
-        if (density := _density(scales)) < state.density / 2
+        if (density := _density(scales)) < state.task.survey.density / 2
     ]
-    full = [_row(fit, state.scales, state.density) for fit in fits[: len(chosen.laws)]]
+    full = [_row(fit, state.scales, state.task.survey.density) for fit in fits[: len(chosen.laws)]]
     rows = [row for row in rows if row.level < full[0].level] + full
     return [*rows[:-1], replace(rows[-1], stop_reason=StopReason.NO_SIGNAL_ABOVE)]
 

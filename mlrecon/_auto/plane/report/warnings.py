@@ -1,22 +1,29 @@
 """What the user should know about a map before trusting it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlrecon._auto.plane.learn.climb import prediction_error
-from mlrecon._auto.plane.learn.screening import Screened
+from mlrecon._auto.plane.learn.patches import beside_neighbours
 from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.solve.window import Window
+from mlrecon._auto.plane.stages.offsets import show_at_crossings
+from mlrecon._auto.plane.stages.validation import FEWEST_SAMPLES
+from mlrecon._auto.plane.state import State
 from mlrecon._core.options import Options
-from mlrecon._core.survey import Survey
 
-_FEW_SAMPLES = 20
 _DISAGREEMENT = 2  # between standard deviations
 _NO_SKILL = 0.99  # of the values' spread
+_ALIKE = 2.5  # a rank correlation, times the root of the count: chance reaches it in 2% of surveys
+_SPIKY, _FLAT = 3, 0.1  # a dispersion; of the values' spread
+_LARGE_OFFSETS = 0.1  # of the values' variance
 
 
-def fit_warnings(
-    survey: Survey, state: Screened, model: Model, options: Options
-) -> tuple[str, ...]:
-    warnings, error = [], prediction_error(state.fit, state.scales)
+def fit_warnings(state: State, model: Model, options: Options) -> tuple[str, ...]:
+    survey, warnings, error = state.task.survey, [], prediction_error(state.fit, state.scales)
+    no_skill = error > _NO_SKILL - 4 / len(survey) and len(survey) < 10_000
+    no_skill &= options.noise is None
     if (count := int(state.outliers.sum())) and options.outliers == "auto":
         subject = (
             "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
@@ -25,15 +32,25 @@ def fit_warnings(
             f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See --plot. "
             "--outliers drop accepts that, and --outliers keep fits every row."
         )
-    if len(survey) < _FEW_SAMPLES:
+    if len(survey) < FEWEST_SAMPLES:
         warnings.append(
             f"{len(survey)} samples are too few to learn how the map varies, so the band is only "
             "a guess. --noise helps."
         )
-    elif error > _NO_SKILL - 4 / len(survey) and len(survey) < 10_000 and options.noise is None:
+    elif no_skill and not _are_alike(state):
         warnings.append(
             "neighbouring samples are no more alike than distant ones, so the map shows little "
             "but their mean. Check the columns; or the samples are too far apart for the signal."
+        )
+    elif no_skill and state.fit.dispersion > _SPIKY and _is_flat(state, model):
+        warnings.append(
+            "a few extreme values hide the rest, so the map is nearly flat. Try --transform log, "
+            "or --transform sqrt."
+        )
+    if model.track_variance > _LARGE_OFFSETS and not show_at_crossings(state):
+        warnings.append(
+            "large offsets were taken out of tracks that do not cross, and with them any feature "
+            "that runs along a track. --no-track-offsets leaves them in the map."
         )
     if survey.typical_sigma is not None and options.noise is None:
         ratio = state.scale * np.sqrt(model.noise) / survey.typical_sigma
@@ -48,3 +65,18 @@ def fit_warnings(
             "Try a higher --noise, or none."
         )
     return tuple(warnings)
+
+
+def _is_flat(state: State, model: Model) -> bool:
+    widest = state.scales[-1][0]
+    return bool(Window(model, widest).posterior(widest.positions)[0].std() < _FLAT)
+
+
+def _are_alike(state: State) -> bool:
+    """Whether neighbours are. It goes by ranks, since a few storms decide any sum of squares."""
+    ordered = np.sort(np.concatenate([patch.values for patch in state.scales[0]]))
+    ranked = [
+        replace(own, values=ordered.searchsorted(own.values)) for own in state.scales[0]
+    ]
+    own, beside = (ranks - ranks.mean() for ranks in beside_neighbours(ranked))
+    return bool(own @ beside > _ALIKE * np.sqrt((own @ own) * (beside @ beside) / len(own)))

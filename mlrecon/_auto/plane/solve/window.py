@@ -7,7 +7,7 @@ import numpy as np
 from mlrecon._auto.plane.model.points import Points, squared_distances
 from mlrecon._auto.plane.model.process import Hypothesis, Model
 from mlrecon._auto.solve.dense import inverse_factor
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 
 _ENTRIES_AT_ONCE = 40_000  # these stay in the processor's cache
 _NEIGHBOURS = 10  # whose errors show how lively the signal is around a point
@@ -16,7 +16,7 @@ _PRIOR_NEIGHBOURS = 2  # as many again vouch for the survey's average
 
 class Window:
     def __init__(self, model: Model, points: Points) -> None:
-        self._model, self._positions = model, points.positions
+        self._model, self._positions, self._tracks = model, points.positions, points.tracks
         self._whitener = inverse_factor(model.gram(points))
         self._weights = self._whitener.T @ (self._whitener @ points.values)
         precisions = (self._whitener**2).sum(axis=0)
@@ -24,11 +24,14 @@ class Window:
         if points.blur is not None:  # which is only a bound, so such errors say little
             self._surprises += (1 - self._surprises) * (4 * points.blur * precisions).clip(max=1)
 
-    def posterior(self, positions: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance of the signal."""
+    def posterior(self, positions: Floats, tracks: Array | None = None) -> tuple[Floats, Floats]:
+        """The mean and the variance of the signal, with the offsets of any `tracks`."""
         cross = self._model.covariance(positions, self._positions)
-        whitened = cross @ self._whitener.T
         prior = self._model.prior_variance(positions)
+        if tracks is not None:
+            cross += self._model.track_variance * (tracks[:, None] == self._tracks)
+            prior += self._model.track_variance
+        whitened = cross @ self._whitener.T
         variance = prior - np.einsum("ij,ij->i", whitened, whitened)
         return cross @ self._weights, np.maximum(variance, 1e-12 * prior)
 

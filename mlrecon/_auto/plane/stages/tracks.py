@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mlrecon._auto.plane.learn.outliers import surprises
 from mlrecon._auto.plane.model.points import Points
 from mlrecon._auto.plane.model.resolution import Resolution
+from mlrecon._auto.plane.stages.outliers import surprises
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.survey import Survey, in_turn
 
 _LONGEST_STEP = 0.7  # of the samples' mean spacing
 _BREAK = 8  # times the usual step
@@ -19,24 +20,23 @@ _MOST_STRETCHES = 2000
 _THRESHOLD = 5
 
 
-def find_tracks(positions: Floats, density: float) -> Array | None:
+def find_tracks(survey: Survey) -> Array | None:
     """Each sample's track, if samples lie much closer along the rows' order than across it."""
+    positions = in_turn(survey.positions, survey.order)
     stride = positions.shape[1] // _STEPS_FOR_MEDIAN + 1
     some = np.hypot(*(positions[:, 1::stride] - positions[:, :-1:stride]))
     if len(some) < _FEWEST_TRACKS * _SHORTEST_MEAN or not some.any():
         return None
-    if (usual := np.median(some[some > 0])) > _LONGEST_STEP / np.sqrt(density):
+    if (usual := np.median(some[some > 0])) > _LONGEST_STEP / np.sqrt(survey.density):
         return None
     reach = int(np.clip(positions.shape[1] // 4000, 3, 200))  # steps that set a heading
     moves = np.diff(positions[:, ::reach])
-    if (
-        np.mean(_cosines(moves[:, :-1], moves[:, 1:]) > _STRAIGHT) < 0.5
-    ):  # a walk from station to station
-        return None
+    if np.mean(_cosines(moves[:, :-1], moves[:, 1:]) > _STRAIGHT) < 0.5:
+        return None  # a walk from station to station
     gaps = (np.diff(positions) ** 2).sum(axis=0) > (_BREAK * usual) ** 2
     for breaks in (gaps | _turns(positions, gaps, reach), gaps):  # a wandering path turns too often
         if _FEWEST_TRACKS <= breaks.sum() + 1 <= len(breaks) / _SHORTEST_MEAN:
-            return np.concatenate([[0], np.cumsum(breaks)])
+            return np.concatenate([[0], np.cumsum(breaks)])[survey.order]
     return None
 
 
@@ -55,18 +55,21 @@ def _cosines(before: Floats, after: Floats) -> Floats:
     return np.asarray((before * after).sum(axis=0) / (lengths + 1e-300))
 
 
-def bad_stretches(points: Points, resolution: Resolution) -> Array:
+def bad_stretches(points: Points, order: Array, resolution: Resolution) -> Array:
     """A mask of the stretches that lie far to one side of what the other tracks measured.
 
     A sample of such a stretch agrees with its nearest neighbours, which are as wrong.
     """
+    out = np.zeros(len(points), bool)
+    if points.tracks is None:
+        return out
+    points = points[in_turn(np.arange(len(points)), order)]
     assert points.tracks is not None
     steps, same = np.abs(np.diff(points.values)), np.diff(points.tracks) == 0
     leaps = steps > _LEAP * np.sqrt(np.mean(steps[same] ** 2))
     ends = np.r_[0, np.flatnonzero(leaps | ~same) + 1, len(points)]
     longest = np.argsort(-np.diff(ends), kind="stable")[:_MOST_STRETCHES]
     stretches = [(ends[at], ends[at + 1]) for at in longest if ends[at + 1] - ends[at] > 2]
-    out = np.zeros(len(points), bool)
     if not stretches:
         return out
     shaped = (resolution.shape @ points.positions).T
@@ -92,4 +95,4 @@ def bad_stretches(points: Points, resolution: Resolution) -> Array:
     for index in sorted(np.flatnonzero(scores > limit), key=lambda index: -oddness[index]):
         start, end = stretches[index]
         out[start:end] = disagreement(start, end)[0] > limit
-    return out
+    return out[order]

@@ -1,0 +1,1 @@
+"""What follows the first climb. `fit.py` has their order."""

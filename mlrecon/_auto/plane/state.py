@@ -1,0 +1,102 @@
+"""What the stages hand on: the kept samples, their patches, and the plain law for them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlrecon._auto.plane.learn.climb import Scales, coarse_levels, refined
+from mlrecon._auto.plane.learn.likelihood import Scored, dispersion_of
+from mlrecon._auto.plane.learn.patches import beside_neighbours, patches_by_scale
+from mlrecon._auto.plane.model.points import Points
+from mlrecon._auto.plane.model.pooling import harmless_side, pooled
+from mlrecon._auto.plane.model.process import Model
+from mlrecon._auto.plane.model.resolution import Resolution
+from mlrecon._core.arrays import Array
+from mlrecon._core.survey import Survey
+
+_SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
+_FEW = 200  # samples. Among more, rough ground is no longer a few readings.
+_WORTH_POOLING = 16  # samples a cell
+_MOST_POOLINGS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    survey: Survey
+    noise: float | None  # as it was given
+    seeks_outliers: bool
+    tracks: Array | None = None  # each sample's
+    has_offsets: bool = False  # one for each track
+
+    @property
+    def points(self) -> Points:
+        parts = [self.survey.relative_variances]
+        if self.survey.sigma is not None and self.noise is None:
+            parts.append(np.ones(len(self.survey)))
+        return Points(self.survey.positions, self.survey.values, np.array(parts), self.tracks)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    task: Task
+    outliers: Array
+    points: Points  # the others, less `offset` and over `scale`
+    offset: float
+    scale: float
+    scales: Scales
+    fit: Scored
+    coarse: list[tuple[Scored, Scales]]  # the levels on the way to it
+
+    @property
+    def noise(self) -> float:
+        return self.scale * float(np.sqrt(self.fit.model.noise))
+
+    @property
+    def resolution(self) -> Resolution:
+        return Resolution(self.fit.model, self.task.survey.density)
+
+
+def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
+    """One law and the noise, learned without these outliers; from the `last`, if that is near."""
+    kept = task.points[~outliers] if outliers.any() else task.points
+    offset, scale = float(kept.values.mean()), float(kept.values.std())
+    if last is not None and scale > _SAME_SCALE * last.scale:
+        offset, scale, model, coarse = last.offset, last.scale, last.fit.model, last.coarse
+    else:
+        given = (own and own / scale for own in (task.noise, task.survey.typical_sigma))
+        model, coarse = Model.first(*given), []
+        model = model.with_tracks() if task.has_offsets else model
+    points = replace(kept, values=(kept.values - offset) / scale)
+    scales = patches_by_scale(points, len(points))
+    model = replace(model, elongation_spread=_elongation_spread(scales))
+    if not coarse:
+        coarse = coarse_levels(model, scales)
+        model = coarse[-1][0].model
+    return State(task, outliers, points, offset, scale, scales, refined(model, scales), coarse)
+
+
+def _elongation_spread(scales: Scales) -> float:
+    """The prior's, narrowed where a few samples hold most of the variance.
+
+    A law as thin as a needle that joins two high readings halves that variance. The likelihood
+    counts this as if every sample had said so, and the map would get a streak.
+    """
+    squares = np.diff(beside_neighbours(scales[0]), axis=0)[0] ** 2
+    return min(np.sqrt(max(len(squares) / _FEW, 1)) / max(dispersion_of(squares), 1), 1)
+
+
+def on_means(state: State) -> State:
+    """The law, learned on means over cells too, where the noise hides the signal from a patch."""
+    points, scales, density = state.points, state.scales, state.task.survey.density
+    if len(scales[0]) < 4 or density * harmless_side(state.resolution) ** 2 < _WORTH_POOLING:
+        return state
+    # The first law may have missed the signal, so the cells start small and grow fourfold.
+    side = np.sqrt(_WORTH_POOLING / density) / 2
+    for _ in range(_MOST_POOLINGS):
+        means = replace(pooled(points, state.resolution, side, len(points)), blur=None)
+        finer = [scales[0], *patches_by_scale(means, len(points))]
+        state = replace(state, scales=finer, fit=refined(state.fit.model, finer))
+        side *= 4
+        if side > harmless_side(state.resolution) / 2:
+            break
+    return state
