@@ -59,12 +59,14 @@ def reconstruct_samples(
         bandwidth=fit.bandwidth / span,
         stop_reason=fit.stop_reason if samples.scale else StopReason.CONSTANT,
         warnings=(*(hint.text for hint in hints if hint.is_warning), *warnings),
-        notes=tuple(hint.text for hint in hints if not hint.is_warning),
+        notes=(*fit.notes, *(hint.text for hint in hints if not hint.is_warning)),
         levels=tuple(levels),
         outliers=outlier_mask(signal),
         jumps=jumps_of(signal),
         offsets=offsets_of(signal),
         validation=fit.validation and fit.validation.scaled(unit),
+        using={name: gain.scaled(unit) for name, gain in fit.using.items()},
+        period=fit.period and fit.period * span,
         _signal=signal,
     )
 

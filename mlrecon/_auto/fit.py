@@ -14,6 +14,7 @@ docs/auto.md has each stage's equations and its cost.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,13 @@ from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.repeats import without_repeats
 from mlrecon._auto.model.warp import evening_warp
 from mlrecon._auto.record import GREAT, SLIGHT, Record, Task, fit_record, refit
-from mlrecon._auto.report.result import for_repeated_rows, result_of
+from mlrecon._auto.report.result import for_repeated_rows, result_of, with_added
 from mlrecon._auto.stages.blend import Blend, blend_of
+from mlrecon._auto.stages.companions import Companions, companions_of, tracks_of
 from mlrecon._auto.stages.envelope import envelope_of
 from mlrecon._auto.stages.faults import find_faults, log_likelihood
 from mlrecon._auto.stages.pilot import Pilot, changing_noise, run_pilot
+from mlrecon._auto.stages.regression import Regression, regress, revised, with_terms, without
 from mlrecon._auto.stages.screen import FEWEST_SAMPLES, screen
 from mlrecon._auto.stages.sizes import resized
 from mlrecon._auto.stages.trend import with_trend
@@ -37,11 +40,13 @@ from mlrecon._auto.stages.weights import (
     surprise_of,
     tail_factors,
 )
+from mlrecon._core.companions import Gain
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 
+_GAIN_ROUNDS = 3  # each lowers the spectrum, and so shows fainter companions
 _FAULT_ROUNDS = 3  # a gross fault hides a faint one, and that a wrong size
 _WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 
@@ -49,15 +54,58 @@ _WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
     samples, repeats = without_repeats(samples)
     record = _spectrum(Task(samples, options, noise))
+    tracks, notes = tracks_of(samples, partial(_fit_companion, options.outliers))
+    companions = companions_of(tracks, samples) if tracks and record.is_sound else None
+    record, gains = _companions(record, companions) if companions else (record, None)
     record = _faults(record)
     record, pilot = _weights(record)
+    if gains and gains.is_used and record.is_sound:
+        record, gains = revised(record, gains)
+        pilot = run_pilot(record)
     trial = pilot and run_trial(record, pilot)
+    if trial and gains and gains.is_used:
+        trial = with_terms(trial, record, [gains])
     blend = blend_of(trial, record.task.may_use_lines) if trial else Blend()
     envelope = envelope_of(record, trial, blend) if trial and trial.variances.change else None
     for row in record.fit.levels:
         on_level(row)
     fit = result_of(record, envelope, blend)
+    using = {each.name: Gain(gain=0.0, std=None) for each in samples.companions}
+    if companions and gains:
+        using |= companions.gains(gains)
+        if gains.is_used:
+            doubts = companions.doubts(gains, record.fit.observations.samples.positions)
+            fit = with_added(fit, gains, doubts, blend.band_scale)
+        if options.outliers != "drop":
+            fit = replace(fit, warnings=(*fit.warnings, *companions.warnings(gains)))
+    fit = replace(fit, notes=tuple(notes), using=using)
     return fit if repeats is None else for_repeated_rows(fit, repeats)
+
+
+def _fit_companion(outliers: str | None, samples: Samples) -> Fit:
+    return fit_samples(samples, Options(outliers=outliers), None, lambda row: None)
+
+
+def _companions(plain: Record, companions: Companions) -> tuple[Record, Regression]:
+    """The gains under the spectrum, and the spectrum of what they leave, in turns.
+
+    No jumps are looked for meanwhile, since they would take the place of a companion's steps.
+    """
+
+    def without_jumps(task: Task) -> Record:
+        return _spectrum(replace(task, options=replace(task.options, no_jumps=True)))
+
+    record = (
+        without_jumps(plain.task) if plain.dirt.columns.jumps and not plain.task.warp else plain
+    )
+    gains = regress(record, companions.plain)
+    for _ in range(_GAIN_ROUNDS):
+        if not gains.is_used or not (record := without_jumps(without(plain, gains.total))).is_sound:
+            break
+        last, gains = gains, regress(record, companions.model, gains.total)
+        if gains.surprise(last) < SLIGHT * len(plain.samples):
+            break
+    return _spectrum(without(plain, gains.total)) if gains.is_used else plain, gains
 
 
 def _spectrum(task: Task) -> Record:

@@ -39,6 +39,7 @@ class Task:
     options: Options
     noise: float | None  # as given, in the unit of the samples
     warp: Warp | None = None  # the axis that the samples' positions are on
+    whole: "Task | None" = None  # where the values are only what companions or a period leave of it
 
     @cached_property
     def period(self) -> float | None:
@@ -50,6 +51,8 @@ class Task:
 
         Weights that were learned from such values would favour those that repeat.
         """
+        if self.whole:
+            return self.whole.noise_is_even
         return self.options.even_noise or self.has_a_common_value or self.step > 0
 
     @cached_property
@@ -64,6 +67,8 @@ class Task:
     @property
     def seeks_outliers(self) -> bool:
         """False under `keep`, and for discrete values of which one makes up 30%, such as rain."""
+        if self.whole:
+            return self.whole.seeks_outliers
         return self.options.outliers != "keep" and not (self.has_a_common_value and self.step)
 
     @property
@@ -88,7 +93,8 @@ class Task:
     def may_warp(self) -> bool:
         is_bound = self.options.max_level or self.samples.width is not None or self.options.jumps
         is_folded = len(period_for(self.samples)[1].starts) > 1
-        return self.may_bend and not is_bound and self.samples.scale > 0 and not is_folded
+        is_plain = is_bound or is_folded or self.whole
+        return self.may_bend and not is_plain and self.samples.scale > 0
 
     @property
     def jump_positions(self) -> Floats:
@@ -148,7 +154,7 @@ def fit_record(task: Task, dirt: Dirt, added: float = 0) -> Record:
     """
     samples, remainder = task.samples, dirt.remainder(task.samples)[:, dirt.kept]
     mean, scale = np.zeros((len(remainder), 1)), 1.0
-    if dirt.sizes.any() or dirt.outliers.any() or abs(remainder.mean()) > 1e-9:
+    if task.whole or dirt.sizes.any() or dirt.outliers.any() or abs(remainder.mean()) > 1e-9:
         _, mean, scale = standardised_channels(remainder)
         scale = max(scale, _rounding(dirt), 1e-140)
     observations = _cleaned(task, dirt, mean, scale, None)

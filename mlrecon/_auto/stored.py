@@ -3,7 +3,7 @@
 The band is kept as the model that it follows from, and not as any solver's work.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.observations import placed
 from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.model.prior import Prior
+from mlrecon._auto.model.terms import Harmonics, Terms, Tracks
 from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.report.added import Added, AddedErrors
 from mlrecon._auto.report.band import ColumnErrors, FullBand
 from mlrecon._auto.report.curve import Composite
 from mlrecon._auto.solve.posterior import Posterior
@@ -24,6 +26,7 @@ from mlrecon._spaces.series import FourierSeries
 from mlrecon._spaces.support import Support
 
 Parts = dict[str, Array]
+_MOST_ADDED = 2  # the companions, and a period
 
 
 def pack(curve: object, band: object) -> Parts:
@@ -36,17 +39,52 @@ def pack(curve: object, band: object) -> Parts:
         parts |= _column_parts(curve.columns, curve.sizes)
         if curve.lines:
             parts |= {"corners": curve.lines.corners, "heights": curve.lines.heights}
+    for index, errors in enumerate(band.added):
+        parts |= {f"added{index}_{name}": part for name, part in _added_parts(errors).items()}
     return parts | {"band_" + name: part for name, part in _band_parts(band).items()}
 
 
 def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
     period, support = float(parts["period"]), _support_of(parts)
     series = FourierSeries(parts["series"], parts["mean"], period, support, parts["power"])
-    band = _band_of({name[5:]: part for name, part in parts.items() if name.startswith("band_")})
+    each = (_under(parts, f"added{index}_") for index in range(_MOST_ADDED))
+    added = tuple(_added_of(own, series) for own in each if own)
+    band = replace(_band_of(_under(parts, "band_")), added=added)
     if "sizes" not in parts:
         return series, band
     lines = Polyline(parts["corners"], parts["heights"]) if "corners" in parts else None
-    return Composite(series, _columns_of(parts), parts["sizes"], lines), band
+    terms = tuple(errors.part for errors in added)
+    return Composite(series, _columns_of(parts), parts["sizes"], lines, terms), band
+
+
+def _under(parts: Parts, prefix: str) -> Parts:
+    return {name.removeprefix(prefix): parts[name] for name in parts if name.startswith(prefix)}
+
+
+def _added_parts(errors: AddedErrors) -> Parts:
+    parts = {
+        field.name: getattr(errors.part.terms, field.name) for field in fields(errors.part.terms)
+    }
+    parts |= {"gains": errors.part.sizes, "root": errors.root, "doubts": errors.doubts}
+    parts |= {"shadows": errors.shadows.coefficients}
+    given = {name: np.asarray(part) for name, part in parts.items()}
+    return given | _column_parts(errors.columns, errors.column_shadows)
+
+
+def _added_of(parts: Parts, series: FourierSeries) -> AddedErrors:
+    terms: Terms
+    if "nodes" in parts:
+        terms = Tracks(parts["nodes"], parts["heights"], float(parts["bandwidth"]))
+    else:
+        terms = Harmonics(float(parts["frequency"]), parts["gains"].shape[1] // 2)
+    return AddedErrors(
+        part=Added(terms, parts["gains"]),
+        root=parts["root"],
+        shadows=replace(series, coefficients=parts["shadows"], mean=np.zeros(1)),
+        columns=_columns_of(parts),
+        column_shadows=parts["sizes"],
+        doubts=parts["doubts"],
+    )
 
 
 def _band_parts(band: FullBand) -> Parts:

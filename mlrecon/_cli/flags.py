@@ -96,6 +96,12 @@ input_flags = section(
     WHERE,
     flag("--by", "COL", "One series for each label in COL. May be repeated.", multiple=True),
     flag("--offset", "COL", "Fit a constant and a noise for each instrument named in COL."),
+    flag(
+        "--using",
+        "COL",
+        "Another column that tells of the value, also in rows that lack it. May be repeated.",
+        multiple=True,
+    ),
     SHEET,
     MISSING,
     flag(

@@ -52,6 +52,7 @@ def show_reconstruction(log: dict[str, Any]) -> None:
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
         _show_jumps(entry["jumps"])
+        _show_gains(entry["using"])
         _show_offsets(entry["offsets"])
         show_climb(entry, dates=source["time_unit"] is not None)
     if (order := log["options"]["derivative"]) and source["time_unit"]:
@@ -141,6 +142,14 @@ def _show_offsets(offsets: dict[str, dict[str, Any]]) -> None:
     keys = list(next(iter(offsets.values()), ()))
     rows = [[label, *map(_cell, offset.values())] for label, offset in offsets.items()]
     _show_some(["offset of", *keys], rows, _MOST_OFFSETS)
+
+
+def _show_gains(using: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        [name, _cell(each["gain"]), "-" if each["std"] is None else f"{each['std']:.2g}"]
+        for name, each in using.items()
+    ]
+    _show_some(["using", "gain", "std"], rows, _MOST_OFFSETS)
 
 
 def _show_some(headers: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> None:

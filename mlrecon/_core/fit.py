@@ -1,10 +1,11 @@
 """What a method hands back, still in the scaled units of `Samples`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.companions import Gain
 from mlrecon._core.samples import Samples
 
 
@@ -98,3 +99,6 @@ class Fit:
     offsets: tuple[FittedOffset, ...] = ()  # one for each of `Samples.label_names`
     sample_noise: Callable[[], Floats] | None = None  # each sample's standard deviation
     validation: Validation | None = None
+    notes: tuple[str, ...] = ()
+    using: Mapping[str, Gain] = field(default_factory=dict)  # for one of each companion's own unit
+    period: float | None = None  # one that was found, in spans

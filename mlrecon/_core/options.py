@@ -110,11 +110,14 @@ class Options:
         names = ("transform", "time_transform")
         return [f"{_flag(name)} {getattr(self, name)}" for name in names if getattr(self, name)]
 
-    def check_columns(self, *, sigma: bool, width: bool, offset: bool) -> None:
-        """Refuse --sigma, --width and --offset where they do not apply."""
-        for flag, given in (("--sigma", sigma), ("--width", width), ("--offset", offset)):
+    def check_columns(self, *, sigma: bool, width: bool, offset: bool, using: bool) -> None:
+        """Refuse --sigma, --width, --offset and --using where they do not apply."""
+        flags = {"--sigma": sigma, "--width": width, "--offset": offset, "--using": using}
+        for flag, given in flags.items():
             if given:
                 self.require_fit(flag)
+        if using:
+            self.require_auto("--using")
         if offset:
             self.require_auto("--offset")
         if offset and self.transform == "sqrt":

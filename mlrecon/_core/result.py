@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.companions import Gain
 from mlrecon._core.dirt import Jump, Offset, dirt_entry
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.fit import Validation
@@ -63,6 +64,8 @@ class Reconstruction(Outcome):
     jumps: tuple[Jump, ...]
     offsets: Mapping[str, Offset]
     validation: Validation | None
+    using: Mapping[str, Gain]
+    period: float | None
     _signal: Signal = field(repr=False)
 
     def __call__(self, t: ArrayLike, *, derivative: int = 0) -> Array:
@@ -120,6 +123,8 @@ class Reconstruction(Outcome):
             "notes": list(self.notes),
             **dirt,
             "validation": validation,
+            "period": self.period,
+            "using": {name: gain.entry for name, gain in self.using.items()},
         }
 
     def _require_band(self) -> None:

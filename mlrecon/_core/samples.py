@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.clock import Clock, as_times
+from mlrecon._core.companions import Companion
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
 
@@ -38,6 +39,7 @@ class Samples:
     rows: Array | None = None  # each sample's index in the input; None where none has moved
     labels: Array | None = None  # each sample's instrument, as an index into `label_names`
     label_names: tuple[str, ...] = ()
+    companions: tuple[Companion, ...] = ()  # the columns of --using, with rows of their own
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -88,6 +90,7 @@ def prepare_samples(
     sigma: ArrayLike | None = None,
     width: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    companions: tuple[Companion, ...] = (),
 ) -> Samples:
     """Check, drop the rows that are not finite, sort and scale. `offset` holds labels."""
     times = as_times(t)
@@ -119,6 +122,7 @@ def prepare_samples(
         rows=columns.get("row"),
         labels=labels,
         label_names=label_names,
+        companions=companions,
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.companions import Companion
 from mlrecon._core.zones import Offset
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
@@ -26,6 +27,7 @@ class Selection:
     where: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     offset: str | None = None
+    using: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +40,7 @@ class Series:
     sigma: Floats | None = None
     width: Floats | float | None = None  # in the unit of the times; seconds for dates
     labels: Array | None = None  # the text of --offset's column
+    companions: tuple[Companion, ...] = ()  # the columns of --using, in all rows that have a time
     lines: Array | None = None  # each sample's line or row in the file, where they were asked for
     dropped: int = 0
     warnings: tuple[str, ...] = ()

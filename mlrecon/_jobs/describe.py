@@ -51,7 +51,12 @@ def _inspect_groups(groups: Groups, bandwidth: float | None) -> dict[str, Any]:
 def prepare_series(dataset: Dataset, series: Series) -> Samples:
     try:
         return prepare_samples(
-            series.times, series.values, series.sigma, series.width, offset=series.labels
+            series.times,
+            series.values,
+            series.sigma,
+            series.width,
+            series.labels,
+            series.companions,
         )
     except InputError as error:
         dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""

@@ -28,8 +28,12 @@ class Recipe:
     period_text: str | None = None  # --period as it was typed
 
     def __post_init__(self) -> None:
-        width, offset = self.selection.width is not None, self.selection.offset is not None
-        self.options.check_columns(sigma=bool(self.selection.sigmas), width=width, offset=offset)
+        self.options.check_columns(
+            sigma=bool(self.selection.sigmas),
+            width=self.selection.width is not None,
+            offset=self.selection.offset is not None,
+            using=bool(self.selection.using),
+        )
         self.grid.check_derivative(self.derivative, self.options.chosen_method)
         if self.selection.timezone is not None:
             given_zone(self.selection.timezone)  # refused once, and not for each file of a batch

@@ -8,14 +8,23 @@ import numpy as np
 
 from mlrecon._api.signals import reconstruct_samples
 from mlrecon._api.transforms import Rows
-from mlrecon._core.clock import Axis
-from mlrecon._core.errors import OptionError
+from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.clock import Axis, as_times
+from mlrecon._core.companions import Companion
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._jobs.describe import ends_of
 from mlrecon._library.times import Times, lengths, on_axis
-from mlrecon._library.values import as_array, flattened, in_unit, sample_column, split_unit
+from mlrecon._library.values import (
+    as_array,
+    as_numbers,
+    flattened,
+    in_unit,
+    sample_column,
+    split_unit,
+)
 
 # The keywords that hold something for each sample, or map names to such columns. `resample` also
 # takes them by a column's name, and cuts them to each group and pixel. All others are `Options`.
@@ -47,7 +56,7 @@ def ready(times: Times, y: Any, keywords: Mapping[str, Any], time_name: str = "t
         width = flattened(as_array(lengths(width, times, "width"), "width"))
     if offset is not None:
         offset = flattened(as_array(offset, "offset"))
-    samples = prepare_samples(t, values, sigma, width, offset)
+    samples = prepare_samples(t, values, sigma, width, offset, _companions(keywords, t))
     ends = ends_of([t if samples.rows is None else t[samples.rows]], times.zone)
     axis = Axis(time_name, ends, times.zone, times.unit)
     options = replace(options, jumps=_known_jumps(keywords.get("jumps"), axis))
@@ -66,9 +75,28 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
     if switch and jumps:
         options.require_auto("--jump")
     options.check_columns(
-        **{name: keywords.get(name) is not None for name in ("sigma", "width", "offset")}
+        **{name: keywords.get(name) is not None for name in ("sigma", "width", "offset")},
+        using=keywords.get("using") is not None,
     )
     return options
+
+
+def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
+    if (using := keywords.get("using")) is None:
+        return ()
+    if not hasattr(using, "keys"):  # a DataFrame is no Mapping
+        raise OptionError('--using maps names to columns, as in {"wind": wind}.')
+    companions = []
+    for name in using.keys():  # noqa: SIM118
+        column = flattened(as_numbers(split_unit(using[name])[0], f"the companion {name!r}"))
+        if column.dtype.kind not in "biuf" or column.shape != t.shape:
+            raise InputError(
+                f"the companion {name!r} has type {column.dtype} and shape {column.shape}, for "
+                f"{len(t)} times. Pass one real number for each time, and NaN where it has none."
+            )
+        values = np.where(mask_of(column), np.nan, np.asarray(column, float))
+        companions.append(Companion(str(name), as_times(t), values))
+    return tuple(companions)
 
 
 def _known_jumps(jumps: Any, axis: Axis) -> tuple[Any, ...]:

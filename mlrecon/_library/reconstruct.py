@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the names of the types
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -22,6 +23,7 @@ def reconstruct(
     sigma: ArrayLike | None = None,
     width: Duration | None = None,
     offset: ArrayLike | None = None,
+    using: Mapping[str, ArrayLike] | None = None,
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
@@ -58,6 +60,9 @@ def reconstruct(
         Each sample is a mean over this long, centred on its time.
     offset : array-like of shape (n,), optional
         The label of each sample's instrument. Each gets a constant and a noise of its own.
+    using : mapping of str to array-like of shape (n,), optional
+        Other columns that may tell of `y`, with NaN where they have no value. They also count at
+        the times where `y` is missing, and so they fill its gaps. A DataFrame will do.
     method : {"auto", "cgne", "landweber", "hold", "linear", "pchip"}, default "auto"
         "auto" learns the spectrum and gives standard errors. The next two are those of [1]_.
         The last three join the samples as they are: by steps, straight lines or cubics.

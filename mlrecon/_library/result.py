@@ -48,6 +48,11 @@ class Reconstruction(core.Reconstruction):
         In order of time.
     offsets : mapping of str to Offset
         For each label of `offset`.
+    using : mapping of str to object
+        For each companion: its `gain`, the signal's rise for each of its units, and the `std` of
+        that. One that tells nothing has the gain 0.
+    period : float or None
+        A period that was found far beyond the samples' spacing; for dates, in seconds.
     bandwidth : float
         The highest frequency, in cycles per unit of time; for dates, per second.
     method, space : str

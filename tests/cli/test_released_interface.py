@@ -16,7 +16,7 @@ from mlrecon._cli.group import cli
 # Written by version 1.0.0 from samples.csv with --points 20. They are never made anew.
 STORED = Path(__file__).parent / "format1"
 
-COLUMNS = "--time --value --sigma --width --where --by --offset --sheet"
+COLUMNS = "--time --value --sigma --width --where --by --offset --using --sheet"
 INPUT = f"{COLUMNS} --missing --date-order --timezone --decimal --delimiter --encoding"
 GRID = "--points --step --at --start --end --max-gap --average --sum --align"
 METHOD = "--method --noise --level --max-level"

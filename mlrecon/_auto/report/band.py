@@ -10,6 +10,7 @@ import numpy as np
 from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.report.added import AddedErrors
 from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty
 from mlrecon._core.arrays import Array, Complexes, Floats
@@ -65,6 +66,7 @@ class FullBand:
     column_errors: ColumnErrors
     envelope: Floats  # positions, and the logarithm of a factor on the variance there
     warp: Warp | None
+    added: tuple[AddedErrors, ...] = ()  # in the samples' unit, and never on a warped axis
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
         if self.warp is None:
@@ -76,8 +78,10 @@ class FullBand:
     def mean_variance(self, starts: Floats, ends: Floats, weight: Weight | None = None) -> Floats:
         """Of the mean over each interval of the signal, times `weight(positions, intervals)`."""
         low, high = (self.warp(starts), self.warp(ends)) if self.warp else (starts, ends)
-        cycles = (high - low) * (self.posterior.prior.level / self.observations.sampling.period)
-        counts = np.clip(_NODES_A_CYCLE * np.abs(cycles), _FEWEST_NODES, _MOST_NODES)
+        own = self.posterior.prior.level / self.observations.sampling.period
+        fastest = max([own, *(errors.part.terms.bandwidth for errors in self.added)])
+        cycles = (high - low) * own
+        counts = np.clip(_NODES_A_CYCLE * np.abs(high - low) * fastest, _FEWEST_NODES, _MOST_NODES)
         counts, variance = 2 ** np.ceil(np.log2(counts)).astype(int), np.empty(len(starts))
         for count in np.unique(counts):
             same = np.flatnonzero(counts == count)
@@ -109,7 +113,10 @@ class FullBand:
             rows = slice(start, start + step)
             parts = self.column_errors.parts(self.observations, positions[rows], derivative)
             variance[rows] += np.einsum("kn,kn->n", parts, parts)
-        return (variance + self._of_the_mean * (not derivative)) * self.factor
+        variance = (variance + self._of_the_mean * (not derivative)) * self.factor
+        for errors in self.added:
+            variance += errors.variance(positions, derivative)
+        return variance
 
     def _sum_variance(self, nodes: Floats, weights: Floats, cycles: Floats) -> Floats:
         flat, support, kept = nodes.ravel(), self.observations.support, np.ones(nodes.size)
@@ -124,7 +131,8 @@ class FullBand:
         variance += spread * (lively**2).sum(axis=1) * nodes.shape[1]
         parts = self.column_errors.parts(self.observations, flat, 0).reshape(-1, *nodes.shape)
         variance += (np.einsum("kiq,iq->ki", parts, weights) ** 2).sum(axis=0)
-        return np.asarray((variance + self._of_the_mean * weights.sum(axis=1) ** 2) * self.factor)
+        variance = (variance + self._of_the_mean * weights.sum(axis=1) ** 2) * self.factor
+        return np.asarray(variance + sum(each.sum_variance(nodes, weights) for each in self.added))
 
     def _faded(self, positions: Floats) -> Floats:
         """Far beyond the ends a warped curve returns to the mean, which its own axis cannot see."""

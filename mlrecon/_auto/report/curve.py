@@ -1,4 +1,4 @@
-"""The fitted curve: a Fourier series, a trend, jumps and straight lines."""
+"""The fitted curve: a Fourier series, a trend, jumps, straight lines and added terms."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,9 @@ import numpy as np
 
 from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.polyline import Polyline
+from mlrecon._auto.model.terms import Tracks
 from mlrecon._auto.model.warp import Warp
+from mlrecon._auto.report.added import Added
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.series import FourierSeries
@@ -27,15 +29,20 @@ class Composite:
     columns: Columns
     sizes: Floats
     lines: Polyline | None = None
+    added: tuple[Added, ...] = ()  # of companions, and of a period
 
     @property
     def corners(self) -> Floats:
-        return self.lines.corners if self.lines else np.zeros(0)
+        corners = [self.lines.corners] if self.lines else []
+        corners += [part.terms.nodes for part in self.added if isinstance(part.terms, Tracks)]
+        return np.unique(np.concatenate([np.zeros(0), *corners]))
 
     def evaluate(self, positions: Floats, derivative: int) -> Floats:
         values = self.series.evaluate(positions, derivative)
         if self.lines:
             values += self.lines.evaluate(positions, derivative)
+        for part in self.added:
+            values += part.evaluate(positions, derivative)
         return values + self.columns.total(self.sizes, positions, derivative)
 
     def spectrum(self) -> tuple[Floats, Floats]:
@@ -49,17 +56,19 @@ class Composite:
             shortest = max(min(end - start for start, end in columns.jumps), 1e-9)
             sharp = np.clip(_CYCLES_A_GAP * series.period / shortest, *_JUMP_LEVELS)
             level = max(level, int(sharp), series.coefficients.shape[1] - 1)
-        if self.lines:
+        if len(self.corners):
             sharp = _CYCLES_A_GAP * series.period / np.median(np.diff(self.corners))
             level = max(level, int(min(sharp, max(_MOST_LEVEL, 2 * len(self.corners)))))
         slow, steps = self.sizes[:, : columns.degree + 1], self.sizes.copy()
         steps[:, : columns.degree + 1] = 0
+        tracks = [part for part in self.added if isinstance(part.terms, Tracks)]
 
         def parts(positions: Floats) -> Floats:
             # The polynomial itself, since a kink at the ends would take many terms.
             trend = np.polynomial.legendre.legval(2 * positions - 1, slow.T)
             lines = self.lines.evaluate(positions, 0) if self.lines else 0
-            return np.asarray(trend + columns.total(steps, positions) + lines)
+            tabulated = sum(part.evaluate(positions, 0) for part in tracks)
+            return np.asarray(trend + columns.total(steps, positions) + lines + tabulated)
 
         added = series_of(parts, series.period, series.support, level, whole=0)
         return replace(series, coefficients=summed(series.coefficients, added)).expansion(samples)

@@ -40,7 +40,7 @@ def blend_of(trial: Trial, may_use_lines: bool) -> Blend:
     validation = Validation(
         error=math.sqrt(float(((errors + trial.of_jumps) ** 2).sum(axis=0).mean())),
         error_of_lines=math.sqrt(
-            float(((trial.of_lines + trial.of_jumps) ** 2).sum(axis=0).mean())
+            float(((trial.of_lines + trial.of_jumps + trial.of_terms) ** 2).sum(axis=0).mean())
         ),
         coverage=float(np.mean(np.abs(errors) <= BAND_WIDTH * deviations)),
     )

@@ -6,6 +6,7 @@ for given shapes s_i. Each v_i maximises the marginal likelihood, and is 0 unles
 a given cost (relevance determination, Tipping and Faul 2003).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,9 +56,10 @@ class Gains:
     # g'V^-1 g / 2 + ln det(1 + V H'PH) / 2 + the costs. The log likelihood of y - Hg, less this,
     # is the log marginal likelihood of y.
     penalty: float
+    odds: float  # the log odds of these columns against none, less the costs
 
 
-def fit_gains(sums: Sums, shapes: Floats, cost: float) -> Gains:
+def fit_gains(sums: Sums, shapes: Floats, cost: Floats | float) -> Gains:
     """`shapes` has one row of relative variances for each way in which columns may matter.
 
     A row that marks one column lets it in alone. A row that marks many is a common ridge, which
@@ -65,6 +67,7 @@ def fit_gains(sums: Sums, shapes: Floats, cost: float) -> Gains:
     """
     design, inverse = _factors(sums.gram)
     values, scales = sums.pulls @ inverse.T, np.zeros(len(shapes))
+    costs = np.broadcast_to(cost, len(shapes))
     rest = max(sums.energy - float(np.vdot(values, values)), _RESOLVED * sums.energy, 1e-300)
 
     def best(row: int) -> tuple[float, float]:
@@ -89,10 +92,10 @@ def fit_gains(sums: Sums, shapes: Floats, cost: float) -> Gains:
         before = scales.copy()
         for row in order:
             scale, odds = best(row)
-            scales[row] = scale * (odds > cost)
+            scales[row] = scale * (odds > costs[row])
         if np.allclose(scales, before, rtol=0.5, atol=0):
             break
-    return gains_under(sums, scales @ shapes, cost * np.count_nonzero(scales))
+    return gains_under(sums, scales @ shapes, float(costs[scales > 0].sum()))
 
 
 def gains_under(sums: Sums, variances: Floats, costs: float = 0) -> Gains:
@@ -102,11 +105,14 @@ def gains_under(sums: Sums, variances: Floats, costs: float = 0) -> Gains:
     directions, strengths, mixing = np.linalg.svd(design * deviations)
     parts = sums.pulls @ inverse.T @ directions * (strengths / (1 + strengths**2))
     occam = len(parts) * float(np.log1p(strengths**2).sum())
+    sizes = parts @ mixing * deviations
+    left = max(1 - float(np.vdot(sizes, sums.pulls)) / max(sums.energy, 1e-300), _RESOLVED)
     return Gains(
-        sizes=parts @ mixing * deviations,
+        sizes=sizes,
         root=mixing * deviations / np.sqrt(1 + strengths**2)[:, None],
         variances=variances,
         penalty=(float(np.vdot(parts, parts)) + occam) / 2 + costs,
+        odds=-(len(parts) * sums.count * math.log(left) + occam) / 2 - costs,
     )
 
 

@@ -44,23 +44,28 @@ def resized(record: Record) -> tuple[Dirt, float]:
 def fit_columns(record: Record) -> ColumnFit:
     """The correction (H'PH)^-1 H'Py, for the columns H and the inverse covariance P."""
     columns, observations = record.dirt.columns, record.fit.observations
-    samples, sampling, posterior = observations.samples, observations.sampling, record.fit.posterior
-    prior, count = posterior.prior, len(columns)
-    if count > _FEW and count * max(len(samples), _SOLVE * prior.level) > _MOST_ENTRIES:
+    samples, level, count = observations.samples, record.fit.posterior.prior.level, len(columns)
+    if count > _FEW and count * max(len(samples), _SOLVE * level) > _MOST_ENTRIES:
         return _one_by_one(record)
-    design = columns.at(samples.positions, labels=samples.labels)
-    shadows = record.fit.routes.smooth(prior, design)
+    design, values, shadows = whitened(record, columns.at(samples.positions, labels=samples.labels))
+    root = _inverse_root(design @ design.T)
+    return ColumnFit(correction=values @ design.T @ root.T @ root, root=root, shadows=shadows)
+
+
+def whitened(record: Record, design: Floats) -> tuple[Floats, Floats, Complexes]:
+    """Columns and the values as rows whose inner products are those under P; and the shadows.
+
+    Each row joins the series' misfit to its roughness, so nothing cancels. `design` is overwritten.
+    """
+    fit, sampling, prior = record.fit, record.fit.observations.sampling, record.fit.posterior.prior
+    shadows = fit.routes.smooth(prior, design)
     design -= sampling.apply(shadows)
 
-    def whitened(left: Floats, coefficients: Complexes) -> Floats:
-        """Their inner products are those under P, and nothing cancels."""
+    def joined(left: Floats, coefficients: Complexes) -> Floats:
         roughness = (coefficients * np.sqrt(multiplicity(prior.level) / prior.spectrum)).view(float)
         return np.hstack([left * np.sqrt(sampling.weights / prior.noise_variance), roughness])
 
-    design = whitened(design, shadows)
-    root = _inverse_root(design @ design.T)
-    scores = whitened(record.fit.residuals, posterior.coefficients) @ design.T @ root.T
-    return ColumnFit(correction=scores @ root, root=root, shadows=shadows)
+    return joined(design, shadows), joined(fit.residuals, fit.posterior.coefficients), shadows
 
 
 def _inverse_root(gram: Floats) -> Floats:

@@ -35,6 +35,9 @@ class Trial:
     leverage: float  # the fit's freedom, as a share of the samples
     band: Floats  # the variance of the curve at each withheld sample
     noises: Floats  # and that of the sample about it
+    known: Array  # rows of the fit's samples
+    hidden: Array
+    of_terms: Floats | float = 0  # what lines alone miss beside, without companions or a period
 
 
 def run_trial(record: Record, pilot: Pilot) -> Trial:
@@ -72,6 +75,8 @@ def run_trial(record: Record, pilot: Pilot) -> Trial:
         leverage=fit.posterior.freedom / len(fit.observations),
         band=changing.variances * (1 + others / local.variances),
         noises=prior.noise_variance / sampling.weights[hidden] * variances.noise(turns),
+        known=rows[~is_hidden],
+        hidden=hidden,
     )
 
 
@@ -98,8 +103,12 @@ def _of_lines(record: Record, known: Array, hidden: Array) -> tuple[Floats, Floa
     steps = columns.total(sizes, before), columns.total(sizes, after)
     if warp:
         before, after = warp.inverse(before), warp.inverse(after)
+    return (
+        straight_errors(before, samples.values[:, known], after, samples.values[:, hidden]),
+        straight_errors(before, steps[0], after, steps[1]),
+    )
 
-    def errors(given: Floats, wanted: Floats) -> Floats:
-        return np.asarray([np.interp(after, before, row) for row in given] - wanted)
 
-    return errors(samples.values[:, known], samples.values[:, hidden]), errors(*steps)
+def straight_errors(before: Floats, given: Floats, after: Floats, wanted: Floats) -> Floats:
+    """Of straight lines through the `given` values, at the positions of the `wanted` ones."""
+    return np.asarray([np.interp(after, before, row) for row in given] - wanted)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, Clock, LogClock
+from mlrecon._core.companions import Gain
 from mlrecon._core.dirt import jumps_of, offsets_of
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Validation
 from mlrecon._core.log import Level
@@ -94,6 +95,7 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         band=band,
         noise=facts["noise"],
         bandwidth=facts["bandwidth"],
+        period=entry.get("period") and entry["period"] / clock.span,
         outliers=_mask(parts.get("outliers"), count),
         jumps=tuple(
             FittedJump(position=position, gap=(start, end), size=np.array(size), std=std)
@@ -125,6 +127,8 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
         jumps=jumps_of(signal),
         offsets=offsets_of(signal),
         validation=Validation(**figures) if (figures := entry.get("validation")) else None,
+        using={name: Gain.from_entry(gain) for name, gain in entry.get("using", {}).items()},
+        period=entry.get("period"),
         _signal=signal,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlrecon._core.companions import Companion
 from mlrecon._core.errors import OptionError
 from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Dataset, Selection, Series
@@ -44,12 +45,15 @@ class Assembly:
         timed = cells.present()
         shared = cells.values if timed.all() else cells.values[timed]
         labels = labels_of(rows.cells[choice.offset]).texts() if choice.offset else None
+        using = {column: rows.companion(column, timed) for column in choice.using}
         series = []
         for name, value, sigma in zip(self.value_names, choice.values, choice.sigmas, strict=True):
             if only is not None and name not in only:
                 continue
             kept, numbers, own = rows.usable([self.time], value, sigma, choice.width)
             times = shared if len(numbers[value]) == len(shared) else cells.values[kept]
+            others = {column: read for column, read in using.items() if column is not value}
+            own += [text for _, doubts in others.values() for text in doubts]
             series.append(
                 Series(
                     name=name,
@@ -58,6 +62,9 @@ class Assembly:
                     sigma=numbers[sigma] if sigma else None,
                     width=numbers[choice.width] if choice.width else self.width,
                     labels=None if labels is None else labels[kept],
+                    companions=tuple(
+                        Companion(column.label, shared, read[0]) for column, read in others.items()
+                    ),
                     lines=rows.lines_of(kept),
                     dropped=len(kept) - len(times),
                     warnings=(*warnings, *own, *fills.fill_warnings("the times", times)),

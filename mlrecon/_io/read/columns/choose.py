@@ -29,10 +29,12 @@ class Choice(NamedTuple):
     offset: Column | None
     conditions: list[Condition]
     notes: list[str]
+    using: list[Column]
 
     @property
     def numbers(self) -> list[Column]:
-        return [column for column in (*self.values, *self.sigmas, self.width) if column]
+        columns = (*self.values, *self.sigmas, self.width, *self.using)
+        return [column for column in columns if column]
 
     @property
     def labels(self) -> list[Column]:
@@ -53,7 +55,8 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     width = _width_column(table, selection.width)
     if len(set(values)) < len(values):
         raise OptionError("--value names the same column twice.")
-    given = [*values, *sigmas, *([width] if width else [])]
+    using = list(dict.fromkeys(find_column(table, text, "--using") for text in selection.using))
+    given = [*values, *sigmas, *([width] if width else []), *using]
     by = [find_column(table, text, "--by") for text in selection.by]
     offset = None if selection.offset is None else find_column(table, selection.offset, "--offset")
     labels = [*by, *([offset] if offset else [])]
@@ -100,10 +103,20 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         require_numbers(table, column, "--value")
     for column in sigmas:
         require_numbers(table, column, "--sigma")
+    _check_companions(table, using, time, values)
     each: list[Column | None] = [*sigmas] or [None]
-    return Choice(
-        time, values, each * (len(values) // len(each)), width, by, offset, conditions, notes
-    )
+    each *= len(values) // len(each)
+    return Choice(time, values, each, width, by, offset, conditions, notes, using)
+
+
+def _check_companions(table: Table, using: list[Column], time: Parts, values: list[Column]) -> None:
+    """Of several values, each may be the others' companion."""
+    if len(values) == 1 and values[0] in using:
+        raise OptionError("--using and --value name the same column. Name another with --using.")
+    if set(using) & set(time.values()):
+        raise OptionError("--using takes another column than the times. A trend needs no flag.")
+    for column in using:
+        require_numbers(table, column, "--using")
 
 
 def require_numbers(table: Table, column: Column, flag: str) -> None:

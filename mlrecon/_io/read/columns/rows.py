@@ -121,6 +121,22 @@ class Rows:
             warnings += fills.fill_warnings(column.shown, numbers[column])
         return Usable(kept, numbers, warnings)
 
+    def companion(self, column: Column, kept: Array) -> tuple[Array, list[str]]:
+        """A column of --using in the kept rows, with NaN where it has no number; and warnings."""
+        numbers = fills.blank_values(self.cells[column].floats(), self.missing)[kept]
+        if numbers.dtype.kind == "c":
+            raise InputError(
+                f"{column.shown} of {self.source} is complex, but --using needs real numbers."
+            )
+        present = numbers[np.isfinite(numbers)]
+        warnings = fills.fill_warnings(column.shown, present) if len(present) else []
+        if unparsed := self.cells[column].unparsed:
+            warnings.append(
+                f"{column.shown} has cells that are no numbers ({len(unparsed.rows):,}), which "
+                f"count as missing; the first is {unparsed.describe(self.place)}."
+            )
+        return numbers, warnings
+
     def _unparsed_warnings(self, columns: list[Column], usable: int) -> list[str]:
         unparsed = merge_unparsed(self.cells[column].unparsed for column in columns)
         if unparsed is None:
