@@ -18,7 +18,7 @@ SIGNATURES = {
     ),
     "reconstruct_surface": (
         "x y values",
-        f"sigma geographic method noise outliers level max_level {RULES} literal",
+        f"sigma geographic method noise outliers level max_level {RULES} literal track_offsets",
     ),
     "resample": (
         "data step keywords",

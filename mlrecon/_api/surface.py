@@ -2,25 +2,13 @@
 
 import numpy as np
 
-from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
-from mlrecon._core.options import Options
-from mlrecon._core.surface import Surface, SurfaceFit
+from mlrecon._core.surface import Surface, SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey
 
 
-def check_surface_options(options: Options) -> None:
-    if options.plain:
-        raise OptionError(f"--method {options.method} joins rows in time. For a map, use auto.")
-    if options.chosen_method == "auto" and (options.level or options.max_level):
-        raise OptionError(
-            f"--{'level' if options.level else 'max-level'} does not apply to --method auto in a "
-            "plane, whose spectrum has no highest frequency. Add --method cgne or landweber."
-        )
-
-
 def reconstruct_survey(
-    survey: Survey, options: Options, on_level: OnLevel | None = None
+    survey: Survey, options: SurfaceOptions, on_level: OnLevel | None = None
 ) -> Surface:
     """Fit a prepared survey. `on_level` sees each row of the log as soon as it is known."""
     options, scale = options.resolved(), survey.scale
@@ -55,7 +43,9 @@ def reconstruct_survey(
     )
 
 
-def _fitted(survey: Survey, options: Options, noise: float | None, record: OnLevel) -> SurfaceFit:
+def _fitted(
+    survey: Survey, options: SurfaceOptions, noise: float | None, record: OnLevel
+) -> SurfaceFit:
     auto = options.method == "auto"
     if not survey.scale:
         return SurfaceFit(

@@ -10,7 +10,6 @@ from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, gather, section
 from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written, validation_text
 from mlrecon._cli.terminal import progress, say, shares_terminal
-from mlrecon._core.options import Options
 from mlrecon._jobs.words import counted
 
 
@@ -48,6 +47,7 @@ from mlrecon._jobs.words import counted
     shared.METHOD,
     shared.NOISE,
     shared.OUTLIER_RULE,
+    flag("--no-track-offsets", None, "Take no offsets out of tracks, and ignore the rows' order."),
     flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
     flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),
 )
@@ -77,6 +77,7 @@ def surface(quiet: bool, strict: bool, **flags: Any) -> None:
       mlrecon surface stations.csv -o map.nc --plot map.png
       mlrecon surface lines.csv --x east --y north --value nT --step 50 --max-distance 400
     """
+    from mlrecon._core.surface import SurfaceOptions
     from mlrecon._io.dataset import Selection
     from mlrecon._io.write.grid import map_format
     from mlrecon._io.write.log import log_path
@@ -87,7 +88,7 @@ def surface(quiet: bool, strict: bool, **flags: Any) -> None:
     like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
     parts = {
         "selection": gather(Selection, flags),
-        "options": gather(Options, flags),
+        "options": gather(SurfaceOptions, flags),
         "grid": gather(MapOptions, flags),
         "log": log_path(like, flags["log"], flags["no_log"]),
         "keep_log": not flags["no_log"],

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from mlrecon._core.errors import OptionError
 
@@ -78,7 +78,7 @@ class Options:
         """Whether the fit takes the values as they came, with all their digits."""
         return self.plain or bool(self.transforms)
 
-    def resolved(self) -> "Options":
+    def resolved(self) -> Self:
         """The same options with the method and its defaults filled in."""
         defaults: dict[str, Any] = dict(
             _AUTO_DEFAULTS if self.chosen_method == "auto" else {} if self.plain else _RULE_DEFAULTS

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.fit import Validation
+from mlrecon._core.options import Options
 from mlrecon._core.result import Outcome
 from mlrecon._core.survey import Survey, numbers
 
@@ -17,6 +18,23 @@ from mlrecon._core.survey import Survey, numbers
 Field: TypeAlias = Callable[[Floats], Floats]
 
 _FREQUENCIES = 100  # on each side of zero
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceOptions(Options):
+    no_track_offsets: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plain:
+            raise OptionError(f"--method {self.method} joins rows in time. For a map, use auto.")
+        if self.chosen_method == "auto" and (self.level or self.max_level):
+            raise OptionError(
+                f"--{'level' if self.level else 'max-level'} does not apply to --method auto in a "
+                "plane, whose spectrum has no highest frequency. Add --method cgne or landweber."
+            )
+        if self.no_track_offsets:
+            self.require_auto("--no-track-offsets")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

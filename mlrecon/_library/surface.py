@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from mlrecon._api.surface import check_surface_options, reconstruct_survey
+from mlrecon._api.surface import reconstruct_survey
 from mlrecon._core import surface as core
 from mlrecon._core.arrays import Floats
-from mlrecon._core.options import Options
+from mlrecon._core.surface import SurfaceOptions
 from mlrecon._core.survey import prepare_survey
 from mlrecon._library.result import new_axes
 from mlrecon._library.values import (
@@ -104,6 +104,7 @@ def reconstruct_surface(
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
+    track_offsets: bool = True,
     level: int | None = None,
     max_level: int | None = None,
     stop: str | None = None,
@@ -132,6 +133,8 @@ def reconstruct_surface(
         By default it is estimated.
     outliers : {"auto", "drop", "keep"}, default "auto"
         Set them aside with a warning, set them aside without one, or fit every sample.
+    track_offsets : bool, default True
+        False takes no offsets out of lines or tracks, and ignores the samples' order.
     level, max_level : int, optional
         With "cgne" or "landweber": use this level alone, or climb no higher.
     stop, factor, eta, tau, tail, literal : optional
@@ -166,12 +169,11 @@ def reconstruct_surface(
         across, up, unit = (split_unit(given)[1] for given in (x, y, values))
         if geographic:
             across = up = "deg"
-        options = Options(
+        options = SurfaceOptions(
             method=method, noise=in_unit(noise, unit, "noise"), outliers=outliers,
-            level=level, max_level=max_level,
+            no_track_offsets=not track_offsets, level=level, max_level=max_level,
             stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
         )  # fmt: skip
-        check_surface_options(options)
         columns = [
             flattened(as_numbers(in_unit(given, own, name), name))
             for given, own, name in ((x, across, "x"), (y, up, "y"), (values, unit, "values"))

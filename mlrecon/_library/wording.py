@@ -19,6 +19,7 @@ _PHRASES = {
     "--plot": "`plot()`",
     "--spectrum": "`spectrum()`",
     "--no-jumps": "`jumps=False`",
+    "--no-track-offsets": "`track_offsets=False`",
     "--no-geographic": "`geographic=False`",
     "--region": "narrower grid",
     "`mlrecon reconstruct`": "`reconstruct`",

@@ -30,7 +30,7 @@ FLAGS = {
     "surface": (
         "--x --y --value --sigma --geographic --where --sheet --missing --decimal --delimiter "
         "--encoding --points --step --at --region --max-distance --outliers --plot "
-        f"{METHOD} {RULES} {WRITING} --no-geographic"
+        f"{METHOD} {RULES} {WRITING} --no-geographic --no-track-offsets"
     ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",

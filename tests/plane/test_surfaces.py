@@ -150,6 +150,7 @@ def test_large_offsets_of_lines_that_do_not_cross_are_taken_out_with_a_warning()
     assert np.ptp(surface(0.5, np.linspace(0, 1, 50))) < 0.3
     assert "do not cross" in surface.warnings[0]
     assert surface.validation.error == pytest.approx(0.05, rel=0.3)
+    assert rms(reconstruct_surface(x, y, values, track_offsets=False)(x, y) - values) < 0.06
 
 
 def test_the_order_of_the_rows_does_not_choose_the_patches():

@@ -30,8 +30,7 @@ from mlrecon._auto.plane.stages.validation import validation_of
 from mlrecon._auto.plane.state import State, Task, climbed, on_means
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
-from mlrecon._core.options import Options
-from mlrecon._core.surface import SurfaceFit
+from mlrecon._core.surface import SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey
 
 _FAULT_ROUNDS = 6
@@ -42,9 +41,9 @@ _SWAMPED = 0.3  # so large a share of noise may be outliers that hide each other
 
 
 def fit_plane(
-    survey: Survey, options: Options, noise: float | None, on_level: OnLevel
+    survey: Survey, options: SurfaceOptions, noise: float | None, on_level: OnLevel
 ) -> SurfaceFit:
-    tracks = find_tracks(survey)
+    tracks = None if options.no_track_offsets else find_tracks(survey)
     task = Task(survey, noise, options.outliers != "keep", tracks, has_offsets=tracks is not None)
     state = climbed(task, np.zeros(len(survey), bool))
     state = _faults(state)

@@ -3,9 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from mlrecon._api.surface import check_surface_options
 from mlrecon._core.errors import OptionError
-from mlrecon._core.options import Options
+from mlrecon._core.surface import SurfaceOptions
 from mlrecon._io.dataset import Selection
 from mlrecon._io.write.formats import plot_format
 from mlrecon._io.write.grid import map_format
@@ -20,7 +19,7 @@ class SurfaceJob:
     y: str | None
     geographic: bool | None  # None leaves it to the columns' names
     selection: Selection
-    options: Options
+    options: SurfaceOptions
     grid: MapOptions
     output: str
     log: str | None
@@ -28,7 +27,6 @@ class SurfaceJob:
     plot: str | None
 
     def __post_init__(self) -> None:
-        check_surface_options(self.options)
         if len(self.selection.values) > 1 or len(self.selection.sigmas) > 1:
             raise OptionError("a map has one --value and one --sigma. Run once for each.")
         if self.source == self.grid.at == "-":

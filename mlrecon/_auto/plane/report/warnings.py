@@ -75,8 +75,7 @@ def _is_flat(state: State, model: Model) -> bool:
 def _are_alike(state: State) -> bool:
     """Whether neighbours are. It goes by ranks, since a few storms decide any sum of squares."""
     ordered = np.sort(np.concatenate([patch.values for patch in state.scales[0]]))
-    ranked = [
-        replace(own, values=ordered.searchsorted(own.values)) for own in state.scales[0]
-    ]
-    own, beside = (ranks - ranks.mean() for ranks in beside_neighbours(ranked))
+    ranks = np.arange(len(ordered), dtype=float)
+    ranked = [replace(own, values=np.interp(own.values, ordered, ranks)) for own in state.scales[0]]
+    own, beside = (row - row.mean() for row in beside_neighbours(ranked))
     return bool(own @ beside > _ALIKE * np.sqrt((own @ own) * (beside @ beside) / len(own)))
