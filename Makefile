@@ -31,6 +31,7 @@ lint-platforms: $(VENV)/.has-dev
 
 bench: export OPENBLAS_NUM_THREADS = 1
 bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/loggers.py
 	$(BIN)/python benchmarks/accuracy.py 256 300
 	$(BIN)/python benchmarks/dirt.py 256 301
 	$(BIN)/python benchmarks/speed.py

@@ -35,12 +35,12 @@ def celerite(t, y, grid, _bandwidth):
     from celerite2 import GaussianProcess, terms
     from scipy.optimize import minimize
 
-    t, grid = t * len(t), grid * len(t)
+    t, grid, mean = t * len(t), grid * len(t), y.mean()
 
     def process(logs):
         size, length, noise = np.exp(logs)
         kernel = terms.Matern32Term(sigma=size, rho=length, eps=1e-4)
-        return GaussianProcess(kernel, t=t, yerr=noise, quiet=True)
+        return GaussianProcess(kernel, t=t, mean=mean, yerr=noise, quiet=True)
 
     first = np.log([y.std(), 30, np.diff(y).std() / np.sqrt(2)])
     settings = {"ftol": 1e-6, "eps": 1e-5}
