@@ -2,11 +2,14 @@
 
     values = a Fourier series under a spectrum and an envelope
              + a few columns (trend, jumps, offsets)
+             + terms (companions, a period's harmonics)
              + noise of a variance for each sample
 
     screen     gross values, by robust statistics that know no unit
     spectrum   the climb: one stationary series and its noise, by marginal likelihood
+    companions the gains of other columns, and the spectrum of what they leave, in turns
     faults     outliers and jumps by one score test; then the climb again, from where it stood
+    period     where the samples are still unexplained: harmonics of a far higher frequency
     variance   how the signal's and the noise's variances change along the record
     blend      the candidate curves, weighed by their errors on withheld samples
 
@@ -20,15 +23,26 @@ import numpy as np
 
 from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.repeats import without_repeats
+from mlrecon._auto.model.terms import Harmonics
 from mlrecon._auto.model.warp import evening_warp
 from mlrecon._auto.record import GREAT, SLIGHT, Record, Task, fit_record, refit
-from mlrecon._auto.report.result import for_repeated_rows, result_of, with_added
+from mlrecon._auto.report.result import for_repeated_rows, result_of
+from mlrecon._auto.report.terms import with_companions, with_period
 from mlrecon._auto.stages.blend import Blend, blend_of
-from mlrecon._auto.stages.companions import Companions, companions_of, tracks_of
+from mlrecon._auto.stages.companions import Companions, companions_of
 from mlrecon._auto.stages.envelope import envelope_of
 from mlrecon._auto.stages.faults import find_faults, log_likelihood
+from mlrecon._auto.stages.harmonics import harmonics_model, lines_penalty, sharpened
+from mlrecon._auto.stages.periods import Period, find_period
 from mlrecon._auto.stages.pilot import Pilot, changing_noise, run_pilot
-from mlrecon._auto.stages.regression import Regression, regress, revised, with_terms, without
+from mlrecon._auto.stages.regression import (
+    Regression,
+    regress,
+    revised,
+    unwarped,
+    with_terms,
+    without,
+)
 from mlrecon._auto.stages.screen import FEWEST_SAMPLES, screen
 from mlrecon._auto.stages.sizes import resized
 from mlrecon._auto.stages.trend import with_trend
@@ -40,13 +54,15 @@ from mlrecon._auto.stages.weights import (
     surprise_of,
     tail_factors,
 )
-from mlrecon._core.companions import Gain
 from mlrecon._core.fit import Fit
-from mlrecon._core.log import OnLevel
+from mlrecon._core.log import OnLevel, in_user_units
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 
 _GAIN_ROUNDS = 3  # each lowers the spectrum, and so shows fainter companions
+_PERIOD_ROUNDS = 4  # most records need one; each lowers the noise, and so shows fainter harmonics
+_EXACT = 1e-5  # of the values: a smaller remainder needs no likelihood, and has no digits for one
+_PERIOD_ODDS = 3  # in log likelihood, beyond the cost of all that was tried
 _FAULT_ROUNDS = 3  # a gross fault hides a faint one, and that a wrong size
 _WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 
@@ -54,31 +70,22 @@ _WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
     samples, repeats = without_repeats(samples)
     record = _spectrum(Task(samples, options, noise))
-    tracks, notes = tracks_of(samples, partial(_fit_companion, options.outliers))
-    companions = companions_of(tracks, samples) if tracks and record.is_sound else None
-    record, gains = _companions(record, companions) if companions else (record, None)
+    companions = companions_of(record, partial(_fit_companion, options.outliers))
+    record, gains = _companions(record, companions)
     record = _faults(record)
+    record, period, wave = _period(record)
     record, pilot = _weights(record)
-    if gains and gains.is_used and record.is_sound:
-        record, gains = revised(record, gains)
+    if record.task.whole:
+        record, (gains, wave) = revised(record, [gains, wave])
         pilot = run_pilot(record)
-    trial = pilot and run_trial(record, pilot)
-    if trial and gains and gains.is_used:
-        trial = with_terms(trial, record, [gains])
+    trial = pilot and with_terms(run_trial(record, pilot), record, [gains, wave])
     blend = blend_of(trial, record.task.may_use_lines) if trial else Blend()
     envelope = envelope_of(record, trial, blend) if trial and trial.variances.change else None
     for row in record.fit.levels:
-        on_level(row)
+        on_level(in_user_units(row, record.scale, 1))
     fit = result_of(record, envelope, blend)
-    using = {each.name: Gain(gain=0.0, std=None) for each in samples.companions}
-    if companions and gains:
-        using |= companions.gains(gains)
-        if gains.is_used:
-            doubts = companions.doubts(gains, record.fit.observations.samples.positions)
-            fit = with_added(fit, gains, doubts, blend.band_scale)
-        if options.outliers != "drop":
-            fit = replace(fit, warnings=(*fit.warnings, *companions.warnings(gains)))
-    fit = replace(fit, notes=tuple(notes), using=using)
+    fit = with_companions(fit, record, blend, companions, gains)
+    fit = with_period(fit, record, blend, period, wave)
     return fit if repeats is None else for_repeated_rows(fit, repeats)
 
 
@@ -86,11 +93,13 @@ def _fit_companion(outliers: str | None, samples: Samples) -> Fit:
     return fit_samples(samples, Options(outliers=outliers), None, lambda row: None)
 
 
-def _companions(plain: Record, companions: Companions) -> tuple[Record, Regression]:
+def _companions(plain: Record, companions: Companions) -> tuple[Record, Regression | None]:
     """The gains under the spectrum, and the spectrum of what they leave, in turns.
 
     No jumps are looked for meanwhile, since they would take the place of a companion's steps.
     """
+    if companions.table is None:
+        return plain, None
 
     def without_jumps(task: Task) -> Record:
         return _spectrum(replace(task, options=replace(task.options, no_jumps=True)))
@@ -98,14 +107,52 @@ def _companions(plain: Record, companions: Companions) -> tuple[Record, Regressi
     record = (
         without_jumps(plain.task) if plain.dirt.columns.jumps and not plain.task.warp else plain
     )
-    gains = regress(record, companions.plain)
+    gains = regress(record, companions.table.plain)
     for _ in range(_GAIN_ROUNDS):
         if not gains.is_used or not (record := without_jumps(without(plain, gains.total))).is_sound:
             break
-        last, gains = gains, regress(record, companions.model, gains.total)
+        last, gains = gains, regress(record, companions.table.model, gains.total)
         if gains.surprise(last) < SLIGHT * len(plain.samples):
             break
     return _spectrum(without(plain, gains.total)) if gains.is_used else plain, gains
+
+
+def _period(plain: Record) -> tuple[Record, Period | None, Regression | None]:
+    """The search and its fit; once more where the fit shows outliers that may have misled it."""
+    record, wave = _harmonics(plain, period) if (period := find_period(plain)) else (plain, None)
+    if period and (record.dirt.outliers & ~plain.dirt.outliers).any():
+        dirt = replace(plain.dirt, outliers=plain.dirt.outliers | record.dirt.outliers)
+        other = find_period(cleaned := refit(plain, dirt, np.inf))
+        if other and abs(other.frequency - period.frequency) > 0.5:
+            (record, wave), period = _harmonics(cleaned, other), other
+        else:
+            period = other or period
+    return (record, period, wave) if wave else (plain, None, None)
+
+
+def _harmonics(plain: Record, period: Period) -> tuple[Record, Regression | None]:
+    """The harmonics and a series beside them, in turns; None unless they beat the plain fit."""
+    terms = Harmonics(period.frequency, period.sizes.shape[1] // 2)
+    taken = plain.scale * period.sizes @ terms.at(unwarped(plain.task).samples.positions)
+    if not (record := _faults(_spectrum(without(plain, taken)))).is_sound:
+        return plain, None
+    wave = regress(record, harmonics_model(record, terms.frequency, 2 * terms.count), taken)
+    for left in reversed(range(_PERIOD_ROUNDS)):
+        if not wave.is_used:
+            return record, None
+        wave = regress(record, sharpened(record, taken, wave, False), taken)
+        change = np.mean((wave.total - taken)[:, record.dirt.kept] ** 2) / record.scale**2
+        if is_final := not left or change < record.fit.posterior.prior.noise_variance:
+            wave = regress(record, sharpened(record, taken, wave, True), taken)
+        record = _faults(_spectrum(without(plain, taken := wave.total)))
+        if is_final or not record.is_sound:
+            break
+    if record.scale < _EXACT * plain.scale:
+        return record, wave
+    outliers = record.dirt.outliers | plain.dirt.outliers
+    own, other = (log_likelihood(each, outliers) - lines_penalty(each) for each in (record, plain))
+    is_found = wave.is_used and own - wave.gains.penalty - period.cost > other + _PERIOD_ODDS
+    return record, wave if is_found else None
 
 
 def _spectrum(task: Task) -> Record:

@@ -7,7 +7,13 @@ import click
 
 from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED
 from mlrecon._cli.flags import flag
-from mlrecon._cli.report import show_method_choice, show_notes, show_warnings, show_written
+from mlrecon._cli.report import (
+    period_text,
+    show_method_choice,
+    show_notes,
+    show_warnings,
+    show_written,
+)
 from mlrecon._cli.terminal import complain, progress, say, shares_terminal, show_table
 from mlrecon._jobs.remarks import errors_of
 from mlrecon._jobs.words import counted
@@ -69,8 +75,14 @@ def _show_series(log: dict[str, Any]) -> None:
     ]
     titles = [*entries[0]["group"], "column"]
     figures = ["samples", "dropped", "outliers", "jumps", "level", "noise"]
+    if found := sum(bool(entry["period"]) for entry in entries):
+        figures.append("period")
+        for row, entry in zip(rows, entries, strict=False):
+            row.append(period_text(entry["period"], source) if entry["period"] else "-")
     show_table([*titles, *figures], rows, range(len(titles)))
     if shown < len(entries):
         say(f"... and {len(entries) - shown:,} more series.")
+        if found:
+            say(f"{found:,} of all series have a period; see the log.")
     if (order := log["options"]["derivative"]) and source["time_unit"]:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")

@@ -11,6 +11,7 @@ from mlrecon._jobs.words import counted, duration_text
 
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
 _MOST_JUMPS, _MOST_OFFSETS = 8, 24
+_UNITS = (("d", 86400), ("h", 3600), ("s", 1))
 _LEVEL_COLUMNS = {
     "level": "level",
     "bandwidth": "bandwidth",
@@ -47,6 +48,8 @@ def show_reconstruction(log: dict[str, Any]) -> None:
             say(f"Method {entry['method']} passes through the {joined}, and gives no band.")
             continue
         say(_finding(entry, log))
+        if entry["period"]:
+            say(f"Found a period of {period_text(entry['period'], source)}.")
         if figures := entry.get("validation"):
             say(validation_text(figures))
         if entry["outliers"]:
@@ -109,6 +112,14 @@ def validation_text(figures: dict[str, float]) -> str:
         f"Withheld samples were missed by {figures['error']:.3g} (straight lines: "
         f"{figures['error_of_lines']:.3g}), and {figures['coverage']:.0%} lay within the 95% band."
     )
+
+
+def period_text(period: float, source: dict[str, Any]) -> str:
+    """With the digits that thousands of cycles need."""
+    if source["time_unit"] is None:
+        return f"{period:.7g}"
+    unit, seconds = next((pair for pair in _UNITS if period >= pair[1]), _UNITS[-1])
+    return f"{period / seconds:.7g}{unit}"
 
 
 def bandwidth_text(bandwidth: float, source: dict[str, Any]) -> str:

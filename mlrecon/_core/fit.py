@@ -38,6 +38,14 @@ class Accumulated(Protocol):
         """Its rise over each interval, of shape (channels, intervals)."""
 
 
+@runtime_checkable
+class Periodic(Protocol):
+    """A curve of which a part repeats, if `Fit.period` is set."""
+
+    def wave(self, positions: Floats) -> Floats:
+        """That part, of shape (channels, positions)."""
+
+
 class Band(Protocol):
     """The uncertainty of a curve, in the same units."""
 

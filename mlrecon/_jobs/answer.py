@@ -21,7 +21,7 @@ from mlrecon._io.write.table import Table
 from mlrecon._io.write.traces import MOST_MEANS, Traces
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import plan_grid
+from mlrecon._jobs.grid.planning import grid_of, plan_grid
 from mlrecon._jobs.grid.times import Grid, positive_duration
 from mlrecon._jobs.job import Destination, Recipe
 from mlrecon._jobs.residuals import residual_table
@@ -136,6 +136,6 @@ def answer(
 
     on_progress("fitting")
     fits = map_on_threads(fit, prepared.series)
-    grid = grid_for(max(fit.result.bandwidth for fit in fits))
+    grid = grid_of(grid_for, [fit.result for fit in fits])
     entries = [log_entry(fit, grid, options.period, axis.utc_offset) for fit in fits]
     return Answer(prepared.description, entries, axis, fits, grid, recipe.derivative, dataset)

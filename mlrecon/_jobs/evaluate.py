@@ -18,7 +18,7 @@ from mlrecon._io.write.targets import check_outputs
 from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.answer import Answer
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import plan_grid
+from mlrecon._jobs.grid.planning import grid_of, plan_grid
 from mlrecon._jobs.grid.times import GridOptions
 from mlrecon._jobs.job import Job
 from mlrecon._jobs.run import Finished, listed_times, write_outputs
@@ -98,7 +98,7 @@ class _Evaluator:
             offset_changes=changes,
             rates=recipe.derivative > 0,
         )
-        grid = grid_for(max(result.bandwidth for result in results))
+        grid = grid_of(grid_for, results)
         fits = [
             Fitted.of(series.name, result, max_gap)
             for series, result in zip(members, results, strict=True)

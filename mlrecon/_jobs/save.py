@@ -9,7 +9,7 @@ from mlrecon._io.write.atomic import write_together
 from mlrecon._io.write.log import make_log, options_entry
 from mlrecon._io.write.targets import check_outputs
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import plan_grid
+from mlrecon._jobs.grid.planning import grid_of, plan_grid
 from mlrecon._jobs.grid.times import GridOptions
 from mlrecon._jobs.job import Destination
 from mlrecon._jobs.tables import Fitted, result_table
@@ -24,7 +24,7 @@ def save_fit(
     check_outputs([("the result", path)], [])
     signal, fit = signal_of(result), Fitted.of(name, result, None)
     grid_for = plan_grid(GridOptions(), axis, [signal.samples], None, log_time=signal.log_time)
-    grid = grid_for(result.bandwidth)
+    grid = grid_of(grid_for, [result])
     options = options_entry({"method": result.method, "space": result.space, "period": period})
     entry = log_entry(fit, grid, period, axis.utc_offset)
     log = make_log(options, {"source": None, "series": []}, [entry])

@@ -16,6 +16,7 @@ from mlrecon._io.write.long_table import long_table
 from mlrecon._io.write.table import Table
 from mlrecon._jobs.describe import ends_of
 from mlrecon._jobs.entries import log_entry
+from mlrecon._jobs.grid.planning import grid_of
 from mlrecon._jobs.tables import Fitted, result_table
 from mlrecon._jobs.words import series_title
 from mlrecon._library.fitting import Ready, ready
@@ -110,7 +111,7 @@ class _Source:
         axis = replace(self.axis, ends=ends_of(used, times.zone))
         try:
             grid_for = request.plan(axis, samples, offset_changes=self.offset_changes)
-            grid = grid_for(max(fit.result.bandwidth for fit in fits))
+            grid = grid_of(grid_for, [fit.result for fit in fits])
         except (InputError, OptionError) as error:
             if not tag:
                 raise

@@ -63,6 +63,14 @@ def synthesise(turns: Floats, coefficients: Array, rough: bool = False) -> Float
     return values
 
 
+def periodogram(turns: Floats, strengths: Floats, count: int) -> Floats:
+    """The squared size of `analyse`'s sums for k below `count`, over all rows, to three digits."""
+    angles, modes = _angles(turns), count + count % 2
+    shifted = np.ascontiguousarray(strengths * np.exp(-1j * (modes // 2) * angles))
+    sums = finufft.nufft1d1(angles, shifted, modes, isign=-1, **_settings(modes, rough=True))
+    return np.asarray((sums.real**2 + sums.imag**2).sum(axis=0)[:count])
+
+
 def analyse_plane(
     turns: Floats, strengths: Sequence[Floats], degrees: tuple[int, int], digits: int = 10
 ) -> Complexes:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.polyline import Polyline
-from mlrecon._auto.model.terms import Tracks
+from mlrecon._auto.model.terms import Harmonics, Tracks
 from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.added import Added
 from mlrecon._core.arrays import Array, Complexes, Floats
@@ -46,7 +47,23 @@ class Composite:
         return values + self.columns.total(self.sizes, positions, derivative)
 
     def spectrum(self) -> tuple[Floats, Floats]:
-        return self.series.spectrum()
+        """Of the series, and of a period: each harmonic's variance lies in its nearest bin."""
+        series = self.series
+        if (part := self._periodic) is None:
+            return series.spectrum()
+        bins, coefficients = _lines_of(part, series.period)
+        power = np.pad(series.power, (0, max(bins[-1] + 1 - len(series.power), 0)))
+        power[bins] += (np.abs(coefficients) ** 2).sum(axis=0)
+        return replace(series, power=power).spectrum()
+
+    def wave(self, positions: Floats) -> Floats:
+        """The part that repeats with the period that was found."""
+        assert self._periodic
+        return self._periodic.evaluate(positions, 0)
+
+    @property
+    def _periodic(self) -> Added | None:
+        return next((part for part in self.added if isinstance(part.terms, Harmonics)), None)
 
     def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
         """One series for all the parts, as nearly as a series can follow a jump or a corner."""
@@ -71,7 +88,34 @@ class Composite:
             return np.asarray(trend + columns.total(steps, positions) + lines + tabulated)
 
         added = series_of(parts, series.period, series.support, level, whole=0)
-        return replace(series, coefficients=summed(series.coefficients, added)).expansion(samples)
+        whole = replace(series, coefficients=summed(series.coefficients, added))
+        return (_with_wave(whole, self._periodic) if self._periodic else whole).expansion(samples)
+
+
+def _lines_of(part: Added, period: float) -> tuple[Array, Complexes]:
+    """The nearest bins to a wave's harmonics in a series of this period, and their coefficients."""
+    assert isinstance(part.terms, Harmonics)
+    cycles = np.arange(1, part.terms.count + 1) * part.terms.frequency * period
+    return np.rint(cycles).astype(int), (part.sizes[:, 0::2] - 1j * part.sizes[:, 1::2]) / 2
+
+
+def _with_wave(series: FourierSeries, part: Added) -> FourierSeries:
+    """The sum, as one series whose period is a whole number of the wave's."""
+    assert isinstance(part.terms, Harmonics)
+    assert series.support
+    period = math.ceil(series.period * part.terms.frequency) / part.terms.frequency
+    level = series.coefficients.shape[1] + _TREND_LEVEL * series.period / series.support.margin
+    slow = series_of(
+        partial(replace(series, mean=np.zeros(1), support=None).evaluate, derivative=0),
+        period,
+        series.support,
+        math.ceil(level * period / series.period),
+        whole=0,
+    )
+    bins, coefficients = _lines_of(part, period)
+    lines = np.zeros((len(coefficients), bins[-1] + 1), complex)
+    lines[:, bins] = coefficients
+    return replace(series, coefficients=summed(slow, lines), period=period)
 
 
 def summed(first: Complexes, second: Complexes) -> Complexes:

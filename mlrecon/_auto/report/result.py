@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.polyline import Polyline
-from mlrecon._auto.model.terms import Tracks
 from mlrecon._auto.record import Record
-from mlrecon._auto.report.added import Added, AddedErrors
 from mlrecon._auto.report.band import ColumnErrors, FullBand
 from mlrecon._auto.report.curve import Composite, summed, unwarped
 from mlrecon._auto.report.dirt_warnings import dirt_warnings
@@ -17,7 +14,6 @@ from mlrecon._auto.report.spectrum import power_spectrum
 from mlrecon._auto.report.warnings import fit_warnings
 from mlrecon._auto.stages.blend import Blend
 from mlrecon._auto.stages.envelope import Envelope
-from mlrecon._auto.stages.regression import Regression
 from mlrecon._auto.stages.sizes import ColumnFit, fit_columns
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
@@ -84,34 +80,6 @@ def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
         offsets=offsets,
         sample_noise=sample_noise,
         validation=blend.validation and blend.validation.scaled(record.scale),
-    )
-
-
-def with_added(fit: Fit, found: Regression, doubts: Floats, scale: float) -> Fit:
-    """The fit of a remainder, with the terms in use put back. `scale` is on their variance."""
-    curve, band, terms, used = fit.curve, fit.band, found.model.terms, found.gains.variances > 0
-    assert isinstance(curve, Composite | FourierSeries)
-    assert isinstance(band, FullBand)
-    if isinstance(curve, FourierSeries):
-        curve = Composite(curve, Columns(), np.zeros(curve.mean.shape))
-    if isinstance(terms, Tracks):
-        terms = replace(terms, heights=terms.heights[used])
-    else:
-        terms = replace(terms, count=int(used.sum()) // 2)
-    part, none = Added(terms, found.gains.sizes[:, used]), np.zeros(1)
-    errors = AddedErrors(
-        part=part,
-        root=np.linalg.qr(found.gains.root[:, used], "r") * np.sqrt(scale * len(part.sizes)),
-        shadows=replace(curve.series, coefficients=found.shadows[used], mean=none, power=none),
-        columns=found.columns,
-        column_shadows=found.column_shadows[used],
-        doubts=doubts,
-    )
-    return replace(
-        fit,
-        curve=replace(curve, added=(*curve.added, part)),
-        band=replace(band, added=(*band.added, errors)),
-        bandwidth=max(fit.bandwidth, terms.bandwidth),
     )
 
 

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._auto.model.terms import Tracks
-from mlrecon._auto.stages.regression import Model, Regression
+from mlrecon._auto.record import Record
+from mlrecon._auto.stages.regression import Model, Regression, unwarped
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock
 from mlrecon._core.companions import Companion, Gain
@@ -87,8 +88,8 @@ class Track(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Companions:
-    """The usable ones, with their terms: one row for each companion, kind after kind."""
+class Table:
+    """The usable companions, with their terms: one row for each companion, kind after kind."""
 
     tracks: list[Track]
     model: Model
@@ -105,7 +106,7 @@ class Companions:
     def gains(self, found: Regression) -> dict[str, Gain]:
         """In the samples' unit, for one of each companion's own."""
         sizes, root = found.gains.sizes, found.gains.root
-        errors = np.sqrt(len(sizes)) * np.linalg.norm(root @ self.slopes.T, axis=0)
+        errors = np.sqrt(len(sizes) * found.widening) * np.linalg.norm(root @ self.slopes.T, axis=0)
         alone = found.sums.gram.diagonal()
         gains = {}
         for row, track in enumerate(self.tracks):
@@ -150,20 +151,23 @@ class Companions:
         return np.asarray(doubts * np.minimum(most / np.maximum(doubts[0], 1e-300), 1))
 
 
-def tracks_of(
-    samples: Samples, reconstruct: Callable[[Samples], Fit]
-) -> tuple[list[Track], list[str]]:
-    """The companions that can be used, and a note on each of the others."""
+class Companions(NamedTuple):
+    table: Table | None  # None where none can be used
+    notes: list[str]  # on each of the others
+
+
+def companions_of(record: Record, reconstruct: Callable[[Samples], Fit]) -> Companions:
+    """The samples' companions, each of them reconstructed. A constant value needs none."""
     tracks: list[Track] = []
-    notes = []
-    for companion in samples.companions:
+    samples, notes = unwarped(record.task).samples, []
+    for companion in samples.companions if record.is_sound else ():
         positions, values = _rows(companion, samples)
         if not (flaw := _flaw(positions, values, samples, tracks)):
             own = prepare_samples(positions, values)
             tracks.append(Track(companion.name, own, positions, reconstruct(own)))
         else:
             notes.append(f"--using leaves out {companion.name!r}, which {flaw}.")
-    return tracks, notes
+    return Companions(_table(tracks, samples) if tracks else None, notes)
 
 
 def _rows(companion: Companion, samples: Samples) -> tuple[Floats, Floats]:
@@ -207,7 +211,7 @@ def _is_copy(positions: Floats, values: Floats, others: Floats, their_values: Fl
     return bool(min(np.std(pairs[0] - pairs[1]), np.std(pairs[0] + pairs[1])) < _COPY)
 
 
-def companions_of(tracks: list[Track], samples: Samples) -> Companions:
+def _table(tracks: list[Track], samples: Samples) -> Table:
     """As many kinds of terms as the record's size affords."""
     usual = float(np.median(samples.gaps[samples.gaps > 0]))
     nodes = _nodes(np.concatenate([samples.positions, *(each.positions for each in tracks)]))
@@ -238,9 +242,7 @@ def companions_of(tracks: list[Track], samples: Samples) -> Companions:
         cost=np.r_[_LEAST_COST, np.full(len(shapes) - 1, _COST + math.log(len(shapes)))],
         least_odds=_LEAST_ODDS,
     )
-    return Companions(
-        tracks=tracks, model=model, nodes=nodes, curves=curves, slopes=slopes * owners
-    )
+    return Table(tracks=tracks, model=model, nodes=nodes, curves=curves, slopes=slopes * owners)
 
 
 def _shapes(owners: Array, kinds: Array) -> Floats:

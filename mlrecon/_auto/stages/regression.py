@@ -4,6 +4,7 @@ Companions and a period's harmonics are both fitted so. The record holds the val
 and every other stage works on that remainder.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from mlrecon._core.arrays import Complexes, Floats
 _MOST_FREE = (
     16  # columns. Of more, the jumps and offsets keep their sizes, since each costs a solve.
 )
-_ROUNDING = 1e-11  # of the values' standard deviation: a smaller remainder is none
+_ROUNDING = 1e-9  # of the values' standard deviation: a smaller remainder is none
 _WORTH_A_TRIAL = 0.01  # terms in use for each sample; fewer cannot follow the withheld ones
 
 
@@ -54,6 +55,12 @@ class Regression:
     @property
     def is_used(self) -> bool:
         return bool(self.gains.variances.any())
+
+    @property
+    def widening(self) -> float:
+        """The factor on all variances, for the samples that the terms have used up."""
+        freedom = float(np.vdot(self.gains.root @ self.sums.gram, self.gains.root))
+        return self.sums.count / max(self.sums.count - freedom, 1)
 
     def surprise(self, last: "Regression") -> float:
         """The chi-square of the change in the sizes."""
@@ -99,34 +106,49 @@ def regress(
     )
 
 
-def without(record: Record, part: Floats) -> Task:
-    """The record's task, with this taken from its values. Fills stay the numbers that they are.
+def unwarped(task: Task) -> Task:
+    """The task on the plain axis, on which the terms are known."""
+    if task.warp is None:
+        return task
+    samples = replace(task.samples, positions=task.warp.inverse(task.samples.positions))
+    return replace(task, samples=samples, warp=None)
 
-    It is on the plain axis, on which the terms are known.
-    """
+
+def without(record: Record, part: Floats) -> Task:
+    """The record's task, with this taken from its values. Fills stay the numbers that they are."""
     task, fills = record.task, record.dirt.fills
-    whole = task.whole or task
-    if whole.warp:
-        positions = whole.warp.inverse(whole.samples.positions)
-        whole = replace(whole, samples=replace(whole.samples, positions=positions), warp=None)
+    whole = unwarped(task.whole or task)
     values = np.where(fills, task.samples.values, task.samples.values - part)
     if np.ptp(values[:, ~fills], axis=1).max() < _ROUNDING:
         values[:, ~fills] = values[:, ~fills].mean(axis=1, keepdims=True)
     return replace(whole, samples=replace(whole.samples, values=values), whole=whole)
 
 
-def revised(record: Record, last: Regression) -> tuple[Record, Regression]:
+def revised(
+    record: Record, regressions: list[Regression | None]
+) -> tuple[Record, list[Regression | None]]:
     """The sizes under the record's latest spectrum and dirt, and the record fitted to match."""
-    new = regress(record, last.model, last.total)
-    moved = replace(record, task=without(record, new.total - last.total))
-    sizes = record.dirt.sizes.copy()
-    sizes[:, : len(new.columns)] -= (new.gains.sizes - last.gains.sizes) @ new.column_shadows
-    return refit(moved, replace(record.dirt, sizes=sizes), new.surprise(last)), new
+    news = list(regressions)
+    for place, last in enumerate(regressions):
+        if last and last.is_used and record.is_sound:
+            news[place] = new = regress(record, last.model, last.total)
+            sizes = record.dirt.sizes.copy()
+            sizes[:, : len(new.columns)] -= (
+                new.gains.sizes - last.gains.sizes
+            ) @ new.column_shadows
+            moved = replace(record, task=without(record, new.total - last.total))
+            record = refit(moved, replace(record.dirt, sizes=sizes), new.surprise(last))
+    return record, news
 
 
-def with_terms(trial: Trial, record: Record, regressions: list[Regression]) -> Trial:
-    """The trial of the remainder, as one of the values: the sizes too are fitted without the
-    withheld samples, and straight lines alone have to bridge the terms' part as well."""
+def with_terms(trial: Trial, record: Record, found: list[Regression | None]) -> Trial:
+    """The trial of the remainder, as one of the values.
+
+    The sizes too are fitted without the withheld samples, and straight lines alone have to bridge
+    the terms' part as well.
+    """
+    if not (regressions := [each for each in found if each and each.is_used]):
+        return trial
     rows = np.arange(len(record.samples))[record.dirt.kept]
     positions, known, hidden = record.samples.positions, rows[trial.known], rows[trial.hidden]
 
@@ -156,4 +178,5 @@ def with_terms(trial: Trial, record: Record, regressions: list[Regression]) -> T
             of_lines=trial.of_lines + moved,
             band=trial.band + ((blind.gains.root @ left / record.scale) ** 2).sum(axis=0),
         )
-    return replace(trial, of_terms=alone)
+    wider = math.prod(each.widening for each in regressions)
+    return replace(trial, of_terms=alone, band=wider * trial.band, noises=wider * trial.noises)

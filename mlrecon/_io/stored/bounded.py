@@ -11,7 +11,7 @@ _ALWAYS_ALLOWED = 1 << 26  # bytes; a small result may have been compressed very
 
 
 class BoundedReader:
-    """Refuses a file that links to others. mlrecon writes no links, and compresses nothing."""
+    """Refuses a file that links to others. mlrecon writes none, and packs nothing that it reads."""
 
     def __init__(self, file: h5py.File, source: str) -> None:
         self.file, self.source = file, source

@@ -16,6 +16,7 @@ from mlrecon._io.write.names import printable, without_path
 from mlrecon._io.write.table import StoredFit, Table
 
 PARTS = "mlrecon"  # the group for what only `mlrecon.load` reads
+_WORTH_PACKING = 1 << 14  # coefficients
 _RESERVED = ("log", "coefficients", PARTS)
 CF_UNITS = {
     "D": "days",
@@ -43,7 +44,14 @@ def write_hdf5(table: Table, stream: BinaryIO) -> None:
 
 
 def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
-    dataset = file.create_dataset(f"coefficients/{path}", data=fit.coefficients, track_order=True)
+    # A short period's few harmonics lie among hundreds of thousands of zeros.
+    is_sparse = np.count_nonzero(fit.coefficients) < (fit.coefficients.size - _WORTH_PACKING) / 2
+    dataset = file.create_dataset(
+        f"coefficients/{path}",
+        data=fit.coefficients,
+        track_order=True,
+        **({"compression": "gzip", "chunks": (_WORTH_PACKING,)} if is_sparse else {}),
+    )
     dataset.attrs.update(fit.basis)
     if fit.labels:
         dataset.attrs["group"] = json.dumps(dict(fit.labels))

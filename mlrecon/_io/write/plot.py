@@ -12,6 +12,7 @@ from mlrecon._core.options import PLAIN_DEGREES
 from mlrecon._core.result import fitted_spectrum
 from mlrecon._core.scales import LogScale, RootScale
 from mlrecon._io.write.dates import cycle_unit
+from mlrecon._io.write.folded import draw_folded
 from mlrecon._io.write.panels import CURVE, draw_levels, draw_spectrum, drawing, short
 from mlrecon._io.write.timeline import (
     TimeAxis,
@@ -59,7 +60,7 @@ def _has_diagnostics(traces: Traces) -> bool:
 def _heights(traces: Traces, windows: int) -> list[float]:
     """Of the rows of panels, in inches."""
     if _has_diagnostics(traces):
-        return [2.8, 1.1, *[1.9] * (windows - 1), 1.9]
+        return [2.8, 1.1, *[1.9] * (windows - 1), *[2.6] * bool(traces.result.period), 1.9]
     return [2.2, 2.2] if traces.summed and traces.edges is not None else [3.5]
 
 
@@ -69,7 +70,7 @@ def _windows(traces: Traces) -> list[tuple[float, float]]:
     start, end = (float(ends.min()), float(ends.max())) if np.ptp(ends) else (0.0, 1.0)
     positions = traces.samples.positions
     first, last = np.searchsorted(positions, [start, end])
-    if traces.cycles * (end - start) <= _MOST_CYCLES or first == last:
+    if traces.cycles * (end - start) <= _MOST_CYCLES or first == last or traces.result.period:
         return [(start, end)]
     middle, half = float(positions[(first + last) // 2]), _DETAIL_CYCLES / traces.cycles / 2
     return [(start, end), (middle - half, middle + half)]
@@ -104,11 +105,16 @@ def _draw_series(
         draw_signal(detail, axis, window)
         axis.decorate(detail, window)
 
+    if traces.result.period:
+        draw_folded(figure.add_subplot(rows[2, :]), traces)
+
     unit = f"{'decade' if traces.signal.log_time else 'unit'} of {traces.axis.name}"
     frequencies, density = fitted_spectrum(traces.signal)
     if traces.samples.clock.dates:
         unit, seconds = cycle_unit(traces.result.bandwidth)
         frequencies, density = frequencies * seconds, density / seconds
+    if traces.result.period:  # its lines need a floor to stand on
+        density = np.where(density > 0, density, density[density > 0].min())
     spectrum = figure.add_subplot(rows[-1, 0])
     draw_spectrum(spectrum, frequencies, density, short(unit))
     spectrum.set_title(f"Spectrum{_FITTED.get(type(traces.signal.scale), '')}")

@@ -67,7 +67,9 @@ def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None
     scale, (curve, band) = traces.signal.scale, traces.curve(*window)
     if traces.signal.has_samples:
         draw_samples(axes, axis, traces.values, window)
-    draw_range(axes, axis.at(curve.positions), curve, color=CURVE, label="reconstruction")
+    # Thousands of cycles are a solid area, which would hide the samples.
+    look = {"alpha": 0.3} if traces.result.period and curve.low is not curve.high else {}
+    draw_range(axes, axis.at(curve.positions), curve, color=CURVE, label="reconstruction", **look)
     if band:
         _draw_band(axes, axis, band, 0, "95% band")
     if not traces.summed and (means := traces.means()):

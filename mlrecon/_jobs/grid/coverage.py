@@ -17,6 +17,7 @@ from mlrecon._jobs.words import counted, duration_text
 # The most of the span that a grid may overshoot by, or that a gap may take and count as bridged.
 _SHORT_STRETCH = 0.05
 _BRIDGED_NOISES = 2  # a standard error up to this is about as good as a sample
+_TOLD = 0.5  # standard deviations of the values: with a smaller error, companions fill a gap
 _PROBES = 1000
 _END_GAPS = 30
 _MOST_OF_A_STEP = 0.25
@@ -89,6 +90,7 @@ def coverage_remarks(
     signal = signal_of(result)
     samples = signal.samples
     cycle = 1 / signal.fit.bandwidth if signal.fit.bandwidth else math.inf
+    period = period or result.period
     folded = period is not None and period < samples.clock.span  # other cycles fill the gaps
     wide = max(samples.wide_gap, cycle)
     if grid.summed:
@@ -103,6 +105,7 @@ def coverage_remarks(
         bounds = _beyond(samples, *step_allowance(samples, grid.step))
     in_gaps = past_ends = 0
     bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
+    told = any(each.gain for each in result.using.values())
     for block in grid.stretches():
         starts, ends = positions_of(samples, *block)
         if blanks is not None:
@@ -111,13 +114,18 @@ def coverage_remarks(
         if len(gaps.starts) and len(inside := np.flatnonzero(gaps.meet(starts, ends))):
             in_gaps += len(inside)
             probes = inside[:: len(inside) // _PROBES + 1]
-            bridged = bridged and _bridged(signal, starts[probes], ends[probes], grid.averaged)
+            if bridged or told:
+                error = _largest_error(signal, starts[probes], ends[probes], grid.averaged)
+                bridged = bridged and error <= _BRIDGED_NOISES * signal.fit.noise
+                told = told and error <= _TOLD
         if result.space != "trig":
             past_ends += int(np.count_nonzero(_outside(starts, ends, bounds)))
     warnings: list[str] = []
     notes: list[str] = []
     if in_gaps and (grid.averaged or not bridged):
-        (notes if bridged else warnings).append(_gap_text(signal, in_gaps, grid, wide))
+        (notes if bridged or told else warnings).append(
+            _gap_text(signal, in_gaps, grid, wide, told)
+        )
     if past_ends and grid.summed:
         ends_alone = past_ends <= 2 and not _has_step_beyond(samples, grid)
         (notes if ends_alone else warnings).append(
@@ -151,23 +159,25 @@ def _rows(count: int, grid: Grid) -> str:
     )
 
 
-def _gap_text(signal: Signal, count: int, grid: Grid, wide: float) -> str:
+def _gap_text(signal: Signal, count: int, grid: Grid, wide: float, told: bool) -> str:
     samples, span, dates = signal.samples, signal.samples.clock.span, signal.samples.clock.dates
     widest = duration_text(samples.largest_gap * span, dates)
     advice = f"To leave them empty, try --max-gap {duration_text(wide * span, dates)}."
     if signal.log_time:  # no one length of time tells these gaps from the others
         widest, advice = f"{widest} decades", "Narrow the grid, or choose its times with --at."
     doubt = "the totals were not measured" if grid.summed else "the result is a guess"
+    doubt = "the result rests on the columns of --using" if told else doubt
     return (
         f"the grid has {_rows(count, grid)} in wide gaps between the samples (the widest is "
         f"{widest}), where {doubt}. {advice}"
     )
 
 
-def _bridged(signal: Signal, starts: Floats, ends: Floats, averaged: bool) -> bool:
+def _largest_error(signal: Signal, starts: Floats, ends: Floats, averaged: bool) -> float:
+    """In the scaled unit of the samples."""
     level = replace(signal, scale=Scale())
     errors = mean_stds(level, starts, ends) if averaged else level.std(starts)
-    return bool(errors.max() <= _BRIDGED_NOISES * signal.fit.noise * signal.samples.scale)
+    return float(errors.max()) / (signal.samples.scale or 1)
 
 
 def _beyond(samples: Samples, before: float, after: float) -> tuple[float, float]:

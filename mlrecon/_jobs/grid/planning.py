@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
 from mlrecon._io.dataset import Listed
 from mlrecon._io.write.dates import plain_time
@@ -16,6 +17,7 @@ from mlrecon._jobs.grid.ticks import exact
 from mlrecon._jobs.grid.times import Grid, GridOptions
 from mlrecon._jobs.grid.window import Window
 
+_MOST_FOR_A_PERIOD = 10_000  # rows. A star of fifty samples would take half a million.
 _SLIVER = Fraction(1, 10**9)  # of a step, for rounding
 _FIXED_OFFSET = (
     "the dates change their offset from UTC, but the grid keeps the first one, so its steps leave "
@@ -53,6 +55,23 @@ def plan_grid(
     if options.average:  # a rate needs the curve at the step's very end, so that must be known
         grid = _averaged(grid, window, options, axis, () if rates else samples)
     return _always(grid)
+
+
+def grid_of(grid_for: Callable[[float], Grid], results: Sequence[Reconstruction]) -> Grid:
+    """The planned grid, for these fits. By default it follows a period for only so many rows."""
+    fastest = max(result.bandwidth for result in results)
+    grid = grid_for(fastest)
+    if grid.count <= _MOST_FOR_A_PERIOD or not any(result.period for result in results):
+        return grid
+    others = [result.bandwidth for result in results if not result.period]
+    coarse = grid_for(max([fastest * _MOST_FOR_A_PERIOD / grid.count, *others]))
+    if coarse.count == grid.count:
+        return grid
+    note = (
+        "the default grid is too coarse to show the period's shape. For that, give --step, or "
+        "narrow the grid with --start and --end."
+    )
+    return replace(coarse, notes=(*coarse.notes, note))
 
 
 def _requested(window: Window, options: GridOptions) -> Grid | None:
