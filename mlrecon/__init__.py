@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from mlrecon._api.moments import MomentSolution
     from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
+    from mlrecon._library.load import load
     from mlrecon._library.moments import solve_moments
     from mlrecon._library.reconstruct import reconstruct
     from mlrecon._library.resample import resample
-    from mlrecon._library.result import Reconstruction, load
+    from mlrecon._library.result import Reconstruction
     from mlrecon._library.surface import Surface, reconstruct_surface
 
 __all__ = [
@@ -50,7 +51,7 @@ _HOMES = {
     "Offset": "_core.dirt",
     "Reconstruction": "_library.result",
     "Surface": "_library.surface",
-    "load": "_library.result",
+    "load": "_library.load",
     "reconstruct": "_library.reconstruct",
     "reconstruct_surface": "_library.surface",
     "resample": "_library.resample",

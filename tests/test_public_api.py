@@ -18,7 +18,8 @@ SIGNATURES = {
     ),
     "reconstruct_surface": (
         "x y values",
-        f"sigma geographic method noise outliers level max_level {RULES} literal track_offsets",
+        f"sigma geographic method noise outliers level max_level {RULES} literal track_offsets "
+        "using transform bounds",
     ),
     "resample": (
         "data step keywords",

@@ -17,10 +17,14 @@ def drops_events(signal: Signal) -> bool:
     if outliers is None or not outliers.any():
         return False
     roots = _roots(signal)
-    events = roots[roots > 1e-9 * samples.offset[0, 0]]
+    return are_events(roots, roots[outliers] - signal.level(samples.positions[outliers])[0])
+
+
+def are_events(roots: Floats, excess: Floats) -> bool:
+    """The same in any dimension, for outliers whose roots lie so far above the fit."""
+    events = roots[roots > 1e-9 * roots.mean()]
     if len(events) > (1 - _MANY_ZEROS) * len(roots):
         return False
-    excess = roots[outliers] - signal.level(samples.positions[outliers])[0]
     return bool(((excess > 0) & (excess < _RARE * np.median(events))).any())
 
 
@@ -30,16 +34,18 @@ def _roots(signal: Signal) -> Floats:
 
 
 def unbiased_scale(signal: Signal) -> RootScale:
+    outliers = signal.fit.outliers
+    kept = slice(None) if outliers is None else ~outliers
+    return root_scale(_roots(signal)[kept], signal.level(signal.samples.positions)[0][kept])
+
+
+def root_scale(roots: Floats, levels: Floats) -> RootScale:
     """A regression of value minus squared fit on the fit. It assumes no law for the noise.
 
     The knots are drawn towards the variance of the roots where the values are not zero. That
     alone is right for rare events and for high counts, so few samples do no harm.
     """
-    samples, outliers = signal.samples, signal.fit.outliers
-    kept = slice(None) if outliers is None else ~outliers
-    roots = _roots(signal)[kept]
-    levels = np.maximum(signal.level(samples.positions)[0], 0)[kept]
-    total = roots.sum()
+    levels, total = np.maximum(levels, 0), roots.sum()
     step = float(np.sqrt((roots / total) @ (roots - levels) ** 2)) if total else 0.0
     if step <= 1e-9 * roots.max():
         return RootScale()

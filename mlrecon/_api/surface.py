@@ -1,46 +1,163 @@
 """From prepared scattered samples to a map."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
+from mlrecon._api.roots import are_events, root_scale
+from mlrecon._api.transforms import Levels, forbidden, levels_of
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.companions import Gain
+from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
-from mlrecon._core.surface import Surface, SurfaceFit, SurfaceOptions
-from mlrecon._core.survey import Survey
+from mlrecon._core.scales import RootScale, Scale
+from mlrecon._core.surface import (
+    Flat,
+    Layout,
+    Reading,
+    Surface,
+    SurfaceFit,
+    SurfaceOptions,
+    layers_of,
+)
+from mlrecon._core.survey import Survey, prepare_survey
+
+_SOME, _FEW = 2000, 600  # samples at which the map is compared with their roots, and for a note
+_PILE = 0.05  # of the samples, at one end of their range
+_LOST = 0.15  # of the distance from the samples' mean to their limit
+
+
+class MapRows(NamedTuple):
+    """The input as it came, with the rows that lack a value."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+    using: Mapping[str, Floats]
+    place: Callable[[int], str] = "index {}".format  # a row's place, for a message
 
 
 def reconstruct_survey(
-    survey: Survey, options: SurfaceOptions, on_level: OnLevel | None = None
+    survey: Survey, rows: MapRows, options: SurfaceOptions, on_level: OnLevel | None = None
 ) -> Surface:
     """Fit a prepared survey. `on_level` sees each row of the log as soon as it is known."""
-    options, scale = options.resolved(), survey.scale
-    rows: list[Level] = []
+    options, given = options.resolved(), options.noise_in(survey.scale)
+    survey, fitted = _on_its_scale(survey, rows, options)
+    if rows.using:
+        options.require_auto("--using")
+    maps = {name: _companion_map(name, rows, survey.chart.geographic) for name in rows.using}
+    survey, centres, spreads = _with_columns(survey, rows, maps)
+    levels: list[Level] = []
+    unit = survey.scale * fitted.gain
 
     def record(row: Level) -> None:
-        rows.append(in_user_units(row, scale, 1))
+        levels.append(in_user_units(row, unit, 1))
         if on_level:
-            on_level(rows[-1])
+            on_level(levels[-1])
 
-    given = options.noise_in(scale)
-    fit = _fitted(survey, options, None if given is None else given / (scale or 1.0), record)
+    noise = fitted.noise and fitted.noise / (survey.scale or 1.0)
+    fit, transform = _fitted(survey, options, noise, record), fitted.scale
+    if isinstance(transform, RootScale):
+        if _drops_events(survey, fit, fitted.levels):
+            levels.clear()
+            fit = _fitted(survey, replace(options, outliers="keep"), noise, record)
+        transform = _unbiased_scale(survey, fit, fitted.levels)
+    if fitted.noise is not None and options.transform == "log" and options.noise_is_share:
+        given = fitted.noise * fitted.gain
+    layout = Layout(survey.chart, survey.positions, _aside(survey, fit))
     outliers = np.zeros(len(survey.usable), bool)
-    if fit.outliers is not None:
-        outliers[survey.rows] = fit.outliers
+    outliers[survey.rows[layout.aside]] = True
+    gains = np.zeros((1, len(maps))) if fit.gains is None else fit.gains * (survey.scale / spreads)
+    offset, typical = survey.offset - float(gains[0] @ centres), gains * fitted.gain
     across, up = fit.bandwidths / survey.chart.unit[:, 0]
-    return Surface(
+    surface = Surface(
         method=options.chosen_method,
-        noise=float(fit.noise * scale) if given is None else given,
+        noise=float(fit.noise * unit) if given is None else given,
         noise_estimated=fit.noise_estimated,
         level=fit.level,
         bandwidth=None,
         bandwidths=(float(across), float(up)),
         stop_reason=fit.stop_reason,
         warnings=survey.warnings + fit.warnings,
-        levels=tuple(rows),
+        levels=tuple(levels),
         outliers=outliers,
-        track_offset=fit.track_offset and fit.track_offset * scale,
-        validation=fit.validation and fit.validation.scaled(scale),
-        _survey=survey,
-        _fit=fit,
+        track_offset=fit.track_offset and fit.track_offset * unit,
+        validation=fit.validation and fit.validation.scaled(unit),
+        using={
+            name: Gain(gain=float(own[0]), std=float(np.hypot.reduce(own[1:], initial=0)))
+            for name, own in zip(maps, typical.T, strict=True)
+        },
+        _censored=0 if survey.sides is None else int(np.count_nonzero(survey.sides)),
+        _layout=layout,
+        _field=fit.field,
+        _reading=Reading(offset, survey.scale, transform, options.limits, maps, gains),
     )
+    return replace(surface, notes=_limit_notes(surface, survey, rows, options))
+
+
+def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
+    """The survey within its limits and after its transform."""
+    noise, (low, high) = options.noise_in(survey.scale), options.limits
+    if not options.transform and np.isinf(options.limits).all():
+        return survey, Levels(survey.values, None, Scale(), noise, 1.0)
+    given = rows.values[survey.rows]
+    # A root or a logarithm cannot pass zero, so such a limit hides nothing.
+    sides = 1 * (given >= high) - ((given <= low) & (low > 0 or not options.transform))
+    values = given.clip(low, high)
+    if sides.all() and (survey.scale or given[0] != values[0]):
+        raise InputError(
+            f"every sample lies at or beyond a limit: they run from {given.min():g} to "
+            f"{given.max():g}. Check the limits' unit, or leave them out."
+        )
+    sigma = None if survey.sigma is None else survey.sigma * (survey.scale or 1.0)
+    fitted = Levels(values, sigma, Scale(), noise, 1.0)
+    if options.transform:
+        bad, _, _, rule = forbidden(options.transform, values)
+        if bad.any():
+            first = int(survey.rows[bad].min())
+            others = f" (the first of {bad.sum():,})" if bad.sum() > 1 else ""
+            place = rows.place(first)
+            raise InputError(f"the value at {place} is {rows.values[first]:g}{others}, but {rule}")
+        fitted = levels_of(values, sigma, noise, options)
+    return survey.revalued(fitted.levels, fitted.errors, sides if sides.any() else None), fitted
+
+
+def _companion_map(name: str, rows: MapRows, geographic: bool) -> Surface:
+    """A summit is no outlier of the elevation, so every row counts."""
+    own = MapRows(rows.x, rows.y, rows.using[name], {})
+    if own.values.shape != own.x.shape or not np.isfinite(own.values).any():
+        raise InputError(
+            f"the companion {name!r} has {np.isfinite(own.values).sum():,} numbers, for "
+            f"{len(own.x):,} positions. --using needs a column with one in most rows."
+        )
+    try:
+        survey = prepare_survey(own.x, own.y, own.values, geographic=geographic)
+    except InputError as error:
+        raise InputError(f"the companion {name!r} of --using cannot be mapped: {error}") from None
+    return reconstruct_survey(survey, own, SurfaceOptions(outliers="keep", no_track_offsets=True))
+
+
+def _with_columns(
+    survey: Survey, rows: MapRows, maps: Mapping[str, Surface]
+) -> tuple[Survey, Floats, Floats]:
+    """Also each companion's mean and spread at the samples. Its own map fills its holes."""
+    if not maps:
+        return survey, np.zeros(0), np.ones(0)
+    columns = np.array([rows.using[name][survey.rows] for name in maps])
+    for column, (name, own) in zip(columns, maps.items(), strict=True):
+        holes = ~np.isfinite(column)
+        column[holes] = layers_of(own, *(axis[survey.rows[holes]] for axis in rows[:2]))[0]
+        if not np.ptp(column):
+            raise InputError(
+                f"the companion {name!r} is {column[0]:g} at every sample, so it tells nothing. "
+                "Leave it out of --using."
+            )
+    centres, spreads = columns.mean(axis=1), np.ptp(columns, axis=1)
+    columns = (columns - centres[:, None]) / spreads[:, None]
+    deviations = columns.std(axis=1)
+    return replace(survey, columns=columns / deviations[:, None]), centres, spreads * deviations
 
 
 def _fitted(
@@ -49,10 +166,7 @@ def _fitted(
     auto = options.method == "auto"
     if not survey.scale:
         return SurfaceFit(
-            field=lambda positions: np.zeros((1 + auto, positions.shape[1])),
-            spectrum=lambda cycles: np.zeros(cycles.shape[1]),
-            has_band=auto,
-            route="exact",
+            field=Flat(has_band=auto),
             noise=0.0,
             noise_estimated=noise is None,
             level=1,
@@ -66,3 +180,56 @@ def _fitted(
     from mlrecon._paper.plane import fit_multilevel_plane
 
     return fit_multilevel_plane(survey, options, noise, record)
+
+
+def _aside(survey: Survey, fit: SurfaceFit) -> Array:
+    return np.zeros(len(survey), bool) if fit.outliers is None else fit.outliers
+
+
+def _fit_at(survey: Survey, fit: SurfaceFit, chosen: Array) -> tuple[Array, Floats]:
+    """Some of the `chosen` samples, and the fitted level at them."""
+    some = np.flatnonzero(chosen)[:: np.count_nonzero(chosen) // _SOME + 1]
+    levels = fit.field(survey.positions[:, some])[0]
+    if fit.gains is not None and survey.columns is not None:
+        levels += fit.gains[0] @ survey.columns[:, some]
+    return some, survey.offset + survey.scale * levels
+
+
+def _drops_events(survey: Survey, fit: SurfaceFit, roots: Floats) -> bool:
+    if not (aside := _aside(survey, fit)).any():
+        return False
+    some, levels = _fit_at(survey, fit, aside)
+    return are_events(roots, roots[some] - levels)
+
+
+def _unbiased_scale(survey: Survey, fit: SurfaceFit, roots: Floats) -> RootScale:
+    measured = True if survey.sides is None else survey.sides == 0
+    some, levels = _fit_at(survey, fit, ~_aside(survey, fit) & measured)
+    return root_scale(roots[some], levels)
+
+
+def _limit_notes(
+    surface: Surface, survey: Survey, rows: MapRows, options: SurfaceOptions
+) -> tuple[str, ...]:
+    """Where values pile up at an end: whether the map passes it, or loses their mean at a limit."""
+    some = survey.rows[:: len(survey) // _FEW + 1]
+    some = some[~surface.outliers[some]]
+    values, notes = rows.values[some], []
+    for flag, side, limit in zip(("--min", "--max"), (-1, 1), options.limits, strict=True):
+        end = side * np.max(side * values)
+        piled = np.count_nonzero(values == end) > max(_PILE * len(values), 2)
+        if not piled or options.method != "auto" or not np.ptp(values):
+            continue
+        using = {name: column[some] for name, column in rows.using.items()}
+        found = layers_of(surface, rows.x[some], rows.y[some], using)[0]
+        if np.isinf(limit) and np.max(side * (found - end)) > 0.01 * np.ptp(values):
+            notes.append(
+                f"many samples are {end:g}, and the map passes that. {flag} holds it there."
+            )
+        elif limit == end and abs(found.mean() - values.mean()) > _LOST * abs(values.mean() - end):
+            notes.append(
+                f"beside a limit the map shows the median of a sample: its mean is "
+                f"{found.mean():.3g} where theirs is {values.mean():.3g}. For totals, leave out "
+                f"{flag}."
+            )
+    return tuple(notes)

@@ -40,6 +40,16 @@ class Transformed(NamedTuple):
     gain: float  # the values' unit for one of the fitted scale, at a typical sample
 
 
+class Levels(NamedTuple):
+    """Values and their sigmas on the fitted scale, in any dimension. The rest is as above."""
+
+    levels: Floats
+    errors: Floats | None
+    scale: Scale
+    noise: float | None
+    gain: float
+
+
 def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transformed:
     noise = options.noise_in(samples.scale)
     if not options.needs_rows:
@@ -70,7 +80,7 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
     if len(samples.values) == 2:
         raise OptionError(f"--transform {options.transform} does not apply to complex values.")
     values = np.asarray(rows.values)[order].astype(float)
-    refuse(*_forbidden(options.transform, values))
+    refuse(*forbidden(options.transform, values))
     sigma = None
     if rows.sigma is not None:
         sigma = np.broadcast_to(np.asarray(rows.sigma, float), np.shape(rows.values))[order]
@@ -80,7 +90,8 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
 _DROP = "Leave such rows out, as with --where."
 
 
-def _forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
+def forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
+    """Which values the transform cannot take, all values, their name, and the rule."""
     code = "If it stands for no data, name it with --missing."
     if transform == "log":
         other = _DROP if values.min() < 0 else "For values that reach zero, use --transform sqrt."
@@ -103,16 +114,23 @@ def _on_log_axis(samples: Samples, times: Array) -> Samples:
 def _with_levels(
     samples: Samples, values: Floats, sigma: Floats | None, options: Options
 ) -> Transformed:
-    """A noise that is even in the values' unit is uneven on the fitted scale, so it is a sigma."""
     assert options.transform
     noise = options.noise_in(samples.scale)
-    scale: Scale
     if options.transform in TURNS:
         scale = angle_scale(values, TURNS[options.transform])
         levels = unwrapped(samples, values, scale, options)
         if options.plain:
             return Transformed(_with_all_digits(samples, levels), scale, None, 1.0)
         return Transformed(_revalued(samples, levels, sigma), scale, noise, 1.0)
+    fitted = levels_of(values, sigma, noise, options)
+    return Transformed(_revalued(samples, fitted.levels, fitted.errors), *fitted[2:])
+
+
+def levels_of(
+    values: Floats, sigma: Floats | None, noise: float | None, options: Options
+) -> Levels:
+    """Logarithms or roots. A noise that is even in the values' unit becomes a sigma on them."""
+    scale: Scale
     logs = options.transform == "log"
     relative = logs and options.noise_is_share
     if noise and not relative:
@@ -128,7 +146,7 @@ def _with_levels(
     elif sigma is not None and errors is not None:
         gain = float(np.median(sigma) / np.median(errors))
         noise = noise and noise / gain
-    return Transformed(_revalued(samples, levels, errors), scale, noise, gain)
+    return Levels(levels, errors, scale, noise, gain)
 
 
 def _root_errors(values: Floats, sigma: Floats) -> Floats:

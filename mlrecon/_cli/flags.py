@@ -115,9 +115,8 @@ input_flags = section(
     DELIMITER,
     ENCODING,
 )
-grid_flags = section(
-    "Grid (by default regular, and fine enough for the bandwidth found)",
-    flag("--points", "N", "N points from start to end, both included.", type=whole_number),
+GRID_TITLE = "Grid (by default regular, and fine enough for the bandwidth found)"
+TIME_GRID = (
     flag("--step", "DT", "A point every DT. With dates, a duration such as 15min, 1mo or 1y."),
     flag("--average", None, "With --step: the mean from each time to the next."),
     flag("--sum", None, "With --step: the total from each time to the next, of amounts per row."),
@@ -126,6 +125,11 @@ grid_flags = section(
     flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
     flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
     flag("--max-gap", "DT", "Leave points empty in gaps longer than DT, or farther past an end."),
+)
+grid_flags = section(
+    GRID_TITLE,
+    flag("--points", "N", "N points from start to end, both included.", type=whole_number),
+    *TIME_GRID,
 )
 METHOD = flag(
     "--method",

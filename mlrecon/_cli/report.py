@@ -55,7 +55,7 @@ def show_reconstruction(log: dict[str, Any]) -> None:
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
         _show_jumps(entry["jumps"])
-        _show_gains(entry["using"])
+        show_gains(entry["using"])
         _show_offsets(entry["offsets"])
         show_climb(entry, dates=source["time_unit"] is not None)
     if (order := log["options"]["derivative"]) and source["time_unit"]:
@@ -155,7 +155,7 @@ def _show_offsets(offsets: dict[str, dict[str, Any]]) -> None:
     _show_some(["offset of", *keys], rows, _MOST_OFFSETS)
 
 
-def _show_gains(using: dict[str, dict[str, Any]]) -> None:
+def show_gains(using: dict[str, dict[str, Any]]) -> None:
     rows = [
         [name, _cell(each["gain"]), "-" if each["std"] is None else f"{each['std']:.2g}"]
         for name, each in using.items()

@@ -1,16 +1,33 @@
 """`mlrecon surface`."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mlrecon._cli import flags as shared
 from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, gather, section
-from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written, validation_text
+from mlrecon._cli.report import (
+    noise_text,
+    show_climb,
+    show_gains,
+    show_notes,
+    show_warnings,
+    show_written,
+    validation_text,
+)
 from mlrecon._cli.terminal import progress, say, shares_terminal
 from mlrecon._jobs.words import counted
+
+if TYPE_CHECKING:
+    from mlrecon._jobs.surface.output import FinishedMap
+
+MAP_EXTENT = (
+    flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
+    flag("--max-distance", "D", "Leave points empty farther than D from any sample.", type=float),
+    flag("--hull", None, "Leave points empty outside the samples' convex hull."),
+)
 
 
 @click.command(cls=Command, short_help="Make a map from scattered samples in a plane.")
@@ -21,6 +38,13 @@ from mlrecon._jobs.words import counted
     flag("--y", "COL", "The second coordinate."),
     flag("--value values", "COL", "The column to map.", multiple=True),
     flag("--sigma sigmas", "COL", "Each sample's standard error.", multiple=True),
+    flag(
+        "--using",
+        "COL",
+        "A column that tells of the value, such as the elevation. At the output it comes from the "
+        "file of --at, or from its own map. May be repeated.",
+        multiple=True,
+    ),
     flag(
         "--geographic/--no-geographic",
         None,
@@ -39,14 +63,22 @@ from mlrecon._jobs.words import counted
     flag("--points", "N|NX,NY", "So many points along each axis, both ends included."),
     flag("--step", "D|DX,DY", "A point every D along each axis."),
     flag("--at", "FILE", "The positions in the first two columns of FILE."),
-    flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
-    flag("--max-distance", "D", "Leave points empty farther than D from any sample.", type=float),
+    *MAP_EXTENT,
 )
 @section(
     "Method",
     shared.METHOD,
     shared.NOISE,
     shared.OUTLIER_RULE,
+    flag(
+        "--transform",
+        None,
+        "For values that span decades (log), or counts and others that reach zero (sqrt). The "
+        "output is in the values' own unit.",
+        type=click.Choice(["log", "sqrt"]),
+    ),
+    flag("--min", "V", "The map stays above V. A sample at or below it is censored.", type=float),
+    flag("--max", "V", "The map stays below V. A sample at or above it is censored.", type=float),
     flag("--no-track-offsets", None, "Take no offsets out of tracks, and ignore the rows' order."),
     flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
     flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),
@@ -57,7 +89,8 @@ from mlrecon._jobs.words import counted
     flag(
         "-o --output",
         "FILE",
-        "A grid (.nc, .h5) or a table (.csv, .tsv, .parquet). Default: CSV on standard output.",
+        "A grid (.nc; .h5 also holds the fit) or a table (.csv, .tsv, .parquet). Default: CSV on "
+        "standard output.",
         default="-",
     ),
     flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside a grid."),
@@ -79,30 +112,39 @@ def surface(quiet: bool, strict: bool, **flags: Any) -> None:
     """
     from mlrecon._core.surface import SurfaceOptions
     from mlrecon._io.dataset import Selection
-    from mlrecon._io.write.grid import map_format
-    from mlrecon._io.write.log import log_path
-    from mlrecon._jobs.surface.grid import MapOptions
     from mlrecon._jobs.surface.job import SurfaceJob
     from mlrecon._jobs.surface.run import run_surface
 
-    like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
-    parts = {
-        "selection": gather(Selection, flags),
-        "options": gather(SurfaceOptions, flags),
-        "grid": gather(MapOptions, flags),
-        "log": log_path(like, flags["log"], flags["no_log"]),
-        "keep_log": not flags["no_log"],
-    }
-    job = gather(SurfaceJob, flags | parts)
+    parts = {"selection": gather(Selection, flags), "options": gather(SurfaceOptions, flags)}
+    job = gather(SurfaceJob, flags | parts | map_parts(flags))
     paths = list(job.outputs.values())
     with progress(hidden=quiet or shares_terminal(job.source, paths)) as show:
         finished = run_surface(job, show)
     if not quiet:
         _show_map(finished.log)
-        *across, last = finished.shape
-        show_written("".join(f"{count:,} by " for count in across) + counted(last, "point"), paths)
+        show_map_written(finished, paths)
     if show_warnings(finished.log) and strict:
         sys.exit(EXIT_WARNED)
+
+
+def map_parts(flags: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `MapJob` that are no plain flags."""
+    from mlrecon._io.write.grid import map_format
+    from mlrecon._io.write.log import log_path
+    from mlrecon._jobs.surface.grid import MapOptions
+
+    like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
+    return {
+        "grid": gather(MapOptions, flags),
+        "log": log_path(like, flags["log"], flags["no_log"]),
+        "keep_log": not flags["no_log"],
+    }
+
+
+def show_map_written(finished: "FinishedMap", paths: list[str]) -> None:
+    *across, last = finished.shape
+    show_written("".join(f"{count:,} by " for count in across) + counted(last, "point"), paths)
+    show_notes(finished.log)
 
 
 def _show_map(log: dict[str, Any]) -> None:
@@ -112,13 +154,17 @@ def _show_map(log: dict[str, Any]) -> None:
         say(note)
     dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
     say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
+    uneven = "transform" in log["options"]
     across, up = entry["bandwidths"]
     say(
         f"Fitted a map with cycles as short as {1 / across:.3g} along {source['x']} and "
-        f"{1 / up:.3g} along {source['y']}. {noise_text(entry)}"
+        f"{1 / up:.3g} along {source['y']}. {noise_text(entry, uneven=uneven)}"
     )
     if figures := entry["validation"]:
         say(validation_text(figures).replace("straight lines", "flat triangles"))
     if entry["track_offset"] is not None:
         say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
+    if entry["censored"]:
+        say(f"{counted(entry['censored'], 'sample')} at or past a limit counted as censored.")
+    show_gains(entry["using"])
     show_climb(entry)

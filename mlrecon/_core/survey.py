@@ -1,6 +1,6 @@
 """Samples in a plane, checked and scaled: what `Samples` is to a signal in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,14 +31,29 @@ class Survey:
     usable: Array  # a mask over the input
     order: Array  # each sample's place among the usable rows, which tells the tracks
     warnings: tuple[str, ...]
+    sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
+    columns: Floats | None = None  # (companions, count), each of mean 0 and variance 1
 
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
+    def revalued(self, levels: Floats, errors: Floats | None, sides: Array | None) -> "Survey":
+        """The same samples in the same order, with other values and sigmas."""
+        values, offset, scale = standardised(levels)
+        sigma, mean = None if errors is None else errors / (scale or 1.0), float(offset[0, 0])
+        return replace(self, values=values[0], offset=mean, scale=scale, sigma=sigma, sides=sides)
+
+    @cached_property
     def rows(self) -> Array:
         """Each sample's row of the input."""
         return np.asarray(np.flatnonzero(self.usable)[self.order])
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The values at which samples are censored below and above, or infinity."""
+        sides = np.zeros(len(self)) if self.sides is None else self.sides
+        low, high = self.values[sides < 0], self.values[sides > 0]
+        return np.array([low.max(initial=-np.inf), high.min(initial=np.inf)])
 
     @cached_property
     def density(self) -> float:

@@ -1,5 +1,6 @@
 """What a reader is asked for, and what it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mlrecon._core.arrays import Array, Floats
@@ -88,6 +89,7 @@ class Scatter:
     y: Floats
     values: Floats
     sigma: Floats | None = None
+    using: Mapping[str, Floats]  # with these, rows that lack the value stay, as NaN
     geographic: bool = False  # x and y are named as longitude and latitude
     lines: Array | None = None
     line_word: str = "row"

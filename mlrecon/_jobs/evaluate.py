@@ -10,7 +10,7 @@ from mlrecon._core.fit import Accumulated
 from mlrecon._core.result import Reconstruction, samples_of, signal_of
 from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Listed
-from mlrecon._io.stored.results import ResultFile, StoredSeries, open_result
+from mlrecon._io.stored.results import ResultFile, StoredSeries
 from mlrecon._io.write.log import make_log, options_entry
 from mlrecon._io.write.long_table import long_table
 from mlrecon._io.write.table import Table
@@ -26,37 +26,32 @@ from mlrecon._jobs.tables import Fitted
 from mlrecon._jobs.words import series_title
 
 
-def run_evaluation(job: Job) -> Finished:
+def run_evaluation(job: Job, stored: ResultFile) -> Finished:
     """Of the job's recipe, only the grid, the zone and the derivative count."""
     check_outputs(job.outputs.items(), job.inputs)
     tables: dict[str, list[tuple[Sequence[str], Table]]] = {}
     entries: list[dict[str, Any]] = []
     failed: list[dict[str, Any]] = []
     traces: list[Traces] = []
-    with open_result(job.source) as stored:
-        evaluator = _Evaluator(job, stored)
-        for group, same in groupby(stored.series, key=lambda series: series.group):
-            members = list(same)
-            try:
-                found = evaluator.answer(members)
-                for path, table in found.tables(job.destination).items():
-                    own = (list(group.values()), table.computed() if group else table)
-                    tables.setdefault(path, []).append(own)
-            except InputError as error:
-                if not group:
-                    raise
-                failed += [
-                    {"group": group, "name": one.name, "error": str(error)} for one in members
-                ]
-                continue
-            entries += [{"group": group} | entry if group else entry for entry in found.entries]
-            if job.destination.plot and len(traces) < MOST_SERIES:
-                traces += [
-                    replace(
-                        each, name=series_title({"group": group, "name": each.name}, named=True)
-                    )
-                    for each in found.traces()
-                ]
+    evaluator = _Evaluator(job, stored)
+    for group, same in groupby(stored.series, key=lambda series: series.group):
+        members = list(same)
+        try:
+            found = evaluator.answer(members)
+            for path, table in found.tables(job.destination).items():
+                own = (list(group.values()), table.computed() if group else table)
+                tables.setdefault(path, []).append(own)
+        except InputError as error:
+            if not group:
+                raise
+            failed += [{"group": group, "name": one.name, "error": str(error)} for one in members]
+            continue
+        entries += [{"group": group} | entry if group else entry for entry in found.entries]
+        if job.destination.plot and len(traces) < MOST_SERIES:
+            traces += [
+                replace(each, name=series_title({"group": group, "name": each.name}, named=True))
+                for each in found.traces()
+            ]
     if not entries:
         raise InputError(failed[0]["error"])
     by = list(stored.series[0].group)

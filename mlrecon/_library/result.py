@@ -1,10 +1,9 @@
-"""The public `Reconstruction`, and `load`."""
+"""The public `Reconstruction`."""
 
 from __future__ import annotations  # so that help() shows the names of the types
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -178,43 +177,3 @@ def new_axes(width: float, height: float) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained").add_subplot()
-
-
-def load(
-    path: str | os.PathLike[str],
-    *,
-    name: str | None = None,
-    group: str | int | Mapping[str, str | int] | None = None,
-) -> Reconstruction:
-    """Open a fit that `Reconstruction.save` or the command `mlrecon reconstruct` stored in HDF5.
-
-    Parameters
-    ----------
-    path : str or path
-        The file.
-    name : str, optional
-        The value column, where the file holds several.
-    group : label or mapping of column to label, optional
-        The series, where the file holds one for each label.
-
-    Returns
-    -------
-    Reconstruction
-        One that release 1.0.0 stored has no band and no spectrum.
-
-    Raises
-    ------
-    InputError
-        If the file holds no fit, or if the choice is not one series.
-
-    Examples
-    --------
-    >>> import mlrecon
-    >>> mlrecon.reconstruct([0, 1, 4], [5, 7, 1], method="linear").save("fit.h5")
-    >>> float(mlrecon.load("fit.h5")(2))
-    5.0
-    """
-    from mlrecon._io.stored.load import load_series
-
-    with errors_with_keywords():
-        return replace(published(*load_series(path, name, group)), _loaded=True)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations  # so that help() shows the names of the types
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._api.surface import reconstruct_survey
+from mlrecon._api.surface import MapRows, reconstruct_survey
 from mlrecon._core import surface as core
 from mlrecon._core.arrays import Floats
+from mlrecon._core.errors import OptionError
 from mlrecon._core.surface import SurfaceOptions
-from mlrecon._core.survey import prepare_survey
+from mlrecon._core.survey import numbers, prepare_survey
 from mlrecon._library.result import new_axes
 from mlrecon._library.values import (
     as_numbers,
@@ -26,15 +30,19 @@ from mlrecon._library.wording import all_with_keywords, errors_with_keywords
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Columns: TypeAlias = Mapping[str, ArrayLike]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Surface(core.Surface):
-    """A reconstructed map, from `reconstruct_surface`. Call it with `x` and `y` to get its values.
+    """A reconstructed map, from `reconstruct_surface` or `load`. Call it with `x` and `y`.
 
     Attributes
     ----------
     warnings : tuple of str
         Reasons to distrust the map.
+    notes : tuple of str
+        Keywords that may suit the samples better.
     noise : float
         One sample's standard deviation, in the values' unit.
     outliers : ndarray of bool
@@ -46,6 +54,8 @@ class Surface(core.Surface):
     validation : object or None
         On samples that were withheld: the root mean square `error`, the `error_of_lines` of flat
         triangles between the others, and the `coverage` of the 95% band.
+    using : mapping of str to object
+        For each companion, its `gain` and the `std` of that.
     method, noise_estimated, level, stop_reason, levels, log
         As in a `Reconstruction`. `bandwidth` is None.
 
@@ -58,18 +68,35 @@ class Surface(core.Surface):
     (3, 5)
     """
 
-    _names: tuple[str, str, str] = field(repr=False)  # of x, y and the values
-    _units: tuple[str | None, str | None] = field(repr=False)  # of x and y
+    _plain: core.NamedMap = field(repr=False)  # with the command's wording
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """The map at the positions `x` and `y`, which broadcast."""
-        with errors_with_keywords():
-            return super().__call__(*self._plain(x, y))
+    def __call__(self, x: ArrayLike, y: ArrayLike, *, using: Columns | None = None) -> Floats:
+        """The map at the positions `x` and `y`, which broadcast.
 
-    def std(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """The standard error of `self(x, y)`. Only the method "auto" has one."""
+        `using` has the companions at those positions. Where it does not, their own maps serve.
+        """
         with errors_with_keywords():
-            return super().std(*self._plain(x, y))
+            return np.asarray(self._layers(x, y, using)[0])
+
+    def std(self, x: ArrayLike, y: ArrayLike, *, using: Columns | None = None) -> Floats:
+        """The standard error of `self(x, y, using=using)`. Only the method "auto" has one."""
+        with errors_with_keywords():
+            if not core.field_of(self).has_band:
+                raise OptionError(f"the method {self.method} gives no error band. Use auto.")
+            return np.asarray(self._layers(x, y, using)[1])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the map as a grid with its fit, for `load` and the command `mlrecon evaluate`.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in .h5 or .hdf5. An older file is replaced only once the new one is whole.
+        """
+        from mlrecon._jobs.surface.stored import save_map
+
+        with errors_with_keywords():
+            save_map(os.fspath(path), self._plain)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the map with its contours, samples and outliers. Needs matplotlib.
@@ -86,12 +113,24 @@ class Surface(core.Surface):
         axes = ax or new_axes(8, 5.5)
         from mlrecon._io.write.map_plot import draw_surface
 
-        draw_surface(axes, self, self._names)
+        draw_surface(axes, self, self._plain.names)
         return axes
 
-    def _plain(self, x: ArrayLike, y: ArrayLike) -> list[Any]:
-        named = zip((x, y), self._units, "xy", strict=True)
-        return [as_numbers(in_unit(given, unit, name), name) for given, unit, name in named]
+    def _layers(self, x: ArrayLike, y: ArrayLike, using: Columns | None) -> Floats:
+        units = dict(zip((0, 1, *self.using), self._plain.units, strict=False))
+
+        def plain(given: ArrayLike, key: int | str, name: str) -> Any:
+            return as_numbers(in_unit(given, units.get(key), name), name)
+
+        known = {name: plain(column, name, name) for name, column in _named(using).items()}
+        return core.layers_of(self, plain(x, 0, "x"), plain(y, 1, "y"), known)
+
+
+def published_map(named: core.NamedMap) -> Surface:
+    plain = named.surface
+    worded = {key: all_with_keywords(getattr(plain, key)) for key in ("warnings", "notes")}
+    fields: dict[str, Any] = vars(plain) | worded
+    return Surface(**fields, _plain=named)
 
 
 def reconstruct_surface(
@@ -100,11 +139,14 @@ def reconstruct_surface(
     values: ArrayLike,
     *,
     sigma: ArrayLike | None = None,
+    using: Columns | None = None,
     geographic: bool = False,
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
     track_offsets: bool = True,
+    transform: str | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
     level: int | None = None,
     max_level: int | None = None,
     stop: str | None = None,
@@ -124,6 +166,9 @@ def reconstruct_surface(
         Real numbers. Those that are None, masked or not finite are dropped.
     sigma : float or array-like of shape (n,), optional
         Each sample's standard error.
+    using : mapping of str to array-like of shape (n,), optional
+        Other columns that may tell of the values, such as the elevation, with NaN where they have
+        none. A DataFrame will do.
     geographic : bool, default False
         Whether x and y are longitude and latitude in degrees. They may cross any meridian.
     method : {"auto", "cgne", "landweber"}, default "auto"
@@ -135,6 +180,10 @@ def reconstruct_surface(
         Set them aside with a warning, set them aside without one, or fit every sample.
     track_offsets : bool, default True
         False takes no offsets out of lines or tracks, and ignores the samples' order.
+    transform : {"log", "sqrt"}, optional
+        For values that span decades, or for counts. The map is in the values' own unit.
+    bounds : (float or None, float or None), optional
+        The map stays within these. A sample at or past one is censored there.
     level, max_level : int, optional
         With "cgne" or "landweber": use this level alone, or climb no higher.
     stop, factor, eta, tau, tail, literal : optional
@@ -169,18 +218,40 @@ def reconstruct_surface(
         across, up, unit = (split_unit(given)[1] for given in (x, y, values))
         if geographic:
             across = up = "deg"
+        low, high = (in_unit(limit, unit, "bounds") for limit in _pair(bounds))
         options = SurfaceOptions(
             method=method, noise=in_unit(noise, unit, "noise"), outliers=outliers,
-            no_track_offsets=not track_offsets, level=level, max_level=max_level,
+            transform=transform, min=low, max=high, no_track_offsets=not track_offsets,
+            level=level, max_level=max_level,
             stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
         )  # fmt: skip
-        columns = [
-            flattened(as_numbers(in_unit(given, own, name), name))
-            for given, own, name in ((x, across, "x"), (y, up, "y"), (values, unit, "values"))
-        ]
-        errors = sample_column(sigma, unit, "sigma")
-        survey = prepare_survey(columns[0], columns[1], columns[2], errors, geographic)
-        plain = reconstruct_survey(survey, options)
-    fields: dict[str, Any] = vars(plain) | {"warnings": all_with_keywords(plain.warnings)}
+        x_in, y_in = _column(x, across, "x"), _column(y, up, "y")
+        values_in = _column(values, unit, "values")
+        survey = prepare_survey(
+            x_in, y_in, values_in, sample_column(sigma, unit, "sigma"), geographic
+        )
+        units = {name: split_unit(given)[1] for name, given in _named(using).items()}
+        others = {name: _column(given, units[name], name) for name, given in _named(using).items()}
+        plain = reconstruct_survey(survey, MapRows(x_in, y_in, values_in, others), options)
     names = (name_of(x, "x"), name_of(y, "y"), name_of(values, "value"))
-    return Surface(**fields, _names=names, _units=(across, up))
+    return published_map(core.NamedMap(plain, names, (across, up, *units.values())))
+
+
+def _column(given: ArrayLike, unit: str | None, name: str) -> Floats:
+    return numbers(flattened(as_numbers(in_unit(given, unit, name), name)), name)
+
+
+def _named(using: Columns | None) -> dict[str, ArrayLike]:
+    if using is None:
+        return {}
+    if not hasattr(using, "keys"):  # a DataFrame is no Mapping
+        raise OptionError('--using maps names to columns, as in {"elevation": elevation}.')
+    return {str(name): column for name, column in dict(using).items()}
+
+
+def _pair(bounds: Any) -> tuple[Any, Any]:
+    try:
+        low, high = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise OptionError(f"`bounds` is a pair such as (0, None), not {bounds!r}.") from None
+    return low, high

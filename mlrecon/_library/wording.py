@@ -23,6 +23,7 @@ _PHRASES = {
     "--no-geographic": "`geographic=False`",
     "--region": "narrower grid",
     "`mlrecon reconstruct`": "`reconstruct`",
+    "mlrecon surface INPUT -o MAP.h5": 'surface.save("map.h5")',
     "mlrecon reconstruct INPUT -o RESULT.h5": 'result.save("fit.h5")',
 }
 _KEYWORDS = {"jump": "jumps", "min": "bounds", "max": "bounds"}

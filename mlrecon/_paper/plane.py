@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mlrecon._core.arrays import Floats
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.surface import SurfaceFit
@@ -23,25 +22,16 @@ def fit_multilevel_plane(
         noise = survey.typical_sigma or estimate_plane_noise(survey)
     delta = noise * float(np.sqrt(space.weights @ survey.relative_variances))
     solution = solve(space, options, delta, on_level)
-    element, level = solution.element, solution.row.level
-    density = np.abs(element * space.basis(level)) ** 2 * space.periods.prod() / space.covered
-
-    def spectrum(cycles: Floats) -> Floats:
-        across, up = np.rint(np.where(cycles[1] < 0, -cycles, cycles) * space.periods).astype(int)
-        return np.asarray(density[(across + level).clip(0, 2 * level), up.clip(0, level)])
-
+    series, level = space.series(solution.element), solution.row.level
     ends = survey.positions.min(axis=1), survey.positions.max(axis=1)
     probes = np.array(np.meshgrid(*np.linspace(*ends, _PROBES).T)).reshape(2, -1)
-    reach = np.abs(space.evaluate(element, probes)).max() / np.abs(survey.values).max()
+    reach = np.abs(series(probes)).max() / np.abs(survey.values).max()
     swings = (
         f"between the samples the map swings to {reach:.0f} times their amplitude, so it probably "
         "follows noise. Try a higher --noise, or --method auto.",
     )
     return SurfaceFit(
-        field=lambda positions: space.evaluate(element, positions)[None],
-        spectrum=spectrum,
-        has_band=False,
-        route="series",
+        field=series,
         noise=noise,
         noise_estimated=estimated,
         level=level,

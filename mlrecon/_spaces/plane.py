@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -62,13 +64,38 @@ class PlaneSpace:
         """The Fourier coefficients of the orthonormal basis."""
         return np.sqrt(self.covered / _multiplicity(level))
 
-    def evaluate(self, element: Array, positions: Floats) -> Floats:
+    def series(self, element: Array) -> "PlaneSeries":
+        coefficients = element * self.basis(element.shape[1] - 1)
+        return PlaneSeries(coefficients, self._low, self.periods, np.r_[self.mean, self.covered])
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneSeries:
+    """An element of the space, as a `Field`."""
+
+    coefficients: Complexes
+    low: Floats
+    periods: Floats
+    figures: Floats  # the mean, and the share of a period that the samples cover
+    route: ClassVar[str] = "series"
+    has_band: ClassVar[bool] = False
+
+    def __call__(self, positions: Floats) -> Floats:
         """Past the spare part of the period the series would repeat, so it fades to the mean."""
-        turns = (positions - self._low) / self.periods
+        turns = (positions - self.low) / self.periods
         margin = (1 - 1 / SINC_PERIOD) / 2
         beyond = (np.maximum(-turns, turns - 1 / SINC_PERIOD) / margin).clip(0, 1)
-        waves = synthesise_plane(turns, element * self.basis(element.shape[1] - 1))
-        return np.asarray(self.mean + waves * (np.cos(np.pi / 2 * beyond) ** 2).prod(axis=0))
+        fading = (np.cos(np.pi / 2 * beyond) ** 2).prod(axis=0)
+        return np.array([self.figures[0] + fading * synthesise_plane(turns, self.coefficients)])
+
+    def spectrum(self, cycles: Floats) -> Floats:
+        level = self.coefficients.shape[1] - 1
+        across, up = np.rint(np.where(cycles[1] < 0, -cycles, cycles) * self.periods).astype(int)
+        own = self.coefficients[(across + level).clip(0, 2 * level), up.clip(0, level)]
+        return np.asarray(np.abs(own) ** 2 * self.periods.prod() / self.figures[1])
+
+    def parts(self) -> dict[str, Array]:
+        return dict(vars(self))
 
 
 class PlaneOperator:

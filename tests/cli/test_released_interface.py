@@ -24,17 +24,19 @@ SPACE = "--bandwidth --space --period --order"
 RULES = "--stop --factor --eta --tau --tail --literal"
 DIRT = "--outliers --jump --no-jumps --residuals --transform --time-transform"
 FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum --plot"
+MAP = "--region --max-distance --hull"
 WRITING = "-o --output --log --no-log -q --quiet --strict"
 FLAGS = {
     "reconstruct": f"{FIT} --jobs --scheduler {WRITING}",
     "surface": (
         "--x --y --value --sigma --geographic --where --sheet --missing --decimal --delimiter "
         "--encoding --points --step --at --region --max-distance --outliers --plot "
-        f"{METHOD} {RULES} {WRITING} --no-geographic --no-track-offsets"
+        f"{METHOD} {RULES} {WRITING} --no-geographic --no-track-offsets "
+        "--using --transform --min --max --hull"
     ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
-    "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot",
+    "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot {MAP}",
     "moments": f"{METHOD} {RULES} {WRITING}",
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",
 }
@@ -47,6 +49,7 @@ CHOICES = {
     ("reconstruct", "--transform"): "log sqrt degrees radians",
     ("reconstruct", "--time-transform"): "log",
     ("reconstruct", "--date-order"): "dmy mdy ymd",
+    ("surface", "--transform"): "log sqrt",
     ("batch", "--format"): "csv tsv h5 parquet",
     ("batch", "--plot"): "png svg pdf",
     ("moments", "--method"): "cgne landweber",

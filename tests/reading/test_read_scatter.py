@@ -49,7 +49,7 @@ def test_rows_without_a_coordinate_are_dropped_and_counted(save):
 
 
 def test_positions(save):
-    x, y = read_positions(save("lat,lon,name\n1,2,a\n3,4,b\n"), Selection())
+    x, y, _, _ = read_positions(save("lat,lon,name\n1,2,a\n3,4,b\n"), Selection())
     assert (x.tolist(), y.tolist()) == ([2, 4], [1, 3])
     with pytest.raises(InputError, match="line 3"):
         read_positions(save("x,y\n1,2\n3,\n5,6\n"), Selection())

@@ -7,6 +7,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 
 _FAR_TAIL = 5  # standard deviations. Beyond, the plain formulas subtract nearly equal numbers.
+_LEAST_GAIN = 1e-6  # of a variance. A side that tells less is as good as unknown.
 _TERMS = 40  # of the continued fraction, which then has all its digits
 
 
@@ -33,3 +34,16 @@ def truncated_moments(
         np.where(is_far, limits + sides * deviations * first, means + sides * deviations * hazards),
         variances * np.where(is_far, first * (second - first), 1 - hazards * (hazards - near)),
     )
+
+
+def stand_ins(
+    means: Floats, variances: Floats, limits: Floats, sides: Array
+) -> tuple[Floats, Floats]:
+    """The value and variance of a measurement that tells as much as the side does.
+
+    Combined with the normal law of these `means` and `variances`, it gives the truncated moments:
+    the site of expectation propagation (Rasmussen and Williams 2006, equation 3.59).
+    """
+    moved, left = truncated_moments(means, variances, limits, sides)
+    gains = np.maximum(1 - left / variances, _LEAST_GAIN)
+    return means + (moved - means) / gains, left / gains

@@ -1,34 +1,36 @@
 """The method `auto` in a plane, as a fixed list of stages.
 
     values = a tilted plane + a Gaussian process under a spectrum of up to five laws
-             + an offset for each track + noise
+             + a gain times each companion + an offset for each track + noise
 
-    spectrum   the climb: one law and the noise, by the marginal likelihood of patches
-    faults     outliers and bad stretches by one score; then the climb again, from where it stood
-    tracks     their offsets, where the samples can tell them from the field
-    laws       further ones, while each earns its parameters; then the solve
-    validation how well withheld samples are predicted
+    spectrum    the climb: one law and the noise, by the marginal likelihood of patches
+    companions  their gains, by generalised least squares under that law
+    faults      outliers and bad stretches by one score; then the climb again, from where it stood
+    tracks      their offsets, where the samples can tell them from the field
+    laws        further ones, while each earns its parameters; then the solve
+    validation  how well withheld samples are predicted
 
-docs/surface.md has each stage's rule.
+A sample at a limit has a stand-in throughout. docs/surface.md has each stage's rule.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from mlrecon._auto.plane.field import Process
 from mlrecon._auto.plane.learn.climb import enriched, weighed
 from mlrecon._auto.plane.learn.lines import faint_lines
 from mlrecon._auto.plane.model.process import Hypothesis
-from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._auto.plane.report.levels import learning_levels, level_of
 from mlrecon._auto.plane.report.warnings import fit_warnings
-from mlrecon._auto.plane.solve.routes import Mosaic, posterior
+from mlrecon._auto.plane.solve.routes import Mosaic
 from mlrecon._auto.plane.stages import offsets
+from mlrecon._auto.plane.stages.companions import with_companions
 from mlrecon._auto.plane.stages.outliers import lone_outliers
 from mlrecon._auto.plane.stages.tracks import bad_stretches, find_tracks
 from mlrecon._auto.plane.stages.validation import validation_of
 from mlrecon._auto.plane.state import State, Task, climbed, on_means
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Array
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.surface import SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey
@@ -46,43 +48,28 @@ def fit_plane(
     tracks = None if options.no_track_offsets else find_tracks(survey)
     task = Task(survey, noise, options.outliers != "keep", tracks, has_offsets=tracks is not None)
     state = climbed(task, np.zeros(len(survey), bool))
+    state = with_companions(state)
     state = _faults(state)
     state = _tracks(state)
-    state = on_means(state)
-    points, scale = state.points, state.scale
-
-    fits = [state.fit, *enriched(state.fit, state.scales, len(points))]
-    hypotheses = weighed(fits, len(points))
-    model = hypotheses[0].model
-    resolution = Resolution(model, survey.density)
-    solved, route, levels = posterior(points, hypotheses, resolution)
-    if isinstance(solved, Mosaic) and (
-        lines := faint_lines(points, solved.residuals, 1 / model.noise_of(points))
-    ):
-        model = replace(model, laws=(*model.laws, *lines))
-        resolution = Resolution(model, survey.density)
-        solved, route, levels = posterior(points, [Hypothesis(model, 1)], resolution)
-    for row in levels or learning_levels(state, fits, model):
+    state = with_companions(on_means(state))  # again, without the outliers
+    fits = [state.fit, *enriched(state.fit, state.scales, len(state.points))]
+    field = _solved(state, weighed(fits, len(state.points)))
+    resolution, model, scale = field.resolution, field.resolution.model, state.scale
+    validation = validation_of(state, resolution)
+    for row in field.levels or learning_levels(state, fits, model):
         on_level(in_user_units(row, scale, 1))
-
-    def field(positions: Floats) -> Floats:
-        mean, variance = solved(positions)
-        return np.array([state.offset + scale * mean, scale**2 * variance])
-
     return SurfaceFit(
         field=field,
-        spectrum=lambda cycles: (2 * np.pi * scale) ** 2 * resolution.spectrum(2 * np.pi * cycles),
-        has_band=True,
-        route=route,
         noise=scale * np.sqrt(model.noise),
         noise_estimated=noise is None,
-        level=levels[-1].level if levels else level_of(resolution),
+        level=field.levels[-1].level if field.levels else level_of(resolution),
         bandwidths=resolution.bandwidth,
         stop_reason=StopReason.NO_SIGNAL_ABOVE,
-        warnings=fit_warnings(state, model, options),
-        validation=validation_of(state, resolution),
+        warnings=fit_warnings(state, model, validation, options),
         outliers=state.outliers,
         track_offset=scale * float(np.sqrt(model.track_variance)) if model.has_tracks else None,
+        validation=validation,
+        gains=state.task.gains,
     )
 
 
@@ -121,3 +108,17 @@ def _tracks(state: State) -> State:
     # If a track's level is the field's, then no stretch is bad for its level either.
     plain = _faults(climbed(replace(task, tracks=None), np.zeros_like(state.outliers)))
     return state if offsets.predict_better(state, plain) else plain
+
+
+def _solved(state: State, hypotheses: list[Hypothesis]) -> Process:
+    """Once more, if the residuals of a series show lines that are too faint for a patch."""
+    points, model = state.points, hypotheses[0].model
+    scaling = state.task.survey.density, state.offset, state.scale
+    field = Process(points, hypotheses, *scaling)
+    if isinstance(field.solved, Mosaic) and (
+        lines := faint_lines(points, field.solved.residuals, 1 / model.noise_of(points))
+    ):
+        return Process(
+            points, [Hypothesis(replace(model, laws=(*model.laws, *lines)), 1)], *scaling
+        )
+    return field

@@ -1,6 +1,7 @@
 """What the stages hand on: the kept samples, their patches, and the plain law for them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from mlrecon._auto.plane.model.points import Points
 from mlrecon._auto.plane.model.pooling import harmless_side, pooled
 from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._core.arrays import Array
+from mlrecon._auto.plane.solve.censored import uncensored
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey
 
 _SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
+_LIMIT_ROUNDS = 8
 _FEW = 200  # samples. Among more, rough ground is no longer a few readings.
 _WORTH_POOLING = 16  # samples a cell
 _MOST_POOLINGS = 6
@@ -27,13 +30,18 @@ class Task:
     seeks_outliers: bool
     tracks: Array | None = None  # each sample's
     has_offsets: bool = False  # one for each track
+    gains: Floats | None = None  # as in `SurfaceFit`
 
-    @property
+    @cached_property
     def points(self) -> Points:
-        parts = [self.survey.relative_variances]
-        if self.survey.sigma is not None and self.noise is None:
-            parts.append(np.ones(len(self.survey)))
-        return Points(self.survey.positions, self.survey.values, np.array(parts), self.tracks)
+        """All samples, less what the companions explain."""
+        own, parts = self.survey, [self.survey.relative_variances]
+        if own.sigma is not None and self.noise is None:
+            parts.append(np.ones(len(own)))
+        points = Points(
+            own.positions, own.values, np.array(parts), self.tracks, None, own.sides, own.columns
+        )
+        return points if self.gains is None else points.less(self.gains[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +51,8 @@ class State:
     points: Points  # the others, less `offset` and over `scale`
     offset: float
     scale: float
-    scales: Scales
+    patches: Scales
+    scales: Scales  # the same, with stand-ins for censored samples
     fit: Scored
     coarse: list[tuple[Scored, Scales]]  # the levels on the way to it
 
@@ -59,7 +68,9 @@ class State:
 def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
     """One law and the noise, learned without these outliers; from the `last`, if that is near."""
     kept = task.points[~outliers] if outliers.any() else task.points
-    offset, scale = float(kept.values.mean()), float(kept.values.std())
+    offset, scale = float(kept.values.mean()), float(task.survey.values[~outliers].std())
+    if kept.sides is not None:  # about the spread that the limits hide
+        scale /= max(float(np.mean(kept.sides == 0)), 1e-3) ** 0.7
     if last is not None and scale > _SAME_SCALE * last.scale:
         offset, scale, model, coarse = last.offset, last.scale, last.fit.model, last.coarse
     else:
@@ -67,12 +78,31 @@ def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
         model, coarse = Model.first(*given), []
         model = model.with_tracks() if task.has_offsets else model
     points = replace(kept, values=(kept.values - offset) / scale)
-    scales = patches_by_scale(points, len(points))
-    model = replace(model, elongation_spread=_elongation_spread(scales))
+    patches = patches_by_scale(points, len(points))
+    model = replace(model, elongation_spread=_elongation_spread(patches))
     if not coarse:
-        coarse = coarse_levels(model, scales)
+        coarse = coarse_levels(model, _measured(model, patches))
         model = coarse[-1][0].model
-    return State(task, outliers, points, offset, scale, scales, refined(model, scales), coarse)
+    return State(task, outliers, points, offset, scale, *_learned(model, patches), coarse)
+
+
+def relearned(state: State, patches: Scales) -> State:
+    patches, scales, fit = _learned(state.fit.model, patches)
+    return replace(state, patches=patches, scales=scales, fit=fit)
+
+
+def _learned(model: Model, patches: Scales) -> tuple[Scales, Scales, Scored]:
+    """In turn: the censored samples' stand-ins under the law, and the law under them."""
+    for _ in range(1 if patches[0][0].sides is None else _LIMIT_ROUNDS):
+        fit = refined(model, scales := _measured(model, patches))
+        model = fit.model
+        if fit.solves == 1:
+            break
+    return patches, scales, fit
+
+
+def _measured(model: Model, patches: Scales) -> Scales:
+    return [[uncensored(model, patch) for patch in each] for each in patches]
 
 
 def _elongation_spread(scales: Scales) -> float:
@@ -82,20 +112,19 @@ def _elongation_spread(scales: Scales) -> float:
     counts this as if every sample had said so, and the map would get a streak.
     """
     squares = np.diff(beside_neighbours(scales[0]), axis=0)[0] ** 2
-    return min(np.sqrt(max(len(squares) / _FEW, 1)) / max(dispersion_of(squares), 1), 1)
+    return min(np.sqrt(max(len(squares) / _FEW, 1)) / max(dispersion_of(squares), 1) / 2, 1)
 
 
 def on_means(state: State) -> State:
     """The law, learned on means over cells too, where the noise hides the signal from a patch."""
-    points, scales, density = state.points, state.scales, state.task.survey.density
+    points, scales, density = state.points, state.patches, state.task.survey.density
     if len(scales[0]) < 4 or density * harmless_side(state.resolution) ** 2 < _WORTH_POOLING:
         return state
     # The first law may have missed the signal, so the cells start small and grow fourfold.
     side = np.sqrt(_WORTH_POOLING / density) / 2
     for _ in range(_MOST_POOLINGS):
         means = replace(pooled(points, state.resolution, side, len(points)), blur=None)
-        finer = [scales[0], *patches_by_scale(means, len(points))]
-        state = replace(state, scales=finer, fit=refined(state.fit.model, finer))
+        state = relearned(state, [scales[0], *patches_by_scale(means, len(points))])
         side *= 4
         if side > harmless_side(state.resolution) / 2:
             break

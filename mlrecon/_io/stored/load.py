@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._core.result import Reconstruction
+from mlrecon._core.surface import NamedMap
 from mlrecon._io.stored.results import StoredSeries, open_result
 
 _LISTED = 8
@@ -15,9 +16,14 @@ def load_series(
     path: str | os.PathLike[str],
     name: str | None,
     group: str | int | Mapping[str, str | int] | None,
-) -> tuple[Reconstruction, Axis, str, float | None]:
-    """The one series of this name and group: its fit, axis and name, and any given period."""
+) -> tuple[Reconstruction, Axis, str, float | None] | NamedMap:
+    """A map; or the one series of this name and group: its fit, axis, name and any given period."""
     with open_result(path) as stored:
+        if not stored.series:
+            named = stored.read_map()
+            if group is not None or name not in (None, named.names[2]):
+                raise InputError(f"{stored.source} holds one map. Leave out name= and group=.")
+            return named
         chosen = [each for each in stored.series if name in (None, each.name) and _in(each, group)]
         if len(chosen) == 1:
             period = (stored.log or {}).get("options", {}).get("period")

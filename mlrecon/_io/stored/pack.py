@@ -21,14 +21,14 @@ from mlrecon._io.stored.curves import pack_curve, unpack_curve
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
 from mlrecon._io.write.table import StoredFit
 
-_SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
+SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
 _CURVE = "curve_"
 
 
 def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     signal = signal_of(result)
     samples, fit = signal.samples, signal.fit
-    transform = next(name for name, kind in _SCALES.items() if type(signal.scale) is kind)
+    transform = next(name for name, kind in SCALES.items() if type(signal.scale) is kind)
     coefficients, basis = fit.curve.expansion(samples)
     origin = in_coarsest_unit(samples.clock.origin, allow_days=False)
     basis["origin"] = (
@@ -96,7 +96,7 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         noise=facts["noise"],
         bandwidth=facts["bandwidth"],
         period=entry.get("period") and entry["period"] / clock.span,
-        outliers=_mask(parts.get("outliers"), count),
+        outliers=mask_from(parts.get("outliers"), count),
         jumps=tuple(
             FittedJump(position=position, gap=(start, end), size=np.array(size), std=std)
             for position, start, end, size, std in facts["jumps"]
@@ -107,12 +107,12 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         ),
         **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason", "warnings")},
     )
-    signal = Signal(samples, fit, _SCALES[transform.pop("kind")](**transform), facts["has_samples"])
+    signal = Signal(samples, fit, SCALES[transform.pop("kind")](**transform), facts["has_samples"])
     first, last = map(_time, facts["axis"]["ends"])
     axis = Axis(
         facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"], facts["axis"].get("unit")
     )
-    return from_entry(entry, signal, _mask(parts.get("outlier_rows"), facts["rows"])), axis
+    return from_entry(entry, signal, mask_from(parts.get("outlier_rows"), facts["rows"])), axis
 
 
 def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Reconstruction:
@@ -122,7 +122,7 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
         **{key: entry[key] for key in plain},
         warnings=tuple(entry["warnings"]),
         notes=tuple(entry.get("notes", ())),
-        levels=tuple(map(_level, entry["levels"])),
+        levels=tuple(map(level_from, entry["levels"])),
         outliers=outliers,
         jumps=jumps_of(signal),
         offsets=offsets_of(signal),
@@ -133,7 +133,7 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
     )
 
 
-def _level(row: dict[str, Any]) -> Level:
+def level_from(row: dict[str, Any]) -> Level:
     """In the log, null stands for infinity too."""
     known = {field.name: row[field.name] for field in fields(Level)}
     bounds = known.pop("frame_bounds")
@@ -141,7 +141,7 @@ def _level(row: dict[str, Any]) -> Level:
     return Level(**known, frame_bounds=bounds and tuple(bounds))
 
 
-def _mask(indices: Array | None, count: int) -> Array:
+def mask_from(indices: Array | None, count: int) -> Array:
     mask = np.zeros(count, bool)
     if indices is not None:
         mask[indices] = True

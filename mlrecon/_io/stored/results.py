@@ -17,6 +17,7 @@ from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.result import Reconstruction, signal_of
+from mlrecon._core.surface import NamedMap, layout_of
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients
@@ -39,7 +40,16 @@ class ResultFile:
     reader: BoundedReader
     source: str
     log: dict[str, Any] | None
-    series: list[StoredSeries]
+    series: list[StoredSeries]  # none in a map
+
+    def read_map(self) -> NamedMap:
+        from mlrecon._io.stored.maps import restored_map
+
+        with _explaining_damage(self.source):
+            group = self.reader.file[PARTS]
+            named = restored_map({name: self.reader.whole(group[name]) for name in group})
+            named.surface(*layout_of(named.surface).chart.centre)  # parts that do not fit show here
+        return named
 
     def read(self, series: StoredSeries) -> tuple[Reconstruction, Axis]:
         with _explaining_damage(self.source):
@@ -65,7 +75,7 @@ def open_result(path: str | os.PathLike[str]) -> Iterator[ResultFile]:
             reader = BoundedReader(file, source)
             _check_format(file, source)
             log = json.loads(reader.whole(file["log"])) if "log" in file else None
-            series = _series(file)
+            series = [] if _is_map(file) else _series(file)
         yield ResultFile(reader, source, log, series)
 
 
@@ -88,6 +98,10 @@ def _open(path: str | os.PathLike[str], source: str) -> h5py.File:
         raise InputError(f"{source} is damaged: {error}. {_MAKE_ONE}") from None
 
 
+def _is_map(file: h5py.File) -> bool:
+    return isinstance(file.get(f"{PARTS}/facts"), h5py.Dataset)
+
+
 def _check_format(file: h5py.File, source: str) -> None:
     version = file.attrs.get("format_version")
     if isinstance(version, np.integer) and version > FORMAT_VERSION:
@@ -95,9 +109,11 @@ def _check_format(file: h5py.File, source: str) -> None:
             f"{source} has format {version}, which is newer than the {FORMAT_VERSION} that this "
             "mlrecon reads. Install a later release."
         )
+    if _is_map(file):
+        return
     if version is not None and "Conventions" in file.attrs:
         raise InputError(
-            f"{source} is a map, which holds no fit. Run mlrecon surface again with the new grid."
+            f"{source} is a map without its fit. Write one with: mlrecon surface INPUT -o MAP.h5"
         )
     if not isinstance(version, np.integer) or not isinstance(file.get("coefficients"), h5py.Group):
         raise InputError(

@@ -4,14 +4,14 @@ The grid is HDF5 with dimension scales, which is also a NetCDF-4 file.
 """
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._io.write.formats import table_format
@@ -21,6 +21,16 @@ from mlrecon._version import __version__
 
 _BLOCK = 1 << 20  # points
 _DEGREES = (("longitude", "degrees_east"), ("latitude", "degrees_north"))
+# Tables do not name their datum. This is GPS's, and most others lie within 200 m of it.
+_WGS84: dict[str, str | Floats] = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": np.array([6378137.0]),
+    "inverse_flattening": np.array([298.257223563]),
+    "crs_wkt": (
+        'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
+    ),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,7 +40,8 @@ class Map:
     y: Floats
     regular: bool  # x and y are a grid's axes, and no list of positions
     geographic: bool
-    layers: Callable[[Floats, Floats], Floats]  # for x and y, which broadcast
+    layers: Callable[..., Floats]  # for x and y, which broadcast, and any companions there
+    using: Mapping[str, Floats]  # the companions at listed positions
     whole: Floats | None = None  # the layers of a regular grid, if they are known
 
     def blocks(self) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -39,7 +50,8 @@ class Map:
         for first in range(0, len(self.y), size):
             rows = slice(first, first + size)
             x, y = (self.x, self.y[rows, None]) if self.regular else (self.x[rows], self.y[rows])
-            yield x, y, self.layers(x, y) if self.whole is None else self.whole[:, rows]
+            using = {name: column[rows] for name, column in self.using.items()}
+            yield x, y, self.layers(x, y, using) if self.whole is None else self.whole[:, rows]
 
     def drawable(self) -> "Map":
         """A grid of moderate size is computed once, for the picture and the file."""
@@ -72,7 +84,7 @@ def write_grid(grid: Map, log: str | None, stream: BinaryIO) -> None:
         write_grid(grid, log, memory := io.BytesIO())
         stream.write(memory.getbuffer())
         return
-    names = grid.table().names(_variable_name, reserved=["log"])
+    names = grid.table().names(_variable_name, reserved=["log", "crs", "mlrecon"])
     with h5py.File(stream, "w", track_order=True) as file:
         _label(file, Conventions="CF-1.8", source=f"mlrecon {__version__}")
         file.attrs["format_version"] = FORMAT_VERSION
@@ -91,8 +103,28 @@ def write_grid(grid: Map, log: str | None, stream: BinaryIO) -> None:
             _label(file[name], long_name=printable(column.name))
         if len(layers) > 1:
             _label(layers[0], ancillary_variables=names[3])
+        if grid.geographic:
+            _label(file.create_dataset("crs", data=np.int32(0)), **_WGS84)
+            for layer in layers:
+                _label(layer, grid_mapping="crs", coordinates="crs")
         if log is not None:
             file["log"] = log
+
+
+def write_with_fit(
+    write: Callable[[BinaryIO], object], fit: Mapping[str, Array | str], stream: BinaryIO
+) -> None:
+    """The HDF5 file that `write` makes, and in it the group that `mlrecon.load` reads."""
+    import h5py
+
+    from mlrecon._io.write.hdf5 import PARTS
+
+    target = stream if stream.readable() else io.BytesIO()
+    write(target)
+    with h5py.File(target, "r+") as file:
+        file.create_group(PARTS).update(fit)
+    if isinstance(target, io.BytesIO) and target is not stream:
+        stream.write(target.getbuffer())
 
 
 def _fill(layers: Sequence[Any], grid: Map) -> None:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from mlrecon._core.arrays import Floats
-from mlrecon._core.surface import Surface, survey_of
+from mlrecon._core.scales import LogScale
+from mlrecon._core.surface import Surface, layout_of, reading_of
 from mlrecon._io.write.grid import Map
 from mlrecon._io.write.panels import ACCENT, draw_levels, drawing, short
 
@@ -41,15 +42,16 @@ def write_map_plot(grid: Map, surface: Surface, file_format: str, stream: Binary
 
 def draw_surface(axes: Axes, surface: Surface, names: Sequence[str]) -> None:
     """The map over its samples' region. `names` are those of x, y and the values."""
-    x, y = (np.linspace(low, high, _PIXELS) for low, high in survey_of(surface).chart.bounds)
+    x, y = (np.linspace(low, high, _PIXELS) for low, high in layout_of(surface).chart.bounds)
     _draw_map(axes, surface, x, y, surface(x, y[:, None]), list(map(short, names)))
 
 
 def _draw_map(
     axes: Axes, surface: Surface, x: Floats, y: Floats, values: Floats, names: list[str]
 ) -> None:
-    _draw_layer(axes, x, y, values, names[2], cmap="viridis")
-    _draw_contours(axes, x, y, values)
+    logs = isinstance(reading_of(surface).transform, LogScale) and (values > 0).any()
+    _draw_layer(axes, x, y, values, names[2], cmap="viridis", norm="log" if logs else None)
+    _draw_contours(axes, x, y, np.log(values.clip(1e-300)) if logs else values)
     _draw_samples(axes, surface, x)
     _frame(axes, surface, x, y, names)
 
@@ -62,14 +64,14 @@ def _frame(axes: Axes, surface: Surface, x: Floats, y: Floats, names: list[str])
 
 def _aspect(surface: Surface, x: Floats, y: Floats) -> float | None:
     """That which draws the map to scale; None if it would be too long."""
-    aspect = 1 / survey_of(surface).chart.aspect
+    aspect = 1 / layout_of(surface).chart.aspect
     return aspect if 1 / _MOST_STRETCH < aspect * np.ptp(y) / np.ptp(x) < _MOST_STRETCH else None
 
 
 def _raster(grid: Map, surface: Surface) -> tuple[Floats, Floats, Floats]:
     if grid.whole is not None and min(len(grid.x), len(grid.y)) >= _FEWEST_PIXELS:
         return grid.x, grid.y, grid.whole
-    bounds = [grid.x[[0, -1]], grid.y[[0, -1]]] if grid.regular else survey_of(surface).chart.bounds
+    bounds = [grid.x[[0, -1]], grid.y[[0, -1]]] if grid.regular else layout_of(surface).chart.bounds
     x, y = (np.linspace(low, high, _PIXELS) for low, high in bounds)
     return x, y, grid.layers(x, y[:, None])
 
@@ -98,10 +100,9 @@ def _draw_contours(axes: Axes, x: Floats, y: Floats, values: Floats) -> None:
 
 
 def _draw_samples(axes: Axes, surface: Surface, x: Floats) -> None:
-    survey = survey_of(surface)
-    coordinates = survey.chart.coordinates(survey.positions)
-    coordinates[0] += x.mean() - survey.chart.unwrapped(x).mean()
-    outliers = surface.outliers[survey.rows]
+    layout = layout_of(surface)
+    coordinates, outliers = layout.chart.coordinates(layout.positions), layout.aside
+    coordinates[0] += x.mean() - layout.chart.unwrapped(x).mean()
     kept = np.flatnonzero(~outliers)
     shown = np.random.default_rng(0).permutation(kept)[:_MOST_DOTS]
     label = f"{len(shown):,} of " * (len(shown) < len(kept)) + f"{len(kept):,} samples"

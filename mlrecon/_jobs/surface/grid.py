@@ -25,6 +25,7 @@ class MapOptions:
     at: str | None = None
     region: str | None = None
     max_distance: float | None = None
+    hull: bool = False
 
     def __post_init__(self) -> None:
         given = [

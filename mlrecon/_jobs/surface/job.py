@@ -1,4 +1,4 @@
-"""What map to make, as plain data."""
+"""What map to make and where to write it, as plain data."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -13,22 +13,17 @@ from mlrecon._jobs.surface.grid import MapOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurfaceJob:
+class MapJob:
+    """To write a map, whether `source` holds its samples or its fit."""
+
     source: str
-    x: str | None
-    y: str | None
-    geographic: bool | None  # None leaves it to the columns' names
-    selection: Selection
-    options: SurfaceOptions
     grid: MapOptions
     output: str
-    log: str | None
-    keep_log: bool  # False keeps it out of a grid file too
-    plot: str | None
+    log: str | None = None
+    keep_log: bool = True  # False keeps it out of a grid file too
+    plot: str | None = None
 
     def __post_init__(self) -> None:
-        if len(self.selection.values) > 1 or len(self.selection.sigmas) > 1:
-            raise OptionError("a map has one --value and one --sigma. Run once for each.")
         if self.source == self.grid.at == "-":
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
         if map_format(self.output) == "nc" and self.grid.at is not None:
@@ -47,6 +42,22 @@ class SurfaceJob:
     def outputs(self) -> dict[str, str]:
         paths = {"the result": self.output, "the log": self.log, "the plot": self.plot}
         return {role: path for role, path in paths.items() if path is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceJob(MapJob):
+    x: str | None
+    y: str | None
+    geographic: bool | None  # None leaves it to the columns' names
+    selection: Selection
+    options: SurfaceOptions
+
+    def __post_init__(self) -> None:
+        if len(self.selection.values) > 1 or len(self.selection.sigmas) > 1:
+            raise OptionError("a map has one --value and one --sigma. Run once for each.")
+        if self.selection.using:
+            self.options.require_auto("--using")
+        super().__post_init__()
 
     @property
     def logged_options(self) -> dict[str, Any]:

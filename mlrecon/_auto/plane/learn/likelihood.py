@@ -37,8 +37,8 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
     It needs the derivatives only as products with one vector, where Fisher's needs a matrix
     product for each.
     """
-
-    freedom = 1e9 if model.noise_is_given else _FREEDOM
+    has_stand_ins = any(patch.sides is not None and patch.blur is not None for patch in patches)
+    freedom = 1e9 if model.noise_is_given or has_stand_ins else _FREEDOM  # those have a fixed scale
 
     def terms(patch: Points) -> tuple[float, Floats, Floats, Floats]:
         gram, derivatives = model.gram_with_derivatives(patch)
@@ -49,12 +49,15 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         traces = derivatives.reshape(len(pulls), -1) @ inverse.ravel()
         whitened, fits = pulls @ whitener.T, pulls @ weights
         energy, count = ((whitener @ patch.values) ** 2).sum(), freedom + len(patch)
+        left_out = weights**2 / [inverse.diagonal() ** 2, inverse.diagonal()]
+        if has_stand_ins and patch.sides is not None:
+            left_out = np.where(patch.sides, [[0], [1]], left_out)
         trust = count / (freedom + energy)
         return (
             count * np.log1p(energy / freedom) / 2 - np.log(whitener.diagonal()).sum(),
             (trust * fits - traces) / 2,
             trust * (whitened @ whitened.T - trust * np.outer(fits, fits) / count) / 2,
-            weights**2 / [inverse.diagonal() ** 2, inverse.diagonal()],
+            left_out,
         )
 
     costs, gradients, informations, left_out = zip(*map_on_threads(terms, patches), strict=True)

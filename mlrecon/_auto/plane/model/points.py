@@ -1,6 +1,6 @@
 """Measurements in a plane: single samples, or the means of those that share a cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlrecon._core.arrays import Array, Floats
 
@@ -14,18 +14,20 @@ class Points:
     noise_parts: Floats
     tracks: Array | None = None  # the line or ship track that each was measured on
     blur: Floats | None = None  # the variance of a cell's mean about the signal at its centroid
+    sides: Array | None = None  # -1 or 1 where the value is only a limit
+    columns: Floats | None = None  # (companions, count)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Array | slice) -> "Points":
-        return Points(
-            self.positions[:, rows],
-            self.values[rows],
-            self.noise_parts[:, rows],
-            None if self.tracks is None else self.tracks[rows],
-            None if self.blur is None else self.blur[rows],
-        )
+        return Points(**{key: own[..., rows] for key, own in vars(self).items() if own is not None})
+
+    def less(self, gains: Floats) -> "Points":
+        """Without so much of each companion."""
+        if self.columns is None:
+            return self
+        return replace(self, values=self.values - gains @ self.columns)
 
 
 def squared_distances(left: Floats, right: Floats) -> Floats:

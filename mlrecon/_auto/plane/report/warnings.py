@@ -11,6 +11,7 @@ from mlrecon._auto.plane.solve.window import Window
 from mlrecon._auto.plane.stages.offsets import show_at_crossings
 from mlrecon._auto.plane.stages.validation import FEWEST_SAMPLES
 from mlrecon._auto.plane.state import State
+from mlrecon._core.fit import Validation
 from mlrecon._core.options import Options
 
 _DISAGREEMENT = 2  # between standard deviations
@@ -20,10 +21,13 @@ _SPIKY, _FLAT = 3, 0.1  # a dispersion; of the values' spread
 _LARGE_OFFSETS = 0.1  # of the values' variance
 
 
-def fit_warnings(state: State, model: Model, options: Options) -> tuple[str, ...]:
+def fit_warnings(
+    state: State, model: Model, validation: Validation | None, options: Options
+) -> tuple[str, ...]:
     survey, warnings, error = state.task.survey, [], prediction_error(state.fit, state.scales)
-    no_skill = error > _NO_SKILL - 4 / len(survey) and len(survey) < 10_000
-    no_skill &= options.noise is None
+    missed = validation.error / survey.values[~state.outliers].std() if validation else 0
+    no_skill = max(error, missed) > _NO_SKILL - 4 / len(survey)
+    no_skill &= len(survey) < 10_000 and options.noise is None
     if (count := int(state.outliers.sum())) and options.outliers == "auto":
         subject = (
             "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
@@ -68,14 +72,15 @@ def fit_warnings(state: State, model: Model, options: Options) -> tuple[str, ...
 
 
 def _is_flat(state: State, model: Model) -> bool:
-    widest = state.scales[-1][0]
+    widest = state.patches[-1][0]
     return bool(Window(model, widest).posterior(widest.positions)[0].std() < _FLAT)
 
 
 def _are_alike(state: State) -> bool:
     """Whether neighbours are. It goes by ranks, since a few storms decide any sum of squares."""
-    ordered = np.sort(np.concatenate([patch.values for patch in state.scales[0]]))
+    patches = state.patches[0]
+    ordered = np.sort(np.concatenate([patch.values for patch in patches]))
     ranks = np.arange(len(ordered), dtype=float)
-    ranked = [replace(own, values=np.interp(own.values, ordered, ranks)) for own in state.scales[0]]
+    ranked = [replace(own, values=np.interp(own.values, ordered, ranks)) for own in patches]
     own, beside = (row - row.mean() for row in beside_neighbours(ranked))
     return bool(own @ beside > _ALIKE * np.sqrt((own @ own) * (beside @ beside) / len(own)))

@@ -15,7 +15,6 @@ from mlrecon._auto.plane.solve.series import Series, Sums, climb, period_for
 from mlrecon._auto.plane.solve.tiles import MOST_EXACT, Tiles
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import Level
-from mlrecon._core.surface import Field
 
 _FEWEST_FOR_SERIES = 20_000  # samples
 _FEW_COEFFICIENTS, _MOST_COEFFICIENTS = 40_000, 2_000_000
@@ -48,7 +47,7 @@ class Mosaic:
 
 def posterior(
     points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution
-) -> tuple[Field, str, Sequence[Level]]:
+) -> tuple["Tiles | Mosaic", str, Sequence[Level]]:
     """The map, the name of its route, and the levels that the route climbed, if it has any."""
     if len(points) <= MOST_EXACT:
         return Tiles(hypotheses, points, resolution.shape), "exact", ()
@@ -69,7 +68,7 @@ def _mosaic(
     points: Points, hypotheses: Sequence[Hypothesis], resolution: Resolution
 ) -> Mosaic | None:
     model = resolution.model
-    if len(points) < _FEWEST_FOR_SERIES or model.has_tracks:
+    if len(points) < _FEWEST_FOR_SERIES or model.has_tracks or points.sides is not None:
         return None
     weights = model.noise / model.noise_of(points)
     coverage = Coverage(points.positions, weights, resolution.bandwidth)

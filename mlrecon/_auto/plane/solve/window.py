@@ -6,6 +6,7 @@ import numpy as np
 
 from mlrecon._auto.plane.model.points import Points, squared_distances
 from mlrecon._auto.plane.model.process import Hypothesis, Model
+from mlrecon._auto.plane.solve.censored import uncensored
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
 
@@ -16,6 +17,7 @@ _PRIOR_NEIGHBOURS = 2  # as many again vouch for the survey's average
 
 class Window:
     def __init__(self, model: Model, points: Points) -> None:
+        points = uncensored(model, points)
         self._model, self._positions, self._tracks = model, points.positions, points.tracks
         self._whitener = inverse_factor(model.gram(points))
         self._weights = self._whitener.T @ (self._whitener @ points.values)

@@ -51,7 +51,7 @@ class _Judge:
         scores = scores[varied] if varied.sum() >= _NEIGHBOURS else scores
         self._centre += (shift := float(np.median(scores)))
         sizes = np.quantile(np.abs(scores - shift), [0.5, 0.95]) / [0.6745, 1.96]
-        middle, tail = np.maximum(sizes, _LEAST_SCALE)
+        middle, tail = np.maximum(sizes, _LEAST_SCALE if self.points.sides is None else 1)
         return float(middle), max(float(tail / middle), 1)
 
 

@@ -19,7 +19,7 @@ _FOLDS, _WITHHELD = 6, 300  # a sixth at a time, until there are so many
 
 def validation_of(state: State, resolution: Resolution) -> Validation | None:
     """In the survey's unit. The spectrum has seen the withheld samples, but the solve has not."""
-    patches, model = state.scales[0], resolution.model
+    patches, model = state.patches[0], resolution.model
     if (count := sum(map(len, patches))) < FEWEST_SAMPLES:
         return None
 
@@ -31,6 +31,7 @@ def validation_of(state: State, resolution: Resolution) -> Validation | None:
             means, variances = window.posterior(hidden.positions, hidden.tracks)
             variances *= window.liveliness(hidden.positions, resolution.shape)
             misses = np.array([means, _on_triangles(seen, hidden.positions)]) - hidden.values
+            misses = misses.clip(*_room(state, hidden))
             yield np.vstack([misses**2, variances + model.noise_of(hidden)])
 
     squares, of_lines, variances = np.hstack([each for patch in patches for each in trials(patch)])
@@ -39,6 +40,15 @@ def validation_of(state: State, resolution: Resolution) -> Validation | None:
         error_of_lines=float(np.sqrt(of_lines.mean())),
         coverage=float(np.mean(squares <= BAND_WIDTH**2 * variances)),
     ).scaled(state.scale)
+
+
+def _room(state: State, points: Points) -> Floats:
+    """How far each value lies from the lower and from the upper limit, where the map is clipped."""
+    task = state.task
+    values = (
+        points.values if task.gains is None else points.less(-task.gains[0] / state.scale).values
+    )
+    return (task.survey.limits[:, None] - state.offset) / state.scale - values
 
 
 def _on_triangles(points: Points, positions: Floats) -> Floats:

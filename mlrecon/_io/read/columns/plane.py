@@ -19,6 +19,7 @@ class PlaneChoice(NamedTuple):
     sigma: Column | None
     conditions: list[Condition]
     notes: list[str]
+    using: list[Column]
 
 
 def choose_plane(table: Table, selection: Selection, x: str | None, y: str | None) -> PlaneChoice:
@@ -31,10 +32,17 @@ def choose_plane(table: Table, selection: Selection, x: str | None, y: str | Non
         raise OptionError(f"two of {', '.join(given)} name the same column.")
     for flag, column in given.items():
         require_numbers(table, column, flag)
+    using = list(dict.fromkeys(find_column(table, text, "--using") for text in selection.using))
+    for column in using:
+        require_numbers(table, column, "--using")
+        for flag in (flag for flag, own in given.items() if own is column):
+            raise OptionError(
+                f"--using and {flag} name the same column. Name another with --using."
+            )
     conditions = [parse_condition(table, text) for text in selection.where]
     for condition in (condition for condition in conditions if condition.column is None):
         raise OptionError(f"--where {condition.text!r} names no column of {table.source}.")
-    taken = {*given.values(), *(test.column for test in conditions if test.picks_one)}
+    taken = {*given.values(), *using, *(test.column for test in conditions if test.picks_one)}
     free = [c for c in table.columns if c.kind == "number" and c not in taken and not c.implied]
     free = [c for c in free if not is_row_index(c, table)] if len(free) > 3 else free
 
@@ -63,7 +71,7 @@ def choose_plane(table: Table, selection: Selection, x: str | None, y: str | Non
             [c for c in table.columns if c not in chosen.values()], chosen["--value"]
         )
     axes = [chosen["--x"], chosen["--y"]]
-    return PlaneChoice(axes, chosen["--value"], given.get("--sigma"), conditions, notes)
+    return PlaneChoice(axes, chosen["--value"], given.get("--sigma"), conditions, notes, using)
 
 
 def _named_axes(free: list[Column], given: dict[str, Column]) -> dict[str, Column]:
