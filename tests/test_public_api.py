@@ -14,7 +14,7 @@ SIGNATURES = {
     "reconstruct": (
         "t y",
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
-        "literal outliers jumps offset using transform time_transform",
+        "literal outliers jumps offset using transform time_transform censored bounds monotone",
     ),
     "reconstruct_surface": (
         "x y values",
@@ -65,7 +65,7 @@ def test_the_arguments(name):
 
 def test_the_results_attributes(result):
     own = "space std spectrum mean mean_std notes outliers jumps offsets validation save plot"
-    own += " using period"
+    own += " using period draw"
     assert public(result) == {*OUTCOME.split(), *own.split()}
     assert public(result.levels[0]) == set(LEVEL.split())
     solution = mlrecon.solve_moments(np.eye(3), [1.0, 2.0, 3.0], noise=0.01)

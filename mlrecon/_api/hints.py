@@ -1,4 +1,4 @@
-"""Signs that the samples want a transform, or the method `hold`. Each hint names the flag.
+"""Signs that the samples want a transform, a limit, a direction or `hold`. Each names the flag.
 
 A hint is a warning only where the fit is wrong without it, as it is for a power law. All look
 first at a few thousand samples, so that a record that needs none pays next to nothing.
@@ -25,6 +25,8 @@ _MANY_ZEROS = 0.05
 _FEW_REPEATS = 0.2  # of those that chance would give; a smooth signal has more than chance
 # Either will do: so many repeats by chance, with gaps that scatter by this share of their mean.
 _EVIDENCE = ((5, 0.5), (1.5, 1.0))
+_PILE, _FEWEST_PILED, _OVER_THE_NEXT = 0.03, 5, 3  # a share of the samples; samples; a factor
+_NOTICED = 1e-3  # of the values' range
 _WRONG_MEAN = 0.5  # standard deviations of the values
 
 
@@ -71,6 +73,58 @@ def held_hints(signal: Signal) -> list[Hint]:
         "until the next row, give --method hold."
     )
     return [Hint(text, is_warning=wrong)]
+
+
+def known_hints(signal: Signal, options: Options) -> list[Hint]:
+    """Values that pile up at an end which the curve passes; samples that keep one direction."""
+    samples = signal.samples
+    is_real = len(samples.values) == 1 and options.transform not in TURNS
+    if len(samples) < _FEWEST or not (samples.scale and is_real) or options.chosen_method != "auto":
+        return []
+    kept = slice(None) if signal.fit.outliers is None else ~signal.fit.outliers
+    rows = np.arange(len(samples))[kept]
+    some = rows[:: len(rows) // _SOME + 1]
+    if samples.sides is not None:
+        some = some[samples.sides[some] == 0]
+    values = _levels(signal, some)
+    piles = [side for side in (-1, 1) if len(values) and _is_piled(side * values)]
+    steps = np.diff(values)
+    direction = int((steps >= 0).all()) - int((steps <= 0).all())
+    if not (piles or direction):
+        return []
+    ranks = np.arange(0, len(some) - 1, 0.25)
+    curve = signal.level(np.interp(ranks, np.arange(len(some)), samples.positions[some]))[0]
+    noticed, hints = _NOTICED * np.ptp(values), []
+    for side in piles:
+        end = side * (side * values).max()
+        if (side * (curve - end)).max() > noticed and options.transform != "sqrt":
+            shown = end if abs(end) > _ROUNDING * 100 * np.ptp(values) else 0.0
+            limit = f"{signal.scale.restore(np.array(shown)).item():.12g}"
+            flag, word = ("--min", "below") if side < 0 else ("--max", "above")
+            hints.append(
+                Hint(
+                    f"{np.mean(values == end):.0%} of the values are {limit} and none is {word}, "
+                    f"but the curve passes it. If the signal cannot, add {flag} {limit}."
+                )
+            )
+    rising = direction * curve
+    turns_back = (np.maximum.accumulate(rising) - rising).max() > noticed
+    if turns_back and (direction * np.diff(samples.values[0, rows]) >= 0).all():
+        turn, word = ("fall", "increasing") if direction > 0 else ("rise", "decreasing")
+        hints.append(
+            Hint(
+                f"the samples never {turn}, but the curve does in places. If the signal cannot, "
+                f"add --monotone {word}."
+            )
+        )
+    return hints
+
+
+def _is_piled(values: Floats) -> bool:
+    """Whether the highest value is common, and far more so than the next ones."""
+    counts = np.unique(values, return_counts=True)[1]
+    least = max(_PILE * len(values), _FEWEST_PILED, _OVER_THE_NEXT * counts[-4:-1].max(initial=0))
+    return len(counts) > _FEWEST and bool(counts[-1] >= least)
 
 
 def transform_hints(signal: Signal, options: Options) -> list[Hint]:

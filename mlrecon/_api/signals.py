@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from mlrecon._api.angles import angle_warnings
-from mlrecon._api.hints import Hint, held_hints, transform_hints
+from mlrecon._api.bounds import bound_warnings
+from mlrecon._api.hints import Hint, held_hints, known_hints, transform_hints
+from mlrecon._api.monotone import made_monotone
 from mlrecon._api.roots import drops_events, unbiased_scale
 from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto
@@ -49,6 +51,11 @@ def reconstruct_samples(
         signal = replace(signal, scale=unbiased_scale(signal))
     if isinstance(signal.scale, AngleScale):
         warnings += angle_warnings(signal, signal.scale)
+    signal = replace(signal, bounds=options.bounds)
+    warnings += bound_warnings(signal)
+    if options.monotone:
+        signal, contradictions = made_monotone(signal, options.monotone)
+        warnings += contradictions
     hints = _hints(signal, options)
     return Reconstruction(
         method=options.chosen_method,
@@ -82,4 +89,4 @@ def _hints(signal: Signal, options: Options) -> list[Hint]:
         return [Hint("the first row's amount is in no step, since no row tells when it began.")]
     if options.plain:
         return []
-    return held_hints(signal) or transform_hints(signal, options)
+    return held_hints(signal) or [*transform_hints(signal, options), *known_hints(signal, options)]

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._api.angles import angle_scale, unwrapped
+from mlrecon._api.bounds import censored_at_limits
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock, as_times
+from mlrecon._core.constraints import UNBOUNDED
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, standardised
@@ -52,7 +54,12 @@ class Levels(NamedTuple):
 
 def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transformed:
     noise = options.noise_in(samples.scale)
+    is_known = samples.sides is not None or options.monotone or options.bounds != UNBOUNDED
+    if is_known:
+        _check_known(samples, options)
     if not options.needs_rows:
+        if samples.sides is not None:  # refused if all are censored
+            censored_at_limits(samples.values[0], samples.sides, options)
         return Transformed(samples, Scale(), noise, 1.0)
     assert rows
     order = np.arange(len(samples)) if samples.rows is None else samples.rows
@@ -73,18 +80,35 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
             )
         refuse(times <= 0, times, "time", f"--time-transform log needs times above zero. {_DROP}")
         samples = _on_log_axis(samples, times)
+    values = np.asarray(rows.values)[order]
+    if is_known:
+        values, sides = censored_at_limits(values.astype(float), samples.sides, options)
+        samples = replace(samples, sides=sides)
     if not options.transform:
         if options.plain:
-            samples = _with_all_digits(samples, np.asarray(rows.values)[order])
+            samples = _with_all_digits(samples, values)
+        elif is_known:
+            errors = None if samples.sigma is None else samples.sigma * (samples.scale or 1.0)
+            samples = _revalued(samples, values, errors)
         return Transformed(samples, Scale(), noise, 1.0)
     if len(samples.values) == 2:
         raise OptionError(f"--transform {options.transform} does not apply to complex values.")
-    values = np.asarray(rows.values)[order].astype(float)
+    values = values.astype(float)
     refuse(*forbidden(options.transform, values))
     sigma = None
     if rows.sigma is not None:
         sigma = np.broadcast_to(np.asarray(rows.sigma, float), np.shape(rows.values))[order]
     return _with_levels(samples, values, sigma, options)
+
+
+def _check_known(samples: Samples, options: Options) -> None:
+    if len(samples.values) == 2:
+        raise OptionError(
+            "complex values have no order, so they can have no limit, direction or censored "
+            "sample. Fit their modulus or one part."
+        )
+    if samples.sides is not None and options.transform in TURNS:
+        raise InputError("angles wrap, so none can be censored. Leave such rows out.")
 
 
 _DROP = "Leave such rows out, as with --where."

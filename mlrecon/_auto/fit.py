@@ -11,6 +11,7 @@
     faults     outliers and jumps by one score test; then the climb again, from where it stood
     period     where the samples are still unexplained: harmonics of a far higher frequency
     variance   how the signal's and the noise's variances change along the record
+    censored   a value and a variance in place of each sample of which only the side is known
     blend      the candidate curves, weighed by their errors on withheld samples
 
 docs/auto.md has each stage's equations and its cost.
@@ -29,6 +30,7 @@ from mlrecon._auto.record import GREAT, SLIGHT, Record, Task, fit_record, refit
 from mlrecon._auto.report.result import for_repeated_rows, result_of
 from mlrecon._auto.report.terms import with_companions, with_period
 from mlrecon._auto.stages.blend import Blend, blend_of
+from mlrecon._auto.stages.censored import with_censored
 from mlrecon._auto.stages.companions import Companions, companions_of
 from mlrecon._auto.stages.envelope import envelope_of
 from mlrecon._auto.stages.faults import find_faults, log_likelihood
@@ -75,10 +77,11 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
     record = _faults(record)
     record, period, wave = _period(record)
     record, pilot = _weights(record)
-    if record.task.whole:
-        record, (gains, wave) = revised(record, [gains, wave])
+    if record.task.whole or samples.sides is not None:
+        record, (gains, wave) = revised(with_censored(record), [gains, wave])
         pilot = run_pilot(record)
-    trial = pilot and with_terms(run_trial(record, pilot), record, [gains, wave])
+    trial = pilot and run_trial(record, pilot)
+    trial = trial and with_terms(trial, record, [gains, wave])
     blend = blend_of(trial, record.task.may_use_lines) if trial else Blend()
     envelope = envelope_of(record, trial, blend) if trial and trial.variances.change else None
     for row in record.fit.levels:

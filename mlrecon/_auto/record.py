@@ -46,6 +46,12 @@ class Task:
         return trig_period(self.samples, self.options)
 
     @cached_property
+    def measured(self) -> Samples:
+        """The samples that are not censored."""
+        sides = self.samples.sides
+        return self.samples if sides is None else self.samples.taken(np.flatnonzero(sides == 0))
+
+    @cached_property
     def noise_is_even(self) -> bool:
         """Whether the samples' weights must stay as given: for counts, rain or coarse readings.
 
@@ -57,12 +63,12 @@ class Task:
 
     @cached_property
     def has_a_common_value(self) -> bool:
-        values = some(self.samples.values[0])
+        values = some(self.measured.values[0])
         return bool(np.unique(values, return_counts=True)[1].max() > _ONE_VALUE * len(values))
 
     @cached_property
     def step(self) -> float:
-        return step_size(self.samples)
+        return step_size(self.measured)
 
     @property
     def seeks_outliers(self) -> bool:

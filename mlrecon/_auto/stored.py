@@ -106,6 +106,7 @@ def _band_parts(band: FullBand) -> Parts:
         "column_shadows": errors.shadows,
         "weights": None if observations.is_even else observations.sampling.weights,
         "width": samples.width,
+        "level_variance": band.level_variance or None,
         "warp": band.warp and [band.warp.knee, band.warp.dense_late],
     }
     given = {name: np.asarray(part) for name, part in parts.items() if part is not None}
@@ -152,6 +153,7 @@ def _band_of(parts: Parts) -> FullBand:
             shadows=parts["column_shadows"],
         ),
         envelope=parts["envelope"],
+        level_variance=float(parts.get("level_variance", 0)),
         warp=Warp(float(parts["warp"][0]), bool(parts["warp"][1])) if "warp" in parts else None,
     )
 

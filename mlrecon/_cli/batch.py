@@ -48,6 +48,7 @@ _MOST_SERIES = 8
     ),
     shared.NO_LOG,
     shared.DERIVATIVE,
+    shared.DRAWS,
     flag("--spectrum", None, "Also write each spectrum, in this format.", type=_TABLE_FORMATS),
     flag("--residuals", None, "Also write each sample's fit, in this format.", type=_TABLE_FORMATS),
     flag(

@@ -39,6 +39,7 @@ _OF_A_MAP = ("region", "max_distance", "hull")
     shared.LOG,
     shared.NO_LOG,
     shared.DERIVATIVE,
+    shared.DRAWS,
     shared.SPECTRUM,
     shared.PLOT,
     shared.QUIET,
@@ -99,7 +100,11 @@ def _curves(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[st
     grid, destination = shared.gather(GridOptions, flags), shared.destination_from(flags)
     selection = shared.gather(Selection, flags)
     recipe = Recipe(
-        selection=selection, options=Options(), grid=grid, derivative=flags["derivative"]
+        selection=selection,
+        options=Options(),
+        grid=grid,
+        derivative=flags["derivative"],
+        draws=flags["draws"],
     )
     finished = run_evaluation(
         Job(source=flags["source"], recipe=recipe, destination=destination), stored

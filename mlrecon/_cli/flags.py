@@ -9,6 +9,7 @@ import click
 
 from mlrecon._cli.command import SectionOption
 from mlrecon._core.options import (
+    DIRECTIONS,
     FITTING_METHODS,
     METHODS,
     OUTLIERS,
@@ -164,6 +165,13 @@ method_flags = section(
     flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
     flag("--no-jumps", None, "Look for no jumps. By default auto finds them."),
     flag(
+        "--min", "V", "The signal stays above V. Samples at or below it are censored.", type=float
+    ),
+    flag(
+        "--max", "V", "The signal stays below V. Samples at or above it are censored.", type=float
+    ),
+    flag("--monotone", None, "The curve never turns back.", type=click.Choice(DIRECTIONS)),
+    flag(
         "--transform",
         None,
         "For values that span decades (log), counts and others that reach zero (sqrt), or angles. "
@@ -218,6 +226,13 @@ DERIVATIVE = flag(
     type=int,
     default=0,
 )
+DRAWS = flag(
+    "--draws",
+    "N",
+    "Also write N random curves that the samples allow, as <name>_draw1 and so on.",
+    type=click.IntRange(0, 10_000),
+    default=0,
+)
 SPECTRUM = flag("--spectrum", "FILE", "Also write frequency and power density, in a format of -o.")
 PLOT = flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib.")
 QUIET = flag("-q --quiet", None, "Print only warnings and errors.")
@@ -251,5 +266,6 @@ def recipe_from(flags: dict[str, Any]) -> "Recipe":
         options=gather(Options, flags | {"period": period}),
         grid=gather(GridOptions, flags),
         derivative=flags["derivative"],
+        draws=flags["draws"],
         period_text=flags["period"],
     )

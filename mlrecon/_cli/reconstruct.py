@@ -34,6 +34,7 @@ from mlrecon._jobs.words import counted
     shared.LOG,
     shared.NO_LOG,
     shared.DERIVATIVE,
+    shared.DRAWS,
     shared.SPECTRUM,
     flag("--residuals", "FILE", "Also write each sample with its fit, noise and outlier mark."),
     shared.PLOT,

@@ -23,14 +23,15 @@ def means(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     if isinstance(scale, AngleScale):
         east, north = _mean_vectors(signal, scale, starts, ends)
         return scale.wrap(np.arctan2(north, east)[None] * (scale.turn / (2 * math.pi)))
-    return _over_time(signal, starts, ends, signal.values, len(signal.samples.values))
+    channels = len(signal.samples.values)
+    return signal.within_bounds(_over_time(signal, starts, ends, signal.values, channels))
 
 
 def mean_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     """To first order, a mean's error is a weighted mean of the level's."""
     band, scale, unit = signal.fit.band, signal.scale, signal.samples.scale
     assert band
-    if not signal.transformed:
+    if not (signal.transformed or signal.constrained):
         return np.asarray(np.sqrt(band.mean_variance(starts, ends)) * unit)
     pace = _quadrature(signal, starts, ends, lambda at: _pace(signal, at)[None], 1)[0]
     if isinstance(scale, AngleScale):
@@ -43,6 +44,8 @@ def mean_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
             gain = (cosine * east[intervals] + sine * north[intervals]) / steadiness[intervals]
         else:
             gain = scale.gain(signal.level(positions)[0])
+        if signal.constrained:
+            gain = gain * signal.error_share(positions)
         return np.asarray(gain * _pace(signal, positions) / pace[intervals])
 
     deviation = np.sqrt(band.mean_variance(starts, ends, weight)) * unit

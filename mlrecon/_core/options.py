@@ -16,6 +16,7 @@ TAILS = ("recursive", "exponential", "power")
 OUTLIERS = ("auto", "drop", "keep")
 TRANSFORMS = ("log", "sqrt", "degrees", "radians")
 TIME_TRANSFORMS = ("log",)
+DIRECTIONS = ("increasing", "decreasing")
 
 CHOICES = {
     "method": METHODS,
@@ -25,6 +26,7 @@ CHOICES = {
     "outliers": OUTLIERS,
     "transform": TRANSFORMS,
     "time_transform": TIME_TRANSFORMS,
+    "monotone": DIRECTIONS,
 }
 _ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
 _RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
@@ -58,6 +60,9 @@ class Options:
     transform: str | None = None
     time_transform: str | None = None
     sum: bool = False  # the values are amounts, and the curve is their running total
+    min: float | None = None
+    max: float | None = None
+    monotone: str | None = None
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -76,7 +81,17 @@ class Options:
     @property
     def needs_rows(self) -> bool:
         """Whether the fit takes the values as they came, with all their digits."""
-        return self.plain or bool(self.transforms)
+        return self.plain or bool(self.transforms or self._limits)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """--min and --max, which are infinite where they are not given."""
+        low, high = self.min, self.max
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    @property
+    def _limits(self) -> list[str]:
+        return [_flag(name) for name in ("min", "max") if getattr(self, name) is not None]
 
     def resolved(self) -> Self:
         """The same options with the method and its defaults filled in."""
@@ -163,6 +178,29 @@ class Options:
         if self.noise is not None:
             _parse_noise(self.noise)
 
+    def _check_limits(self) -> None:
+        for flag in self._limits:
+            if not (isinstance(value := getattr(self, flag[2:]), Real) and math.isfinite(value)):
+                raise OptionError(f"{flag} must be a finite number, not {value}.")
+            if self.transform in ("degrees", "radians"):
+                raise OptionError(f"{flag} has no meaning for angles, which wrap. Leave it out.")
+        low, high = self.bounds
+        if low >= high:
+            raise OptionError(
+                f"the lower limit {low:g} of --min must lie below the upper one, {high:g}. "
+                "Swap them."
+            )
+        if self.transform and high <= 0:
+            raise OptionError(f"--max must lie above zero under --transform {self.transform}.")
+        if self.monotone and self.space == "trig":
+            raise OptionError(
+                "--monotone has no meaning in --space trig, whose curves repeat. Leave out one of "
+                "them."
+            )
+        for flag in self._limits + self._given("monotone"):
+            self.require_fit(flag)
+            self.require_auto(flag)
+
     def _check_plain(self) -> None:
         if self.sum and not self.plain:
             raise OptionError(
@@ -181,6 +219,7 @@ class Options:
 
     def _check_combinations(self) -> None:
         self._check_plain()
+        self._check_limits()
         levels = self._given("level", "bandwidth", "max_level")
         if len(levels) > 1:
             raise OptionError(f"{' and '.join(levels)} exclude each other. Give one.")

@@ -77,7 +77,7 @@ class Reconstruction(Outcome):
 
     def std(self, t: ArrayLike, *, derivative: int = 0) -> Floats:
         """The standard error of `self(t)`. Only the method `auto` has one."""
-        self._require_band()
+        require_band(self)
         positions = self._positions(t, derivative)
         with _quietly():
             return _finite(self._signal.std(positions.ravel(), derivative)).reshape(positions.shape)
@@ -97,7 +97,7 @@ class Reconstruction(Outcome):
         """The standard error of `self.mean(start, end)`. Only the method `auto` has one."""
         from mlrecon._core.rates import mean_rate_stds
 
-        self._require_band()
+        require_band(self)
         starts, ends = self._intervals(start, end, derivative)
         errors = mean_rate_stds if derivative else mean_stds
         with _quietly():
@@ -127,13 +127,6 @@ class Reconstruction(Outcome):
             "using": {name: gain.entry for name, gain in self.using.items()},
         }
 
-    def _require_band(self) -> None:
-        if self._signal.fit.band is not None:
-            return
-        if self.method != "auto":
-            raise OptionError(f"the method {self.method} gives no error band. Use auto.")
-        raise OptionError("a result of mlrecon 1.0.0 holds no error band. Fit the samples again.")
-
     def _positions(self, t: ArrayLike, derivative: int = 0) -> Floats:
         check_derivative(derivative, self.method)
         positions = self._signal.samples.clock.positions(t)
@@ -156,6 +149,14 @@ class Reconstruction(Outcome):
         if (ends < starts).any():
             raise InputError("an interval ends before it starts. Pass the earlier time first.")
         return starts, ends
+
+
+def require_band(result: Reconstruction) -> None:
+    if result._signal.fit.band is not None:
+        return
+    if result.method != "auto":
+        raise OptionError(f"the method {result.method} gives no error band. Use auto.")
+    raise OptionError("a result of mlrecon 1.0.0 holds no error band. Fit the samples again.")
 
 
 def check_derivative(derivative: int, method: str = "auto") -> None:

@@ -40,13 +40,17 @@ class Samples:
     labels: Array | None = None  # each sample's instrument, as an index into `label_names`
     label_names: tuple[str, ...] = ()
     companions: tuple[Companion, ...] = ()  # the columns of --using, with rows of their own
+    sides: Array | None = (
+        None  # -1 or 1 where a sample is only known to lie below or above its value
+    )
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def taken(self, rows: Array | slice) -> "Samples":
         """Some of the samples, in the same units."""
-        columns = {name: getattr(self, name) for name in ("sigma", "width", "rows", "labels")}
+        names = ("sigma", "width", "rows", "labels", "sides")
+        columns = {name: getattr(self, name) for name in names}
         some: dict[str, Any] = {
             name: part[rows] for name, part in columns.items() if isinstance(part, np.ndarray)
         }
@@ -91,6 +95,7 @@ def prepare_samples(
     width: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     companions: tuple[Companion, ...] = (),
+    censored: ArrayLike | None = None,
 ) -> Samples:
     """Check, drop the rows that are not finite, sort and scale. `offset` holds labels."""
     times = as_times(t)
@@ -106,6 +111,8 @@ def prepare_samples(
         _refuse_first(columns["width"] < 0, "width", "A width cannot be negative.")
     if offset is not None:
         names, columns["label"] = _coded(offset, len(times))
+    if censored is not None:
+        columns["side"] = _sides(censored, columns["value"])
     columns = _sorted(_finite(columns))
     labels, label_names = (None, ()) if offset is None else _in_use(columns["label"], names)
     clock = _clock_of(columns["time"], len(times))
@@ -123,7 +130,20 @@ def prepare_samples(
         labels=labels,
         label_names=label_names,
         companions=companions,
+        sides=sides.astype(np.int8) if (sides := columns.get("side", np.zeros(0))).any() else None,
     )
+
+
+def _sides(censored: ArrayLike, values: Array) -> Array:
+    sides = np.asarray(censored)
+    if sides.dtype.kind not in "iuf" or sides.shape != values.shape:
+        raise InputError(
+            f"`censored` has type {sides.dtype} and shape {sides.shape}, for {len(values)} times. "
+            "Pass -1 (below the value), 0 or 1 (above it) for each time."
+        )
+    wrong = ~np.isin(sides, (-1, 0, 1)) & np.isfinite(values)
+    _refuse_first(wrong, "entry of `censored`", "Pass -1 (below the value), 0 or 1 (above it).")
+    return sides
 
 
 def _coded(labels: ArrayLike, count: int) -> tuple[Array, Array]:

@@ -22,6 +22,10 @@ class Scale:
         """g, or its derivative of this order."""
         return level if order == 0 else np.full(level.shape, float(order == 1))
 
+    def level_of(self, limit: float) -> float:
+        """The level at which the value reaches a limit, or minus infinity if it never does."""
+        return limit
+
     def gain(self, level: Floats, order: int = 1) -> Floats:
         """A derivative of g, as it carries an error of the level to the value."""
         return self.restore(level, order)
@@ -41,6 +45,9 @@ class LogScale(Scale):
 
     def restore(self, level: Floats, order: int = 0) -> Floats:
         return np.exp(level)
+
+    def level_of(self, limit: float) -> float:
+        return math.log(limit) if limit > 0 else -math.inf
 
     def spread(self, gain: Floats | float, deviation: Floats) -> Floats:
         """As wide as the lopsided 95% interval. The slope alone would cover too little in gaps."""
@@ -64,6 +71,9 @@ class RootScale(Scale):
 
     def restore(self, level: Floats, order: int = 0) -> Floats:
         return np.where(level > 0, self.gain(level, order), 0.0)
+
+    def level_of(self, limit: float) -> float:
+        return math.sqrt(limit) if limit > 0 else -math.inf
 
     def gain(self, level: Floats, order: int = 1) -> Floats:
         """Below zero the value is held at zero, but is no more certain for that."""

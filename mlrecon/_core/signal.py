@@ -9,6 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Floats
 from mlrecon._core.chain import chain_weights, combine
 from mlrecon._core.clock import LogClock
+from mlrecon._core.constraints import UNBOUNDED, Monotone, share_within
 from mlrecon._core.fit import Fit
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
@@ -28,6 +29,8 @@ class Signal:
     fit: Fit
     scale: Scale
     has_samples: bool = True  # if not, `samples` holds only the ends of the record
+    bounds: tuple[float, float] = UNBOUNDED  # of the values
+    monotone: Monotone | None = None
 
     @property
     def log_time(self) -> bool:
@@ -37,20 +40,54 @@ class Signal:
     def transformed(self) -> bool:
         return self.log_time or type(self.scale) is not Scale
 
+    @property
+    def constrained(self) -> bool:
+        return self.bounds != UNBOUNDED or self.monotone is not None
+
+    @property
+    def level_bounds(self) -> tuple[float, float]:
+        return self.scale.level_of(self.bounds[0]), self.scale.level_of(self.bounds[1])
+
     def level(self, positions: Floats, derivative: int = 0) -> Floats:
-        """Derivatives are by position."""
-        level = self.fit.curve.evaluate(positions, derivative) * self.samples.scale
+        """The level within its bounds. Derivatives are by position, and 0 where a bound holds."""
+        level = self._unclipped(positions, derivative)
+        if self.bounds == UNBOUNDED:
+            return level
         if derivative == 0:
-            level += self.samples.offset
-        return level
+            return np.clip(level, *self.level_bounds)
+        (low, high), free = self.level_bounds, self._unclipped(positions, 0)
+        return np.where((free > low) & (free < high), level, 0.0)
 
     def level_std(self, positions: Floats, derivative: int = 0) -> Floats:
-        assert self.fit.band
-        return np.sqrt(self.fit.band.variance(positions, derivative)) * self.samples.scale
+        deviations = self._free_std(positions, derivative)
+        if self.constrained:
+            deviations *= self.error_share(positions, None if derivative else deviations)
+        return deviations
+
+    def error_share(self, positions: Floats, deviations: Floats | None = None) -> Floats:
+        """The share of the level's standard errors that the bounds and the monotony leave."""
+        deviations = self._free_std(positions, 0) if deviations is None else deviations
+        return share_within(self._unclipped(positions, 0)[0], deviations, *self.corridor(positions))
+
+    def corridor(self, positions: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest level that is possible at each position."""
+        edges = np.outer(self.level_bounds, np.ones(len(positions)))
+        if held := self.monotone:
+            own = np.array(
+                [np.interp(positions, held.nodes, row) for row in (held.lows, held.highs)]
+            )
+            beyond = (positions < held.nodes[0]) | (positions > held.nodes[-1])
+            edges[:, ~beyond] = (own * self.samples.scale + self.samples.offset)[:, ~beyond]
+        low, high = np.clip(edges, *self.level_bounds)
+        return low, high
+
+    def within_bounds(self, values: Floats) -> Floats:
+        """The values, without what rounding has left beyond the bounds."""
+        return values if self.bounds == UNBOUNDED else np.clip(values, *self.bounds)
 
     def values(self, positions: Floats, derivative: int = 0) -> Floats:
         if derivative == 0:
-            return self.scale.wrap(self.scale.restore(self.level(positions)))
+            return self.within_bounds(self.scale.wrap(self.scale.restore(self.level(positions))))
         if self._linear:
             return self.level(positions, derivative) / self._span**derivative
         level, *slopes = self._level_by_time(positions, derivative)
@@ -64,6 +101,26 @@ class Signal:
         if self._linear:
             return self.level_std(positions, derivative) / self._span**derivative
         return self._std_of_sum(positions, self._sensitivities(positions, derivative))
+
+    def _unclipped(self, positions: Floats, derivative: int) -> Floats:
+        """A monotone curve has no curvature of its own, so it takes the fit's where it moves."""
+        if self.monotone is None:
+            level = self.fit.curve.evaluate(positions, derivative)
+        elif derivative < 2:
+            level = self.monotone.curve.evaluate(positions, derivative)
+            if derivative:  # rounding can give a cubic's slope the wrong sign
+                level = np.where(level * self.monotone.direction > 0, level, 0.0)
+        else:
+            moves = self.monotone.curve.evaluate(positions, 1) != 0
+            level = np.where(moves, self.fit.curve.evaluate(positions, derivative), 0.0)
+        level = level * self.samples.scale
+        if derivative == 0:
+            level += self.samples.offset
+        return level
+
+    def _free_std(self, positions: Floats, derivative: int) -> Floats:
+        assert self.fit.band
+        return np.sqrt(self.fit.band.variance(positions, derivative)) * self.samples.scale
 
     @property
     def _linear(self) -> bool:

@@ -1,7 +1,9 @@
 """What a reader is asked for, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.companions import Companion
@@ -42,9 +44,28 @@ class Series:
     width: Floats | float | None = None  # in the unit of the times; seconds for dates
     labels: Array | None = None  # the text of --offset's column
     companions: tuple[Companion, ...] = ()  # the columns of --using, in all rows that have a time
+    sides: Array | None = None  # -1 for a cell such as <0.25 and 1 for >100, else 0
     lines: Array | None = None  # each sample's line or row in the file, where they were asked for
     dropped: int = 0
     warnings: tuple[str, ...] = ()
+
+    def without_censored(self) -> "Series":
+        """For the methods that need each sample's value."""
+        if self.sides is None or not self.sides.any():
+            return self
+        kept, count = self.sides == 0, int(np.count_nonzero(self.sides))
+        warning = (
+            f"rows that give only a limit, with < or >, were dropped ({count:,}). Only --method "
+            "auto can use them."
+        )
+        columns = {
+            name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
+        return replace(
+            replace(self, **columns),
+            dropped=self.dropped + count,
+            warnings=(*self.warnings, warning),
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

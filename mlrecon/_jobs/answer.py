@@ -14,7 +14,7 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
-from mlrecon._io.dataset import Dataset, Listed
+from mlrecon._io.dataset import Dataset, Listed, Series
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.table import Table
@@ -52,11 +52,12 @@ class Answer:
     fits: Sequence[Fitted]
     grid: Grid
     derivative: int
+    draws: int
     dataset: Dataset | None = None
 
     def tables(self, destination: Destination) -> dict[str, Table]:
         """By the path that each goes to."""
-        result = result_table(self.axis, self.fits, self.grid, self.derivative)
+        result = result_table(self.axis, self.fits, self.grid, self.derivative, self.draws)
         if table_format(destination.output, "-o") != "h5":
             result = replace(result, fits=tuple)
         tables = {destination.output: result}
@@ -83,6 +84,8 @@ class Answer:
 
 
 def prepare(dataset: Dataset, recipe: Recipe) -> Prepared:
+    if recipe.options.chosen_method != "auto":
+        dataset = replace(dataset, series=tuple(map(Series.without_censored, dataset.series)))
     samples = map_on_threads(partial(prepare_series, dataset), dataset.series)
     ends = time_range(dataset)
     bandwidth = None if recipe.options.time_transform else recipe.options.bandwidth
@@ -138,4 +141,6 @@ def answer(
     fits = map_on_threads(fit, prepared.series)
     grid = grid_of(grid_for, [fit.result for fit in fits])
     entries = [log_entry(fit, grid, options.period, axis.utc_offset) for fit in fits]
-    return Answer(prepared.description, entries, axis, fits, grid, recipe.derivative, dataset)
+    return Answer(
+        prepared.description, entries, axis, fits, grid, recipe.derivative, recipe.draws, dataset
+    )

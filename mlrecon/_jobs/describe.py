@@ -57,6 +57,7 @@ def prepare_series(dataset: Dataset, series: Series) -> Samples:
             series.width,
             series.labels,
             series.companions,
+            series.sides,
         )
     except InputError as error:
         dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""
@@ -117,6 +118,7 @@ def _values(series: Series) -> dict[str, Any]:
         "min": float(values.min()),
         "max": float(values.max()),
         "warnings": list(series.warnings),
+        **({} if series.sides is None else {"censored": int(np.count_nonzero(series.sides))}),
     } | ({} if series.labels is None else {"labels": dict(Counter(series.labels.tolist()))})
 
 

@@ -27,7 +27,7 @@ from mlrecon._jobs.words import series_title
 
 
 def run_evaluation(job: Job, stored: ResultFile) -> Finished:
-    """Of the job's recipe, only the grid, the zone and the derivative count."""
+    """Of the job's recipe, only the grid, the zone, the derivative and the draws count."""
     check_outputs(job.outputs.items(), job.inputs)
     tables: dict[str, list[tuple[Sequence[str], Table]]] = {}
     entries: list[dict[str, Any]] = []
@@ -100,7 +100,7 @@ class _Evaluator:
         ]
         period = (self._stored.log or {}).get("options", {}).get("period")
         entries = [log_entry(fit, grid, period, axis.utc_offset) for fit in fits]
-        return Answer({}, entries, axis, fits, grid, recipe.derivative)
+        return Answer({}, entries, axis, fits, grid, recipe.derivative, recipe.draws)
 
     def _check_kind(self, result: Reconstruction) -> None:
         recipe, source = self._job.recipe, self._stored.source
@@ -128,13 +128,14 @@ class _Evaluator:
 def _log(job: Job, stored: ResultFile, entries: list[dict[str, Any]]) -> dict[str, Any]:
     """The fit's own options and input, with the new grid."""
     old, recipe = stored.log or {}, job.recipe
-    of_the_grid = [field.name for field in fields(GridOptions)]
+    of_the_grid = [field.name for field in fields(GridOptions)] + ["draws"]
     options = {
         key: value for key, value in old.get("options", {}).items() if key not in of_the_grid
     }
     options |= options_entry(
         asdict(recipe.grid)
         | {"derivative": recipe.derivative, "timezone": recipe.selection.timezone}
+        | {"draws": recipe.draws or None}
     )
     description = old.get("input", {"source": None, "series": []})
     written = {str(entry.get("group")) for entry in entries}

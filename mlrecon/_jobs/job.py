@@ -25,6 +25,7 @@ class Recipe:
     options: Options  # its jumps are still text
     grid: GridOptions
     derivative: int = 0
+    draws: int = 0
     period_text: str | None = None  # --period as it was typed
 
     def __post_init__(self) -> None:
@@ -35,6 +36,13 @@ class Recipe:
             using=bool(self.selection.using),
         )
         self.grid.check_derivative(self.derivative, self.options.chosen_method)
+        if self.draws:
+            self.options.require_auto("--draws")
+            if self.derivative and not self.grid.average:
+                raise OptionError(
+                    "a drawn curve has no derivative at a point. Leave out --draws, or take the "
+                    "mean rate over each step with --average --derivative 1."
+                )
         if self.selection.timezone is not None:
             given_zone(self.selection.timezone)  # refused once, and not for each file of a batch
 
@@ -42,7 +50,7 @@ class Recipe:
     def log(self) -> dict[str, Any]:
         """The log's `options`: what was given, and the method's defaults."""
         every = asdict(self.options.resolved()) | asdict(self.selection) | asdict(self.grid)
-        return options_entry(every | {"derivative": self.derivative})
+        return options_entry(every | {"derivative": self.derivative, "draws": self.draws or None})
 
 
 @dataclass(frozen=True, kw_only=True)

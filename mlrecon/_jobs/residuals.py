@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.constraints import UNBOUNDED
 from mlrecon._core.dirt import expected_levels, in_input_order, sample_noise
 from mlrecon._core.result import signal_of
 from mlrecon._core.samples import join_channels
@@ -35,6 +36,10 @@ def residual_table(dataset: Dataset, fits: Sequence[Fitted], *, days: bool) -> T
             "_noise": in_input_order(signal.samples, sample_noise(signal, levels), np.nan),
             "_outlier": fit.result.outliers.astype(np.int64),
         }
+        if signal.samples.sides is not None or signal.bounds != UNBOUNDED:
+            sides = signal.samples.sides
+            sides = np.zeros(len(signal.samples)) if sides is None else sides
+            found["_censored"] = in_input_order(signal.samples, sides.astype(np.int64), 0)
         for suffix, entries in found.items():
             is_complex = entries.dtype.kind == "c"
             columns.append(Column(name=fit.name + suffix, complex=is_complex, derived=bool(suffix)))

@@ -6,9 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from mlrecon._api.draws import drawn_results
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis
 from mlrecon._core.fit import Accumulated
+from mlrecon._core.limits import check_limit
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
@@ -17,6 +19,7 @@ from mlrecon._jobs.grid.coverage import Blanks, positions_of
 from mlrecon._jobs.grid.times import Grid
 
 _WORTH_THREADS = 4096  # rows
+_MOST_DRAWN = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,10 @@ class Fitted:
         return cls(name, result, blanks, (*warnings, *result.warnings))
 
 
-def result_table(axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int) -> Table:
+def result_table(
+    axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int, draws: int = 0
+) -> Table:
+    check_limit(draws * grid.count, _MOST_DRAWN, "drawn values", "Ask for fewer draws or points.")
     columns = [Column(name=axis.name)]
     makers: list[Callable[[Array, Array], Array]] = []
     value_columns = []
@@ -46,6 +52,12 @@ def result_table(axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int
         if signal.fit.band is not None:
             columns.append(Column(name=f"{fit.name}_std", derived=True))
             makers.append(partial(_cells, fit, derivative, True))
+        for number, drawn in enumerate(drawn_results(fit.result, draws, 0) if draws else (), 1):
+            is_complex = len(signal.samples.values) == 2
+            columns.append(
+                Column(name=f"{fit.name}_draw{number}", complex=is_complex, derived=True)
+            )
+            makers.append(partial(_cells, replace(fit, result=drawn), derivative, False))
 
     def block(stretch: tuple[Array, Array]) -> list[Array]:
         if len(fits) == 1 and len(stretch[0]) < _WORTH_THREADS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,9 @@ def ready(times: Times, y: Any, keywords: Mapping[str, Any], time_name: str = "t
         width = flattened(as_array(lengths(width, times, "width"), "width"))
     if offset is not None:
         offset = flattened(as_array(offset, "offset"))
-    samples = prepare_samples(t, values, sigma, width, offset, _companions(keywords, t))
+    if (censored := keywords.get("censored")) is not None:
+        censored = flattened(as_numbers(censored, "censored"))
+    samples = prepare_samples(t, values, sigma, width, offset, _companions(keywords, t), censored)
     ends = ends_of([t if samples.rows is None else t[samples.rows]], times.zone)
     axis = Axis(time_name, ends, times.zone, times.unit)
     options = replace(options, jumps=_known_jumps(keywords.get("jumps"), axis))
@@ -71,7 +74,10 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
     if given.get("period") is not None:
         given["period"] = lengths(given["period"], times, "period")
     given["noise"] = in_unit(given.get("noise"), unit, "noise")
+    given["min"], given["max"] = _limits(given.pop("bounds", None), unit)
     options = Options(**given, no_jumps=switch and not jumps)
+    if keywords.get("censored") is not None:
+        options.require_auto("`censored`")
     if switch and jumps:
         options.require_auto("--jump")
     options.check_columns(
@@ -79,6 +85,17 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
         using=keywords.get("using") is not None,
     )
     return options
+
+
+def _limits(bounds: Any, unit: str | None) -> tuple[Any, Any]:
+    """The lower and the upper limit in the values' unit; None for one that is absent."""
+    try:
+        low, high = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise OptionError("`bounds` is a pair (low, high), with None for no limit.") from None
+    low, high = (in_unit(limit, unit, "bounds") for limit in (low, high))
+    low, high = (float(limit) if isinstance(limit, Real) else limit for limit in (low, high))
+    return None if low == -np.inf else low, None if high == np.inf else high
 
 
 def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:

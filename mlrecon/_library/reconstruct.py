@@ -24,6 +24,9 @@ def reconstruct(
     width: Duration | None = None,
     offset: ArrayLike | None = None,
     using: Mapping[str, ArrayLike] | None = None,
+    censored: ArrayLike | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    monotone: str | None = None,
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
@@ -63,6 +66,12 @@ def reconstruct(
     using : mapping of str to array-like of shape (n,), optional
         Other columns that may tell of `y`, with NaN where they have no value. They also count at
         the times where `y` is missing, and so they fill its gaps. A DataFrame will do.
+    censored : array-like of shape (n,), optional
+        -1 where a sample is only known to lie below its `y`, 1 where above it, and else 0.
+    bounds : (low, high), optional
+        The signal stays within these; either may be None. A sample at or past one is censored.
+    monotone : {"increasing", "decreasing"}, optional
+        The curve never turns back.
     method : {"auto", "cgne", "landweber", "hold", "linear", "pchip"}, default "auto"
         "auto" learns the spectrum and gives standard errors. The next two are those of [1]_.
         The last three join the samples as they are: by steps, straight lines or cubics.

@@ -113,6 +113,31 @@ class Reconstruction(core.Reconstruction):
         with errors_with_keywords():
             return self._plain.mean_std(self._times(start), self._times(end), derivative=derivative)
 
+    def draw(self, t: TimeLike, count: int, seed: int = 0) -> Array:
+        """Random curves that the samples allow: draws from the posterior.
+
+        Their spread is `std`. Compute anything from each of them, such as a peak's height, to get
+        its error bar. They keep the fit's limits and direction. Only the method "auto" has them.
+
+        Parameters
+        ----------
+        t : times
+            Where to evaluate them.
+        count : int
+            How many. Each costs about one solve.
+        seed : int, default 0
+            The same seed gives the same curves, at any times.
+
+        Returns
+        -------
+        ndarray of shape (count, *t.shape)
+        """
+        from mlrecon._api.draws import drawn_results
+
+        with errors_with_keywords():
+            times = self._times(t)
+            return np.array([each(times) for each in drawn_results(self._plain, count, seed)])
+
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies, and the one-sided power density whose integral is the signal's variance."""
         with errors_with_keywords():

@@ -63,6 +63,8 @@ def _keyword(match: re.Match[str]) -> str:
     name, after = _KEYWORDS.get(flag, flag.replace("-", "_")), f" {word}" * bool(word)
     if name in _SWITCHES:
         return f"`{name}=True`{after}"
+    if name == "bounds" and _NUMBER.fullmatch(word):
+        return f"`bounds=({word}, None)`" if flag == "min" else f"`bounds=(None, {word})`"
     if flag in _KEYWORDS:
         return f"`{name}`{after}"
     if _NUMBER.fullmatch(word):

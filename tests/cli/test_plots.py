@@ -154,3 +154,9 @@ def test_every_outlier_is_marked_however_far_it_lies(drawn):
     top = drawn(write_csv("spikes.csv", t=t, y=y))[0]
     marks = [line for line in top.lines if line.get_marker() in ("x", "^", "v")]
     assert sum(len(line.get_xdata()) for line in marks) == len(rows)
+
+
+def test_censored_samples_are_marked_and_the_band_keeps_the_limit(drawn):
+    signal, *_ = drawn("in.csv", "--min", -0.5)
+    assert legend(signal) == ["censored: below", "samples", "reconstruction", "95% band"]
+    assert signal.collections[0].get_paths()[0].vertices[:, 1].min() == -0.5

@@ -24,6 +24,7 @@ SPACE = "--bandwidth --space --period --order"
 RULES = "--stop --factor --eta --tau --tail --literal"
 DIRT = "--outliers --jump --no-jumps --residuals --transform --time-transform"
 FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum --plot"
+FIT += " --min --max --monotone --draws"
 MAP = "--region --max-distance --hull"
 WRITING = "-o --output --log --no-log -q --quiet --strict"
 FLAGS = {
@@ -36,7 +37,7 @@ FLAGS = {
     ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
-    "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot {MAP}",
+    "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot {MAP} --draws",
     "moments": f"{METHOD} {RULES} {WRITING}",
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",
 }
@@ -48,6 +49,7 @@ CHOICES = {
     ("reconstruct", "--outliers"): "auto drop keep",
     ("reconstruct", "--transform"): "log sqrt degrees radians",
     ("reconstruct", "--time-transform"): "log",
+    ("reconstruct", "--monotone"): "increasing decreasing",
     ("reconstruct", "--date-order"): "dmy mdy ymd",
     ("surface", "--transform"): "log sqrt",
     ("batch", "--format"): "csv tsv h5 parquet",

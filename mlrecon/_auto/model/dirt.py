@@ -19,11 +19,21 @@ class Dirt:
     columns: Columns
     sizes: Floats  # (channels, columns), in the unit of the samples
     noise_factors: Floats | None = None  # None where all are 1
+    # Of censored samples: a mask of the `outliers` that only tell nothing, and the part of each
+    # noise factor that is no noise.
+    idle: Array | None = None
+    vagueness: Floats | None = None
+    level_variance: float = 0  # of the series' level, as far as censoring ties it to the noise
     muted: float = 0  # the share of the samples that hardly count, for lying so far out in a tail
 
     @cached_property
     def kept(self) -> Array | slice:
         return np.flatnonzero(~self.outliers) if self.outliers.any() else slice(None)
+
+    @property
+    def rejected(self) -> Array:
+        """A mask of the samples that were set aside for lying far off."""
+        return self.outliers if self.idle is None else self.outliers & ~self.idle
 
     def remainder(self, samples: Samples) -> Floats:
         """The values without the columns."""

@@ -39,14 +39,14 @@ class AddedErrors:
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
         blocks = np.array_split(positions, len(positions) * len(self.root) // (8 * BLOCK) + 1)
-        return np.hstack([(self._parts(block, derivative) ** 2).sum(axis=0) for block in blocks])
+        return np.hstack([(self.parts(block, derivative) ** 2).sum(axis=0) for block in blocks])
 
     def sum_variance(self, nodes: Floats, weights: Floats) -> Floats:
         """Of the weighted sum over each row of nodes."""
-        parts = self._parts(nodes.ravel(), 0).reshape(-1, *nodes.shape)
+        parts = self.parts(nodes.ravel(), 0).reshape(-1, *nodes.shape)
         return np.asarray((np.einsum("kiq,iq->ki", parts, weights) ** 2).sum(axis=0))
 
-    def _parts(self, positions: Floats, derivative: int) -> Floats:
+    def parts(self, positions: Floats, derivative: int) -> Floats:
         """Independent errors at the positions, one a row."""
         terms = self.part.terms
         left = terms.at(positions, derivative) - self.shadows.evaluate(positions, derivative)

@@ -1,7 +1,7 @@
 """The error band: a solver's posterior variance, and all that the posterior leaves out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -66,6 +66,7 @@ class FullBand:
     column_errors: ColumnErrors
     envelope: Floats  # positions, and the logarithm of a factor on the variance there
     warp: Warp | None
+    level_variance: float = 0  # what censored samples leave unknown of the whole curve's height
     added: tuple[AddedErrors, ...] = ()  # in the samples' unit, and never on a warped axis
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
@@ -100,14 +101,33 @@ class FullBand:
                     variance[rows] += (weights * faded).sum(axis=1) ** 2
         return variance
 
+    def other_parts(self, positions: Floats) -> Iterator[tuple[slice, Floats]]:
+        """The independent errors beside the series', one a row, for each block of the positions."""
+        counts = [len(self.column_errors.shadows), *(len(each.root) for each in self.added)]
+        step = 8 * BLOCK // (sum(counts) + 4)
+        for start in range(0, len(positions), step):
+            block = positions[rows := slice(start, start + step)]
+            own = self.column_errors.parts(
+                self.observations, self.warp(block) if self.warp else block, 0
+            )
+            level = np.full(len(block), math.sqrt(self._of_the_mean))
+            parts = [math.sqrt(self.factor) * np.vstack([own, level])]
+            parts += [np.sqrt(self._faded(block))[None]] if self.warp else []
+            yield rows, np.vstack([*parts, *(each.parts(block, 0) for each in self.added)])
+
+    def kept_share(self, positions: Floats) -> Floats:
+        """1 where the series holds, falling to 0 where it has faded to the mean."""
+        support, kept = self.observations.support, np.ones(len(positions))
+        if support and len(beyond := support.outside(positions)):
+            kept[beyond] = support.fade(positions[beyond])
+        return kept
+
     def _variance(self, positions: Floats, derivative: int) -> Floats:
         variance = self.given_the_prior.variance(positions, derivative)
-        support = self.observations.support
-        if support and len(beyond := support.outside(positions)):
-            kept = support.fade(positions[beyond])
-            variance[beyond] = kept * variance[beyond] + (1 - kept) * self._unknown(derivative)
+        if ((kept := self.kept_share(positions)) < 1).any():
+            variance = kept * variance + (1 - kept) * self._unknown(derivative)
         variance += self._of_the_model(derivative) + self.unseen * (not derivative)
-        variance *= self._liveliness(positions)
+        variance *= self.liveliness(positions)
         step = 8 * BLOCK // (len(self.column_errors.shadows) + 1)
         for start in range(0, len(positions), step):
             rows = slice(start, start + step)
@@ -119,11 +139,9 @@ class FullBand:
         return variance
 
     def _sum_variance(self, nodes: Floats, weights: Floats, cycles: Floats) -> Floats:
-        flat, support, kept = nodes.ravel(), self.observations.support, np.ones(nodes.size)
-        if support and len(beyond := support.outside(flat)):
-            kept[beyond] = support.fade(flat[beyond])
-        shares = kept.reshape(nodes.shape)
-        lively = weights * np.sqrt(self._liveliness(flat)).reshape(nodes.shape)
+        flat = nodes.ravel()
+        shares = self.kept_share(flat).reshape(nodes.shape)
+        lively = weights * np.sqrt(self.liveliness(flat)).reshape(nodes.shape)
         variance = self.given_the_prior.sum_variance(nodes, lively * np.sqrt(shares))
         variance += (weights * np.sqrt(1 - shares)).sum(axis=1) ** 2 * self._unknown(0)
         # These two are spread over all frequencies, or lie above them, and so they average out.
@@ -141,7 +159,7 @@ class FullBand:
         lost[beyond] = 1 - support.fade(positions[beyond]) ** 2
         return _FAR_VARIANCE * lost
 
-    def _liveliness(self, positions: Floats) -> Floats:
+    def liveliness(self, positions: Floats) -> Floats:
         if not self.envelope.size:
             return np.broadcast_to(1.0, len(positions))
         return np.asarray(np.exp(np.interp(positions, self.envelope[0], self.envelope[1], 0, 0)))
@@ -151,17 +169,23 @@ class FullBand:
         return series_variance(self.posterior.prior.spectrum, period, derivative)
 
     def _of_the_model(self, derivative: int) -> float:
-        """Neighbouring frequencies make up for a wrongly damped one, down to the noise's part."""
+        return series_variance(self.model_spectrum, self.observations.sampling.period, derivative)
+
+    @property
+    def model_spectrum(self) -> Floats:
+        """What the doubt about the spectrum adds to each coefficient's variance.
+
+        Neighbouring frequencies make up for a wrongly damped one, down to the noise's part.
+        """
         observations, prior = self.observations, self.posterior.prior
         most = 2 * observations.coverage * prior.noise_variance / len(observations)
         if self.posterior.freedom < len(observations) / _PLENTY:
             most /= 8  # so many samples leave no frequency in doubt that matters
-        spectrum = np.minimum(prior.model_variance, most)
-        return series_variance(spectrum, observations.sampling.period, derivative)
+        return np.asarray(np.minimum(prior.model_variance, most))
 
     @property
     def _of_the_mean(self) -> float:
         """The values' mean was taken out as if it were known, unless it is among the columns."""
         noise = self.posterior.prior.noise_variance / len(self.observations)
         unknown = 0 if len(self.column_errors.shadows) else 1 - self.posterior.shrinkage[0]
-        return float(unknown * noise)
+        return float(unknown * noise + self.level_variance)

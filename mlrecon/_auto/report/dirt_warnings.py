@@ -22,7 +22,7 @@ def dirt_warnings(record: Record) -> list[str]:
 
 
 def _of_outliers(record: Record) -> Iterator[str]:
-    outliers = record.dirt.outliers
+    outliers = record.dirt.rejected
     count, total = int(outliers.sum()), len(outliers)
     which = "was set aside as an outlier" if count == 1 else "were set aside as outliers"
     opening = f"{count:,} of the {total:,} samples {which}. {_fill_values(record)}"
@@ -48,7 +48,10 @@ def _of_outliers(record: Record) -> Iterator[str]:
 def _fill_values(record: Record) -> str:
     """A sentence that names the commonest fill, or nothing."""
     samples = record.samples
-    values, counts = np.unique(samples.values[0, record.dirt.fills], return_counts=True)
+    is_measured = True if samples.sides is None else samples.sides == 0
+    values, counts = np.unique(
+        samples.values[0, record.dirt.fills & is_measured], return_counts=True
+    )
     if record.task.options.transform or counts.max(initial=0) < 2:
         return ""
     value = samples.offset[0, 0] + samples.scale * values[counts.argmax()]

@@ -57,6 +57,7 @@ def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
         if envelope
         else np.empty((2, 0)),
         warp=warp,
+        level_variance=dirt.level_variance,
     )
     noise, sample_noise = _noises(record, envelope)
     errors = record.scale * np.sqrt(channels * (band.column_errors.root**2).sum(axis=0))
@@ -75,7 +76,7 @@ def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
         bandwidth=pace * prior.level / observations.sampling.period,
         stop_reason=record.fit.stop_reason,
         warnings=(*dirt_warnings(record), *warnings),
-        outliers=dirt.outliers if dirt.outliers.any() else None,
+        outliers=dirt.rejected if dirt.rejected.any() else None,
         jumps=_jumps(final, errors[dirt.columns.jump_rows]),
         offsets=offsets,
         sample_noise=sample_noise,
@@ -137,6 +138,8 @@ def _noises(record: Record, envelope: Envelope | None) -> tuple[float, SampleNoi
         variances = variance * factors
     else:
         variances = record.sample_variances() * factors
+    if record.dirt.vagueness is not None:
+        variances /= record.dirt.vagueness
     return noise, SampleNoise(record.scale * np.sqrt(len(record.mean) * variances), len(samples))
 
 

@@ -164,6 +164,8 @@ def _roughness(observations: Observations) -> float:
 
 def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
     fit = record.fit
+    if record.samples.sides is not None:
+        return  # censoring has cut off one side of the noise
     scaled = fit.observations.standardised(fit.residuals)
     if _correlation(scaled) > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
         task = record.task

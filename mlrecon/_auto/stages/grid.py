@@ -43,6 +43,7 @@ class Grid:
     spacing: float  # the usual gap, in turns
     is_sharp: bool  # some peak is too narrow for the record's spectrum to have shown it
     noise_is_even: bool
+    noise_is_known: bool  # as it is if given, and beside censored samples, whose sites have none
     split: float = SPLITS[0]
 
     @classmethod
@@ -65,7 +66,8 @@ class Grid:
             density=density,
             spacing=float(np.median(some(observations.gaps))),
             is_sharp=is_sharp,
-            noise_is_even=task.options.even_noise,
+            noise_is_even=task.options.even_noise or record.dirt.vagueness is not None,
+            noise_is_known=fit.noise.fixed is not None or record.dirt.vagueness is not None,
         )
 
     @cached_property

@@ -116,7 +116,8 @@ def unwarped(task: Task) -> Task:
 
 def without(record: Record, part: Floats) -> Task:
     """The record's task, with this taken from its values. Fills stay the numbers that they are."""
-    task, fills = record.task, record.dirt.fills
+    task, sides = record.task, record.samples.sides
+    fills = record.dirt.fills & (True if sides is None else sides == 0)
     whole = unwarped(task.whole or task)
     values = np.where(fills, task.samples.values, task.samples.values - part)
     if np.ptp(values[:, ~fills], axis=1).max() < _ROUNDING:

@@ -31,11 +31,13 @@ _RARE_CLIFF = 3  # times the step that one in a hundred passes
 
 def screen(task: Task) -> Dirt:
     """Fills, spikes, cliffs and a trend, with first sizes for the known jumps and the offsets."""
-    samples, fills = task.samples, np.zeros(len(task.samples), bool)
+    samples, idle = task.samples, _idle(task)
+    fills = np.zeros(len(samples), bool) if idle is None else idle.copy()
     if task.options.outliers != "keep":
-        fills = _fills(samples, is_discrete=not task.seeks_outliers)
+        fills = _with_fills(samples, fills, is_discrete=not task.seeks_outliers)
     columns = Columns(jumps=_known_jumps(task), instruments=_other_instruments(samples, fills))
-    dirt = Dirt(outliers=fills, fills=fills, columns=columns, sizes=_sizes(samples, columns, fills))
+    sizes = _sizes(samples, columns, fills)
+    dirt = Dirt(outliers=fills, fills=fills, idle=idle, columns=columns, sizes=sizes)
     if len(samples) - fills.sum() >= FEWEST_SAMPLES:
         for _ in range(_PASSES * task.seeks_outliers):
             positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
@@ -51,9 +53,17 @@ def screen(task: Task) -> Dirt:
     return with_trend(task, dirt)
 
 
-def _fills(samples: Samples, is_discrete: bool) -> Array:
-    """A mask of exact values far beyond all others, such as -999, however often they occur."""
-    values, fills = samples.values[0], np.zeros(len(samples), bool)
+def _idle(task: Task) -> Array | None:
+    """A mask of the censored samples, which wait for their stage unless too few others are left."""
+    sides, measured = task.samples.sides, task.measured
+    if sides is None or len(np.unique(some(measured.values[0]))) < _FEWEST_OTHERS:
+        return None
+    return np.asarray(sides != 0) if measured.distinct >= _FEWEST_OTHERS else None
+
+
+def _with_fills(samples: Samples, fills: Array, is_discrete: bool) -> Array:
+    """The mask, with exact values far beyond all others, such as -999, however often they occur."""
+    values = samples.values[0]
     for _ in range(_MOST_FILLS):
         rest = values[~fills] if fills.any() else values
         extremes = [

@@ -82,7 +82,7 @@ def learn_variances(windows: Windows, start: Variances | None = None) -> Varianc
         if not (variances.change or signal.changes or noise.changes):
             break
         noise = variances.noise.towards(noise) if noise.changes else noise
-        if windows.fit.noise.fixed is not None:
+        if windows.grid.noise_is_known:
             noise = replace(noise, logs=noise.logs - np.median(noise.logs))
         variances = Variances(variances.signal.towards(signal) if signal.changes else signal, noise)
     return variances

@@ -1,7 +1,7 @@
 """A reconstruction as plain arrays and facts, and back."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, Clock, LogClock
 from mlrecon._core.companions import Gain
+from mlrecon._core.constraints import UNBOUNDED, Monotone
 from mlrecon._core.dirt import jumps_of, offsets_of
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Validation
 from mlrecon._core.log import Level
@@ -61,6 +62,14 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
         parts["outlier_rows"] = np.flatnonzero(result.outliers)
     if samples.labels is not None:
         parts["labels"] = samples.labels
+    if samples.sides is not None:
+        parts["sides"] = samples.sides
+    if signal.bounds != UNBOUNDED:
+        parts["bounds"] = np.array(signal.bounds)
+    if held := signal.monotone:
+        heights = held.curve.evaluate(held.nodes, 0)[0]
+        parts["monotone"] = np.array([held.nodes, heights, held.lows, held.highs])
+        facts["direction"] = held.direction
     if samples.width is not None:
         parts["width"] = np.asarray(samples.width)
     parts |= {_CURVE + key: part for key, part in pack_curve(fit.curve, fit.band).items()}
@@ -86,6 +95,7 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         dropped=facts["rows"] - count,
         labels=parts.get("labels"),
         label_names=tuple(facts["labels"]),
+        sides=parts.get("sides"),
     )
     curve, band = unpack_curve(
         {key.removeprefix(_CURVE): part for key, part in parts.items() if key.startswith(_CURVE)}
@@ -108,6 +118,10 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
         **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason", "warnings")},
     )
     signal = Signal(samples, fit, SCALES[transform.pop("kind")](**transform), facts["has_samples"])
+    if "bounds" in parts:
+        signal = replace(signal, bounds=tuple(parts["bounds"].tolist()))
+    if "monotone" in parts:
+        signal = replace(signal, monotone=_monotone(parts["monotone"], facts["direction"]))
     first, last = map(_time, facts["axis"]["ends"])
     axis = Axis(
         facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"], facts["axis"].get("unit")
@@ -131,6 +145,14 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
         period=entry.get("period"),
         _signal=signal,
     )
+
+
+def _monotone(rows: Array, direction: int) -> Monotone:
+    from mlrecon._plain.curve import Joined
+
+    nodes, heights, lows, highs = rows
+    curve = Joined("pchip", nodes, heights[None])
+    return Monotone(curve=curve, direction=direction, nodes=nodes, lows=lows, highs=highs)
 
 
 def level_from(row: dict[str, Any]) -> Level:

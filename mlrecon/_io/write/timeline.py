@@ -16,7 +16,7 @@ from mlrecon._io.write.traces import Range, Traces, envelope
 _MOST_DOTS = 5000
 _ROOM_FOR_OUTLIERS = 0.3  # of the axis, at either end. Those beyond are marked on the edge.
 _INSET = 0.02  # of the axis, so that a mark on the edge shows whole
-_MEANS, _JUMPS = "#1b1b1b", "#8e44ad"
+_MEANS, _JUMPS, _CENSORED = "#1b1b1b", "#8e44ad", "#2e8b57"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +103,16 @@ def _draw_band(axes: Axes, axis: TimeAxis, band: Range, shift: float, label: str
 
 
 def draw_samples(axes: Axes, axis: TimeAxis, values: Floats, window: tuple[float, float]) -> None:
-    """Without the outliers."""
+    """The samples but for the outliers. A censored one points to the side on which it lay."""
     traces = axis.traces
     shown = _within(traces.samples.positions, window) & ~traces.outliers
+    if (sides := traces.samples.sides) is not None:
+        for side, marker, name in ((-1, 11, "below"), (1, 10, "above")):
+            if len(rows := np.flatnonzero(shown & (sides == side))):
+                rows = rows[:: len(rows) // _MOST_DOTS + 1]
+                times, label = axis.at(traces.samples.positions[rows]), f"censored: {name}"
+                axes.plot(times, values[rows], ls="", marker=marker, c=_CENSORED, ms=3, label=label)
+        shown &= sides == 0
     positions, values = traces.samples.positions[shown], values[shown]
     label = "samples" + " less offsets" * (len(traces.signal.fit.offsets) > 1)
     if len(values) > _MOST_DOTS:

@@ -118,9 +118,8 @@ class Traces:
         margin = BAND_WIDTH * signal.level_std(level.positions)
         if isinstance(scale, AngleScale):
             margin = np.minimum(margin, scale.turn / 2)
-        return curve, self._restored(
-            Range(level.positions, level.low - margin, level.high + margin)
-        )
+        low, high = np.clip([level.low - margin, level.high + margin], *signal.level_bounds)
+        return curve, self._restored(Range(level.positions, low, high))
 
     def _restored(self, level: Range) -> Range:
         scale, bounds = self.signal.scale, (-np.inf, np.inf)

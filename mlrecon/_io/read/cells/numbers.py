@@ -36,6 +36,8 @@ _TO_PYTHON = {
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _SYMBOLS = " %$\N{EURO SIGN}\N{POUND SIGN}"
 _NAN = r"[+-]?nan\(\w*\)"  # as C prints one with a payload
+_SIDES = {"<": -1, "\N{LESS-THAN OR EQUAL TO}": -1, ">": 1, "\N{GREATER-THAN OR EQUAL TO}": 1}
+SIDE_MARKS = "".join(_SIDES) + "="
 _BRACKETED = r"\(\d[\d.,]*\)"
 
 
@@ -79,6 +81,16 @@ def parse_number(text: str, decimal: str | None) -> int | float | complex | None
         return int(text) if fits else float(text)
     if match := re.fullmatch(_COMPLEX, text):
         return complex(match[1].replace(" ", "") + "j")
+    return None
+
+
+def parse_censored(text: str, decimal: str) -> tuple[int, float] | None:
+    """The side, -1 or 1, and the limit of a cell such as `<0.25`. `decimal` is tried first."""
+    if text[:1] not in _SIDES:
+        return None
+    for mark in (decimal, ".", ","):
+        if isinstance(limit := parse_number(text[1:].removeprefix("="), mark), int | float):
+            return _SIDES[text[0]], float(limit)
     return None
 
 

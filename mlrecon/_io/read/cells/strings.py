@@ -11,7 +11,13 @@ from mlrecon._core.zones import given_zone
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.labels import text_cells
-from mlrecon._io.read.cells.numbers import is_missing, is_number, parse_numbers
+from mlrecon._io.read.cells.numbers import (
+    SIDE_MARKS,
+    is_missing,
+    is_number,
+    parse_censored,
+    parse_numbers,
+)
 from mlrecon._io.read.table import Cells, Kind
 
 
@@ -21,7 +27,7 @@ def kind_of(cell: str) -> Kind:
         return "empty"
     if len(cell) > 400:
         return "text"
-    if is_number(cell):
+    if is_number(cell) or parse_censored(cell, "."):
         return "number"
     if dates.parse_stamp(cell):
         return "date"
@@ -56,7 +62,8 @@ def preview_strings(
         return dates.parse_clocks(cells, ()).values
     if kind == "text":
         return np.array(cells, dtype=object)
-    numbers = parse_numbers(cells, decimal, (), exact=True)
+    limits = [cell.lstrip(SIDE_MARKS) for cell in cells]
+    numbers = parse_numbers(limits, decimal, (), exact=True)
     return numbers.values if numbers.absent is None else numbers.floats()
 
 

@@ -46,11 +46,13 @@ class Assembly:
         shared = cells.values if timed.all() else cells.values[timed]
         labels = labels_of(rows.cells[choice.offset]).texts() if choice.offset else None
         using = {column: rows.companion(column, timed) for column in choice.using}
+        decimal = "," if ("decimal", "comma") in self.common.layout else "."
         series = []
         for name, value, sigma in zip(self.value_names, choice.values, choice.sigmas, strict=True):
             if only is not None and name not in only:
                 continue
-            kept, numbers, own = rows.usable([self.time], value, sigma, choice.width)
+            limited, sides = rows.with_limits(value, decimal)
+            kept, numbers, own = limited.usable([self.time], value, sigma, choice.width)
             times = shared if len(numbers[value]) == len(shared) else cells.values[kept]
             others = {column: read for column, read in using.items() if column is not value}
             own += [text for _, doubts in others.values() for text in doubts]
@@ -65,6 +67,7 @@ class Assembly:
                     companions=tuple(
                         Companion(column.label, shared, read[0]) for column, read in others.items()
                     ),
+                    sides=None if sides is None else sides[kept],
                     lines=rows.lines_of(kept),
                     dropped=len(kept) - len(times),
                     warnings=(*warnings, *own, *fills.fill_warnings("the times", times)),

@@ -12,8 +12,9 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import fills
+from mlrecon._io.read.cells.numbers import parse_censored
 from mlrecon._io.read.columns.where import Condition, rows_where
-from mlrecon._io.read.table import Cells, Column, Form, Table, merge_unparsed
+from mlrecon._io.read.table import Cells, Column, Form, Table, Unparsed, merge_unparsed
 
 
 class Usable(NamedTuple):
@@ -80,6 +81,26 @@ class Rows:
         kept = rows_where(self.source, tested)
         notes.append(f"--where keeps {len(kept):,} of {len(self):,} rows.")
         return self.take(kept)
+
+    def with_limits(self, column: Column, decimal: str) -> tuple["Rows", Array | None]:
+        """The rows with each cell such as `<0.25` as its number, and each row's side: -1, 0, 1."""
+        cells = self.cells[column]
+        if not cells.unparsed:
+            return self, None
+        rows, texts = cells.unparsed
+        read = {text: parse_censored(text, decimal) or (0, np.nan) for text in set(texts)}
+        found, limits = np.array([read[text] for text in texts]).T
+        if not found.any():
+            return self, None
+        values, sides = cells.floats().copy(), np.zeros(len(self), np.int8)
+        values[rows], sides[rows] = limits, found
+        others = np.flatnonzero(found == 0)
+        left = (
+            Unparsed(rows[others], [texts[other] for other in others.tolist()])
+            if len(others)
+            else None
+        )
+        return replace(self, cells=self.cells | {column: Cells(values, None, left)}), sides
 
     def place(self, row: int) -> str:
         return self.locate(row if self.index is None else int(self.index[row]))

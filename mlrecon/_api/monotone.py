@@ -1,0 +1,92 @@
+"""The monotone curve that is nearest to a fit: isotonic regression on a fine grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlrecon._core.arrays import Floats
+from mlrecon._core.constraints import Monotone
+from mlrecon._core.errors import InputError
+from mlrecon._core.fit import Curve
+from mlrecon._core.signal import Signal
+from mlrecon._plain.curve import Joined
+
+_NODES_A_CYCLE, _FEWEST_NODES, _MOST_NODES = 6, 2048, 1 << 20
+_BEYOND = np.geomspace(1e-3, 1e3, 150)  # spans past either end
+_APART = 1e-11  # of the span. Nearer nodes differ by rounding alone.
+_CORRIDOR = 3  # standard errors: wide, since it must hold at many nodes at once
+_FINEST = 1e-7  # of the values' standard deviation: no standard error is taken to be less
+_SOME = 20_000  # samples, at which the two curves are compared
+_FAR, _NOTICED, _MOST = 5, 0.02, 0.7  # standard deviations: of a sample; twice, of the values
+
+
+class Isotonic:
+    """Makes curves monotone, on the nodes and under the weights of one fit's band."""
+
+    def __init__(self, signal: Signal, direction: int) -> None:
+        assert signal.fit.band
+        self._direction, self._nodes = direction, _nodes(signal)
+        self._errors = np.sqrt(signal.fit.band.variance(self._nodes, 0) + _FINEST**2)
+
+    def __call__(self, curve: Curve) -> Monotone:
+        """The m that minimises the integral of ((m - curve) / std)^2 over the samples' span.
+
+        Beyond the ends a fit returns to its mean, so there m only follows where it goes on.
+        """
+        from scipy.optimize import isotonic_regression
+
+        nodes, direction, count = self._nodes, self._direction, len(_BEYOND)
+        free, inner = direction * curve.evaluate(nodes, 0)[0], slice(count, -count)
+        weights = np.gradient(nodes[inner]) / self._errors[inner] ** 2
+        heights = free.copy()
+        heights[inner] = isotonic_regression(free[inner], weights=weights / weights.max()).x
+        heights[count::-1] = np.minimum.accumulate(heights[count::-1])
+        heights = np.maximum.accumulate(heights)
+        lows = np.maximum.accumulate(heights - _CORRIDOR * self._errors)
+        highs = np.minimum.accumulate((heights + _CORRIDOR * self._errors)[::-1])[::-1]
+        lows, highs = (lows, highs) if direction > 0 else (-highs, -lows)
+        joined = Joined("pchip", nodes, direction * heights[None])
+        return Monotone(curve=joined, direction=direction, nodes=nodes, lows=lows, highs=highs)
+
+
+def made_monotone(signal: Signal, word: str) -> tuple[Signal, list[str]]:
+    """The signal under `--monotone word`, and a warning if the samples speak against it."""
+    direction = 1 if word == "increasing" else -1
+    held = replace(signal, monotone=Isotonic(signal, direction)(signal.fit.curve))
+    samples, fit = signal.samples, signal.fit
+    rows = np.arange(0, len(samples), len(samples) // _SOME + 1)
+    positions = samples.positions[rows]
+    if not samples.scale:
+        return held, []
+    assert fit.sample_noise
+    free = signal.level(positions)[0] / samples.scale
+    moved = np.abs(held.level(positions)[0] / samples.scale - free)
+    scatter = np.hypot(signal.level_std(positions) / samples.scale, fit.sample_noise()[rows])
+    if not (is_far := moved > np.maximum(_FAR * scatter, _NOTICED * free.std())).any():
+        return held, []
+    turn, other = ("fall", "decreasing") if direction > 0 else ("rise", "increasing")
+    if np.sqrt(np.mean(moved**2)) > _MOST * free.std():
+        raise InputError(
+            f"the samples plainly {turn}, which --monotone {word} forbids. Leave it out, or give "
+            f"--monotone {other}. If a meter was reset, fit its stretches one by one."
+        )
+    place = positions[np.argmax(moved * is_far)]
+    return held, [
+        f"the samples {turn} by far more than their noise, most of all {place:.0%} of the way "
+        f"along the record. Under --monotone {word} the curve misses them there. Look at --plot. "
+        "If a meter was reset, fit its stretches one by one."
+    ]
+
+
+def _nodes(signal: Signal) -> Floats:
+    """Regular ones, as many again that follow the samples, each jump's ends, and some beyond."""
+    positions, fit = signal.samples.positions, signal.fit
+    count = int(np.clip(_NODES_A_CYCLE * fit.bandwidth, _FEWEST_NODES, _MOST_NODES))
+    # A power of two of nodes to each gap, or of gaps to each node, so that they meet the samples.
+    stride = 2.0 ** np.round(np.log2(len(positions) / count))
+    rows = np.arange(0, len(positions) - 1, stride)
+    own = np.interp(rows, np.arange(len(positions)), positions)
+    gaps = np.reshape([jump.gap for jump in fit.jumps], (-1, 2)) - [2 * _APART, 0]
+    nodes = np.sort(np.r_[np.linspace(0, 1, count), own, gaps.ravel().clip(0, 1)])
+    nodes = nodes[np.diff(nodes, append=np.inf) > _APART]
+    return np.asarray(np.r_[-_BEYOND[::-1], nodes, 1 + _BEYOND])
