@@ -117,9 +117,38 @@ def heater(rng):
     return {"time": stamps(hours), "watts": watts}
 
 
+def station(rng):
+    """Twelve days of warmth. The sensor was off for three, and its neighbour for some hours."""
+    hours = np.arange(288.0)
+    sun = np.maximum(-np.cos(TAU * hours / 24), 0) * np.clip(
+        0.6 + wander(rng, hours, 8, 70), 0.1, 1
+    )
+    air = 14 - 3 * np.cos(TAU * (hours - 3) / 24) + 3 * wander(rng, hours, 10, 150)
+    own = 0.9 * air + 4 * sun + 0.3 * wander(rng, hours, 12, 100) + rng.normal(0, 0.15, 288)
+    neighbour = air + rng.normal(0, 0.15, 288)
+    return {
+        "time": stamps(hours),
+        "temperature": np.where((hours >= 130) & (hours < 202), "", own.round(2).astype(str)),
+        "neighbour": np.where((hours >= 170) & (hours < 180), "", neighbour.round(2).astype(str)),
+        "sun": np.rint(900 * sun).astype(int),
+        "battery": (12.6 + 0.1 * wander(rng, hours, 20, 200) + rng.normal(0, 0.01, 288)).round(2),
+    }
+
+
+def star(rng):
+    """A star that pulses every 0.5673 days, seen on 55 nights of ten autumns."""
+    days = np.sort(365 * rng.integers(10, size=55) + rng.integers(90, size=55))
+    days = days + rng.uniform(0.15, 0.4, 55)
+    shape = sum(np.sin(k * TAU * days / 0.5673) * 0.55**k for k in range(1, 8))
+    error = rng.uniform(0.01, 0.03, 55).round(3)
+    flux = 2 + 0.7 * shape + error * rng.standard_normal(55)
+    return {"mjd": (56900 + days).round(5), "flux": flux.round(3), "flux_err": error}
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
-    for make in (logger, light_curve, diffraction, wind, afterglow, well, sensor, rain, heater):
+    makers = (logger, light_curve, diffraction, wind, afterglow, well, sensor, rain, heater)
+    for make in (*makers, station, star):
         columns = make(np.random.default_rng(0))
         with (target / f"{make.__name__}.csv").open("w", newline="") as file:
             rows = zip(*columns.values(), strict=True)

@@ -110,7 +110,7 @@ def _companions(plain: Record, companions: Companions) -> tuple[Record, Regressi
     record = (
         without_jumps(plain.task) if plain.dirt.columns.jumps and not plain.task.warp else plain
     )
-    gains = regress(record, companions.table.plain)
+    gains = regress(record, companions.table.lenient)
     for _ in range(_GAIN_ROUNDS):
         if not gains.is_used or not (record := without_jumps(without(plain, gains.total))).is_sound:
             break

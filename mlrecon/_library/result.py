@@ -49,7 +49,7 @@ class Reconstruction(core.Reconstruction):
         For each label of `offset`.
     using : mapping of str to object
         For each companion: its `gain`, the signal's rise for each of its units, and the `std` of
-        that. One that tells nothing has the gain 0.
+        that.
     period : float or None
         A period that was found far beyond the samples' spacing; for dates, in seconds.
     bandwidth : float

@@ -62,6 +62,13 @@ CLAIMS = {
         == pytest.approx(column(SAMPLE_DATA / "rain.csv", "mm")[1:].reshape(10, 24).sum(axis=1))
     ),
     "heater": lambda: np.allclose(column("power.csv", "watts"), held_by_the_second().mean(axis=1)),
+    "station": lambda: all(
+        abs(each["gain"] - gain) < 2.5 * each["std"]
+        for each, gain in zip(
+            entries("filled")[0]["using"].values(), (0.9, 4 / 900, 0), strict=True
+        )
+    ),
+    "star": lambda: entries("night")[0]["period"] == pytest.approx(0.5673, rel=1e-5),
     "tide": lambda: np.allclose(
         np.gradient(column("heights.csv", "height"), 600)[1:-1],
         column("rates.csv", "height")[1:-1],
@@ -86,7 +93,7 @@ def test_the_inputs_are_those_that_the_script_makes(monkeypatch):
     Path("made").mkdir()
     monkeypatch.setattr(sys, "argv", ["recipes.py", "made"])
     runpy.run_path(SAMPLE_DATA / "recipes.py", run_name="__main__")
-    assert len(files("made")) == 9
+    assert len(files("made")) == 11
     for name in files("made"):
         assert Path("made", name).read_text() == (SAMPLE_DATA / name).read_text()
 

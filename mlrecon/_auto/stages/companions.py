@@ -98,10 +98,13 @@ class Table:
     slopes: Floats  # (tracks, terms): each term's mean slope by its own companion
 
     @property
-    def plain(self) -> Model:
-        """The columns and their curves, at no cost: the first spectrum holds what they explain."""
-        shapes = np.eye(len(self.model.design))[: 2 * len(self.tracks)]
-        return replace(self.model, shapes=shapes, cost=0, least_odds=0)
+    def lenient(self) -> Model:
+        """With each column and curve at no cost, for a spectrum that still holds their part."""
+        model = self.model
+        alone = np.eye(len(model.design))[: 2 * len(self.tracks)]
+        others = ~model.shapes[:, : len(alone)].any(axis=1)
+        costs = np.r_[np.zeros(len(alone)), np.broadcast_to(model.cost, len(others))[others]]
+        return replace(model, shapes=np.r_[alone, model.shapes[others]], cost=costs, least_odds=0)
 
     def gains(self, found: Regression) -> dict[str, Gain]:
         """In the samples' unit, for one of each companion's own."""

@@ -36,7 +36,7 @@ _STRENGTHS = np.array([0.1, 1, 10, 100, 1e4])  # the first harmonic's variance o
 # In cycles a span. The harmonics can move the periodogram's peak by a third of a cycle.
 _ZOOMS = (0.1 * np.arange(-3, 4), 0.025 * np.arange(-2, 3))
 _RESOLUTION = 0.06  # the width of the likelihood's peak, and so of one trial
-_BY_REFINING = 2  # the most that it multiplies odds by, where they are at all close to a rival's
+_BY_REFINING, _UNREFINED = 2, -9  # refining at most doubles the odds, and makes up for these
 _NEXT_TO_NOTHING = 0.03  # the series' freedom for each sample
 _HOPELESS, _RIVAL = -3, 3  # log odds: not worth a fit; and an alias one twentieth as likely
 
@@ -136,7 +136,7 @@ def _search(folding: _Folding, reach: float, left: float) -> tuple[float, Period
 
     peaks = _peaks(folding, reach)
     odds = folding.odds(peaks, _STRENGTHS[2:3]) - costs(peaks)
-    if odds.max() < max(rival / _BY_REFINING, 0) + _HOPELESS:
+    if odds.max() < rival / _BY_REFINING + _UNREFINED:
         return -math.inf, None
     best = peaks[np.argsort(-odds, kind="stable")[:_FINALISTS]]
     frequencies, odds = folding.refined(np.r_[best, best[0] / 2])  # two unequal dips to a cycle
