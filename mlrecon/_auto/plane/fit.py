@@ -46,7 +46,7 @@ def fit_plane(
     survey: Survey, options: SurfaceOptions, noise: float | None, on_level: OnLevel
 ) -> SurfaceFit:
     tracks = None if options.no_track_offsets else find_tracks(survey)
-    task = Task(survey, noise, options.outliers != "keep", tracks, has_offsets=tracks is not None)
+    task = Task(survey, noise, options.outliers != "keep", tracks)
     state = climbed(task, np.zeros(len(survey), bool))
     state = with_companions(state)
     state = _faults(state)
@@ -98,15 +98,14 @@ def _tracks(state: State) -> State:
     Learning starts with offsets, or a law would take them for ridges along the tracks. But they
     can also stand in for the field, so the law without them is learned afresh.
     """
-    if not state.task.has_offsets:
+    if state.task.tracks is None:
         return state
-    task = replace(state.task, has_offsets=False)
-    if not offsets.are_likely(state):
-        return _faults(climbed(task, state.outliers))
+    if plain := offsets.needless(state):
+        return plain
     if offsets.show_at_crossings(state):
         return state
     # If a track's level is the field's, then no stretch is bad for its level either.
-    plain = _faults(climbed(replace(task, tracks=None), np.zeros_like(state.outliers)))
+    plain = _faults(climbed(replace(state.task, tracks=None), np.zeros_like(state.outliers)))
     return state if offsets.predict_better(state, plain) else plain
 
 

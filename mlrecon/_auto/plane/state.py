@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.climb import Scales, coarse_levels, refined
-from mlrecon._auto.plane.learn.likelihood import Scored, dispersion_of
-from mlrecon._auto.plane.learn.patches import beside_neighbours, patches_by_scale
+from mlrecon._auto.plane.learn.climb import Scales, coarse_levels, refined, with_elongation_prior
+from mlrecon._auto.plane.learn.likelihood import Scored
+from mlrecon._auto.plane.learn.patches import patches_by_scale
 from mlrecon._auto.plane.model.points import Points
 from mlrecon._auto.plane.model.pooling import harmless_side, pooled
 from mlrecon._auto.plane.model.process import Model
@@ -18,7 +18,6 @@ from mlrecon._core.survey import Survey
 
 _SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
 _LIMIT_ROUNDS = 8
-_FEW = 200  # samples. Among more, rough ground is no longer a few readings.
 _WORTH_POOLING = 16  # samples a cell
 _MOST_POOLINGS = 6
 
@@ -29,7 +28,6 @@ class Task:
     noise: float | None  # as it was given
     seeks_outliers: bool
     tracks: Array | None = None  # each sample's
-    has_offsets: bool = False  # one for each track
     gains: Floats | None = None  # as in `SurfaceFit`
 
     @cached_property
@@ -76,10 +74,10 @@ def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
     else:
         given = (own and own / scale for own in (task.noise, task.survey.typical_sigma))
         model, coarse = Model.first(*given), []
-        model = model.with_tracks() if task.has_offsets else model
+        model = model if task.tracks is None else model.with_tracks()
     points = replace(kept, values=(kept.values - offset) / scale)
     patches = patches_by_scale(points, len(points))
-    model = replace(model, elongation_spread=_elongation_spread(patches))
+    model = with_elongation_prior(model, patches)
     if not coarse:
         coarse = coarse_levels(model, _measured(model, patches))
         model = coarse[-1][0].model
@@ -103,16 +101,6 @@ def _learned(model: Model, patches: Scales) -> tuple[Scales, Scales, Scored]:
 
 def _measured(model: Model, patches: Scales) -> Scales:
     return [[uncensored(model, patch) for patch in each] for each in patches]
-
-
-def _elongation_spread(scales: Scales) -> float:
-    """The prior's, narrowed where a few samples hold most of the variance.
-
-    A law as thin as a needle that joins two high readings halves that variance. The likelihood
-    counts this as if every sample had said so, and the map would get a streak.
-    """
-    squares = np.diff(beside_neighbours(scales[0]), axis=0)[0] ** 2
-    return min(np.sqrt(max(len(squares) / _FEW, 1)) / max(dispersion_of(squares), 1) / 2, 1)
 
 
 def on_means(state: State) -> State:

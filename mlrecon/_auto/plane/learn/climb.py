@@ -6,14 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.likelihood import Scored, maximise
+from mlrecon._auto.plane.learn.likelihood import Scored, dispersion_of, maximise
+from mlrecon._auto.plane.learn.patches import beside_neighbours
 from mlrecon._auto.plane.learn.peaks import strongest_peak
-from mlrecon._auto.plane.model.law import Law
+from mlrecon._auto.plane.model.law import SHAPE, Law
 from mlrecon._auto.plane.model.points import Points
 from mlrecon._auto.plane.model.process import Hypothesis, Model
 
 Scales = Sequence[Sequence[Points]]
 
+_FEW = 200  # samples. Among more, rough ground is no longer a few readings.
+_NARROW, _WILDEST, _FEW_PATCHES = 0.2, 4, 3  # a prior's spread; samples of each patch
 _MOST_LAWS = 5
 _STEPS = 20
 # What a term must add to the log likelihood of a Gaussian field to be as likely as not.
@@ -24,6 +27,27 @@ _LEAST_CHANCE = 0.1
 _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains is about 4
 _NEEDLE = 8  # a law's elongation
 _CHEAP_UP_TO = 3000  # samples: beyond, unpromising trials and second solves are not worth the time
+
+
+def with_elongation_prior(model: Model, scales: Scales) -> Model:
+    """Where a few samples hold most of the variance, the others decide the laws' elongation.
+
+    A law as thin as a needle that joins two high readings halves that variance. The likelihood
+    counts this as if every sample had said so, and the map would get a streak.
+    """
+    squares = [np.diff(beside_neighbours([patch]), axis=0)[0] ** 2 for patch in scales[0]]
+    every = np.concatenate(squares)
+    spread = min(np.sqrt(max(len(every) / _FEW, 1)) / max(dispersion_of(every), 1) / 2, 1)
+    if spread > _NARROW or len(every) <= 5 * _WILDEST:
+        return replace(model, elongation=(0, 0, spread))
+    tame = [
+        patch[np.argsort(own)[:-_WILDEST]] for patch, own in zip(scales[0], squares, strict=True)
+    ]
+    wide = replace(model, elongation=(0, 0, 0.5))
+    plus, cross = (
+        maximise(wide, tame[:_FEW_PATCHES], _STEPS, settled=1).model.laws[0].parameters[SHAPE]
+    )
+    return replace(model, elongation=(plus, cross, spread))
 
 
 def coarse_levels(model: Model, scales: Scales) -> list[tuple[Scored, Scales]]:

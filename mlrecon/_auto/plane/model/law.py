@@ -18,7 +18,7 @@ from mlrecon._core.arrays import Floats
 
 # The places in `Law.parameters`. All are logarithms, except the carrier.
 VARIANCE, POWER, EDGE, STEEPNESS, CORNER = range(5)
-METRIC, CARRIER = slice(4, 7), slice(7, 9)
+METRIC, SHAPE, CARRIER = slice(4, 7), slice(5, 7), slice(7, 9)
 
 # For each: the bounds, and the centre and spread of a weak prior.
 _RANGES = np.array(

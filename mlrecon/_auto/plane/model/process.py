@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.model.law import CORNER, METRIC, Law
+from mlrecon._auto.plane.model.law import CORNER, SHAPE, Law
 from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Floats
 
@@ -24,7 +24,7 @@ class Model:
     log_ranges: Floats
     has_tracks: bool = False
     highest_corner: float = 16  # as a logarithm
-    elongation_spread: float = 1  # of the prior on half its logarithm
+    elongation: tuple[float, float, float] = (0, 0, 1)  # its prior's centre, and the spread
 
     @classmethod
     def first(cls, noise: float | None, sigma: float | None) -> "Model":
@@ -44,10 +44,7 @@ class Model:
         return replace(self, logs=logs, log_ranges=ranges, has_tracks=True)
 
     def without_tracks(self) -> "Model":
-        kept = slice(len(self.logs) - self.has_tracks)
-        return replace(
-            self, logs=self.logs[kept], log_ranges=self.log_ranges[kept], has_tracks=False
-        )
+        return replace(self, logs=self.logs[:-1], log_ranges=self.log_ranges[:-1], has_tracks=False)
 
     def smooth_over(self, spacing: float) -> "Model":
         """Signal that changes wholly from one sample to the next would pass for noise."""
@@ -63,7 +60,7 @@ class Model:
         laws = [law.ranges.copy() for law in self.laws]
         for ranges in laws:
             ranges[CORNER, 1] = self.highest_corner
-            ranges[CORNER + 1 : METRIC.stop, 3] = self.elongation_spread
+            ranges[SHAPE, 2], ranges[SHAPE, 3] = self.elongation[:2], self.elongation[2]
         return np.vstack([*laws, self.log_ranges])
 
     @property

@@ -4,6 +4,8 @@ The likelihood alone cannot. A contour, or a line along a ridge, is a level that
 along its track, and so is an offset.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlrecon._auto.plane.learn.climb import doubt_of, refined
@@ -19,9 +21,11 @@ _LEAST_SHOWN = 0.25  # of the offsets' variance
 _TRACKS_A_PATCH = 6  # with fewer, a withheld track mostly lies beyond the others
 
 
-def are_likely(state: State) -> bool:
+def needless(state: State) -> State | None:
+    """The state without offsets, if that is about as likely."""
     as_good = state.fit.cost + _PRICE * doubt_of(state.fit)
-    return refined(state.fit.model.without_tracks(), state.scales, as_good).cost >= as_good
+    fit = refined(state.fit.model.without_tracks(), state.scales, as_good)
+    return replace(state, fit=fit) if fit.cost < as_good else None
 
 
 def show_at_crossings(state: State) -> bool:

@@ -39,8 +39,8 @@ class _Judge:
         near = self._tree.query(self._shaped[rows], min(_NEIGHBOURS + 1, len(self.points)))[1]
         others = np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1]
         near = np.take_along_axis(near, others, axis=1)
-        scores = surprises(self._model, self.points, rows, near, self.out[near])
-        return scores - self._centre, near
+        errors, deviations = misses(self._model, self.points, rows, near, self.out[near])
+        return errors / deviations - self._centre, near
 
     def calibrate(self) -> tuple[float, float]:
         """The kept samples' robust standard deviation, and their tail over a normal one."""
@@ -112,9 +112,9 @@ def _blunders(judge: _Judge, rows: Array) -> Array:
     return np.asarray(loud & apart & ~peak[rows])
 
 
-def surprises(model: Model, points: Points, rows: Array, near: Array, ignored: Array) -> Floats:
-    """The error of predicting each of `rows` from its own row of `near`, in standard deviations."""
-    scores = np.empty(len(rows))
+def misses(model: Model, points: Points, rows: Array, near: Array, ignored: Array) -> Floats:
+    """The error of predicting each of `rows` from its own row of `near`, and its deviation."""
+    found = np.empty((2, len(rows)))
     diagonal = np.arange(near.shape[1] + 1)
     for start in range(0, len(rows), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
@@ -130,8 +130,8 @@ def surprises(model: Model, points: Points, rows: Array, near: Array, ignored: A
         grams[:, diagonal, diagonal] += model.noise_of(members).reshape(groups.shape)
         last = np.linalg.solve(grams, (diagonal == diagonal[-1]).astype(float))
         errors = (last * members.values.reshape(groups.shape)).sum(axis=1)
-        scores[part] = errors / np.sqrt(np.abs(last[:, -1]))
-    return scores
+        found[:, part] = errors / np.abs(last[:, -1]), np.abs(last[:, -1]) ** -0.5
+    return found
 
 
 def _suspects(points: Points, density: float) -> Array:

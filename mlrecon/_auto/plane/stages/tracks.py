@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from mlrecon._auto.model.robust import NORMAL_MEDIAN
 from mlrecon._auto.plane.model.points import Points
 from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.stages.outliers import surprises
+from mlrecon._auto.plane.stages.outliers import misses
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey, in_turn
 
@@ -79,20 +80,22 @@ def bad_stretches(points: Points, order: Array, resolution: Resolution) -> Array
     # A cruise that was entered twice must not vouch for itself.
     fingerprints = points.values + [np.e, np.pi] @ points.positions
 
-    def disagreement(start: int, end: int) -> tuple[float, float]:
-        """In standard deviations from the nearest witnesses, and plainly from all around."""
+    def disagreement(start: int, end: int) -> tuple[float, float, float]:
+        """From the nearest witnesses, as a score and as an offset; and plainly from all around."""
         rows = np.unique(np.linspace(start, end - 1, _JUDGED).astype(int))
         near = witnesses[tree.query(shaped[rows], min(12 * _NEIGHBOURS, len(witnesses)))[1]]
         ignored = out[near] | np.isin(fingerprints[near], fingerprints[start:end])
         oddness = abs(np.median(points.values[rows]) - np.median(points.values[near]))
         others = np.argsort(ignored, axis=1, kind="stable")[:, :_NEIGHBOURS]
         near, ignored = (np.take_along_axis(own, others, axis=1) for own in (near, ignored))
-        return abs(np.median(surprises(model, points, rows, near, ignored))), oddness
+        errors, deviations = misses(model, points, rows, near, ignored)
+        offset = np.average(errors, weights=deviations**-4)  # a crossing decides, if there is one
+        return abs(np.median(errors / deviations)), abs(offset), oddness
 
-    scores, oddness = np.array([disagreement(*stretch) for stretch in stretches]).T
-    limit = _THRESHOLD * max(1, 1.4826 * float(np.median(scores)))
+    found = np.array([disagreement(*stretch) for stretch in stretches])
+    limits = _THRESHOLD * np.maximum([1, 0], np.median(found[:, :2], axis=0) / NORMAL_MEDIAN)
     # Two stretches accuse each other. The odder goes first, and then the other is heard again.
-    for index in sorted(np.flatnonzero(scores > limit), key=lambda index: -oddness[index]):
-        start, end = stretches[index]
-        out[start:end] = disagreement(start, end)[0] > limit
+    accused = np.flatnonzero((found[:, :2] > limits).all(axis=1))
+    for start, end in (stretches[at] for at in accused[np.argsort(-found[accused, 2])]):
+        out[start:end] = (disagreement(start, end)[:2] > limits).all()
     return out[order]

@@ -14,7 +14,7 @@ from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
 
 FEWEST_SAMPLES = 20
-_FOLDS, _WITHHELD = 6, 300  # a sixth at a time, until there are so many
+_FOLDS, _WITHHELD = 6, 700  # a sixth at a time, until there are so many
 
 
 def validation_of(state: State, resolution: Resolution) -> Validation | None:
