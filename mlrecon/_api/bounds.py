@@ -19,13 +19,16 @@ def censored_at_limits(
 
     A value far past a limit is left as it is, so that the fit can set it aside as a fill.
     """
-    (low, high), sides = options.bounds, np.zeros(len(values), np.int8) if sides is None else sides
+    low, high = options.bounds
+    if sides is None and values[0] in options.bounds and not np.ptp(values):
+        return values, None  # as at a station that had no rain
+    sides = np.zeros(len(values), np.int8) if sides is None else sides
     inside = values[(values > low) & (values < high)]
     reach = _VOID * np.ptp(inside) if len(inside) and options.outliers != "keep" else 0
     limited = np.clip(values, low, high)
     is_near = np.abs(values - limited) <= (reach or np.inf)
-    # Roots are never negative, so a zero among them is a value like any other.
-    below = (values <= low) & (sides <= 0) & is_near & (options.transform != "sqrt" or low > 0)
+    # A root or a logarithm cannot pass zero, so such a limit hides nothing.
+    below = (values <= low) & (sides <= 0) & is_near & (not options.transform or low > 0)
     above = (values >= high) & (sides >= 0) & is_near
     is_past = below | above | ((values < low) & is_near & (sides == 0))
     sides = np.where(below, -1, np.where(above, 1, sides)).astype(np.int8)

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlrecon._api.bounds import censored_at_limits
 from mlrecon._api.roots import are_events, root_scale
 from mlrecon._api.transforms import Levels, forbidden, levels_of
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.companions import Gain
+from mlrecon._core.constraints import UNBOUNDED
 from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.scales import RootScale, Scale
@@ -24,7 +26,8 @@ from mlrecon._core.surface import (
 )
 from mlrecon._core.survey import Survey, prepare_survey
 
-_SOME, _FEW = 2000, 600  # samples at which the map is compared with their roots, and for a note
+_SOME = 2000  # samples at which the map is compared with their values
+_FEW = 300  # for a mere note on a larger survey, where each costs a tile
 _PILE = 0.05  # of the samples, at one end of their range
 _LOST = 0.15  # of the distance from the samples' mean to their limit
 
@@ -92,25 +95,17 @@ def reconstruct_survey(
         _censored=0 if survey.sides is None else int(np.count_nonzero(survey.sides)),
         _layout=layout,
         _field=fit.field,
-        _reading=Reading(offset, survey.scale, transform, options.limits, maps, gains),
+        _reading=Reading(offset, survey.scale, transform, options.bounds, maps, gains),
     )
     return replace(surface, notes=_limit_notes(surface, survey, rows, options))
 
 
 def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
     """The survey within its limits and after its transform."""
-    noise, (low, high) = options.noise_in(survey.scale), options.limits
-    if not options.transform and np.isinf(options.limits).all():
+    noise = options.noise_in(survey.scale)
+    if not options.transform and options.bounds == UNBOUNDED:
         return survey, Levels(survey.values, None, Scale(), noise, 1.0)
-    given = rows.values[survey.rows]
-    # A root or a logarithm cannot pass zero, so such a limit hides nothing.
-    sides = 1 * (given >= high) - ((given <= low) & (low > 0 or not options.transform))
-    values = given.clip(low, high)
-    if sides.all() and (survey.scale or given[0] != values[0]):
-        raise InputError(
-            f"every sample lies at or beyond a limit: they run from {given.min():g} to "
-            f"{given.max():g}. Check the limits' unit, or leave them out."
-        )
+    values, sides = censored_at_limits(rows.values[survey.rows], None, options)
     sigma = None if survey.sigma is None else survey.sigma * (survey.scale or 1.0)
     fitted = Levels(values, sigma, Scale(), noise, 1.0)
     if options.transform:
@@ -121,7 +116,7 @@ def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tup
             place = rows.place(first)
             raise InputError(f"the value at {place} is {rows.values[first]:g}{others}, but {rule}")
         fitted = levels_of(values, sigma, noise, options)
-    return survey.revalued(fitted.levels, fitted.errors, sides if sides.any() else None), fitted
+    return survey.revalued(fitted.levels, fitted.errors, sides), fitted
 
 
 def _companion_map(name: str, rows: MapRows, geographic: bool) -> Surface:
@@ -212,10 +207,10 @@ def _limit_notes(
     surface: Surface, survey: Survey, rows: MapRows, options: SurfaceOptions
 ) -> tuple[str, ...]:
     """Where values pile up at an end: whether the map passes it, or loses their mean at a limit."""
-    some = survey.rows[:: len(survey) // _FEW + 1]
+    some = survey.rows[:: 1 if len(survey) <= _SOME else len(survey) // _FEW]
     some = some[~surface.outliers[some]]
     values, notes = rows.values[some], []
-    for flag, side, limit in zip(("--min", "--max"), (-1, 1), options.limits, strict=True):
+    for flag, side, limit in zip(("--min", "--max"), (-1, 1), options.bounds, strict=True):
         end = side * np.max(side * values)
         piled = np.count_nonzero(values == end) > max(_PILE * len(values), 2)
         if not piled or options.method != "auto" or not np.ptp(values):

@@ -19,8 +19,8 @@ class Companion:
 class Gain:
     """How far the signal rises for each unit of a companion, and the standard error of that.
 
-    Where the response is bent or depends on the pace, it is the mean slope. A companion that is left
-    out has the gain 0, and one that could not be tried has no `std`.
+    Where the response is bent or depends on the pace, it is the mean slope. A companion that is
+    left out has the gain 0, and one that could not be tried has no `std`.
     """
 
     gain: float | complex

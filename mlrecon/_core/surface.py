@@ -1,9 +1,7 @@
 """What a reconstruction in a plane is asked for, and what it returns."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -24,8 +22,6 @@ _FREQUENCIES = 100  # on each side of zero
 
 @dataclass(frozen=True, kw_only=True)
 class SurfaceOptions(Options):
-    min: float | None = None
-    max: float | None = None
     no_track_offsets: bool = False
 
     def __post_init__(self) -> None:
@@ -41,19 +37,6 @@ class SurfaceOptions(Options):
             raise OptionError("a map takes no angles. Map their sine and their cosine.")
         if self.no_track_offsets:
             self.require_auto("--no-track-offsets")
-        for flag, limit in (("--min", self.min), ("--max", self.max)):
-            if limit is not None:
-                self.require_auto(flag)
-                if not isinstance(limit, Real) or math.isnan(limit):
-                    raise OptionError(f"{flag} must be a number, not {limit}.")
-        low, high = self.limits
-        if low >= high:
-            raise OptionError(f"the lower limit {low:g} must lie below the upper one, {high:g}.")
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        low, high = self.min, self.max
-        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 class Field(Protocol):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from mlrecon._library.values import (
     as_numbers,
     flattened,
     in_unit,
+    limits_in,
     sample_column,
     split_unit,
 )
@@ -74,7 +74,7 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
     if given.get("period") is not None:
         given["period"] = lengths(given["period"], times, "period")
     given["noise"] = in_unit(given.get("noise"), unit, "noise")
-    given["min"], given["max"] = _limits(given.pop("bounds", None), unit)
+    given["min"], given["max"] = limits_in(given.pop("bounds", None), unit)
     options = Options(**given, no_jumps=switch and not jumps)
     if keywords.get("censored") is not None:
         options.require_auto("`censored`")
@@ -85,17 +85,6 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
         using=keywords.get("using") is not None,
     )
     return options
-
-
-def _limits(bounds: Any, unit: str | None) -> tuple[Any, Any]:
-    """The lower and the upper limit in the values' unit; None for one that is absent."""
-    try:
-        low, high = (None, None) if bounds is None else bounds
-    except (TypeError, ValueError):
-        raise OptionError("`bounds` is a pair (low, high), with None for no limit.") from None
-    low, high = (in_unit(limit, unit, "bounds") for limit in (low, high))
-    low, high = (float(limit) if isinstance(limit, Real) else limit for limit in (low, high))
-    return None if low == -np.inf else low, None if high == np.inf else high
 
 
 def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:

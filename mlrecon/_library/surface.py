@@ -21,6 +21,7 @@ from mlrecon._library.values import (
     as_numbers,
     flattened,
     in_unit,
+    limits_in,
     name_of,
     sample_column,
     split_unit,
@@ -218,7 +219,7 @@ def reconstruct_surface(
         across, up, unit = (split_unit(given)[1] for given in (x, y, values))
         if geographic:
             across = up = "deg"
-        low, high = (in_unit(limit, unit, "bounds") for limit in _pair(bounds))
+        low, high = limits_in(bounds, unit)
         options = SurfaceOptions(
             method=method, noise=in_unit(noise, unit, "noise"), outliers=outliers,
             transform=transform, min=low, max=high, no_track_offsets=not track_offsets,
@@ -247,11 +248,3 @@ def _named(using: Columns | None) -> dict[str, ArrayLike]:
     if not hasattr(using, "keys"):  # a DataFrame is no Mapping
         raise OptionError('--using maps names to columns, as in {"elevation": elevation}.')
     return {str(name): column for name, column in dict(using).items()}
-
-
-def _pair(bounds: Any) -> tuple[Any, Any]:
-    try:
-        low, high = (None, None) if bounds is None else bounds
-    except (TypeError, ValueError):
-        raise OptionError(f"`bounds` is a pair such as (0, None), not {bounds!r}.") from None
-    return low, high

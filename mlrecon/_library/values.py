@@ -1,13 +1,13 @@
 """Numbers as people hold them: with a unit, with None among them, or as a column."""
 
 from decimal import Decimal
-from numbers import Number
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.errors import InputError
+from mlrecon._core.errors import InputError, OptionError
 
 
 def package_of(given: object) -> str:
@@ -91,3 +91,14 @@ def sample_column(given: Any, unit: str | None, name: str) -> Array | None:
 def name_of(given: object, default: str) -> str:
     name = getattr(given, "name", None)
     return name if name and isinstance(name, str) else default
+
+
+def limits_in(bounds: Any, unit: str | None) -> tuple[Any, Any]:
+    """The lower and the upper limit in the values' unit; None for one that is absent."""
+    try:
+        low, high = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise OptionError(f"`bounds` is a pair such as (0, None), not {bounds!r}.") from None
+    low, high = (in_unit(limit, unit, "bounds") for limit in (low, high))
+    low, high = (float(limit) if isinstance(limit, Real) else limit for limit in (low, high))
+    return None if low == -np.inf else low, None if high == np.inf else high

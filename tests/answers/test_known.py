@@ -59,10 +59,15 @@ def test_a_limit_holds_everywhere(limited):
     assert (limited(flat) == 100).all()
     assert limited(AT).max() == 100 >= limited.mean(EDGES[:-1], EDGES[1:]).max()
     assert not limited(flat, derivative=1).any()
-    assert limited.std(flat).max() < 0.01 < limited.std(AT[humidity(AT) < 95]).min()
+    inner = flat[np.abs(flat - 0.5) < 0.4]  # at the ends, no sample says that the curve stays up
+    assert limited.std(inner).max() < 0.01 < limited.std(AT[humidity(AT) < 95]).min()
     assert limited.mean_std(0.24, 0.26) < 0.01
     assert np.mean(np.abs(limited(AT) - humidity(AT)) <= 1.96 * limited.std(AT)) > 0.9
     assert limited.warnings == limited.notes == ()
+
+
+def test_samples_that_all_lie_on_a_limit_are_a_constant():
+    assert not reconstruct(AT, 0 * AT, bounds=(0, None))(AT).any()
 
 
 def test_means_and_slopes_are_those_of_the_limited_curve(limited):

@@ -102,7 +102,8 @@ def test_a_grid_in_degrees_names_its_coordinate_system(stored):
         ("evaluate cut.h5", 1, "damaged"),
         ("surface in.csv --value rain --using rain", 2, "the same column"),
         ("surface in.csv --min 3 --max 2", 2, "must lie below"),
-        ("surface in.csv --max -1 --min -2 --transform log", 1, "at or beyond a limit"),
+        ("surface in.csv --max -1 --min -2 --transform log", 2, "above zero"),
+        ("surface in.csv --max -100", 1, "at or past --max -100"),
     ],
 )
 def test_refusals(stored, words, status, message):

@@ -119,8 +119,8 @@ def test_a_companion_explains_what_the_samples_cannot_resolve():
     [
         ({"bounds": (2, 1)}, OptionError, "must lie below"),
         ({"bounds": 0}, OptionError, "a pair"),
-        ({"bounds": (np.nan, None)}, OptionError, "must be a number"),
-        ({"bounds": (50, None)}, InputError, "every sample lies at or beyond"),
+        ({"bounds": (np.nan, None)}, OptionError, "must be a finite number"),
+        ({"bounds": (50, None)}, InputError, "lie at or past"),
         ({"bounds": (0, None), "method": "cgne"}, OptionError, "only to"),
         ({"transform": "log"}, InputError, "the value at index 1 is"),
         ({"transform": "degrees"}, OptionError, "no angles"),

@@ -102,7 +102,7 @@ class Table:
         """With each column and curve at no cost, for a spectrum that still holds their part."""
         model = self.model
         alone = np.eye(len(model.design))[: 2 * len(self.tracks)]
-        others = ~model.shapes[:, : len(alone)].any(axis=1)
+        others = np.asarray(~model.shapes[:, : len(alone)].any(axis=1))
         costs = np.r_[np.zeros(len(alone)), np.broadcast_to(model.cost, len(others))[others]]
         return replace(model, shapes=np.r_[alone, model.shapes[others]], cost=costs, least_odds=0)
 
