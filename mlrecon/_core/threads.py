@@ -16,10 +16,12 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def map_on_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+def map_on_threads(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], is_worth_it: bool = True
+) -> list[_Result]:
     """The results in the items' order. An error or an interrupt does not wait for the rest."""
     threads = min(len(items), usable_cores(), _MOST_THREADS)
-    if threads < 2:
+    if threads < 2 or not is_worth_it:
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:

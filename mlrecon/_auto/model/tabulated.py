@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.threads import map_on_threads
 from mlrecon._transforms.nufft import synthesise
 
 _LONGEST_TABLE, _MOST_NODES = 1 << 21, 256  # in all, and for each term
 _SHORT_PERIOD, _SHORTEST = 64, 2048  # in reaches, and in terms
 _FADE = 0.1  # of the short period: a Gaussian of this width is gone at half of it
+_THREADED = 1 << 17  # nodes
 _PIECE = 1 << 15  # lags at a time, which stay in the cache
 
 
@@ -70,12 +72,19 @@ def _cubics(series: Array, least: float) -> Floats:
     size = 1 << math.ceil(math.log2(least))
     cubics = np.empty((4, size))
     bend, curve, slopes, values = cubics
-    values[:] = np.fft.irfft(series, size, norm="forward")
     rates = 2j * np.pi / size * np.arange(len(series))
-    slopes[:] = np.fft.irfft(series * rates, size, norm="forward")
-    rise = np.roll(values, -1) - values
-    bend[:] = slopes + np.roll(slopes, -1) - 2 * rise
-    curve[:] = rise - slopes - bend
+
+    def fill(pair: tuple[Floats, Array]) -> None:
+        pair[0][:] = np.fft.irfft(pair[1], size, norm="forward")
+
+    map_on_threads(fill, [(values, series), (slopes, series * rates)], size > _THREADED)
+    # In place, since a long table is far larger than the cache.
+    np.subtract(np.roll(values, -1), values, out=curve)
+    curve -= slopes
+    np.subtract(np.roll(slopes, -1), slopes, out=bend)
+    bend -= curve
+    bend -= curve
+    curve -= bend
     return cubics
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlrecon._auto.model.robust import some
 from mlrecon._core.arrays import Floats
 
 _KNEES = np.geomspace(1e-4, 0.3, 15)  # in spans
@@ -38,7 +39,7 @@ class Warp:
 
 def evening_warp(positions: Floats) -> Warp | None:
     """The warp that spreads the samples most evenly; None unless it is far better than none."""
-    times = np.unique(positions)
+    times = np.unique(some(positions))
     if len(times) < _FEWEST_TIMES:
         return None
 

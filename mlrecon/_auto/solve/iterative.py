@@ -4,9 +4,7 @@ The error variances and the freedom are traces of a matrix that is too large to 
 off probes: simulated records, drawn from the prior with a fixed seed and solved like the data.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from mlrecon._auto.solve.preconditioner import Grid, Preconditioner
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.threads import map_on_threads
 
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES, _PROBED_LEVEL = 4, 16_000  # probes; probes times the level, which is their cost
 _TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
@@ -52,7 +48,8 @@ class IterativeSolver:
             few = slice(max(_PROBED_LEVEL // level, 1))
             self._signs, self._probes = self._signs[few], self._probes[few]
             self._noise_sums = self._noise_sums[few]
-            _side_by_side(lambda prepare: prepare(prior), [self._enter, self._draw], level)
+            steps = [self._enter, self._draw]
+            map_on_threads(lambda step: step(prior), steps, level > _THREADED_LEVEL)
         self._precondition = None  # two would be the peak of the memory
         self._precondition = Preconditioner(self._observations, self._grid, prior)
         self._drawn = self._redrawn(prior)
@@ -170,7 +167,7 @@ class IterativeSolver:
                 product, self._precondition, inner, right_sides[row], starts[row], goal
             )
 
-        return _side_by_side(solve, range(len(starts)), self._level)
+        return map_on_threads(solve, range(len(starts)), self._level > _THREADED_LEVEL)
 
     def _leverage(self, freedom: float) -> float:
         """The leverage of the samples which carry the weight."""
@@ -205,12 +202,6 @@ class IterativeSolver:
             if np.abs(step).max() < 0.15:
                 break
         return np.maximum(expected * np.exp(np.interp(bins, starts + sizes / 2, logs)), noise)
-
-
-def _side_by_side(
-    work: Callable[[_Item], _Result], items: Sequence[_Item], level: int
-) -> list[_Result]:
-    return map_on_threads(work, items) if level > _THREADED_LEVEL else list(map(work, items))
 
 
 def _usable(solutions: list[Solution], prior: Prior, unknowns: float) -> bool:

@@ -187,7 +187,7 @@ class _Search:
         lengths, of_runs = of_runs.argmax(axis=0) + 1, of_runs.max(axis=0)
         of_runs[self._outliers | (of_runs < (limit * scales) ** 2)] = 0
         runs = _summits(of_runs)
-        is_signal = self._peaks.among(runs, scores.misses[:, runs], int(self._outliers.sum()))
+        is_signal = self._peaks.among(runs, scores.misses[:, runs], self._positions[self._outliers])
         runs = runs[~is_signal & ~self._cleared[0, runs] & self._record.task.seeks_outliers]
         of_jumps, inner = np.zeros(len(scales)), kept[LONGEST_RUN:-LONGEST_RUN]
         of_jumps[inner] = (sizes_of(scores.steps) / scores.step_errors)[inner] ** 2

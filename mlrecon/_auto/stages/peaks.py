@@ -28,6 +28,12 @@ def usual_steps(values: Floats, rows: Array) -> Floats:
     return np.asarray(_QUARTILE * np.partition(steps, width // 4, axis=1)[:, width // 4])
 
 
+def in_a_swarm(rows: Array, outliers: Array) -> Array:
+    """A mask of the rows near which these outliers, in rising order, are common."""
+    near = np.searchsorted(outliers, rows[:, None] + np.array([-_SWARM_REACH, _SWARM_REACH]))
+    return np.asarray(np.diff(near)[:, 0] > 2 * _SWARM * _SWARM_REACH)
+
+
 class Peaks:
     """Tells a record's peaks from its outliers.
 
@@ -39,11 +45,11 @@ class Peaks:
     def __init__(self, positions: Floats, values: Floats) -> None:
         self._positions, self._values = positions, values
 
-    def among(self, suspects: Array, misses: Floats, known: int = 0) -> Array:
+    def among(self, suspects: Array, misses: Floats, known: Floats | None = None) -> Array:
         """A mask of the `suspects`, in rising order, that are signal.
 
-        `misses` are their distances from what their neighbours predict. `known` counts the outliers
-        that are not among them.
+        `misses` are their distances from what their neighbours predict. `known` are the positions
+        of the outliers that are not among them.
         """
         if not len(suspects):
             return np.zeros(0, bool)
@@ -53,11 +59,12 @@ class Peaks:
         rows, misses = suspects[tops], misses[:, tops]
         if _is_a_train(self._positions[rows]):
             return np.ones(len(suspects), bool)
-        near = np.searchsorted(rows, rows[:, None] + np.array([-_SWARM_REACH, _SWARM_REACH]))
-        is_rare = np.diff(near)[:, 0] <= 2 * _SWARM * _SWARM_REACH
-        spared = self._have_flanks(rows, misses) & is_rare
+        others = rows[:0] if known is None else np.searchsorted(self._positions, known)
+        spared = self._have_flanks(rows, misses) & ~in_a_swarm(
+            rows, np.sort(np.r_[suspects, others])
+        )
         if not spared.all():
-            spared |= self._as_high(rows, misses) >= known + np.count_nonzero(~spared)
+            spared |= self._as_high(rows, misses) >= len(others) + np.count_nonzero(~spared)
         return np.asarray(spared[run])
 
     def are_edges(self, rows: Array, sizes: Floats) -> Array:

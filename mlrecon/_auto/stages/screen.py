@@ -13,7 +13,7 @@ from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.robust import running_maximum, sizes_of, some
 from mlrecon._auto.record import Task
-from mlrecon._auto.stages.peaks import Peaks, usual_steps
+from mlrecon._auto.stages.peaks import Peaks, in_a_swarm, usual_steps
 from mlrecon._auto.stages.trend import with_trend
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -21,8 +21,9 @@ from mlrecon._core.samples import Samples
 FEWEST_SAMPLES = 16  # in fewer, nothing is usual enough to tell a fault from
 _VOID = 10  # times the range of all other values: so far from them lies a fill
 _MOST_FILLS, _FEWEST_OTHERS = 4, 7  # different values
-_PASSES = 2  # spikes in a crowd hide each other
 _REACH = 3  # samples to either side of a running median, and so the longest spike
+# Of each pass, since spikes hide each other. In a swarm of them, chance builds longer runs.
+_REACHES = (_REACH, _REACH, 7, _REACH)
 _SPIKE = 0.7  # usual steps beyond sqrt(2 ln n), which Gaussian noise reaches
 _AROUND = 5  # samples
 _CLIFF, _MOST_CLIFFS = 12, 200  # times the usual step; more of them are the signal's nature
@@ -39,11 +40,11 @@ def screen(task: Task) -> Dirt:
     sizes = _sizes(samples, columns, fills)
     dirt = Dirt(outliers=fills, fills=fills, idle=idle, columns=columns, sizes=sizes)
     if len(samples) - fills.sum() >= FEWEST_SAMPLES:
-        for _ in range(_PASSES * task.seeks_outliers):
+        for reach in _REACHES * task.seeks_outliers:
             positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
-            if not len(
-                spikes := _spikes(positions, values, task.step, (dirt.outliers & ~fills).sum())
-            ):
+            known = samples.positions[dirt.outliers & ~fills]
+            spikes = _spikes(positions, values, task.step, known, reach)
+            if not len(spikes) and not len(known):
                 break
             outliers = dirt.outliers.copy()
             outliers[np.flatnonzero(~outliers)[spikes]] = True
@@ -101,21 +102,25 @@ def _is_fill(samples: Samples, values: Floats, extreme: float, is_discrete: bool
     return bool(void > _VOID ** (3 if is_an_end else 1))
 
 
-def _spikes(positions: Floats, values: Floats, least_step: float, known: int) -> Array:
+def _spikes(
+    positions: Floats, values: Floats, least_step: float, known: Floats, reach: int
+) -> Array:
     """The rows that miss a running median by far (Hampel's filter), and are no peak."""
     steps, count = sizes_of(np.diff(values, axis=1)), values.shape[1]
     usual = max(float(np.median(some(steps))), least_step)
     spike = math.sqrt(2 * math.log(count)) + _SPIKE
-    beside = np.zeros(count + _REACH, bool)
-    beside[np.flatnonzero(steps > (spike - 1) * usual)[:, None] + np.arange(_REACH)] = True
+    beside = np.zeros(count + reach, bool)
+    beside[np.flatnonzero(steps > (spike - 1) * usual)[:, None] + np.arange(reach)] = True
     # Far from all neighbours, a sample may read anything.
     gaps = np.r_[np.inf, np.diff(positions), np.inf]
     rows = np.flatnonzero(beside[:count])
     rows = rows[np.minimum(gaps[rows], gaps[rows + 1]) < _VOID**2 * np.median(some(gaps))]
-    near = np.clip(rows - _REACH, 0, count - 2 * _REACH - 1)[:, None] + np.arange(2 * _REACH + 1)
+    if reach > _REACH:
+        rows = rows[in_a_swarm(rows, np.searchsorted(positions, known)) & (count > 2 * reach)]
+    near = np.clip(rows - reach, 0, count - 2 * reach - 1)[:, None] + np.arange(2 * reach + 1)
     around = values[:, near]
     misses = values[:, rows] - np.median(around, axis=2)
-    rise = sizes_of(np.median(around[..., :_REACH], 2) - np.median(around[..., -_REACH:], 2))
+    rise = sizes_of(np.median(around[..., :reach], 2) - np.median(around[..., -reach:], 2))
     far = sizes_of(misses) > np.maximum(spike * usual_steps(values, rows).clip(usual), rise * 0.7)
     # At an end the median lags behind a slope, so samples that keep their order are spared.
     moves = np.diff(values[:, np.clip(rows - 2, 0, count - 5)[:, None] + np.arange(5)])
