@@ -47,7 +47,7 @@ from mlrecon._auto.stages.regression import (
 )
 from mlrecon._auto.stages.screen import FEWEST_SAMPLES, screen
 from mlrecon._auto.stages.sizes import resized
-from mlrecon._auto.stages.trend import with_trend
+from mlrecon._auto.stages.trend import cycles_of, with_trend
 from mlrecon._auto.stages.trial import run_trial
 from mlrecon._auto.stages.weights import (
     MUTED,
@@ -187,12 +187,13 @@ def _faults(record: Record) -> Record:
 
 def _revised_dirt(record: Record) -> tuple[Dirt, float]:
     """New sizes, outliers, jumps, trend and instruments' noises, and the chi-square of it all."""
-    task, (dirt, surprise) = record.task, resized(record)
+    task, (dirt, surprise), of_faults = record.task, resized(record), 0.0
     if len(record.fit.observations) >= FEWEST_SAMPLES and (task.seeks_outliers or task.seeks_jumps):
         dirt, of_faults = find_faults(record, dirt)
         surprise += of_faults
-        if of_faults and (tilted := with_trend(task, dirt)) is not dirt:
-            dirt, surprise = tilted, np.inf
+    cycles = cycles_of(record)
+    if (of_faults or np.any(cycles)) and (tilted := with_trend(task, dirt, cycles)) is not dirt:
+        dirt, surprise = tilted, np.inf
     if (factors := instrument_factors(record)) is not None:
         dirt, surprise = reweighed(dirt, factors), surprise + surprise_of(record, factors)
     return dirt, surprise

@@ -18,6 +18,7 @@ from mlrecon._auto.report.band import ColumnErrors, FullBand
 from mlrecon._auto.report.curve import Composite
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._auto.solve.routes import Routes
+from mlrecon._auto.solve.tones import TonalBand
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Clock
 from mlrecon._core.samples import Samples
@@ -107,6 +108,7 @@ def _band_parts(band: FullBand) -> Parts:
         "weights": None if observations.is_even else observations.sampling.weights,
         "width": samples.width,
         "level_variance": band.level_variance or None,
+        "has_tones": isinstance(band.given_the_prior, TonalBand) or None,
         "warp": band.warp and [band.warp.knee, band.warp.dense_late],
     }
     given = {name: np.asarray(part) for name, part in parts.items() if part is not None}
@@ -143,7 +145,7 @@ def _band_of(parts: Parts) -> FullBand:
     return FullBand(
         observations=observations,
         posterior=posterior,
-        given_the_prior=Routes(observations).uncertainty(posterior),
+        given_the_prior=Routes(observations).uncertainty(posterior, "has_tones" in parts),
         unseen=float(parts["unseen"]),
         factor=float(parts["factor"]),
         column_errors=ColumnErrors(

@@ -12,9 +12,9 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.model.robust import some
 from mlrecon._auto.solve.conjugate import Goal, Solution, conjugate_gradients
-from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty, inner, mean_square, misfit
 from mlrecon._auto.solve.preconditioner import Grid, Preconditioner
+from mlrecon._auto.solve.tones import long_band
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.threads import map_on_threads
 
@@ -106,7 +106,7 @@ class IterativeSolver:
             iterations=solutions[0].iterations,
             converged=_usable(solutions, prior, freedom + 2),
         )
-        return finished, LocalBand(self._observations, finished)
+        return finished, long_band(self._observations, finished)
 
     def smooth(self, prior: Prior, values: Floats) -> Complexes:
         sampling = self._observations.sampling

@@ -11,6 +11,7 @@ from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
 from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, Solver, Uncertainty
+from mlrecon._auto.solve.tones import long_band
 from mlrecon._core.arrays import Complexes, Floats
 
 _MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
@@ -48,10 +49,10 @@ class Routes:
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
         return self._solver.finish(posterior)
 
-    def uncertainty(self, posterior: Posterior) -> Uncertainty:
+    def uncertainty(self, posterior: Posterior, has_tones: bool) -> Uncertainty:
         """The variance of a posterior that was solved for earlier, as a stored one was."""
         if self._route_for(posterior.prior) == "iterative":
-            return LocalBand(self._observations, posterior)
+            return (long_band if has_tones else LocalBand)(self._observations, posterior)
         return self.finish(self.solve(posterior.prior, None))[1]
 
     def smooth(self, prior: Prior, values: Floats) -> Complexes:

@@ -5,18 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.record import Task
+from mlrecon._auto.record import Record, Task
 from mlrecon._core.arrays import Floats
+from mlrecon._transforms.nufft import synthesise
 
 _LEAST_DEGREE, _MOST_DEGREE = 5, 16  # of the polynomials that show what chance can do
 _STANDS_OUT, _BEND_ON_A_SLOPE = 5, 3  # standard deviations
 _WALKS = np.r_[0, 4.0 ** np.arange(1, 6)]  # a random walk's power at degree 1, over white noise's
 _WIDEST_GAP = 1 / 3  # of the span; two clusters always lie on a line
 _CELLS = 1024
+_MANY = 20 * _CELLS  # samples, whose means over the cells hold little of the fast part
 
 
-def with_trend(task: Task, dirt: Dirt) -> Dirt:
-    """The dirt with the trend that the samples show once all else is taken out."""
+def cycles_of(record: Record) -> Floats | float:
+    """The series' fast part at each sample. Among a few uneven samples, it hides a trend."""
+    sampling, fast = record.fit.observations.sampling, record.fit.posterior.coefficients.copy()
+    if len(record.samples) > _MANY:
+        return 0
+    fast[:, : int(_MOST_DEGREE / 2 * sampling.period)] = 0
+    gains = record.scale * sampling.gains(record.fit.posterior.prior.level)
+    return synthesise(record.samples.positions / sampling.period, fast * gains)
+
+
+def with_trend(task: Task, dirt: Dirt, cycles: Floats | float = 0) -> Dirt:
+    """The dirt with the trend that the samples show once all else, and `cycles`, is taken out."""
     samples, columns = task.samples, dirt.columns
     if task.period or samples.largest_gap > _WIDEST_GAP:
         return dirt
@@ -24,7 +36,7 @@ def with_trend(task: Task, dirt: Dirt) -> Dirt:
     level = replace(
         dirt, columns=replace(columns, degree=0), sizes=np.c_[dirt.sizes[:, :1], others]
     )
-    trend = _trend(samples.positions[dirt.kept], level.remainder(samples)[:, dirt.kept])
+    trend = _trend(samples.positions[dirt.kept], (level.remainder(samples) - cycles)[:, dirt.kept])
     if trend.shape[1] - 1 == columns.degree:
         return dirt
     trend[:, 0] += dirt.sizes[:, 0]

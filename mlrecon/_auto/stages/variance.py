@@ -99,7 +99,7 @@ def estimate_variances(windows: Windows, present: Variances) -> Variances:
     noise = _estimate(present.noise, _NOISE, windows.turns, noise_links, of_cells, odds)
     if noise.changes:
         most = np.interp(noise.turns, windows.turns, _most_noise(windows))
-        noise = replace(noise, logs=np.minimum(noise.logs, most))
+        noise = replace(noise, logs=np.minimum(noise.logs, np.maximum(most, np.median(noise.logs))))
     return Variances(signal, noise)
 
 
@@ -151,7 +151,7 @@ def _most_noise(windows: Windows) -> Floats:
     scores = np.r_[0, sizes_of(misses) / np.sqrt(units), 0]
     within_cells = windows.scatter / len(values) / np.maximum(windows.counts - 1, 1)
     level = running_median(np.maximum(scores / NORMAL_MEDIAN, np.sqrt(within_cells)))
-    return np.log(np.maximum(_MARGIN * running_maximum(level, 4) ** 2, 1))
+    return np.log(_MARGIN * running_maximum(level, 4) ** 2 + 1e-100)
 
 
 def _energies(windows: Windows, factors: Factors) -> tuple[Floats, Floats]:
