@@ -153,11 +153,21 @@ class _Search:
         relative = self._scores.runs[0, typical] / scales[typical]
         return score_limit(relative, len(self._record.samples)), scales
 
+    def _are_signal(self, rows: Array, known: Floats | None) -> Array:
+        """A mask of the suspects that are peaks, or lie beside a jump that dwarfs their misses.
+
+        The slope mostly changes at a jump too, which the series can follow only roughly.
+        """
+        misses, heights = self._scores.misses[:, rows], np.zeros(len(self._rows))
+        for row, (_, size) in self._jumps.items():
+            heights[max(row - LONGEST_RUN, 0) : row + LONGEST_RUN] = sizes_of(size[:, None])
+        return self._peaks.among(rows, misses, known) | (_LEFT * sizes_of(misses) < heights[rows])
+
     def _review_outliers(self, limits: Floats) -> list[int]:
         """Put back the outliers that score too low or are peaks. Returns their rows."""
         scores, suspects = self._scores, np.flatnonzero(self._outliers)
         back = scores.runs[0, suspects] < limits[suspects]
-        back[~back] = self._peaks.among(suspects[~back], scores.misses[:, suspects[~back]])
+        back[~back] = self._are_signal(suspects[~back], None)
         rows = suspects[back]
         self._outliers[rows], self._cleared[0, rows] = False, True
         self._gains[rows] = np.maximum(scores.runs[0, rows] ** 2, 1)
@@ -187,7 +197,7 @@ class _Search:
         lengths, of_runs = of_runs.argmax(axis=0) + 1, of_runs.max(axis=0)
         of_runs[self._outliers | (of_runs < (limit * scales) ** 2)] = 0
         runs = _summits(of_runs)
-        is_signal = self._peaks.among(runs, scores.misses[:, runs], self._positions[self._outliers])
+        is_signal = self._are_signal(runs, self._positions[self._outliers])
         runs = runs[~is_signal & ~self._cleared[0, runs] & self._record.task.seeks_outliers]
         of_jumps, inner = np.zeros(len(scales)), kept[LONGEST_RUN:-LONGEST_RUN]
         of_jumps[inner] = (sizes_of(scores.steps) / scores.step_errors)[inner] ** 2
