@@ -1,6 +1,6 @@
 """Whole-process time, memory and error, file to file. Usage: speed.py [SECTION...]
 
-The sections are start, peers, sizes, shapes, growth and large. The default is all of them.
+The sections are start, peers, sizes, shapes, limits, growth and large. The default is all of them.
 """
 
 import importlib.util
@@ -100,6 +100,17 @@ def shapes():
         compare(record, ["auto", *celerite], label=label, runs=1)
 
 
+def limits():
+    """With limits that a third of the samples reach, over the time without them."""
+    for record in (Record(300, 20), Record(20_000, 400), MILLION):
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+            elsewhere(record.write, source)
+            command = [*MLRECON, "reconstruct", source, "-o", target, "--points", record.points]
+            free, limited = (measure(command + flags)[0] for flags in ([], ["--min=-1", "--max=1"]))
+        print(f"  {record.samples:<26}{limited:6.2f} s {limited / free:6.2f}x", flush=True)
+
+
 def growth():
     """Each shape at ten times the samples."""
     for (label, short), long in zip(
@@ -117,7 +128,7 @@ def large():
 
 
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (start, peers, sizes, shapes, growth, large)}
+    sections = {job.__name__: job for job in (start, peers, sizes, shapes, limits, growth, large)}
     for name in sys.argv[1:] or sections:
         print(name)
         sections[name]()

@@ -117,6 +117,25 @@ def heater(rng):
     return {"time": stamps(hours), "watts": watts}
 
 
+def meter(rng):
+    """Four days of a water meter that is read at odd times. Nothing flows at night."""
+    minutes = np.arange(96 * 60 + 1)
+    is_day = np.abs(minutes / 60 % 24 - 14.5) < 8
+    starts = is_day * (rng.random(len(minutes)) < 0.008) * rng.gamma(2, 1, len(minutes))
+    total = 48_210 + np.cumsum(np.convolve(starts, np.ones(20), "same"))
+    read = np.unique(np.rint(np.r_[0, uneven(rng, 150, minutes[-1])])).astype(int)
+    return {"time": stamps(read / 60), "litres": np.rint(total[read]).astype(int)}
+
+
+def nitrate(rng):
+    """Three years of a laboratory's results, which are written <0.25 below its limit."""
+    days = np.unique(np.rint(uneven(rng, 140, 1095)))
+    level = np.exp(np.cos(TAU * (days - 30) / 365.25) + 0.3 * wander(rng, days, 90, 700) - 1.1)
+    found = level * np.exp(0.12 * rng.standard_normal(len(days)))
+    dates = np.datetime64("2021-01-01") + days.astype("timedelta64[D]")
+    return {"date": dates, "nitrate": np.where(found < 0.25, "<0.25", found.round(2).astype(str))}
+
+
 def station(rng):
     """Twelve days of warmth. The sensor was off for three, and its neighbour for some hours."""
     hours = np.arange(288.0)
@@ -148,7 +167,7 @@ def star(rng):
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
     makers = (logger, light_curve, diffraction, wind, afterglow, well, sensor, rain, heater)
-    for make in (*makers, station, star):
+    for make in (*makers, meter, nitrate, station, star):
         columns = make(np.random.default_rng(0))
         with (target / f"{make.__name__}.csv").open("w", newline="") as file:
             rows = zip(*columns.values(), strict=True)

@@ -20,7 +20,6 @@ from mlrecon._spaces.series import multiplicity
 _ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
 _FEW_SAMPLES = 200
 MANY_SAMPLES = 1266  # up to here they are solved exactly at any level
-_SWING = 0.4  # in the logarithm of the freedom
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
 _WORTH_LOWERING = 0.8  # the last level overshoots, and the bandwidth should be the signal's
@@ -105,7 +104,6 @@ class Climb:
 
     def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
         """The residuals, and the level to try next or 0. Only a last level is learned in full."""
-        self._stride, self._swing = STRIDE, 0.0
         settled = self._learn(_ROUNDS_ON_THE_WAY)
         if self._reweigh() or self._overrule(top, horizon):
             settled = self._learn(_ROUNDS_ON_THE_WAY)
@@ -122,17 +120,12 @@ class Climb:
             last = self._posterior
             if not last.converged:  # its periodogram would show the solve's error as signal
                 return True
-            stride = self._stride if last.prior.decay else 1  # the first prior is worth nothing
+            stride = STRIDE if last.prior.decay else 1  # the first prior is worth nothing
             prior = learn(self._observations, last, self._noise, stride)
             self._posterior = self._solve(prior, last)
             if not self._posterior.converged:
                 self._posterior = self._solve(last.prior, last)
                 return True
-            # Many faint frequencies and the noise can each claim the same scatter, in turns.
-            swing = math.log((self._posterior.freedom + 1) / (last.freedom + 1))
-            if swing * self._swing < -(_SWING**2):
-                self._stride = max(self._stride / 2, STRIDE / 8)
-            self._swing = swing
             settled = _SETTLED_IF_COSTLY if self._is_costly else _SETTLED / self._patience**2
             if _movement(last, self._posterior, len(self._observations)) < settled:
                 return True

@@ -86,6 +86,7 @@ def _value_facts(series: dict[str, Any]) -> dict[str, str]:
     labels = ", ".join(f"{label} ({count:,})" for label, count in series.get("labels", {}).items())
     return {
         "samples": f"{series['samples']:,} ({counted(series['dropped'], 'row')} dropped)",
+        **({"censored": f"{series['censored']:,}"} if "censored" in series else {}),
         extent: f"{series['min']:.8g} to {series['max']:.8g}",
     } | ({"offsets for": labels} if labels else {})
 

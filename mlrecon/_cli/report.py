@@ -54,6 +54,7 @@ def show_reconstruction(log: dict[str, Any]) -> None:
             say(validation_text(figures))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
+        show_censored(entry)
         _show_jumps(entry["jumps"])
         show_gains(entry["using"])
         _show_offsets(entry["offsets"])
@@ -79,6 +80,11 @@ def _finding(entry: dict[str, Any], log: dict[str, Any]) -> str:
 def noise_text(entry: dict[str, Any], *, uneven: bool = False) -> str:
     origin = "estimated" if entry["noise_estimated"] else "given"
     return f"Noise {entry['noise']:.3g} ({origin}{', at a typical value' * uneven})."
+
+
+def show_censored(entry: dict[str, Any]) -> None:
+    if count := entry.get("censored"):
+        say(f"{counted(count, 'sample')} at or past a limit counted as censored.")
 
 
 def show_climb(entry: dict[str, Any], *, dates: bool = False) -> None:

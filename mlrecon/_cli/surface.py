@@ -10,6 +10,7 @@ from mlrecon._cli.command import EXIT_WARNED, Command
 from mlrecon._cli.flags import flag, gather, section
 from mlrecon._cli.report import (
     noise_text,
+    show_censored,
     show_climb,
     show_gains,
     show_notes,
@@ -164,7 +165,6 @@ def _show_map(log: dict[str, Any]) -> None:
         say(validation_text(figures).replace("straight lines", "flat triangles"))
     if entry["track_offset"] is not None:
         say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
-    if entry["censored"]:
-        say(f"{counted(entry['censored'], 'sample')} at or past a limit counted as censored.")
+    show_censored(entry)
     show_gains(entry["using"])
     show_climb(entry)

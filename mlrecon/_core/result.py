@@ -116,12 +116,13 @@ class Reconstruction(Outcome):
     @property
     def log(self) -> dict[str, Any]:
         dirt = dirt_entry(self.outliers, self.jumps, self.offsets)
-        validation = self.validation and asdict(self.validation)
+        validation, sides = self.validation and asdict(self.validation), self._signal.samples.sides
         return {
             "space": self.space,
             **super().log,
             "notes": list(self.notes),
             **dirt,
+            "censored": 0 if sides is None else int(np.count_nonzero(sides)),
             "validation": validation,
             "period": self.period,
             "using": {name: gain.entry for name, gain in self.using.items()},

@@ -331,3 +331,62 @@ def test_a_steep_end_is_signal(kind):
     result = reconstruct(t, curve(t) + 0.3 * np.random.default_rng(0).standard_normal(count))
     assert not result.outliers.any()
     assert np.abs(result(t) - curve(t)).max() < 0.1 * curve(t).max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_swarm_of_outliers_with_its_long_runs_is_set_aside(seed):
+    t, y = sample(count=2000, seed=seed)
+    rng = np.random.default_rng([seed, 3])
+    wild = (t > 0.4) & (rng.random(len(t)) < 0.3)
+    y[wild] = rng.uniform(-20, 20, wild.sum())
+    y[1500:1506] = rng.uniform(10, 20, 6)
+    result = reconstruct(t, y)
+    assert result.outliers[1500:1506].all()
+    assert error(result) < 0.02
+
+
+def test_a_peak_of_one_sample_is_kept_among_wider_ones_as_high():
+    t, centres = np.arange(500.0), np.arange(30, 490, 38) + np.resize([0, 9, -7, 4, -11], 13)
+    widths = np.where(np.arange(13) % 4 == 0, 0.35, 2.5)
+    y = np.exp(-(((t[:, None] - centres) / widths) ** 2) / 2).sum(axis=1)
+    assert not reconstruct(t, y + np.random.default_rng(0).normal(0, 0.01, 500)).outliers.any()
+
+
+def test_kept_spikes_pull_the_curve_and_do_not_pass_for_noise():
+    t, y = sample(count=300)
+    y[[40, 41, 200]] += [6, -5, 9]
+    assert reconstruct(t, y, outliers="keep")(t[200]) - sines(t[200]) > 2
+
+
+def test_the_size_of_a_jump_in_a_gap_is_not_the_difference_across_it():
+    t, y = sample(gap=0.05)
+    result = reconstruct(t, y + 1.5 * (t > 0.5), jumps=[0.5])
+    assert error(result, lambda t: sines(t) + 1.5 * (t > 0.5)) < 0.03
+
+
+@pytest.mark.parametrize("place", [0.4, 0.55])
+def test_the_samples_beside_a_jump_with_a_kink_are_no_outliers(place):
+    t = np.linspace(0, 1, 200)
+    y = np.where(t < place, 0.3 * t, -1 + 0.15 * np.exp(-np.abs(t - place) / 0.03))
+    result = reconstruct(t, y + np.random.default_rng(0).normal(0, 1e-4, 200))
+    assert len(result.jumps) == 1
+    assert not result.outliers.any()
+
+
+def test_a_stuck_sensor_is_not_taken_for_a_precise_one():
+    t, y = sample(count=1000, noise=0.02)
+    y += (t > 0.6) * np.random.default_rng(9).normal(0, 0.3, 1000)
+    y[200:260] = y[200]
+    noises = reconstruct(t, y)._signal.fit.sample_noise()
+    assert noises[210:250].mean() > 0.5 * noises[350:500].mean()
+
+
+@pytest.mark.parametrize("seed", [3, 6, 10])
+def test_a_bend_is_found_beneath_a_strong_cycle(seed):
+    def level(t):
+        return 1.5 * t + 0.012 * t**2 + 3 * np.sin(2 * np.pi * t)
+
+    rng = np.random.default_rng(seed)
+    t = np.sort(rng.uniform(0, 30, 360))
+    result = reconstruct(t, level(t) + rng.normal(0, 0.3, 360))
+    assert error(result, level, np.linspace(30, 35, 100)) < 0.7

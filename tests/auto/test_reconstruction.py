@@ -289,3 +289,39 @@ def test_evenly_spaced_stretches_are_not_fitted_past_their_nyquist_frequency():
 @pytest.mark.parametrize("count", [2, 3, 16])
 def test_a_few_constant_values(count):
     assert reconstruct(np.arange(count), np.ones(count), sigma=0.1)(0.5) == 1
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_faint_harmonic_above_the_first_level_is_found(seed):
+    def tone(t):
+        return np.sin(2 * np.pi * 17 * t) + 0.035 * np.sin(4 * np.pi * 17 * t + 1)
+
+    assert rms(reconstruct(*sample(tone, 300, 0.1, seed))(GRID) - tone(GRID)) < 0.022
+
+
+def band_limited(count, cycles):
+    rng = np.random.default_rng(0)
+    t, fine = np.sort(rng.random(count)), np.linspace(0, 1, 1 << 19)
+    sizes = 1 / np.hypot(1, np.linspace(0, 5, cycles))
+    signal = np.fft.irfft(sizes * rng.standard_normal(2 * cycles).view(complex), len(fine))
+    truth = np.interp(t, fine, signal / signal.std())
+    return t, truth, reconstruct(t, truth + rng.normal(0, 0.1, count))
+
+
+def test_a_long_busy_record_starts_from_a_part_at_the_level_that_it_needs():
+    assert 8000 < band_limited(42_000, 8000)[2].bandwidth < 12_000
+
+
+@pytest.fixture(scope="module")
+def dense():
+    return band_limited(200_000, 4000)
+
+
+def test_a_long_dense_record_starts_from_its_outline_and_takes_few_steps(dense):
+    assert sum(level.iterations for level in dense[2].levels) < 45
+
+
+def test_a_long_record_without_holes_is_not_judged_by_the_gaps_in_its_excerpt(dense):
+    t, truth, result = dense
+    assert result.validation.error == pytest.approx(0.1, rel=0.1)
+    assert rms(result(t) - truth) < 0.025

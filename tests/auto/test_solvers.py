@@ -16,10 +16,12 @@ from auto_problems import (
 )
 
 import mlrecon
+from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
+from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.preconditioner import whitening_filter
 from mlrecon._transforms.nufft import synthesise
 
@@ -56,7 +58,8 @@ def test_the_iterative_solver_is_close_to_the_dense_posterior(count, level, corn
     observations = observations_for(*sample(rough(40), count, gap=0.05), width=width)
     prior = falling_prior(level, corner)
     solver, dense = IterativeSolver(observations), DensePosterior(observations, prior)
-    posterior, band = solver.finish(solver.solve(prior, solver.solve(prior, None)))
+    posterior = solver.finish(solver.solve(prior, solver.solve(prior, None)))[0]
+    band = LocalBand(observations, posterior)
     assert posterior.converged
     assert posterior.freedom == pytest.approx(dense.freedom, rel=0.1)
     assert posterior.misfit == pytest.approx(dense.misfit, rel=0.01)
@@ -77,7 +80,10 @@ def test_the_band_of_dense_samples_follows_their_density():
     t = np.sort(np.r_[rng.random(9000), 0.5 * rng.random(27_000)])
     observations, prior = observations_for(t, rough(30)(t)), falling_prior(100, 40)
     exact, iterative = CoefficientSolver(observations.sampling), IterativeSolver(observations)
-    bands = [solver.finish(solver.solve(prior, None))[1] for solver in (exact, iterative)]
+    bands = [
+        exact.finish(exact.solve(prior, None))[1],
+        LocalBand(observations, iterative.solve(prior, None)),
+    ]
     for derivative in (0, 1):
         wanted, found = (np.sqrt(band.variance(GRID, derivative)) for band in bands)
         assert rms(found / wanted - 1) < 0.1
@@ -169,8 +175,8 @@ def test_an_exact_solver_gives_the_variance_of_a_sum(kind):
 
 def test_points_deep_in_a_gap_can_be_skipped(monkeypatch):
     t, y, prior = _drawn("gappy")
-    solver = IterativeSolver(observations_for(t, y))
-    band = solver.finish(solver.solve(prior, None))[1]
+    observations = observations_for(t, y)
+    band = LocalBand(observations, IterativeSolver(observations).solve(prior, None))
     solved = band.variance(GRID, 0)
     monkeypatch.setattr("mlrecon._auto.solve.local._WORTH_SKIPPING", 0)
     assert band._out_of_reach(GRID / 2).mean() > 0.1
@@ -221,3 +227,17 @@ def test_a_result_survives_pickling(most_exact, monkeypatch):
         result = mlrecon.reconstruct(*sample(count=count))
         copy = pickle.loads(pickle.dumps(result))
         np.testing.assert_array_equal(copy.std(GRID), result.std(GRID))
+
+
+@pytest.mark.parametrize("derivative", [0, 1])
+def test_the_band_of_a_few_tones_is_the_dense_posteriors_also_in_gaps_and_at_the_ends(derivative):
+    observations = observations_for(*sample(count=800, gap=0.2))
+    spectrum = np.full(301, 1e-9)
+    spectrum[[0, 1, 40, 41, 42, 43, 44, 170, 171, 172, 173]] = 0.05
+    prior = Prior.of(spectrum, NOISE**2)
+    solver, dense = IterativeSolver(observations), DensePosterior(observations, prior)
+    band = solver.finish(solver.solve(prior, None))[1]
+    expected = dense.variance(GRID, derivative)
+    np.testing.assert_allclose(band.variance(GRID, derivative), expected, rtol=0.03)
+    points = band.sum_variance(GRID[:, None] + [0, 1e-9], np.full((len(GRID), 2), 0.5))
+    np.testing.assert_allclose(points, dense.variance(GRID, 0), rtol=0.03)

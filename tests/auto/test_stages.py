@@ -134,7 +134,7 @@ def test_chance_seldom_passes_the_limit_of_the_scores_whatever_their_tail(draw):
 
 def test_withheld_holes_are_like_the_records_own_and_lie_all_along_it():
     positions = np.flatnonzero(np.arange(6600) % 110 < 100) / 6600
-    hidden = withheld(positions)
+    hidden = withheld(positions, np.arange(len(positions)))
     edges = np.flatnonzero(np.diff(hidden))
     assert not hidden[[0, -1]].any()
     assert hidden.mean() == pytest.approx(1 / 6, abs=0.01)

@@ -100,3 +100,29 @@ def test_the_curve_of_skewed_values_keeps_their_mean(shape):
     draws = np.random.default_rng(2).gamma(shape, 10 + 5 * np.sin(t / 60), (3, len(t)))
     means = [reconstruct(t, y)(t).mean() for y in draws]
     assert np.mean(means) == pytest.approx(draws.mean(), rel=0.03)
+
+
+def test_a_steep_edge_is_not_carried_far_into_the_gap_after_it():
+    t = np.arange(500.0)
+    y = np.tanh(25 * np.sin(t / 28 + np.sin(t / 130)))
+    y += np.random.default_rng(1).normal(0, 0.003, 500)
+    hidden = np.zeros(500, bool)
+    hidden[np.flatnonzero(np.diff(np.sign(y)))[:-1, None] + np.arange(1, 13)] = True
+    assert np.abs(reconstruct(t[~hidden], y[~hidden])(t)).max() < 1.45
+
+
+def test_the_band_holds_in_the_dead_calm_between_lively_stretches():
+    rng, t = np.random.default_rng(2), np.arange(2500.0)
+    y = (t % 600 > 350) * np.round(400 + 3 * rng.standard_t(2, 2500).cumsum(), 1)
+    hidden = (rng.random(2500) < 0.15) & (t > 0) & (t < 2499)
+    result, calm = reconstruct(t[~hidden], y[~hidden]), t[hidden & (np.abs(t % 600 - 175) < 155)]
+    assert np.mean(np.abs(result(calm)) < 1.96 * result.std(calm)) > 0.85
+
+
+def test_the_band_widens_where_too_many_withheld_samples_leave_it():
+    rng, t = np.random.default_rng(3), np.arange(3000.0)
+    y = rng.standard_t(1.5, 3000).clip(-60, 60).cumsum()
+    hidden = ((rng.random(3000) < 0.1) | (t % 120 > 107)) & (t > 0) & (t < 2999)
+    result = reconstruct(t[~hidden], y[~hidden])
+    halves = 1.96 * np.hypot(result.std(t[hidden]), result.noise)
+    assert np.mean(np.abs(result(t[hidden]) - y[hidden]) < halves) > 0.915

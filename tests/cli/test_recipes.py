@@ -57,6 +57,12 @@ CLAIMS = {
     "wind": lambda: np.abs(column("direction.csv", "direction") - 180).min() > 60,
     "afterglow": lambda: np.ptp(np.diff(np.log(column("decay.csv", "seconds")))) < 1e-9,
     "well": lambda: [round(jump["size"], 1) for jump in entries("monthly")[0]["jumps"]] == [-1.2],
+    "meter": lambda: (
+        column("flow.csv", "litres").min() >= 0
+        and column("flow.csv", "litres").sum() * 3 * 3600
+        == pytest.approx(np.ptp(column(SAMPLE_DATA / "meter.csv", "litres")), rel=0.005)
+    ),
+    "nitrate": lambda: 0.05 < column("weekly.csv", "nitrate").min() < 0.18,
     "rain": lambda: (
         column("daily.csv", "mm")
         == pytest.approx(column(SAMPLE_DATA / "rain.csv", "mm")[1:].reshape(10, 24).sum(axis=1))
@@ -93,7 +99,7 @@ def test_the_inputs_are_those_that_the_script_makes(monkeypatch):
     Path("made").mkdir()
     monkeypatch.setattr(sys, "argv", ["recipes.py", "made"])
     runpy.run_path(SAMPLE_DATA / "recipes.py", run_name="__main__")
-    assert len(files("made")) == 11
+    assert len(files("made")) == 13
     for name in files("made"):
         assert Path("made", name).read_text() == (SAMPLE_DATA / name).read_text()
 

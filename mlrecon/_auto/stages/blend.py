@@ -60,16 +60,17 @@ def _blended(trial: Trial, of_changing: Floats, of_lines: float) -> Floats:
 def _weights(trial: Trial, may_use_lines: bool) -> tuple[float, float]:
     """The posterior means of c and l, under the likelihood (sum of |error|^p)^(-m / p).
 
-    Few or spiky errors have a small effective number m, and leave the weights near their priors.
-    That of c leans a little to 1, and far where a stationary fit that smooths much misses a sample
-    by far. Straight lines keep the noise, so their odds of any part are (h / (1 - h))^2, for the
-    leverage h.
+    The errors in one hole count as one. Few or spiky ones have a small effective number m,
+    and leave the weights near their priors. That of c leans a little to 1, and far where a
+    stationary fit that smooths much misses a sample by far. Straight lines keep the noise, so their
+    odds of any part are (h / (1 - h))^2, for the leverage h.
     """
     shares = _SHARES if may_use_lines else _SHARES[:1]
     terms = [np.abs(_blended(trial, _SHARES, share)) ** _POWER + 1e-100 for share in shares]
     sums = np.array([term.sum(axis=(1, 2)) for term in terms])
     row, column = np.unravel_index(sums.argmin(), sums.shape)
-    best = terms[row][column] / sums[row, column]
+    holes = np.flatnonzero(np.diff(trial.hidden, prepend=-2) > 1)
+    best = np.add.reduceat(terms[row][column], holes, axis=1) / sums[row, column]
     count = min(1 / float(np.vdot(best, best)), best.size)  # Kish's effective number
     chances = (sums / sums.min()) ** (-count / _POWER)
     odds = min(trial.leverage / max(1 - trial.leverage, 0.1), 9) ** 2

@@ -44,7 +44,7 @@ def run_trial(record: Record, pilot: Pilot) -> Trial | None:
     """The trial. Variances are learned, and all candidates solved, without the withheld samples."""
     fit, grid, may_change = record.fit, pilot.grid, pilot.variances.change
     rows = excerpt(fit, grid, _MOST_CELLS) if may_change else pilot.rows
-    is_hidden = withheld(fit.observations.samples.positions[rows])
+    is_hidden = withheld(fit.observations.samples.positions, rows)
     if (sides := fit.observations.samples.sides) is not None:
         is_hidden &= sides[rows] == 0  # a site has no value to compare with
     if not is_hidden.any():

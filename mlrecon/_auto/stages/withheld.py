@@ -14,12 +14,13 @@ _FEWEST_HOLES, _LONGEST_HOLE = 8, 200  # no hole may take most of what is withhe
 _STRETCHES = 16
 
 
-def withheld(positions: Floats) -> Array:
+def withheld(positions: Floats, rows: Array) -> Array:
     """A mask of holes like the record's own, spread evenly along it. Both ends stay.
 
-    The record's holes are what the curve will have to bridge.
+    The mask is over these `rows`. The record's holes are what the curve will have to bridge, but
+    those between the stretches of an excerpt are not the record's.
     """
-    count, gaps = len(positions), np.diff(positions)
+    count, gaps = len(rows), np.diff(positions[rows])[np.diff(rows) == 1]
     wanted = min(int(_SHARE * count), _MOST_WITHHELD)
     own = np.rint(gaps / np.median(gaps[gaps > 0]) - 1.001)
     own = np.minimum(own[own > 0], min(max(wanted // _FEWEST_HOLES, 1), _LONGEST_HOLE))
