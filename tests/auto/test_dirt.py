@@ -390,3 +390,14 @@ def test_a_bend_is_found_beneath_a_strong_cycle(seed):
     t = np.sort(rng.uniform(0, 30, 360))
     result = reconstruct(t, level(t) + rng.normal(0, 0.3, 360))
     assert error(result, level, np.linspace(30, 35, 100)) < 0.7
+
+
+@pytest.mark.parametrize("seed", [5, 6, 8])
+def test_a_jump_onto_a_falling_slope_leaves_no_outliers(seed):
+    def signal(t):
+        return 2 * np.cos(200 * (t - 0.45)) + 4 * (t > 0.45)
+
+    t, y = sample(signal, 256, seed=seed)
+    result = reconstruct(t, y)
+    assert not result.outliers.any()
+    assert result.jumps[0].size == pytest.approx(4, abs=0.4)

@@ -104,6 +104,7 @@ class _Search:
         self._peaks = Peaks(self._positions, self._scores.values)
         self._outliers = dirt.outliers[self._rows]
         self._cleared = np.zeros((2, len(self._rows)), bool)  # as outliers, and as jumps
+        self._retried = np.zeros(len(self._rows), bool)
         # Each jump under the first row after it, with its size in the series' unit.
         self._jumps: dict[int, tuple[Gap, Floats]] = {
             int(np.searchsorted(self._positions, gap[1])): (gap, size / record.scale)
@@ -215,6 +216,11 @@ class _Search:
                 self._gains[row] = gains[0, row]
                 continue
             before, size = kept[np.searchsorted(kept, row) - 1], scores.steps[:, row].copy()
+            if not self._retried[between := slice(before + 1, row)].all():
+                # Suspects in its gap may only lie on its other side, so they compete with it anew.
+                self._outliers[between], self._retried[between] = False, True
+                self._gains[between] = gains[1, row]
+                continue
             self._jumps[row] = ((float(self._positions[before]), float(self._positions[row])), size)
             scores.values[:, row:] -= size[:, None]
             self._gains[row] = gains[1, row] * self._record.concealment

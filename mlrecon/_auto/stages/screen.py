@@ -108,7 +108,7 @@ def _spikes(
     """The rows that miss a running median by far (Hampel's filter), and are no peak."""
     steps, count = sizes_of(np.diff(values, axis=1)), values.shape[1]
     usual = max(float(np.median(some(steps))), least_step)
-    spike = math.sqrt(2 * math.log(count)) + _SPIKE
+    spike = (math.sqrt(2 * math.log(count)) + _SPIKE) * reach / _REACH  # a wide median lags more
     beside = np.zeros(count + reach, bool)
     beside[np.flatnonzero(steps > (spike - 1) * usual)[:, None] + np.arange(reach)] = True
     # Far from all neighbours, a sample may read anything.
