@@ -150,7 +150,7 @@ class _Search:
         kept = members[~self._outliers[members]]
         usual = running_median(self._scores.runs[0, kept]) / NORMAL_MEDIAN
         scales = np.interp(np.arange(len(self._rows)), kept, np.maximum(usual, 1))
-        typical = members[np.isin(members // BLOCK, self._typical)]
+        typical = kept[np.isin(kept // BLOCK, self._typical)]
         relative = self._scores.runs[0, typical] / scales[typical]
         return score_limit(relative, len(self._record.samples)), scales
 

@@ -13,7 +13,7 @@ _SHARE, _CLEAR = 1 / 16, 4  # a step counts above this share of the height, and 
 _AROUND = 12  # steps to either side, that say what is usual
 _ALL_THE_WAY = 0.9  # of the drop on the shallower side
 _QUARTILE = 2.1  # the median of a Gaussian's size, over its lower quartile
-_SWARM, _SWARM_REACH = 0.12, 50  # among this share of suspects, chance builds peaks; in samples
+_FEW, _NEAR = 3, 128  # among more outliers within so many samples, flanks are mostly chance
 _PEAK, _ALIKE = 4, 2 / 3  # usual distances from a running median; a share of a suspect's miss
 LONGEST_RUN = 3  # of outliers
 _FEWEST_IN_A_TRAIN, _ON_TIME = 5, 0.05  # spikes; how far their intervals differ, as a share
@@ -28,18 +28,18 @@ def usual_steps(values: Floats, rows: Array) -> Floats:
     return np.asarray(_QUARTILE * np.partition(steps, width // 4, axis=1)[:, width // 4])
 
 
-def in_a_swarm(rows: Array, outliers: Array) -> Array:
-    """A mask of the rows near which these outliers, in rising order, are common."""
-    near = np.searchsorted(outliers, rows[:, None] + np.array([-_SWARM_REACH, _SWARM_REACH]))
-    return np.asarray(np.diff(near)[:, 0] > 2 * _SWARM * _SWARM_REACH)
+def count_near(rows: Array, others: Array, reach: int) -> Array:
+    """For each row, how many of the `others`, in rising order, lie within `reach` of it."""
+    return np.asarray(np.diff(np.searchsorted(others, rows[:, None] + [-reach, reach]))[:, 0])
 
 
 class Peaks:
     """Tells a record's peaks from its outliers.
 
-    An outlier leaves the curve in one step and returns in one, and a peak takes more. But a sample
-    or two may be all that was seen of a peak. So a suspect is also signal if the record has more
-    peaks of its height than it has outliers, or if the suspects recur at a steady pace.
+    An outlier leaves the curve in one step and returns in one, and a peak takes more. That tells
+    them apart where outliers are rare. But a sample or two may be all that was seen of a peak. So
+    a suspect is also signal if the record has more peaks of its height than it has outliers, or if
+    the suspects recur at a steady pace.
     """
 
     def __init__(self, positions: Floats, values: Floats) -> None:
@@ -60,9 +60,8 @@ class Peaks:
         if _is_a_train(self._positions[rows]):
             return np.ones(len(suspects), bool)
         others = rows[:0] if known is None else np.searchsorted(self._positions, known)
-        spared = self._have_flanks(rows, misses) & ~in_a_swarm(
-            rows, np.sort(np.r_[suspects, others])
-        )
+        spared = self._have_flanks(rows, misses)
+        spared &= count_near(rows, np.sort(np.r_[rows[~spared], others]), _NEAR) <= _FEW
         if not spared.all():
             spared |= self._as_high(rows, misses) >= len(others) + np.count_nonzero(~spared)
         return np.asarray(spared[run])

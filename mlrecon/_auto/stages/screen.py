@@ -13,7 +13,7 @@ from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.robust import running_maximum, sizes_of, some
 from mlrecon._auto.record import Task
-from mlrecon._auto.stages.peaks import Peaks, in_a_swarm, usual_steps
+from mlrecon._auto.stages.peaks import Peaks, count_near, usual_steps
 from mlrecon._auto.stages.trend import with_trend
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -24,6 +24,7 @@ _MOST_FILLS, _FEWEST_OTHERS = 4, 7  # different values
 _REACH = 3  # samples to either side of a running median, and so the longest spike
 # Of each pass, since spikes hide each other. In a swarm of them, chance builds longer runs.
 _REACHES = (_REACH, _REACH, 7, _REACH)
+_SWARM, _SWARM_REACH = 12, 50  # spikes, within so many samples to either side
 _SPIKE = 0.7  # usual steps beyond sqrt(2 ln n), which Gaussian noise reaches
 _AROUND = 5  # samples
 _CLIFF, _MOST_CLIFFS = 12, 200  # times the usual step; more of them are the signal's nature
@@ -116,7 +117,8 @@ def _spikes(
     rows = np.flatnonzero(beside[:count])
     rows = rows[np.minimum(gaps[rows], gaps[rows + 1]) < _VOID**2 * np.median(some(gaps))]
     if reach > _REACH:
-        rows = rows[in_a_swarm(rows, np.searchsorted(positions, known)) & (count > 2 * reach)]
+        crowd = count_near(rows, np.searchsorted(positions, known), _SWARM_REACH)
+        rows = rows[(crowd > _SWARM) & (count > 2 * reach)]
     near = np.clip(rows - reach, 0, count - 2 * reach - 1)[:, None] + np.arange(2 * reach + 1)
     around = values[:, near]
     misses = values[:, rows] - np.median(around, axis=2)
