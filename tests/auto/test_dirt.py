@@ -401,3 +401,11 @@ def test_a_jump_onto_a_falling_slope_leaves_no_outliers(seed):
     result = reconstruct(t, y)
     assert not result.outliers.any()
     assert result.jumps[0].size == pytest.approx(4, abs=0.4)
+
+
+def test_among_many_outliers_none_passes_for_a_peak_because_it_fell_on_a_slope():
+    t, y = sample(rough(25, 17), 256, 0.1, 17)
+    rng = np.random.default_rng([17, 4])
+    rows = np.sort(rng.choice(256, 13, replace=False))
+    y[rows] += rng.uniform(3, 12, 13) * rng.choice([-1, 1], 13)
+    assert reconstruct(t, y).outliers[rows].all()

@@ -126,3 +126,11 @@ def test_the_band_widens_where_too_many_withheld_samples_leave_it():
     result = reconstruct(t[~hidden], y[~hidden])
     halves = 1.96 * np.hypot(result.std(t[hidden]), result.noise)
     assert np.mean(np.abs(result(t[hidden]) - y[hidden]) < halves) > 0.915
+
+
+def test_no_candidate_falls_far_below_the_samples_in_a_gap_with_bad_edges():
+    t = np.arange(900) / 60
+    y = 4 + 0.3 * np.sin(1.1 * t) + np.random.default_rng(1).normal(0, 0.02, 900)
+    for row in (100, 290, 450, 640, 800):
+        y[row : row + 14] *= np.r_[0.85, 0.5, np.zeros(9), 0.4, 0.75, 0.92]
+    assert reconstruct(t[y > 0], y[y > 0])(t).min() > y[y > 0].min() - 0.55

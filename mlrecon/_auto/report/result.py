@@ -108,7 +108,7 @@ def _curve(
         coefficients = coefficients - columns.correction @ columns.shadows
         sizes += scale * columns.correction
     if envelope:
-        coefficients = summed(coefficients, blend.of_changing * envelope.correction)
+        coefficients = summed(coefficients, envelope.correction)
     mean, sizes[:, 0] = record.mean + sizes[:, :1], 0
     power = scale**2 * power_spectrum(observations, posterior)
     period, support = observations.sampling.period, observations.support

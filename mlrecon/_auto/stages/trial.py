@@ -11,7 +11,7 @@ import numpy as np
 from mlrecon._auto.record import Record, refit
 from mlrecon._auto.stages.grid import Grid
 from mlrecon._auto.stages.pilot import Pilot
-from mlrecon._auto.stages.variance import Variances, changing_curve, learn_variances
+from mlrecon._auto.stages.variance import Variances, candidates, learn_variances
 from mlrecon._auto.stages.windows import Windows
 from mlrecon._auto.stages.withheld import excerpt, withheld
 from mlrecon._core.arrays import Array, Floats
@@ -54,8 +54,7 @@ def run_trial(record: Record, pilot: Pilot) -> Trial | None:
 
     sampling, prior = grid.sampling, grid.prior
     turns, values = sampling.turns[hidden], sampling.values[:, hidden]
-    local = windows.predict(turns)
-    changing = changing_curve(windows, variances, turns) if variances.change else local
+    local, held, changing = candidates(windows, variances, turns)
     if windows.fit is fit:
         stationary = local.means + windows.lines(turns)
     else:
@@ -72,7 +71,7 @@ def run_trial(record: Record, pilot: Pilot) -> Trial | None:
         grid=grid,
         variances=variances,
         is_whole=len(rows) == len(fit.observations),
-        of_stationary=stationary - values,
+        of_stationary=stationary + held - local.means - values,
         of_changing=stationary + changing.means - local.means - values,
         of_lines=of_lines,
         of_jumps=of_jumps,

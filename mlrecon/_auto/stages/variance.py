@@ -103,14 +103,27 @@ def estimate_variances(windows: Windows, present: Variances) -> Variances:
     return Variances(signal, noise)
 
 
-def changing_curve(windows: Windows, variances: Variances, turns: Floats) -> Prediction:
-    """The posterior under the variances, held near the range of the samples where it is lively.
+def candidates(
+    windows: Windows, variances: Variances, turns: Floats
+) -> tuple[Prediction, Floats, Prediction]:
+    """The stationary posterior, its means once they are held, and the one under the variances."""
+    free = windows.predict(turns)
+    if not variances.change:
+        return free, free.means, free
+    factors = variances.on(windows)
+    stationary, changing = (
+        _held(each, windows, factors, turns) for each in (free, windows.predict(turns, factors))
+    )
+    return free, stationary.means, changing
+
+
+def _held(free: Prediction, windows: Windows, factors: Factors, turns: Floats) -> Prediction:
+    """The prediction, held near the range of the samples around it where they are lively.
 
     A Gaussian process carries steep slopes on into a gap, with a confidence that it owes to the
-    envelope being taken as known. What is cut off counts as error.
+    variance being taken as known. What is cut off counts as error.
     """
-    factors = variances.on(windows)
-    free, after = windows.predict(turns, factors), np.searchsorted(windows.turns, turns)
+    after = np.searchsorted(windows.turns, turns)
     near = np.clip(after[:, None] + np.arange(-_AROUND, _AROUND), 0, len(windows.turns) - 1)
     envelope = np.interp(windows.turns, windows.node_turns, factors.envelope)
     liveliness = envelope[near[:, _AROUND - 1 : _AROUND + 1]].max(axis=1) / np.median(envelope)
