@@ -70,6 +70,7 @@ _WARP_ODDS = 1  # in log likelihood: whoever sampled so expected such a signal
 
 
 def fit_samples(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
+    """The fit after all stages. `noise` is a given one, in the samples' unit."""
     samples, repeats = without_repeats(samples)
     record = _spectrum(Task(samples, options, noise))
     companions = companions_of(record, partial(_fit_companion, options.outliers))

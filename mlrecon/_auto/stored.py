@@ -31,6 +31,7 @@ _MOST_ADDED = 2  # the companions, and a period
 
 
 def pack(curve: object, band: object) -> Parts:
+    """The arrays that hold a curve and its band."""
     assert isinstance(curve, Composite | FourierSeries)
     assert isinstance(band, FullBand)
     series = curve.series if isinstance(curve, Composite) else curve
@@ -46,6 +47,7 @@ def pack(curve: object, band: object) -> Parts:
 
 
 def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
+    """The curve and the band from their arrays. A part that an earlier release lacks is optional."""
     period, support = float(parts["period"]), _support_of(parts)
     series = FourierSeries(parts["series"], parts["mean"], period, support, parts["power"])
     each = (_under(parts, f"added{index}_") for index in range(_MOST_ADDED))

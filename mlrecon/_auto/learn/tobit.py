@@ -18,6 +18,8 @@ _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)]
 
 @dataclass(frozen=True)
 class Tobit:
+    """The likeliest corrections to the level and the noise."""
+
     shift: float  # of the predictions
     factor: float  # on the noise's variance
     variance: float  # what the doubt about the noise adds to the shift's

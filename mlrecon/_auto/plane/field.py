@@ -56,6 +56,7 @@ class Process:
 
 
 def restored(parts: dict[str, Array], positions: Floats) -> Process:
+    """The process that `Process.parts` stored, on its samples' positions."""
     hypotheses = []
     for index, chance in enumerate(parts["chances"].tolist()):
         *laws, logs = np.split(parts[f"model{index}"], np.cumsum(parts[f"laws{index}"]))

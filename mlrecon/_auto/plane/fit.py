@@ -45,6 +45,7 @@ _SWAMPED = 0.3  # so large a share of noise may be outliers that hide each other
 def fit_plane(
     survey: Survey, options: SurfaceOptions, noise: float | None, on_level: OnLevel
 ) -> SurfaceFit:
+    """The map after all stages. `noise` is a given one, in the survey's unit."""
     tracks = None if options.no_track_offsets else find_tracks(survey)
     task = Task(survey, noise, options.outliers != "keep", tracks)
     state = climbed(task, np.zeros(len(survey), bool))

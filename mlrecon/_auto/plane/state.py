@@ -24,6 +24,8 @@ _MOST_POOLINGS = 6
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """The survey, and what the options allow the stages to do with it."""
+
     survey: Survey
     noise: float | None  # as it was given
     seeks_outliers: bool
@@ -44,6 +46,8 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """The fit so far, which each stage revises."""
+
     task: Task
     outliers: Array
     points: Points  # the others, less `offset` and over `scale`
@@ -85,6 +89,7 @@ def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
 
 
 def relearned(state: State, patches: Scales) -> State:
+    """The state with its law learned anew on these patches."""
     patches, scales, fit = _learned(state.fit.model, patches)
     return replace(state, patches=patches, scales=scales, fit=fit)
 

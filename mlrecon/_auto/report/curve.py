@@ -26,6 +26,8 @@ _MOST_LEVEL = 1 << 17
 
 @dataclass(frozen=True, eq=False)
 class Composite:
+    """The sum of a series, columns of these sizes, straight lines and added terms."""
+
     series: FourierSeries
     columns: Columns
     sizes: Floats

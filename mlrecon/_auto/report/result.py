@@ -23,6 +23,8 @@ from mlrecon._spaces.support import Support
 
 @dataclass(frozen=True, eq=False)
 class SampleNoise:
+    """Each sample's standard deviation. It is no closure, so that a fit can be pickled."""
+
     deviations: Floats  # one for all, or one for each
     count: int
 

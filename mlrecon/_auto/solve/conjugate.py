@@ -21,6 +21,8 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The last iterate x for Ax = b."""
+
     vector: Array
     residual: Array  # b - Ax
     iterations: int

@@ -155,6 +155,8 @@ class Table:
 
 
 class Companions(NamedTuple):
+    """The terms of the companions that can be used."""
+
     table: Table | None  # None where none can be used
     notes: list[str]  # on each of the others
 

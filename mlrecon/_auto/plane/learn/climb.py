@@ -62,6 +62,7 @@ def coarse_levels(model: Model, scales: Scales) -> list[tuple[Scored, Scales]]:
 
 
 def refined(model: Model, scales: Scales, to_beat: float = np.inf) -> Scored:
+    """The model at the nearest maximum of its likelihood on all scales."""
     return maximise(model, _flat(scales), _STEPS, to_beat=to_beat)
 
 

@@ -22,6 +22,8 @@ _HOPE = 6  # times what the next step promises
 
 @dataclass(frozen=True, eq=False)
 class Scored:
+    """A model, with its likelihood on some patches and the derivatives of that."""
+
     model: Model
     cost: float  # minus the logarithm of the likelihood and the prior
     gradient: Floats  # of minus the cost

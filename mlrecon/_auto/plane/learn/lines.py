@@ -15,6 +15,7 @@ _WIDTH = 2  # radians a span
 
 
 def faint_lines(points: Points, residuals: Floats, weights: Floats) -> list[Law]:
+    """A narrow law for each significant peak of the residuals' periodogram."""
     spans = np.ptp(points.positions, axis=1)
     degree = min(int(_REACH * _PERIOD * np.sqrt(len(points)) / 2), _HIGHEST)
     turns, lines = points.positions / (_PERIOD * spans[:, None]), []

@@ -21,11 +21,14 @@ _ELONGATION, _DIRECTIONS = 2, 6
 
 @dataclass(frozen=True, eq=False)
 class Peak:
+    """A further law that the residuals propose."""
+
     gain: float  # roughly, the rise of the log likelihood that `law` would bring at once
     law: Law
 
 
 def strongest_peak(model: Model, scales: Sequence[Sequence[Points]]) -> Peak:
+    """The proposal with the highest gain, over all scales."""
     peaks = map_on_threads(lambda patches: _peak_at_scale(model, patches), scales)
     return max(peaks, key=lambda peak: peak.gain)
 

@@ -38,6 +38,8 @@ _RANGES = np.array(
 
 @dataclass(frozen=True, eq=False)
 class Law:
+    """A term of the spectrum, by the parameters that the likelihood is maximised over."""
+
     parameters: Floats  # seven, or nine with a carrier in radians per unit
 
     @classmethod

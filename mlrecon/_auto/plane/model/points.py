@@ -7,6 +7,8 @@ from mlrecon._core.arrays import Array, Floats
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    """Positions with their values, and what is known of each one's noise."""
+
     positions: Floats  # (2, count)
     values: Floats
     # (parts, count): the noise's variance is a learned mixture of these rows. With given sigmas

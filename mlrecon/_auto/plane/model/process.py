@@ -19,6 +19,8 @@ _SIGMA_DOUBT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The laws and the other variances, with the priors on their parameters."""
+
     laws: tuple[Law, ...]
     logs: Floats  # of the variances of the tilt, of each part of the noise, and of track offsets
     log_ranges: Floats
@@ -147,5 +149,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
+    """A model, and its weight in the average over all that compete."""
+
     model: Model
     chance: float

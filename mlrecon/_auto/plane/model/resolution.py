@@ -16,6 +16,8 @@ _MOST_ELONGATION = 4
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
+    """A model under samples of this density: its bandwidth, and the shape of its features."""
+
     model: Model
     density: float  # typical samples per unit of area
 

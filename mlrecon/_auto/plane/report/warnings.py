@@ -24,6 +24,7 @@ _LARGE_OFFSETS = 0.1  # of the values' variance
 def fit_warnings(
     state: State, model: Model, validation: Validation | None, options: Options
 ) -> tuple[str, ...]:
+    """Each reason to distrust the map, with the flag that may mend it."""
     survey, warnings, error = state.task.survey, [], prediction_error(state.fit, state.scales)
     missed = validation.error / survey.values[~state.outliers].std() if validation else 0
     no_skill = max(error, missed) > _NO_SKILL - 4 / len(survey)

@@ -32,6 +32,8 @@ _SAMPLES_FOR_PLANE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """A Fourier series in two variables, on a tilted plane."""
+
     coefficients: Complexes
     plane: Floats  # the constant and the two slopes
     low: Floats

@@ -45,6 +45,8 @@ def _reach(box: Floats) -> Floats:
 
 
 class Tiles:
+    """The blend of exact posteriors on overlapping parts of the map."""
+
     def __init__(
         self, hypotheses: Sequence[Hypothesis], points: Points, shape: Floats, quick: bool = False
     ) -> None:

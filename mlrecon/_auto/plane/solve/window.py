@@ -16,6 +16,8 @@ _PRIOR_NEIGHBOURS = 2  # as many again vouch for the survey's average
 
 
 class Window:
+    """The Cholesky factor of some points' covariance, and the predictions from it."""
+
     def __init__(self, model: Model, points: Points) -> None:
         points = uncensored(model, points)
         self._model, self._positions, self._tracks = model, points.positions, points.tracks
