@@ -47,7 +47,7 @@ def pack(curve: object, band: object) -> Parts:
 
 
 def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
-    """The curve and the band from their arrays. A part that an earlier release lacks is optional."""
+    """The curve and the band from their arrays. Parts that older releases lack are optional."""
     period, support = float(parts["period"]), _support_of(parts)
     series = FourierSeries(parts["series"], parts["mean"], period, support, parts["power"])
     each = (_under(parts, f"added{index}_") for index in range(_MOST_ADDED))

@@ -33,15 +33,16 @@ def envelope_of(record: Record, trial: Trial, blend: Blend) -> Envelope:
     windows, grid = Windows(record.fit, trial.grid, slice(None)), trial.grid
     variances = learn_variances(windows, trial.variances if trial.is_whole else None)
     turns = windows.node_turns
-    stationary, held, changing = candidates(windows, variances, turns)
+    free, held = candidates(windows, variances, turns)
+    stationary, (steady, changing) = free[0], held if trial.holds else free
     after = np.searchsorted(windows.turns, turns).clip(1, len(windows.turns) - 1)
     distances = np.abs(windows.turns[[after - 1, after]] - turns) * (grid.size / grid.reach)
     # The nodes end within wide gaps and beyond the ends, and the correction fades out before.
     fade = np.sin(np.pi / 2 * np.clip(2 - 2 * distances.min(axis=0), 0, 1)) ** 2
     is_inside = (turns > windows.turns[0]) & (turns < windows.turns[-1])
     fade[is_inside & (distances.sum(axis=0) < 2)] = 1
-    between = fade * (changing.means - held)
-    changes = fade * (held - stationary.means) + blend.of_changing * between
+    between = fade * (changing.means - steady.means)
+    changes = fade * (steady.means - stationary.means) + blend.of_changing * between
     if record.task.noise_is_even or not variances.noise.changes:
         # The samples' mean must stay the curve's. What is missing goes where the noise is large.
         weights, shape = 1 / windows.noises, fade * variances.noise(turns)

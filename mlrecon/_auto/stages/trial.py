@@ -18,6 +18,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._spaces.series import multiplicity
 
 _MOST_CELLS = 14_000  # that the candidates are weighed on
+_HOLD_MARGIN = 1.03  # on the errors. Holding cuts off the peaks that a series foresees in gaps.
 _MOST_SOLVED = 50_000  # samples. In more, the windows stand in for the stationary series.
 
 
@@ -28,6 +29,7 @@ class Trial:
     grid: Grid
     variances: Variances  # as the other samples show them
     is_whole: bool  # whether that was all along the record
+    holds: bool  # whether both series are held near lively samples
     of_stationary: Floats
     of_changing: Floats
     of_lines: Floats
@@ -54,11 +56,15 @@ def run_trial(record: Record, pilot: Pilot) -> Trial | None:
 
     sampling, prior = grid.sampling, grid.prior
     turns, values = sampling.turns[hidden], sampling.values[:, hidden]
-    local, held, changing = candidates(windows, variances, turns)
+    free, held = candidates(windows, variances, turns)
+    local = free[0]
     if windows.fit is fit:
         stationary = local.means + windows.lines(turns)
     else:
         stationary = sampling.apply(windows.fit.posterior.coefficients)[:, hidden]
+    misses = stationary - local.means - values
+    costs = [sum(np.abs(misses + one.means).sum() for one in pair) for pair in (free, held)]
+    steady, changing = held if (holds := costs[1] < _HOLD_MARGIN * costs[0]) else free
     of_lines, of_jumps = _of_lines(record, rows[~is_hidden], hidden)
     # The band also holds the signal above the level, and the error of the spectral lines.
     known = multiplicity(prior.level) @ (
@@ -70,9 +76,10 @@ def run_trial(record: Record, pilot: Pilot) -> Trial | None:
     return Trial(
         grid=grid,
         variances=variances,
+        holds=bool(holds),
         is_whole=len(rows) == len(fit.observations),
-        of_stationary=stationary + held - local.means - values,
-        of_changing=stationary + changing.means - local.means - values,
+        of_stationary=misses + steady.means,
+        of_changing=misses + changing.means,
         of_lines=of_lines,
         of_jumps=of_jumps,
         leverage=fit.posterior.freedom / len(fit.observations),

@@ -105,16 +105,13 @@ def estimate_variances(windows: Windows, present: Variances) -> Variances:
 
 def candidates(
     windows: Windows, variances: Variances, turns: Floats
-) -> tuple[Prediction, Floats, Prediction]:
-    """The stationary posterior, its means once they are held, and the one under the variances."""
-    free = windows.predict(turns)
+) -> tuple[list[Prediction], list[Prediction]]:
+    """The stationary posterior and the one under the variances: as they are, and held."""
+    free = [windows.predict(turns)] * 2
     if not variances.change:
-        return free, free.means, free
-    factors = variances.on(windows)
-    stationary, changing = (
-        _held(each, windows, factors, turns) for each in (free, windows.predict(turns, factors))
-    )
-    return free, stationary.means, changing
+        return free, free
+    free[1] = windows.predict(turns, factors := variances.on(windows))
+    return free, [_held(each, windows, factors, turns) for each in free]
 
 
 def _held(free: Prediction, windows: Windows, factors: Factors, turns: Floats) -> Prediction:
