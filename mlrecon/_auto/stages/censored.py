@@ -23,7 +23,8 @@ _ROUGH = 0.4  # a leverage above which the samples say little of the noise
 _MOST_LEVERAGE = 0.9  # above it, a site's own part cannot be taken out of an approximate variance
 _IDLE = 2e-3  # a site's precision, in that of its prediction: a smaller one tells nothing
 _MARGIN = 1.2  # standard deviations above sqrt(2 ln n), as for any outlier
-_SOME = 20_000  # sites, at which the posterior variance is computed
+_SOME = 20_000  # samples, that the level and the noise are learned from
+_PROBED = 4_000  # sites, at which the posterior variance is computed
 
 
 def with_censored(record: Record) -> Record:
@@ -156,7 +157,7 @@ def _marginals(record: Record, positions: Floats) -> tuple[Floats, Floats]:
     sampling = record.fit.observations.sampling
     posterior, uncertainty = record.fit.routes.finish(record.fit.posterior)
     smoothed = posterior.coefficients * sampling.gains(posterior.prior.level)
-    some = np.r_[positions[: -1 : len(positions) // _SOME + 1], positions[-1]]
+    some = np.r_[positions[: -1 : len(positions) // _PROBED + 1], positions[-1]]
     variances = np.interp(positions, some, uncertainty.variance(some, 0))
     return synthesise(positions / sampling.period, smoothed)[0], variances
 
