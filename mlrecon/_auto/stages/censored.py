@@ -17,7 +17,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._transforms.nufft import synthesise
 
 # Updates of the sites. Between two such rounds the spectrum is learned anew.
-_ROUNDS, _ROUNDS_IF_LONG, _LONG = (4, 3, 3, 2), (3, 2), 30_000
+_ROUNDS, _ROUNDS_IF_LONG, _LONG = (4, 3, 3, 2), (2, 2), 30_000
 _STRIDE = 0.75  # of the way to each new site; neighbours overshoot together
 _ROUGH = 0.4  # a leverage above which the samples say little of the noise
 _MOST_LEVERAGE = 0.9  # above it, a site's own part cannot be taken out of an approximate variance
