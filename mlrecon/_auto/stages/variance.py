@@ -26,6 +26,7 @@ _MARGIN = 1.5  # on a rough estimate of the noise's variance
 _STRIDE = 0.7  # of the way to each new estimate; neighbours overshoot together
 _ROUNDS, _WORK = (2, 4), 16_000  # as many as fit into so many cells
 _LIVELY = 2  # times the median envelope
+_SWING = 0.2  # of the record's range. A smaller excess is a peak that the spectrum foresees.
 _AROUND, _OVERSHOOT = 6, 0.18  # cells to either side; a share of their range
 
 
@@ -128,6 +129,8 @@ def _held(free: Prediction, windows: Windows, factors: Factors, turns: Floats) -
     margin = _OVERSHOOT * (high - low)
     excess = free.means - np.clip(free.means, low - margin, high + margin)
     excess *= np.maximum(1 - (_LIVELY / liveliness) ** 2, 0)
+    swings = running_maximum(sizes_of(excess), _AROUND) / np.ptp(windows.grid.sampling.values)
+    excess *= np.clip(swings / _SWING - 1, 0, 1)
     return Prediction(free.means - excess, free.variances + (excess**2).mean(axis=0))
 
 
