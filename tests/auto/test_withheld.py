@@ -134,3 +134,11 @@ def test_no_candidate_falls_far_below_the_samples_in_a_gap_with_bad_edges():
     for row in (100, 290, 450, 640, 800):
         y[row : row + 14] *= np.r_[0.85, 0.5, np.zeros(9), 0.4, 0.75, 0.92]
     assert reconstruct(t[y > 0], y[y > 0])(t).min() > y[y > 0].min() - 0.55
+
+
+def test_a_ringdown_is_not_bent_by_what_it_does_before_its_start():
+    def ringdown(t):
+        return 5 * np.exp(-4 * t) * (np.sin(95 * t) + 0.5 * np.sin(170 * t))
+
+    fits = [reconstruct(*sample(ringdown, 256, 0.03, seed)) for seed in range(4)]
+    assert max(rms(fit(GRID) - ringdown(GRID)) for fit in fits) < 0.03

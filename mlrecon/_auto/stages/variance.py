@@ -119,7 +119,7 @@ def _held(free: Prediction, windows: Windows, factors: Factors, turns: Floats) -
     """The prediction, held near the range of the samples around it where they are lively.
 
     A Gaussian process carries steep slopes on into a gap, with a confidence that it owes to the
-    variance being taken as known. What is cut off counts as error.
+    variance being taken as known. What is cut off counts as error. Past the ends it stays.
     """
     after = np.searchsorted(windows.turns, turns)
     near = np.clip(after[:, None] + np.arange(-_AROUND, _AROUND), 0, len(windows.turns) - 1)
@@ -128,7 +128,7 @@ def _held(free: Prediction, windows: Windows, factors: Factors, turns: Floats) -
     low, high = windows.values[:, near].min(axis=2), windows.values[:, near].max(axis=2)
     margin = _OVERSHOOT * (high - low)
     excess = free.means - np.clip(free.means, low - margin, high + margin)
-    excess *= np.maximum(1 - (_LIVELY / liveliness) ** 2, 0)
+    excess *= np.maximum(1 - (_LIVELY / liveliness) ** 2, 0) * (after % len(windows.turns) > 0)
     swings = running_maximum(sizes_of(excess), _AROUND) / np.ptp(windows.grid.sampling.values)
     excess *= np.clip(swings / _SWING - 1, 0, 1)
     return Prediction(free.means - excess, free.variances + (excess**2).mean(axis=0))
