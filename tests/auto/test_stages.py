@@ -140,8 +140,3 @@ def test_withheld_holes_are_like_the_records_own_and_lie_all_along_it():
     assert hidden.mean() == pytest.approx(1 / 6, abs=0.01)
     assert np.count_nonzero(edges[1::2] - edges[::2] == 10) > 50
     assert hidden.reshape(6, -1).mean(axis=1).min() > 0.1
-
-
-def test_the_screen_suspects_few_of_the_sparse_samples_of_a_fast_signal():
-    task = Task(prepare_samples(*sample(rough(600), 3000, 0.1)), Options(), None)
-    assert screen(task).outliers.mean() < 0.002

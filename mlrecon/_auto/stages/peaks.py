@@ -13,7 +13,7 @@ _SHARE, _CLEAR = 1 / 16, 4  # a step counts above this share of the height, and 
 _AROUND = 12  # steps to either side, that say what is usual
 _ALL_THE_WAY = 0.9  # of the drop on the shallower side
 _QUARTILE = 2.1  # the median of a Gaussian's size, over its lower quartile
-_FEW, _NEAR = 3, 128  # outliers, within so many samples to either side
+_FEW, _NEAR = 3, 128  # among more outliers within so many samples, flanks are mostly chance
 _PEAK, _ALIKE = 4, 2 / 3  # usual distances from a running median; a share of a suspect's miss
 LONGEST_RUN = 3  # of outliers
 _FEWEST_IN_A_TRAIN, _ON_TIME = 5, 0.05  # spikes; how far their intervals differ, as a share
@@ -31,11 +31,6 @@ def usual_steps(values: Floats, rows: Array) -> Floats:
 def count_near(rows: Array, others: Array, reach: int) -> Array:
     """For each row, how many of the `others`, in rising order, lie within `reach` of it."""
     return np.asarray(np.diff(np.searchsorted(others, rows[:, None] + [-reach, reach]))[:, 0])
-
-
-def are_rare(rows: Array, outliers: Array) -> Array:
-    """A mask of the rows near which these outliers are so few that one more would be a surprise."""
-    return count_near(rows, np.sort(outliers), _NEAR) <= _FEW
 
 
 class Peaks:
@@ -66,7 +61,7 @@ class Peaks:
             return np.ones(len(suspects), bool)
         others = rows[:0] if known is None else np.searchsorted(self._positions, known)
         spared = self._have_flanks(rows, misses)
-        spared &= are_rare(rows, np.r_[rows[~spared], others])
+        spared &= count_near(rows, np.sort(np.r_[rows[~spared], others]), _NEAR) <= _FEW
         if not spared.all():
             spared |= self._as_high(rows, misses) >= len(others) + np.count_nonzero(~spared)
         return np.asarray(spared[run])

@@ -13,7 +13,7 @@ from mlrecon._auto.model.columns import Columns, Gap
 from mlrecon._auto.model.dirt import Dirt
 from mlrecon._auto.model.robust import running_maximum, sizes_of, some
 from mlrecon._auto.record import Task
-from mlrecon._auto.stages.peaks import Peaks, are_rare, count_near, usual_steps
+from mlrecon._auto.stages.peaks import Peaks, count_near, usual_steps
 from mlrecon._auto.stages.trend import with_trend
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
@@ -123,22 +123,12 @@ def _spikes(
     around = values[:, near]
     misses = values[:, rows] - np.median(around, axis=2)
     rise = sizes_of(np.median(around[..., :reach], 2) - np.median(around[..., -reach:], 2))
-    least = spike * usual_steps(values, rows).clip(usual)
-    far = sizes_of(misses) > np.maximum(least, rise * 0.7)
+    far = sizes_of(misses) > np.maximum(spike * usual_steps(values, rows).clip(usual), rise * 0.7)
     # At an end the median lags behind a slope, so samples that keep their order are spared.
     moves = np.diff(values[:, np.clip(rows - 2, 0, count - 5)[:, None] + np.arange(5)])
     far &= ~(np.einsum("crk,cr->rk", moves, moves[..., 0]) > 0).all(axis=1)
-    # Where outliers are rare, a sample between long gaps is left to the score test.
-    sure = far & (sizes_of(misses) > least * _room(gaps, rows))
-    far &= sure | ~are_rare(rows, np.r_[rows[sure], np.searchsorted(positions, known)])
     rows, misses = rows[far], misses[:, far]
     return np.asarray(rows[~Peaks(positions, values).among(rows, misses, known)])
-
-
-def _room(gaps: Floats, rows: Array) -> Floats:
-    """In usual gaps, how far a short run around each row can lie from all other samples."""
-    near = np.pad(gaps, _REACH - 1)[rows[:, None] + np.arange(2 * _REACH)].reshape(-1, 2, _REACH)
-    return np.asarray(near.max(axis=2).min(axis=1) / max(np.median(some(gaps[1:-1])), 1e-300))
 
 
 def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
