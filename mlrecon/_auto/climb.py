@@ -8,7 +8,7 @@ import numpy as np
 from mlrecon._auto.learn.jitter import added_variance
 from mlrecon._auto.learn.level import is_lattice, needed_level, next_level, signal_above
 from mlrecon._auto.learn.noise import NoiseRule
-from mlrecon._auto.learn.spectrum import STRIDE, learn
+from mlrecon._auto.learn.spectrum import learn
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import Posterior, mean_square, residuals
@@ -120,8 +120,7 @@ class Climb:
             last = self._posterior
             if not last.converged:  # its periodogram would show the solve's error as signal
                 return True
-            stride = STRIDE if last.prior.decay else 1  # the first prior is worth nothing
-            prior = learn(self._observations, last, self._noise, stride)
+            prior = learn(self._observations, last, self._noise)
             self._posterior = self._solve(prior, last)
             if not self._posterior.converged:
                 self._posterior = self._solve(last.prior, last)

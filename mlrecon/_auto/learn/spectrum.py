@@ -13,16 +13,15 @@ from mlrecon._core.arrays import Floats
 
 _LOWEST_LAW = 1e-4  # in floors: a line must stay within reach of the chain's highest state
 _LONG, _HIGHEST_LINE = 5_000, 1e7  # so many samples lift a line beyond that reach; in laws
-STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
+_STRIDE = 0.5  # neighbours would overshoot: each of them takes the whole of a line for its own
 _MOST_VARIANCE = 10  # times the values': more would only bend too low a level to the samples
 
 
-def learn(
-    observations: Observations, posterior: Posterior, noise: NoiseRule, stride: float
-) -> Prior:
+def learn(observations: Observations, posterior: Posterior, noise: NoiseRule) -> Prior:
     """The next prior: the law by Whittle's likelihood, then its shape, then the noise.
 
-    The spectrum moves by the share `stride` of the way to its new estimate.
+    The spectrum moves part of the way to its new estimate. A first prior is worth nothing, so from
+    there all but the lines move the whole way.
     """
     prior, periodogram = posterior.prior, pooled_periodogram(observations, posterior)
     row, powers = periodogram.row_of_bin, periodogram.together
@@ -36,7 +35,7 @@ def learn(
     shape = infer_shape(periodogram, law)
     # One low estimate may be an overshoot. Two in a row may take the spectrum down quickly.
     knee = np.minimum(powers.error_variance[row] / 3, 10 * prior.background)
-    strides = np.where(prior.lines, min(stride, STRIDE), stride)
+    strides = np.where(prior.lines, _STRIDE, _STRIDE if prior.decay else 1)
     spectrum = _between(prior.spectrum, shape.spectrum[row], knee, strides)
     return Prior(
         spectrum=np.minimum(spectrum, _MOST_VARIANCE),

@@ -14,7 +14,7 @@ from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._auto.solve.gram import BLOCK, toeplitz_gram
 from mlrecon._auto.solve.local import LocalBand
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty, freedom_of
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._spaces.series import derivative_factors, multiplicity
 from mlrecon._transforms.nufft import synthesise
 
@@ -36,6 +36,7 @@ class TonalBand:
 
     def __init__(self, observations: Observations, posterior: Posterior, bins: Array) -> None:
         self._sampling, self._prior, self._bins = observations.sampling, posterior.prior, bins
+        self._series: dict[int, Complexes] = {}  # for each derivative
         faint = self._prior.spectrum.copy()
         faint[bins] = 1e-6 * self._prior.noise_variance / len(observations)
         prior = replace(
@@ -45,14 +46,9 @@ class TonalBand:
         self._rest = LocalBand(observations, replace(posterior, prior=prior, freedom=freedom))
 
     def variance(self, positions: Floats, derivative: int) -> Floats:
-        """The tones' part is a series in the differences and the sums of their frequencies."""
-        level, period, bins = self._prior.level, self._sampling.period, self._bins
-        factors = (derivative_factors(level, period, derivative) * self._roots)[bins]
-        errors = np.ascontiguousarray(self._whitener).view(complex) * factors
-        lags, series = np.subtract.outer(bins, bins), np.zeros(2 * bins[-1] + 1, complex)
-        np.add.at(series, np.add.outer(bins, bins), errors.T @ errors / 4)
-        series[0] *= 2
-        np.add.at(series, lags[lags >= 0], (errors.T @ errors.conj())[lags >= 0] / 2)
+        if derivative not in self._series:
+            self._series[derivative] = self._variance_series(derivative)
+        series, period = self._series[derivative], self._sampling.period
         own = np.maximum(synthesise(positions / period, series[None])[0], 0)
         return np.asarray(own + self._rest.variance(positions, derivative))
 
@@ -65,6 +61,17 @@ class TonalBand:
             sums = np.einsum("iq,iqk->ik", weights[rows], waves) * self._roots[bins]
             variance[rows] += squared_norms(self._whitener, np.ascontiguousarray(sums).view(float))
         return variance
+
+    def _variance_series(self, derivative: int) -> Complexes:
+        """The tones' part is a series in the differences and the sums of their frequencies."""
+        level, period, bins = self._prior.level, self._sampling.period, self._bins
+        factors = (derivative_factors(level, period, derivative) * self._roots)[bins]
+        errors = np.ascontiguousarray(self._whitener).view(complex) * factors
+        lags, series = np.subtract.outer(bins, bins), np.zeros(2 * bins[-1] + 1, complex)
+        np.add.at(series, np.add.outer(bins, bins), errors.T @ errors / 4)
+        series[0] *= 2
+        np.add.at(series, lags[lags >= 0], (errors.T @ errors.conj())[lags >= 0] / 2)
+        return series
 
     @cached_property
     def _roots(self) -> Floats:

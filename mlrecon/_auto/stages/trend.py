@@ -19,9 +19,9 @@ _MANY = 20 * _CELLS  # samples, whose means over the cells hold little of the fa
 
 def cycles_of(record: Record) -> Floats | float:
     """The series' fast part at each sample. Among a few uneven samples, it hides a trend."""
-    sampling, fast = record.fit.observations.sampling, record.fit.posterior.coefficients.copy()
     if len(record.samples) > _MANY:
         return 0
+    sampling, fast = record.fit.observations.sampling, record.fit.posterior.coefficients.copy()
     fast[:, : int(_MOST_DEGREE / 2 * sampling.period)] = 0
     gains = record.scale * sampling.gains(record.fit.posterior.prior.level)
     return synthesise(record.samples.positions / sampling.period, fast * gains)
