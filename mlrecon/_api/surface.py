@@ -169,7 +169,7 @@ def _fitted(
             stop_reason=StopReason.CONSTANT,
         )
     if auto:
-        from mlrecon._auto.plane.fit import fit_plane
+        from mlrecon._plane.fit import fit_plane
 
         return fit_plane(survey, options, noise, record)
     from mlrecon._paper.plane import fit_multilevel_plane

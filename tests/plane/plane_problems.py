@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mlrecon._auto.plane.model.law import Law
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import MEAN_VARIANCE, Model
+from mlrecon._plane.model.law import Law
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import MEAN_VARIANCE, Model
 
 METRIC = np.array([[5.0, 1.5], [1.5, 3.0]])
 TILT = 0.3

@@ -9,11 +9,11 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 from mlrecon import InputError, OptionError, reconstruct_surface
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.pooling import pooled
-from mlrecon._auto.plane.model.process import MEAN_VARIANCE
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.window import Window
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.pooling import pooled
+from mlrecon._plane.model.process import MEAN_VARIANCE
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.window import Window
 
 X, Y, VALUES = scattered(120)
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from plane_problems import METRIC, dense_posterior, drawn, flown, matern, matern_model, rms
 
-from mlrecon._auto.plane.learn.likelihood import maximise, score
-from mlrecon._auto.plane.model.law import Law
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Hypothesis, Model
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve import routes, series
-from mlrecon._auto.plane.solve.tiles import Tiles
-from mlrecon._auto.plane.solve.window import Window
 from mlrecon._core.cells import covered_area
+from mlrecon._plane.learn.likelihood import maximise, score
+from mlrecon._plane.model.law import Law
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Hypothesis, Model
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve import routes, series
+from mlrecon._plane.solve.tiles import Tiles
+from mlrecon._plane.solve.window import Window
 
 RNG = np.random.default_rng(1)
 AT = RNG.uniform(-0.55, 0.55, (2, 300))
@@ -103,7 +103,7 @@ def test_the_tiles_leave_no_seam_and_do_not_depend_on_what_is_asked():
 def even(monkeypatch):
     """Few enough samples for a dense solve, on the route of many."""
     monkeypatch.setattr(routes, "_FEWEST_FOR_SERIES", 0)
-    monkeypatch.setattr("mlrecon._auto.plane.solve.coverage._FEWEST_CELLS", 12)
+    monkeypatch.setattr("mlrecon._plane.solve.coverage._FEWEST_CELLS", 12)
     return drawn(np.random.default_rng(2).uniform(-0.5, 0.5, (2, 2200)), 0.5)
 
 

@@ -17,23 +17,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.field import Process
-from mlrecon._auto.plane.learn.climb import enriched, weighed
-from mlrecon._auto.plane.learn.lines import faint_lines
-from mlrecon._auto.plane.model.process import Hypothesis
-from mlrecon._auto.plane.report.levels import learning_levels, level_of
-from mlrecon._auto.plane.report.warnings import fit_warnings
-from mlrecon._auto.plane.solve.routes import Mosaic
-from mlrecon._auto.plane.stages import offsets
-from mlrecon._auto.plane.stages.companions import with_companions
-from mlrecon._auto.plane.stages.outliers import lone_outliers
-from mlrecon._auto.plane.stages.tracks import bad_stretches, find_tracks
-from mlrecon._auto.plane.stages.validation import validation_of
-from mlrecon._auto.plane.state import State, Task, climbed, on_means
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.surface import SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey
+from mlrecon._plane.field import Process
+from mlrecon._plane.learn.climb import enriched, weighed
+from mlrecon._plane.learn.lines import faint_lines
+from mlrecon._plane.model.process import Hypothesis
+from mlrecon._plane.report.levels import learning_levels, level_of
+from mlrecon._plane.report.warnings import fit_warnings
+from mlrecon._plane.solve.routes import Mosaic
+from mlrecon._plane.stages import offsets
+from mlrecon._plane.stages.companions import with_companions
+from mlrecon._plane.stages.outliers import lone_outliers
+from mlrecon._plane.stages.tracks import bad_stretches, find_tracks
+from mlrecon._plane.stages.validation import validation_of
+from mlrecon._plane.state import State, Task, climbed, on_means
 
 _FAULT_ROUNDS = 6
 _MOST_OUTLIERS = 0.2  # of the samples; more are a feature of the data

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.climb import Scales, coarse_levels, refined, with_elongation_prior
-from mlrecon._auto.plane.learn.likelihood import Scored
-from mlrecon._auto.plane.learn.patches import patches_by_scale
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.pooling import harmless_side, pooled
-from mlrecon._auto.plane.model.process import Model
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.censored import uncensored
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey
+from mlrecon._plane.learn.climb import Scales, coarse_levels, refined, with_elongation_prior
+from mlrecon._plane.learn.likelihood import Scored
+from mlrecon._plane.learn.patches import patches_by_scale
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.pooling import harmless_side, pooled
+from mlrecon._plane.model.process import Model
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.censored import uncensored
 
 _SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
 _LIMIT_ROUNDS = 8

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points, squared_distances
-from mlrecon._auto.plane.model.process import Hypothesis, Model
-from mlrecon._auto.plane.solve.censored import uncensored
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._plane.model.points import Points, squared_distances
+from mlrecon._plane.model.process import Hypothesis, Model
+from mlrecon._plane.solve.censored import uncensored
 
 _ENTRIES_AT_ONCE = 40_000  # these stay in the processor's cache
 _NEIGHBOURS = 10  # whose errors show how lively the signal is around a point

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.model.censoring import stand_ins
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers, renumbered
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.resolution import Resolution
 
 _SIDES = 2.0 ** np.arange(-24, -3.9, 0.125)
 _NEWTON_STEPS = 4

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.likelihood import precision
-from mlrecon._auto.plane.model.law import Law
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._plane.learn.likelihood import precision
+from mlrecon._plane.model.law import Law
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Model
 from mlrecon._transforms.nufft import analyse_plane
 
 _REACH = 1.6  # times a patch's Nyquist frequency: irregular samples see beyond it

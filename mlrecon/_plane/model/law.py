@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._auto.model.decay import Decay
-from mlrecon._auto.plane.model.points import squared_distances
-from mlrecon._auto.plane.model.rings import LOG_RADII, RING_STEP, Profiles, table_places
 from mlrecon._core.arrays import Floats
+from mlrecon._plane.model.points import squared_distances
+from mlrecon._plane.model.rings import LOG_RADII, RING_STEP, Profiles, table_places
 
 # The places in `Law.parameters`. All are logarithms, except the carrier.
 VARIANCE, POWER, EDGE, STEEPNESS, CORNER = range(5)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points, squared_distances
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._plane.model.points import Points, squared_distances
 
 _THINNING = 5  # from one scale to the next
 # Up to so many samples: a patch's size, and the most patches on the finest scale. Among very many

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.climb import Scales, prediction_error
-from mlrecon._auto.plane.learn.likelihood import Scored
-from mlrecon._auto.plane.model.process import Model
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.series import PERIOD
-from mlrecon._auto.plane.state import State
 from mlrecon._core.log import Level, StopReason
+from mlrecon._plane.learn.climb import Scales, prediction_error
+from mlrecon._plane.learn.likelihood import Scored
+from mlrecon._plane.model.process import Model
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.series import PERIOD
+from mlrecon._plane.state import State
 
 
 def level_of(resolution: Resolution) -> int:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._auto.plane.model.law import Law
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Hypothesis, Model
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.routes import posterior
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._plane.model.law import Law
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Hypothesis, Model
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.routes import posterior
 
 
 class Process:

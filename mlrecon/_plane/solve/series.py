@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import MEAN_VARIANCE, Model
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.coverage import Coverage
 from mlrecon._auto.solve.conjugate import Goal, conjugate_gradients
 from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import MEAN_VARIANCE, Model
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.coverage import Coverage
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz, resized, smooth_length
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mlrecon._auto.plane.model.law import Law
-from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Floats
+from mlrecon._plane.model.law import Law
+from mlrecon._plane.model.points import Points
 from mlrecon._transforms.nufft import analyse_plane
 
 _MOST_LINES = 6

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.state import State, relearned
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._auto.stages.gains import Sums, fit_gains
+from mlrecon._plane.state import State, relearned
 
 _ROUNDS = 3
 _COST = 1.5  # the log odds against each companion, beside the logarithm of their number

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import bdtrc
 
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Model
-from mlrecon._auto.plane.model.resolution import Resolution
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Model
+from mlrecon._plane.model.resolution import Resolution
 
 _NEIGHBOURS, _NEAREST = 20, 6
 _HEAVY_TAIL = 1.5

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Hypothesis
-from mlrecon._auto.plane.solve.window import Average
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
 from mlrecon._core.threads import map_on_threads
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Hypothesis
+from mlrecon._plane.solve.window import Average
 
 MOST_EXACT = 1500  # points that one window takes whole
 _OVERLAP = 0.15  # of a tile's side, on each side

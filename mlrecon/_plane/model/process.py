@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.model.law import CORNER, SHAPE, Law
-from mlrecon._auto.plane.model.points import Points
 from mlrecon._core.arrays import Floats
+from mlrecon._plane.model.law import CORNER, SHAPE, Law
+from mlrecon._plane.model.points import Points
 
 MEAN_VARIANCE = 4.0  # the values have variance 1, so this leaves the mean free
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
-from mlrecon._auto.plane.model.points import Points, squared_distances
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.window import Window
-from mlrecon._auto.plane.state import State
 from mlrecon._core.arrays import Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
+from mlrecon._plane.model.points import Points, squared_distances
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.window import Window
+from mlrecon._plane.state import State
 
 FEWEST_SAMPLES = 20
 _FOLDS, _WITHHELD = 6, 700  # a sixth at a time, until there are so many

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.likelihood import Scored, dispersion_of, maximise
-from mlrecon._auto.plane.learn.patches import beside_neighbours
-from mlrecon._auto.plane.learn.peaks import strongest_peak
-from mlrecon._auto.plane.model.law import SHAPE, Law
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Hypothesis, Model
+from mlrecon._plane.learn.likelihood import Scored, dispersion_of, maximise
+from mlrecon._plane.learn.patches import beside_neighbours
+from mlrecon._plane.learn.peaks import strongest_peak
+from mlrecon._plane.model.law import SHAPE, Law
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Hypothesis, Model
 
 Scales = Sequence[Sequence[Points]]
 

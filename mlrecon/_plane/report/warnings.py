@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.climb import prediction_error
-from mlrecon._auto.plane.learn.patches import beside_neighbours
-from mlrecon._auto.plane.model.process import Model
-from mlrecon._auto.plane.solve.window import Window
-from mlrecon._auto.plane.stages.offsets import show_at_crossings
-from mlrecon._auto.plane.stages.validation import FEWEST_SAMPLES
-from mlrecon._auto.plane.state import State
 from mlrecon._core.fit import Validation
 from mlrecon._core.options import Options
+from mlrecon._plane.learn.climb import prediction_error
+from mlrecon._plane.learn.patches import beside_neighbours
+from mlrecon._plane.model.process import Model
+from mlrecon._plane.solve.window import Window
+from mlrecon._plane.stages.offsets import show_at_crossings
+from mlrecon._plane.stages.validation import FEWEST_SAMPLES
+from mlrecon._plane.state import State
 
 _DISAGREEMENT = 2  # between standard deviations
 _NO_SKILL = 0.99  # of the values' spread

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.pooling import harmless_side, pooled
-from mlrecon._auto.plane.model.process import Hypothesis
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.solve.coverage import Coverage
-from mlrecon._auto.plane.solve.series import Series, Sums, climb, period_for
-from mlrecon._auto.plane.solve.tiles import MOST_EXACT, Tiles
 from mlrecon._core.arrays import Floats
 from mlrecon._core.log import Level
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.pooling import harmless_side, pooled
+from mlrecon._plane.model.process import Hypothesis
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.solve.coverage import Coverage
+from mlrecon._plane.solve.series import Series, Sums, climb, period_for
+from mlrecon._plane.solve.tiles import MOST_EXACT, Tiles
 
 _FEWEST_FOR_SERIES = 20_000  # samples
 _FEW_COEFFICIENTS, _MOST_COEFFICIENTS = 40_000, 2_000_000

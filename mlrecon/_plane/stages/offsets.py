@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.plane.learn.climb import doubt_of, refined
-from mlrecon._auto.plane.learn.likelihood import precision
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.state import State
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.cells import cell_numbers
+from mlrecon._plane.learn.climb import doubt_of, refined
+from mlrecon._plane.learn.likelihood import precision
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.state import State
 
 _PRICE = 6  # what offsets must add to the log likelihood of a Gaussian field
 _CELL = 2  # steps along a track. Two tracks that share such a cell cross there.

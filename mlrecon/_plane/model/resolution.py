@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.plane.model.process import Model
-from mlrecon._auto.plane.model.rings import LOG_RADII
 from mlrecon._core.arrays import Floats
+from mlrecon._plane.model.process import Model
+from mlrecon._plane.model.rings import LOG_RADII
 
 _DIRECTIONS = 16
 _LEAST_GAIN = 0.05  # of a wave that counts as resolved

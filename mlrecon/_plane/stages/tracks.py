@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mlrecon._auto.model.robust import NORMAL_MEDIAN
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.resolution import Resolution
-from mlrecon._auto.plane.stages.outliers import misses
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey, in_turn
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.stages.outliers import misses
 
 _LONGEST_STEP = 0.7  # of the samples' mean spacing
 _BREAK = 8  # times the usual step

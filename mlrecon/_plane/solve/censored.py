@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mlrecon._auto.model.censoring import stand_ins
-from mlrecon._auto.plane.learn.likelihood import precision
-from mlrecon._auto.plane.model.points import Points
-from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.solve.dense import inverse_factor
+from mlrecon._plane.learn.likelihood import precision
+from mlrecon._plane.model.points import Points
+from mlrecon._plane.model.process import Model
 
 _SWEEPS, _DAMPING = 8, 0.6  # all stand-ins move at once, and would overshoot
 _FIRST_DOUBT = 0.1  # of the signal's variance

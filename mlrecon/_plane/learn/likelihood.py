@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.plane.model.points import Points, squared_distances
-from mlrecon._auto.plane.model.process import Model
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._plane.model.points import Points, squared_distances
+from mlrecon._plane.model.process import Model
 from mlrecon._transforms.lapack import lapack
 
 # Each patch may be livelier or calmer than the rest, which makes its values a multivariate t. Else
