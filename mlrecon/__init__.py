@@ -14,9 +14,9 @@ from mlrecon._core.errors import InputError, MlreconError, MlreconWarning, Optio
 from mlrecon._version import __version__
 
 if TYPE_CHECKING:
-    from mlrecon._api.moments import MomentSolution
     from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
+    from mlrecon._fit.moments import MomentSolution
     from mlrecon._library.load import load
     from mlrecon._library.moments import solve_moments
     from mlrecon._library.reconstruct import reconstruct
@@ -47,7 +47,7 @@ __all__ = [
 _HOMES = {
     "Jump": "_core.dirt",
     "Level": "_core.log",
-    "MomentSolution": "_api.moments",
+    "MomentSolution": "_fit.moments",
     "Offset": "_core.dirt",
     "Reconstruction": "_library.result",
     "Surface": "_library.surface",

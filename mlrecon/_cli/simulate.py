@@ -51,7 +51,7 @@ def simulate(output: str, truth: str | None, quiet: bool, **settings: Any) -> No
     Example:
       mlrecon simulate --samples 500 --noise 5% -o samples.csv --truth truth.csv
     """
-    from mlrecon._api.simulate import simulate as make
+    from mlrecon._fit.simulate import simulate as make
     from mlrecon._io.write.atomic import write_together
     from mlrecon._io.write.formats import table_format, write_table
     from mlrecon._io.write.table import Table

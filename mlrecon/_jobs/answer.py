@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._api.signals import reconstruct_samples
-from mlrecon._api.transforms import Rows
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
+from mlrecon._fit.signals import reconstruct_samples
+from mlrecon._fit.transforms import Rows
 from mlrecon._io.dataset import Dataset, Listed, Series
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format

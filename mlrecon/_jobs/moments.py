@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._api.moments import solve_moment_problem
 from mlrecon._core.log import Level
 from mlrecon._core.options import Options
+from mlrecon._fit.moments import solve_moment_problem
 from mlrecon._io.read import read_moment_problem
 from mlrecon._io.write.atomic import write_together
 from mlrecon._io.write.log import make_log, options_entry

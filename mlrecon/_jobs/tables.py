@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._api.draws import drawn_results
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis
 from mlrecon._core.fit import Accumulated
@@ -14,6 +13,7 @@ from mlrecon._core.limits import check_limit
 from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
+from mlrecon._fit.draws import drawn_results
 from mlrecon._io.write.table import Column, StoredFit, Table
 from mlrecon._jobs.grid.coverage import Blanks, positions_of
 from mlrecon._jobs.grid.times import Grid

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlrecon._api.signals import reconstruct_samples
-from mlrecon._api.transforms import Rows
 from mlrecon._core.arrays import Array, mask_of
 from mlrecon._core.clock import Axis, as_times
 from mlrecon._core.companions import Companion
@@ -15,6 +13,8 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
 from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples, prepare_samples
+from mlrecon._fit.signals import reconstruct_samples
+from mlrecon._fit.transforms import Rows
 from mlrecon._jobs.describe import ends_of
 from mlrecon._library.times import Times, lengths, on_axis
 from mlrecon._library.values import (

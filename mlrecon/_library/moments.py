@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mlrecon._api.moments import MomentSolution, paper_method, solve_moment_problem
 from mlrecon._core.options import Options
+from mlrecon._fit.moments import MomentSolution, paper_method, solve_moment_problem
 from mlrecon._library.wording import all_with_keywords, errors_with_keywords
 from mlrecon._spaces.moment_problem import prepare_moments
 

@@ -132,7 +132,7 @@ class Reconstruction(core.Reconstruction):
         -------
         ndarray of shape (count, *t.shape)
         """
-        from mlrecon._api.draws import drawn_results
+        from mlrecon._fit.draws import drawn_results
 
         with errors_with_keywords():
             times = self._times(t)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._api.surface import MapRows, reconstruct_survey
 from mlrecon._core import surface as core
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.surface import SurfaceOptions
 from mlrecon._core.survey import numbers, prepare_survey
+from mlrecon._fit.surface import MapRows, reconstruct_survey
 from mlrecon._library.result import new_axes
 from mlrecon._library.values import (
     as_numbers,

@@ -65,7 +65,7 @@ def test_each_flag_in_a_methods_message_becomes_a_keyword_that_exists():
     functions = (mlrecon.reconstruct, mlrecon.resample, mlrecon.reconstruct_surface)
     known = {name for function in functions for name in inspect.signature(function).parameters}
     known |= {"plot", "spectrum", "reconstruct", "timezone"}  # only a file can need the last
-    for folder in ("_api", "_auto", "_core", "_paper", "_plain", "_spaces", "_jobs/grid"):
+    for folder in ("_fit", "_auto", "_core", "_paper", "_plain", "_spaces", "_jobs/grid"):
         for path in (ROOT / "mlrecon" / folder).rglob("*.py"):
             if path.name == "simulate.py":  # only the command has it
                 continue

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._api.surface import MapRows, reconstruct_survey
 from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.surface import NamedMap, Surface
 from mlrecon._core.survey import Survey, prepare_survey
+from mlrecon._fit.surface import MapRows, reconstruct_survey
 from mlrecon._io.dataset import Scatter
 from mlrecon._io.read import read_scatter
 from mlrecon._io.write.log import make_log

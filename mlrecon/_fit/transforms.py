@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._api.angles import angle_scale, unwrapped
-from mlrecon._api.bounds import censored_at_limits
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock, as_times
 from mlrecon._core.constraints import UNBOUNDED
@@ -17,6 +15,8 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, standardised
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
+from mlrecon._fit.angles import angle_scale, unwrapped
+from mlrecon._fit.bounds import censored_at_limits
 
 _FEWEST_DECADES = 1e-6  # below this, a logarithm would lose the times' digits
 _MOST_TURNS = 2  # either way. Beyond lie codes such as 999, and degrees taken for radians.

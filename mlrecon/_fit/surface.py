@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._api.bounds import censored_at_limits
-from mlrecon._api.roots import are_events, root_scale
-from mlrecon._api.transforms import Levels, forbidden, levels_of
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.companions import Gain
 from mlrecon._core.constraints import UNBOUNDED
@@ -25,6 +22,9 @@ from mlrecon._core.surface import (
     layers_of,
 )
 from mlrecon._core.survey import Survey, prepare_survey
+from mlrecon._fit.bounds import censored_at_limits
+from mlrecon._fit.roots import are_events, root_scale
+from mlrecon._fit.transforms import Levels, forbidden, levels_of
 
 _SOME = 2000  # samples at which the map is compared with their values
 _FEW = 300  # for a mere note on a larger survey, where each costs a tile

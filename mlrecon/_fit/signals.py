@@ -2,12 +2,6 @@
 
 from dataclasses import replace
 
-from mlrecon._api.angles import angle_warnings
-from mlrecon._api.bounds import bound_warnings
-from mlrecon._api.hints import Hint, held_hints, known_hints, transform_hints
-from mlrecon._api.monotone import made_monotone
-from mlrecon._api.roots import drops_events, unbiased_scale
-from mlrecon._api.transforms import Rows, transformed
 from mlrecon._auto import fit_auto
 from mlrecon._core.dirt import jumps_of, offsets_of, outlier_mask
 from mlrecon._core.fit import Fit
@@ -17,6 +11,12 @@ from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
 from mlrecon._core.signal import Signal
+from mlrecon._fit.angles import angle_warnings
+from mlrecon._fit.bounds import bound_warnings
+from mlrecon._fit.hints import Hint, held_hints, known_hints, transform_hints
+from mlrecon._fit.monotone import made_monotone
+from mlrecon._fit.roots import drops_events, unbiased_scale
+from mlrecon._fit.transforms import Rows, transformed
 from mlrecon._paper.sampled import fit_multilevel
 
 
