@@ -13,27 +13,27 @@ import numpy as np
 from spaces import GRID, jump, random_times, rms, rough, sines, widths
 
 import mlrecon
-from mlrecon._paper import safeguards, solve, tails
-from mlrecon._spaces.sobolev import SobolevSpace
+from mlrecon._paper import climb, rules
+from mlrecon._spaces.fourier import SobolevSpace
 
-RULES = safeguards.SafeguardedRules
+RULES = rules.SafeguardedRules
 PRODUCTIVE = RULES._productive
 
 
-def by_the_residual_alone(rules, state):
-    return PRODUCTIVE(rules, replace(state, gradient=0))
+def by_the_residual_alone(own, state):
+    return PRODUCTIVE(own, replace(state, gradient=0))
 
 
 WITHOUT = {
-    "the clamp on the tail": patch.object(tails, "clamped", tails.recursive),
+    "the clamp on the tail": patch.object(climb, "clamped", climb.recursive),
     "going on while steps gain": patch.object(RULES, "_productive", lambda *_: False),
     "  or the gradient could": patch.object(RULES, "_productive", by_the_residual_alone),
-    "  asking less of clean data": patch.object(safeguards, "_CLEAN_DATA", math.inf),
-    "one more level after (2.7)": patch.object(safeguards, "_PRODUCTIVE_LEVEL", 1),
+    "  asking less of clean data": patch.object(rules, "_CLEAN_DATA", math.inf),
+    "one more level after (2.7)": patch.object(rules, "_PRODUCTIVE_LEVEL", 1),
     "the end at an overshoot": patch.object(RULES, "_overshoots", lambda *_: False),
     "no tail on sobolev's top": patch.object(SobolevSpace, "suffices", lambda *_: False),
-    "keeping the best level": patch.object(solve, "_prediction_score", lambda left, *_: left),
-    "  its exponent 1.5": patch.object(solve, "_UNEVEN_WEIGHTS", 1),
+    "keeping the best level": patch.object(climb, "_prediction_score", lambda left, *_: left),
+    "  its exponent 1.5": patch.object(climb, "_UNEVEN_WEIGHTS", 1),
 }
 SETTINGS = [
     {},

@@ -19,8 +19,7 @@ from mlrecon._auto.start import first_prior
 from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, standardised_channels
-from mlrecon._spaces.choose import trig_period
-from mlrecon._spaces.fourier import level_for
+from mlrecon._spaces.fourier import level_for, trig_period
 from mlrecon._spaces.sampling import check_level
 
 # Surprises a sample: below the first the prior is kept, and above the second it is learned afresh.

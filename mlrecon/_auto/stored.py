@@ -23,8 +23,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Clock
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.sampling import Sampling
-from mlrecon._spaces.series import FourierSeries
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support
 
 Parts = dict[str, Array]
 _MOST_ADDED = 2  # the companions, and a period

@@ -10,9 +10,8 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._core.result import Outcome
-from mlrecon._paper.solve import solve
-from mlrecon._spaces.matrix import MatrixSpace
-from mlrecon._spaces.moment_noise import estimate_moment_noise
+from mlrecon._paper.climb import solve
+from mlrecon._spaces.matrix import MatrixSpace, estimate_moment_noise
 from mlrecon._spaces.moment_problem import MomentProblem
 from mlrecon._spaces.protocol import norm
 

@@ -9,7 +9,7 @@ from mlrecon._core.constraints import Monotone
 from mlrecon._core.errors import InputError
 from mlrecon._core.fit import Curve
 from mlrecon._core.signal import Signal
-from mlrecon._plain.curve import Joined
+from mlrecon._plain import Joined
 
 _NODES_A_CYCLE, _FEWEST_NODES, _MOST_NODES = 6, 2048, 1 << 20
 _BEYOND = np.geomspace(1e-3, 1e3, 150)  # spans past either end

@@ -79,7 +79,7 @@ def reconstruct_samples(
 
 
 def _join(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
-    from mlrecon._plain.fit import fit_plain
+    from mlrecon._plain import fit_plain
 
     return fit_plain(samples, options)
 

@@ -6,9 +6,8 @@ from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.surface import SurfaceFit
 from mlrecon._core.survey import Survey
-from mlrecon._paper.solve import solve
-from mlrecon._spaces.plane import PlaneSpace
-from mlrecon._spaces.plane_noise import estimate_plane_noise
+from mlrecon._paper.climb import solve
+from mlrecon._spaces.plane import PlaneSpace, estimate_plane_noise
 
 _PROBES = 60  # along each axis
 _WILD = 3  # times the samples' amplitude

@@ -8,9 +8,10 @@ from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.log import OnLevel
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
-from mlrecon._paper.solve import solve
-from mlrecon._spaces.choose import choose_space
+from mlrecon._paper.climb import solve
+from mlrecon._spaces.fourier import FourierSpace, SobolevSpace, trig_period
 from mlrecon._spaces.noise import estimate_noise
+from mlrecon._spaces.protocol import SampleSpace
 
 _PROBES = 2000  # a curve can only swing far in gaps that are wide enough to hold one of these
 _WILD = 5  # times the samples' amplitude; a sound fit reaches about 2 in a wide gap
@@ -59,3 +60,19 @@ def _swings(curve: Curve, samples: Samples, gain: float) -> tuple[str, ...]:
         f"between the samples the curve swings to {reach / amplitude:.0f} times their amplitude, "
         "so it probably follows noise. Try a higher --noise, or --method auto.",
     )
+
+
+def choose_space(samples: Samples, options: Options) -> SampleSpace:
+    """`options` are resolved. The splines are imported late, because they load SciPy."""
+    if options.space == "wavelet":
+        from mlrecon._spaces.wavelets import SplineSpace
+
+        return SplineSpace(samples)
+    if options.space == "wavelet-frame":
+        from mlrecon._spaces.wavelets import RedundantSplineSpace
+
+        return RedundantSplineSpace(samples)
+    if options.space == "sobolev":
+        assert options.order
+        return SobolevSpace(samples, options.order)
+    return FourierSpace(samples, trig_period(samples, options))

@@ -1,4 +1,4 @@
-"""Band-limited functions (Section 5) and trigonometric polynomials (Section 4.1, ii)."""
+"""Band-limited functions (Section 5), trigonometric polynomials and Sobolev norms (4.1)."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
 from mlrecon._spaces.protocol import geometric_levels, norm
 from mlrecon._spaces.sampling import Sampling, check_level
-from mlrecon._spaces.series import FourierSeries, multiplicity
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support, multiplicity
 
 # In spans. The spare quarter lets the series return from the last value to the first.
 SINC_PERIOD = 1.25
@@ -21,6 +21,15 @@ _GROWTH_WITH_WIDTHS = 1.2  # unequal widths cost two NUFFTs a step, so the level
 def level_for(bandwidth: float, period: float) -> int:
     """The lowest level that reaches `bandwidth`, forgiving rounding in its last digits."""
     return max(1, math.ceil(min(bandwidth * period * (1 - 1e-9), 1e18)))
+
+
+def trig_period(samples: Samples, options: Options) -> float | None:
+    """The period of `--space trig` in spans. By default, one mean gap closes the circle."""
+    if options.space != "trig":
+        return None
+    if options.period is None:
+        return samples.distinct / (samples.distinct - 1)
+    return options.period / samples.clock.span
 
 
 class FourierSpace:
@@ -105,3 +114,34 @@ class FourierOperator:
 
     def slope(self, descent: Array) -> float:
         return norm(self._undamping * descent)
+
+
+# Band-limited functions with the inner product of the Sobolev space H^r (Section 4.1, iii).
+
+# The norm needs a length scale, and the user's unit of time must not set it. It is chosen so that
+# the top level's frequency is damped by this factor. Landweber's iteration needs about its square
+# in steps there, which has to stay within the iteration limit.
+_TOP_DAMPING = 30
+# Longer strides than in `sinc`: the norm holds back what a level has too much, and each new level
+# restarts CGNE.
+_SOBOLEV_GROWTH = 1.2
+
+
+class SobolevSpace(FourierSpace):
+    """The `sinc` levels, with |x|^2 the sum of (1 + (k / corner)^2)^order |c_k|^2."""
+
+    def __init__(self, samples: Samples, order: float) -> None:
+        super().__init__(samples)
+        self._order = order
+        self._stretch = math.expm1(2 * math.log(_TOP_DAMPING) / order)  # (top / corner)^2
+
+    def levels(self, top: int) -> Iterator[int]:
+        return geometric_levels(1, top, _SOBOLEV_GROWTH)
+
+    def suffices(self, level: int, residual: float) -> bool:
+        """The top level has no tail: what the norm has held back needs many steps there."""
+        return level >= self.top
+
+    def damping(self, level: int) -> Floats:
+        growth = np.log1p(self._stretch * (np.arange(level + 1) / self.top) ** 2)
+        return np.exp(-np.minimum(self._order * growth / 2, 300))  # never zero: it is divided by

@@ -1,18 +1,100 @@
-"""The spaces of a general moment problem (Section 4): level N spans the first N columns."""
+"""The spaces of a general moment problem (Section 4): level N spans the first N columns.
+
+Their orthonormal bases keep the order of the generators, so that the levels stay nested.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
+from scipy.special import betainc
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._spaces.moment_problem import MomentProblem
-from mlrecon._spaces.nested import Generators, orthonormalise
 from mlrecon._spaces.protocol import geometric_levels, norm
+
+# A Gram matrix holds squares, so it fixes a generator to only half the digits.
+GRAM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class NestedBasis:
+    """The first `ranks[n]` of the orthonormal `vectors` span the first n generators."""
+
+    vectors: Array  # one a row
+    ranks: Array
+
+    @property
+    def independent(self) -> Array:
+        """The generators that are no combination of earlier ones."""
+        return np.flatnonzero(np.diff(self.ranks))
+
+
+def orthonormalise(generators: Array, tolerance: float) -> NestedBasis:
+    """Gram-Schmidt on the columns. A QR routine would reorder them, or keep dependent ones."""
+    vectors = np.zeros((min(generators.shape), len(generators)), generators.dtype)
+    ranks = [0]
+    for generator in generators.T:
+        known, rest = vectors[: ranks[-1]], generator
+        for _ in range(2):  # the second pass removes what rounding left
+            rest = rest - (known @ rest.conj()).conj() @ known
+        length = np.linalg.norm(rest)
+        new = len(known) < len(vectors) and length > tolerance * np.linalg.norm(generator)
+        if new:
+            vectors[len(known)] = rest / length
+        ranks.append(len(known) + int(new))
+    return NestedBasis(vectors[: ranks[-1]], np.array(ranks))
+
+
+class Generators:
+    """Generators with a Gram matrix, and the change to orthonormal coordinates.
+
+    A singular Gram matrix makes them a frame: each level then has more generators than dimensions.
+    """
+
+    def __init__(self, gram: Array) -> None:
+        root = _square_root(gram)
+        basis = orthonormalise(root, GRAM_TOLERANCE)
+        self.ranks, self.independent = basis.ranks, basis.independent
+        if not len(self.independent):
+            raise InputError("the Gram matrix is zero. Leave it out for an orthonormal basis.")
+        self.coordinates = basis.vectors.conj() @ root  # of each generator, one a column
+        self.inverse = np.linalg.inv(np.triu(self.coordinates[:, self.independent]))
+
+    def coefficients(self, element: Array, count: int) -> Array:
+        """The element on the first `count` generators; the shortest way, if there are several."""
+        rank = len(element)
+        if rank == count:
+            return np.asarray(self.inverse[:rank, :rank] @ element)
+        return np.asarray(np.linalg.lstsq(self.coordinates[:rank, :count], element)[0])
+
+
+def _square_root(gram: Array) -> Array:
+    """R with R* R = `gram`, and as many rows as its rank."""
+    lengths = np.sqrt(np.abs(np.diagonal(gram)))
+    lengths[lengths == 0] = lengths.max() or 1.0
+    cosines = gram / lengths / lengths[:, None]
+    if np.abs(cosines - cosines.conj().T).max() > GRAM_TOLERANCE:
+        raise InputError(
+            "the Gram matrix is not symmetric (Hermitian, if complex). "
+            "Entry i, j must be the inner product of basis elements i and j."
+        )
+    values, vectors = np.linalg.eigh(cosines)
+    if values[0] < -GRAM_TOLERANCE * abs(values[-1]):
+        raise InputError(
+            "the Gram matrix is not positive semi-definite: it has a negative eigenvalue. "
+            "Entry i, j must be the inner product of basis elements i and j."
+        )
+    # A negative eigenvalue shows how large the rounding in the entries is.
+    kept = values > max(len(values) * np.finfo(float).eps * values[-1], -10 * values[0])
+    root = np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T * lengths
+    return np.asarray(root * (np.diagonal(gram) != 0))
+
 
 # Up to these, a matrix of any kind is held dense and factored, in about a second.
 _DENSE_ENTRIES, _DENSE_WORK = 10**7, 10**9
@@ -164,3 +246,47 @@ def _norm_bound(matrix: Any) -> float:
             largest = float(np.abs(image).max())
             vector = (transpose @ (image / largest).conj()).conj() / largest
         return _POWER_MARGIN * largest * norm(image / largest)
+
+
+# The noise in a set of moments, estimated from what the columns cannot explain.
+
+_FALSE_ALARM = 1e-3  # how often pure noise may pass for a significant fall of the residual
+_MOST_STEPS = 1000
+
+
+def estimate_moment_noise(space: MatrixSpace) -> float | None:
+    """One moment's standard deviation in `space.unit`, or None if there are no spare moments."""
+    count, top = space.measurements, space.rank(space.top)
+    if not space.small:
+        if count <= top:
+            return None
+        rank, residual = top, _least_residual(space)
+    elif count < 2:
+        return None
+    else:
+        ranks, residuals = space.least_squares
+        parts = 2 if space.dtype.kind == "c" else 1
+        rank = _plateau(residuals[: min(ranks[top] + 1, count)] ** 2, count, parts)
+        residual = float(residuals[rank])
+    return residual * math.sqrt(count / (count - rank))
+
+
+def _least_residual(space: MatrixSpace) -> float:
+    operator = space.operator(space.top)
+    shape = space.measurements, operator.dimension
+    matrix = LinearOperator(shape, operator.apply, operator.adjoint, dtype=space.dtype)
+    return float(lsqr(matrix, space.data, atol=1e-9, btol=1e-9, iter_lim=_MOST_STEPS)[3])
+
+
+def _plateau(energies: Floats, count: int, parts: int) -> int:
+    """The lowest rank from which no further columns lower the residual significantly (F-tests)."""
+    last = len(energies) - 1
+    for rank in range(last):
+        if energies[rank] == 0:
+            return rank
+        later = np.arange(rank + 1, last + 1)
+        shares = np.minimum(energies[later] / energies[rank], 1)
+        chances = betainc(parts * (count - later) / 2, parts * (later - rank) / 2, shares)
+        if chances.min() > _FALSE_ALARM:
+            return rank
+    return last

@@ -16,8 +16,7 @@ from mlrecon._auto.stages.windows import Factors, Windows
 from mlrecon._auto.stages.withheld import withheld
 from mlrecon._core.options import Options
 from mlrecon._core.samples import prepare_samples
-from mlrecon._spaces.series import multiplicity
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import Support, multiplicity
 
 
 def record_of(t, y):

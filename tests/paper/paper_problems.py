@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 
 from mlrecon._core.options import Options
 from mlrecon._core.samples import prepare_samples
-from mlrecon._spaces.choose import choose_space
+from mlrecon._paper.sampled import choose_space
 
 GRID = np.linspace(0.01, 0.99, 200)
 NOISE = 0.05

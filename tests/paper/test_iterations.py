@@ -12,8 +12,7 @@ import mlrecon
 from mlrecon._core.options import STOPS
 from mlrecon._paper.climb import climb
 from mlrecon._paper.iterations import ITERATIONS, Problem, cgne, landweber
-from mlrecon._paper.rules import Rules
-from mlrecon._paper.safeguards import SafeguardedRules
+from mlrecon._paper.rules import Rules, SafeguardedRules
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_problem import prepare_moments
 from mlrecon._spaces.protocol import norm

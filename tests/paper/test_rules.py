@@ -5,9 +5,8 @@ import pytest
 from paper_problems import GRID, NOISE, rms, sampled, sines
 
 import mlrecon
-from mlrecon._paper.iterations import State
-from mlrecon._paper.rules import Rules
-from mlrecon._paper.safeguards import SafeguardedRules
+from mlrecon._paper.iterations import Iterate
+from mlrecon._paper.rules import Rules, SafeguardedRules
 
 SETTINGS = {"factor": 2, "eta": 0.25, "tau": 1.5, "noise": 0.001, "data_norm": 4}
 TAIL = 0.1
@@ -15,7 +14,7 @@ TAIL = 0.1
 
 def slow_state(residual=1.0, increment=1.0, steps=5):
     """One that no safeguard would act on: its steps gain little, but have not stagnated."""
-    return State(np.zeros(1), steps, residual, residual, residual, 1e-3 * residual, increment)
+    return Iterate(np.zeros(1), steps, residual, residual, residual, 1e-3 * residual, increment)
 
 
 @pytest.mark.parametrize("kind", [Rules, SafeguardedRules])
@@ -58,7 +57,7 @@ def test_by_default_the_size_of_the_tail_decides_only_under_a_decay_model(monkey
         return [row.iterations for row in result.levels]
 
     recursive, exponential = steps(), steps(tail="exponential")
-    monkeypatch.setattr("mlrecon._paper.solve.choose_tail", lambda *_, **__: lambda *_: 1e9)
+    monkeypatch.setattr("mlrecon._paper.climb.choose_tail", lambda *_, **__: lambda *_: 1e9)
     assert recursive == steps() != exponential
 
 

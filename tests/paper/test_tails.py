@@ -6,7 +6,7 @@ from paper_problems import jittered, rms
 
 import mlrecon
 from mlrecon._core.options import TAILS
-from mlrecon._paper.tails import Climbed, choose_tail, clamped, recursive
+from mlrecon._paper.climb import Climbed, choose_tail, clamped, recursive
 
 LAWS = {"exponential": lambda k: np.exp(-k / 4), "power": lambda k: k**-2.0}
 

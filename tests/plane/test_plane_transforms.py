@@ -7,9 +7,8 @@ from scipy.spatial import cKDTree
 
 from mlrecon import InputError, OptionError, reconstruct_surface
 from mlrecon._core.survey import prepare_survey
-from mlrecon._spaces.plane import PlaneSpace
+from mlrecon._spaces.plane import PlaneSpace, cell_areas, voronoi_areas
 from mlrecon._spaces.protocol import inner
-from mlrecon._spaces.voronoi import cell_areas, voronoi_areas
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz
 

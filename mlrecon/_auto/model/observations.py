@@ -11,7 +11,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.fourier import SINC_PERIOD
 from mlrecon._spaces.sampling import Sampling
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import Support
 
 _STRETCHES = 9  # that a part is chosen among
 

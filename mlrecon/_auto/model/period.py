@@ -6,7 +6,7 @@ import numpy as np
 
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.fourier import SINC_PERIOD
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import Support
 
 # A period of two spans puts a frequency near every spectral line. Long records have frequencies
 # enough, and would pay for the empty half in time.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlrecon._core.arrays import Floats
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import Support
 
 
 @dataclass(frozen=True, eq=False)

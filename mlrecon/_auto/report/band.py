@@ -14,8 +14,7 @@ from mlrecon._auto.report.added import AddedErrors
 from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty
 from mlrecon._core.arrays import Array, Complexes, Floats
-from mlrecon._spaces.series import FourierSeries, series_variance
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support, series_variance
 
 Weight: TypeAlias = Callable[[Floats, Array], Floats]
 

@@ -15,8 +15,7 @@ from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.added import Added
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.samples import Samples
-from mlrecon._spaces.series import FourierSeries
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support
 from mlrecon._transforms.toeplitz import smooth_length
 
 _TREND_LEVEL = 24  # for each margin in the period; the taper then leaves nine digits

@@ -17,8 +17,7 @@ from mlrecon._auto.stages.envelope import Envelope
 from mlrecon._auto.stages.sizes import ColumnFit, fit_columns
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
-from mlrecon._spaces.series import FourierSeries
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support
 
 
 @dataclass(frozen=True, eq=False)

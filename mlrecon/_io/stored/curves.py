@@ -8,8 +8,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.fit import Band, Curve
 from mlrecon._core.options import PLAIN_DEGREES
-from mlrecon._spaces.series import FourierSeries
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support
 
 
 def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
@@ -17,7 +16,7 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
         from mlrecon._auto.stored import pack
 
         return pack(curve, band)
-    from mlrecon._plain.curve import Joined, RunningTotal
+    from mlrecon._plain import Joined, RunningTotal
 
     if isinstance(curve, Joined):
         parts = {"corners": curve.corners, "heights": curve.heights, "without_band": np.array(True)}
@@ -30,7 +29,7 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
             parts |= {"starts": support.starts, "ends": support.ends}
             parts["margin"] = np.array(support.margin)
         return parts | {"period": np.array(curve.period), "without_band": np.array(True)}
-    from mlrecon._spaces.wavelet.curve import SplineCurve
+    from mlrecon._spaces.splines import SplineCurve
 
     assert isinstance(curve, SplineCurve)
     interval = np.array([curve.start, curve.length])
@@ -43,14 +42,14 @@ def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
 
         return unpack(parts)
     if "heights" in parts:
-        from mlrecon._plain.curve import Joined, RunningTotal
+        from mlrecon._plain import Joined, RunningTotal
 
         method = next(name for name, degree in PLAIN_DEGREES.items() if degree == parts["degree"])
         points = (method, parts["corners"], parts["heights"])
         joined = RunningTotal(*points, parts["amounts"]) if "amounts" in parts else Joined(*points)
         return joined, None
     if "splines" in parts:
-        from mlrecon._spaces.wavelet.curve import SplineCurve
+        from mlrecon._spaces.splines import SplineCurve
 
         return SplineCurve(parts["splines"], *parts["interval"].tolist()), None
     support = None

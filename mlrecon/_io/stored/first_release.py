@@ -20,8 +20,7 @@ from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.pack import from_entry
 from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.hdf5 import CF_UNITS
-from mlrecon._spaces.series import FourierSeries
-from mlrecon._spaces.support import Support
+from mlrecon._spaces.series import FourierSeries, Support
 
 _NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."
 _NO_LOG = (
@@ -94,7 +93,7 @@ def _curve(
 ) -> tuple[Curve, int, float]:
     """With its level, and its highest frequency in cycles per span."""
     if basis["basis"] == "bspline":
-        from mlrecon._spaces.wavelet.curve import SplineCurve  # it loads SciPy
+        from mlrecon._spaces.splines import SplineCurve  # it loads SciPy
 
         spacing, pieces = basis["knot_spacing"] / span, len(coefficients) - int(basis["degree"])
         start = basis["first_knot"] / span + basis["degree"] * spacing

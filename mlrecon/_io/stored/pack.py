@@ -148,7 +148,7 @@ def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Recons
 
 
 def _monotone(rows: Array, direction: int) -> Monotone:
-    from mlrecon._plain.curve import Joined
+    from mlrecon._plain import Joined
 
     nodes, heights, lows, highs = rows
     curve = Joined("pchip", nodes, heights[None])
