@@ -14,7 +14,7 @@ _TRUSTED_RESIDUAL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Iterate:
     """An iterate x_k, scaled as if the operator had norm at most 1."""
 
     element: Array
@@ -44,9 +44,9 @@ class Problem:
     def descent(self, element: Array) -> Array:
         return self.operator.right_side - self.operator.normal(element)
 
-    def state(self, element: Array, descent: Array, last: State | None) -> State:
+    def state(self, element: Array, descent: Array, last: Iterate | None) -> Iterate:
         residual, operator = self.residual(element, descent), self.operator
-        return State(
+        return Iterate(
             element=element,
             steps=last.steps + 1 if last else 0,
             residual=residual,
@@ -57,10 +57,10 @@ class Problem:
         )
 
 
-Iteration: TypeAlias = Callable[[Problem, Array], Iterator[State]]
+Iteration: TypeAlias = Callable[[Problem, Array], Iterator[Iterate]]
 
 
-def cgne(problem: Problem, element: Array) -> Iterator[State]:
+def cgne(problem: Problem, element: Array) -> Iterator[Iterate]:
     """Conjugate gradients on the normal equation (Section 2), with one product a step."""
     direction = descent = problem.descent(element)
     state = problem.state(element, descent, None)
@@ -74,7 +74,7 @@ def cgne(problem: Problem, element: Array) -> Iterator[State]:
         yield (state := problem.state(element, descent, state))
 
 
-def landweber(problem: Problem, element: Array) -> Iterator[State]:
+def landweber(problem: Problem, element: Array) -> Iterator[Iterate]:
     """x <- x + T* (y - T x) (Section 3), for the operator scaled to norm at most 1."""
     descent = problem.descent(element)
     state = problem.state(element, descent, None)
