@@ -9,6 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import StopReason
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, join_channels
 
@@ -114,8 +115,12 @@ def fit_plain(samples: Samples, options: Options) -> Fit:
         curve = Joined(method, corners, means.clip(low, high))
         if count := int((low < high).any(axis=0).sum()):
             warnings.append(
-                f"at {count:,} of the times the rows differ, and the curve passes through their "
-                "mean. If they are several series, give --by; if they are noisy, --method auto."
+                Message(
+                    "repeated-rows",
+                    f"at {count:,} of the times the rows differ, and the curve passes through "
+                    f"their mean. If they are several series, give {option('by')}; if they are "
+                    f"noisy, {option('method', 'auto')}.",
+                )
             )
     return Fit(
         curve=curve,

@@ -38,9 +38,9 @@ class Command(click.Command):
         try:
             return super().invoke(ctx)
         except OptionError as error:
-            raise click.UsageError(printable_lines(str(error)), ctx) from error
+            raise click.UsageError(printable_lines(error.text), ctx) from error
         except MlreconError as error:
-            raise click.ClickException(printable_lines(str(error))) from error
+            raise click.ClickException(printable_lines(error.text)) from error
         except MemoryError as error:
             raise click.ClickException(OUT_OF_MEMORY) from error
 

@@ -9,9 +9,8 @@ from mlrecon._cli import flags as shared
 from mlrecon._cli.command import Command
 from mlrecon._cli.flags import flag, section
 from mlrecon._cli.report import bandwidth_text, show_warnings
-from mlrecon._cli.terminal import warn
+from mlrecon._cli.terminal import printable, warn
 from mlrecon._core.options import Options
-from mlrecon._io.write.names import printable
 from mlrecon._jobs.words import counted, duration_text, series_title
 
 

@@ -8,7 +8,12 @@ from typing import Literal
 
 import click
 
-from mlrecon._io.write.names import printable
+from mlrecon._core.messages import for_command
+from mlrecon._io.write import names
+
+
+def printable(text: str) -> str:
+    return names.printable(for_command(text))
 
 
 def printable_lines(text: str) -> str:

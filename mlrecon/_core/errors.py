@@ -1,5 +1,7 @@
 """What mlrecon raises on purpose. Each message names the cause and the fix."""
 
+from mlrecon._core.messages import for_python
+
 
 class MlreconError(Exception):
     """Base class of every refusal.
@@ -13,6 +15,10 @@ class MlreconError(Exception):
     ...     print(error)
     found only one usable sample. At least two are needed.
     """
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(for_python(text))
+        self.text = text  # with its placeholders, for the command and for a longer message
 
 
 class InputError(MlreconError, ValueError):

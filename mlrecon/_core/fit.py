@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.companions import Gain
+from mlrecon._core.messages import Message
 from mlrecon._core.samples import Samples
 
 
@@ -101,12 +102,12 @@ class Fit:
     level: int
     bandwidth: float
     stop_reason: str
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # each a `Message`
     outliers: Array | None = None  # a mask of the samples that were set aside
     jumps: tuple[FittedJump, ...] = ()
     offsets: tuple[FittedOffset, ...] = ()  # one for each of `Samples.label_names`
     sample_noise: Callable[[], Floats] | None = None  # each sample's standard deviation
     validation: Validation | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     using: Mapping[str, Gain] = field(default_factory=dict)  # for one of each companion's own unit
     period: float | None = None  # one that was found, in spans

@@ -130,7 +130,9 @@ def _companion_map(name: str, rows: MapRows, geographic: bool) -> Surface:
     try:
         survey = prepare_survey(own.x, own.y, own.values, geographic=geographic)
     except InputError as error:
-        raise InputError(f"the companion {name!r} of --using cannot be mapped: {error}") from None
+        raise InputError(
+            f"the companion {name!r} of --using cannot be mapped: {error.text}"
+        ) from None
     return reconstruct_survey(survey, own, SurfaceOptions(outliers="keep", no_track_offsets=True))
 
 

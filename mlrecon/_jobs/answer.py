@@ -134,7 +134,7 @@ def answer(
         try:
             result = reconstruct_samples(series.samples, options, on_level, series.rows)
         except InputError as error:
-            raise InputError(f"{dataset.source}, column '{series.name}': {error}") from error
+            raise InputError(f"{dataset.source}, column '{series.name}': {error.text}") from error
         return Fitted.of(series.name, result, max_gap, series.warnings)
 
     on_progress("fitting")

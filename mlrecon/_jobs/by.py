@@ -103,7 +103,7 @@ def _group(groups: Groups, common: Dataset, index: int) -> Group:
         try:
             series += groups.dataset(index, [name]).series
         except InputError as error:
-            failures.append(Failure(name, str(error).replace(groups.common.source, common.source)))
+            failures.append(Failure(name, error.text.replace(groups.common.source, common.source)))
     return Group(index, replace(common, series=tuple(series)), tuple(failures))
 
 

@@ -39,7 +39,7 @@ def _inspect_groups(groups: Groups, bandwidth: float | None) -> dict[str, Any]:
             try:
                 series.append(tag | _inspect(groups.dataset(index, [name]), bandwidth)["series"][0])
             except InputError as error:
-                failed.append(tag | {"name": name, "error": str(error)})
+                failed.append(tag | {"name": name, "error": error.text})
     if not series:
         raise InputError(f"no group can be used. In the first, {failed[0]['error']}")
     everything = Series(name="", times=groups.times, values=groups.times)
@@ -61,7 +61,9 @@ def prepare_series(dataset: Dataset, series: Series) -> Samples:
         )
     except InputError as error:
         dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""
-        raise InputError(f"{dataset.source}, column '{series.name}'{dropped}: {error}") from error
+        raise InputError(
+            f"{dataset.source}, column '{series.name}'{dropped}: {error.text}"
+        ) from error
 
 
 def time_range(dataset: Dataset) -> tuple[Array, Array]:

@@ -44,7 +44,7 @@ def run_evaluation(job: Job, stored: ResultFile) -> Finished:
         except InputError as error:
             if not group:
                 raise
-            failed += [{"group": group, "name": one.name, "error": str(error)} for one in members]
+            failed += [{"group": group, "name": one.name, "error": error.text} for one in members]
             continue
         entries += [{"group": group} | entry if group else entry for entry in found.entries]
         if job.destination.plot and len(traces) < MOST_SERIES:

@@ -27,7 +27,14 @@ def errors_of(log: dict[str, Any]) -> list[str]:
 
 
 def _remarks(log: dict[str, Any], key: str) -> list[str]:
-    return _folded(log, ((entry, text) for entry in log["series"] for text in entry.get(key, ())))
+    return _folded(
+        log,
+        (
+            (entry, getattr(text, "text", text))
+            for entry in log["series"]
+            for text in entry.get(key, ())
+        ),
+    )
 
 
 def _folded(log: dict[str, Any], remarks: Iterable[tuple[dict[str, Any], str]]) -> list[str]:

@@ -110,7 +110,7 @@ class _Pixels:
                 with errors_with_keywords():
                     cells, entry = self._one(block[pixel], own)
             except InputError as error:
-                log["failed"].append(place | {"error": str(error)})
+                log["failed"].append(place | {"error": error.text})
                 continue
             log["series"].append(place | {key: entry[key] for key in ("warnings", "notes")})
             for layer, column in zip(layers, cells, strict=False):

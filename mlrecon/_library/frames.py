@@ -100,7 +100,7 @@ class _Source:
                 series = ready(times, self.values[name][rows], keywords)
                 return series, request.fitted(str(name), series.fit(), series.samples)
             except InputError as error:
-                return tag | {"name": str(name), "error": str(error)}
+                return tag | {"name": str(name), "error": error.text}
 
         attempts = map_on_threads(attempt, list(self.values))
         log["failed"] += [each for each in attempts if isinstance(each, dict)]
@@ -115,7 +115,7 @@ class _Source:
         except (InputError, OptionError) as error:
             if not tag:
                 raise
-            log["failed"] += [tag | {"name": fit.name, "error": str(error)} for fit in fits]
+            log["failed"] += [tag | {"name": fit.name, "error": error.text} for fit in fits]
             return None
         log["series"] += [tag | log_entry(fit, grid, request.period, times.zone) for fit in fits]
         return replace(result_table(axis, fits, grid, request.derivative), fits=tuple)

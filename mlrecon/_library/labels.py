@@ -18,7 +18,7 @@ def read_labels(labels: Any, name: str, place: str, advice: str) -> tuple[Times,
     try:
         times = held_times(labels)
     except InputError as error:
-        raise InputError(f"{place} holds no times: {error} {advice}") from None
+        raise InputError(f"{place} holds no times: {error.text} {advice}") from None
     known = times.values[np.isfinite(times.values)]
     if not len(known):
         raise InputError(f"{place} is empty, or all of its times are missing. {advice}")

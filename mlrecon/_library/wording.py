@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from mlrecon._core.errors import MlreconError, MlreconWarning
+from mlrecon._core.messages import for_python
 from mlrecon._core.options import CHOICES
 
 # What Python has in place of a flag that is no keyword. Longer phrases come first.
@@ -34,6 +35,7 @@ _NUMBER = re.compile(r"-?[\d.]+(e[+-]?\d+)?")
 
 def with_keywords(text: str) -> str:
     """`--method hold` as `method="hold"`, `--max-gap` as `max_gap`, and so on."""
+    text = for_python(text)
     for phrase, replacement in _PHRASES.items():
         text = text.replace(phrase, replacement)
     return _FLAG.sub(_keyword, text)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrecon._auto.record import Record
+from mlrecon._core.messages import Message, either, option
 
 _MANY = 0.2  # of the samples
 _STUCK, _NOISELESS = 20, 1e-6  # samples in a row; a share of the signal's variance
 _NAMED = 3  # instruments in one warning
 
 
-def dirt_warnings(record: Record) -> list[str]:
+def dirt_warnings(record: Record) -> list[Message]:
     """The warnings about outliers, stuck values, given jumps and instruments, in that order."""
     return [
         *_of_outliers(record),
@@ -21,27 +22,31 @@ def dirt_warnings(record: Record) -> list[str]:
     ]
 
 
-def _of_outliers(record: Record) -> Iterator[str]:
+def _of_outliers(record: Record) -> Iterator[Message]:
     outliers = record.dirt.rejected
     count, total = int(outliers.sum()), len(outliers)
     which = "was set aside as an outlier" if count == 1 else "were set aside as outliers"
     opening = f"{count:,} of the {total:,} samples {which}. {_fill_values(record)}"
     if count > _MANY * total:
-        yield (
-            f"{opening}With so many, it cannot be known which are the signal. Look at --plot; "
-            "--outliers keep fits them all."
+        yield Message(
+            "outliers",
+            f"{opening}With so many, it cannot be known which are the signal. Look at "
+            f"{option('plot')}; {option('outliers', 'keep')} fits them all.",
         )
     elif count and record.task.options.outliers != "drop":
         ends = "At an end of the record, an outlier cannot be told from a jump. "
-        yield (
-            f"{opening}{ends * bool(outliers[[0, -1]].any())}--residuals lists them. --outliers "
-            "keep fits every row, and --outliers drop ends this warning."
+        yield Message(
+            "outliers",
+            f"{opening}{ends * bool(outliers[[0, -1]].any())}{option('residuals')} lists them. "
+            f"{option('outliers', 'keep')} fits every row, and {option('outliers', 'drop')} ends "
+            "this warning.",
         )
     if record.dirt.muted > _MANY / 2:
-        yield (
+        yield Message(
+            "outliers",
             f"{record.dirt.muted:.0%} of the samples lie so far from the rest that they hardly "
-            "count. With so many, it cannot be known which are the signal. Look at --plot; "
-            "--outliers keep weighs all rows alike."
+            "count. With so many, it cannot be known which are the signal. Look at "
+            f"{option('plot')}; {option('outliers', 'keep')} weighs all rows alike.",
         )
 
 
@@ -57,12 +62,12 @@ def _fill_values(record: Record) -> str:
     value = samples.offset[0, 0] + samples.scale * values[counts.argmax()]
     shown = f"{value if abs(value) > 1e-9 * samples.scale else 0:.7g}"
     return (
-        f"{counts.max():,} of them are exactly {shown}; if that stands for no value, give "
-        f"--missing {shown}. "
+        f"{counts.max():,} of them are exactly {shown}; if that stands for no value, "
+        f"{either(f'give --missing {shown}', 'make it NaN')}. "
     )
 
 
-def _of_stuck_values(record: Record) -> Iterator[str]:
+def _of_stuck_values(record: Record) -> Iterator[Message]:
     values, samples = record.samples.values[0, record.dirt.kept], record.samples
     same = values[1:] == values[:-1]
     if same.sum() < _STUCK or record.fit.posterior.prior.noise_variance < _NOISELESS:
@@ -75,23 +80,26 @@ def _of_stuck_values(record: Record) -> Iterator[str]:
     value = values[firsts[lengths.argmax()]]
     is_zero = abs(samples.offset[0, 0] + samples.scale * value) < 1e-9 * samples.scale
     if not (is_zero and value == values.min()):  # as when a pump is off
-        yield (
+        yield Message(
+            "stuck",
             f"{lengths.max():,} samples in a row have exactly one value, as from a stuck or "
             "saturated sensor. They were taken for signal. If they are none, drop them with "
-            "--where or --missing."
+            f"{option('where')} or {option('missing')}.",
         )
 
 
-def _of_jumps(record: Record) -> Iterator[str]:
+def _of_jumps(record: Record) -> Iterator[Message]:
     used = sum(start == end for start, end in record.dirt.columns.jumps)
     if unused := len(set(record.task.options.jumps)) - used:
-        yield (
-            f"{unused} of the times given with --jump {'has' if unused == 1 else 'have'} no sample "
-            "on one side, or none since the last jump. Its size cannot be known, so it is left out."
+        yield Message(
+            "jump",
+            f"{unused} of the times given with {option('jump')} {'has' if unused == 1 else 'have'} "
+            "no sample on one side, or none since the last jump. Its size cannot be known, so it "
+            "is left out.",
         )
 
 
-def _of_instruments(record: Record) -> Iterator[str]:
+def _of_instruments(record: Record) -> Iterator[Message]:
     samples, others = record.samples.taken(record.dirt.kept), record.dirt.columns.instruments
     if samples.labels is None or not others:
         return
@@ -112,13 +120,15 @@ def _of_instruments(record: Record) -> Iterator[str]:
         )
 
     if lone.any():
-        yield (
-            f"--offset has at most one usable sample of {named(lone)}. The offset takes all "
-            "of it, so it tells nothing of the signal, and its noise cannot be known."
+        yield Message(
+            "offset",
+            f"{option('offset')} has at most one usable sample of {named(lone)}. The offset takes "
+            "all of it, so it tells nothing of the signal, and its noise cannot be known.",
         )
     if (apart := ~tied & ~lone).any():
-        yield (
+        yield Message(
+            "offset",
             f"the samples of {named(apart)} never overlap in time with those that set the level, "
             "so an offset cannot be told from a change in the signal between them. The curve "
-            "takes the signal to carry on smoothly; see each offset's std in the log."
+            "takes the signal to carry on smoothly; see each offset's std in the log.",
         )

@@ -17,6 +17,7 @@ from mlrecon._auto.stages.envelope import Envelope
 from mlrecon._auto.stages.sizes import ColumnFit, fit_columns
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
+from mlrecon._core.messages import Message
 from mlrecon._spaces.series import FourierSeries, Support
 
 
@@ -88,9 +89,10 @@ def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
 def for_repeated_rows(fit: Fit, repeats: Array) -> Fit:
     """`repeats` says which fitted sample each row is."""
     assert fit.sample_noise
-    warning = (
+    warning = Message(
+        "repeated-rows",
         f"{len(repeats) - repeats[-1] - 1:,} rows repeat another row exactly, and were counted "
-        "once. Remove them from the table to end this warning."
+        "once. Remove them from the table to end this warning.",
     )
     return replace(
         fit,

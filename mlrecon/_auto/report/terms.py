@@ -20,6 +20,7 @@ from mlrecon._auto.stages.regression import Regression
 from mlrecon._core.arrays import Floats
 from mlrecon._core.companions import Gain
 from mlrecon._core.fit import Fit
+from mlrecon._core.messages import Message, note, option
 from mlrecon._spaces.series import FourierSeries
 
 
@@ -54,16 +55,20 @@ def with_period(
     if period.alias:
         own, other = length(1 / terms.frequency), length(1 / period.alias)
         warnings += (
-            f"the period {own} is hardly likelier than its alias {other}, so the curve between the "
-            "samples may be wrong, and its band does not show that. Samples at other times would "
-            "tell them apart. If you know the period, give --space trig with --period.",
+            Message(
+                "period",
+                f"the period {own} is hardly likelier than its alias {other}, so the curve "
+                "between the samples may be wrong, and its band does not show that. Samples at "
+                "other times would tell them apart. If you know the period, give "
+                f"{option('space', 'trig')} with {option('period')}.",
+            ),
         )
     if period.tick:
-        note = (
+        aliases = note(
             f"all times are multiples of {length(period.tick)}, so the period cannot be told from "
             "its aliases shorter than twice that. The longest one is given."
         )
-        fit = replace(fit, notes=(*fit.notes, note))
+        fit = replace(fit, notes=(*fit.notes, aliases))
     fit = _with_added(fit, found, period_doubts(record, found), blend.band_scale)
     return replace(fit, period=1 / terms.frequency, warnings=warnings)
 

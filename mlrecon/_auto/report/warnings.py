@@ -15,6 +15,7 @@ from mlrecon._auto.record import Record
 from mlrecon._core.arrays import Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.log import StopReason
+from mlrecon._core.messages import Message, option
 from mlrecon._transforms.toeplitz import smooth_length
 
 _CORRELATED = 0.2
@@ -32,13 +33,16 @@ _TIGHT = 0.3  # of that width
 
 def fit_warnings(
     record: Record, rounded: bool, has_envelope: bool, validation: Validation | None
-) -> list[str]:
+) -> list[Message]:
     """`rounded`: the fit follows steps."""
     fit = record.fit
     if len(fit.observations) < FEWEST_SAMPLES and fit.noise.fixed is fit.noise.expected is None:
         return [
-            f"{len(fit.observations)} samples are too few to tell signal from noise, so the "
-            "curve and its band are guesses. Give --noise if you know it."
+            Message(
+                "few-samples",
+                f"{len(fit.observations)} samples are too few to tell signal from noise, so the "
+                f"curve and its band are guesses. Give {option('noise')} if you know it.",
+            )
         ]
     found = [
         *_of_the_climb(fit, record.top < record.horizon, validation),
@@ -48,30 +52,41 @@ def fit_warnings(
     ]
     if rounded:
         found.append(
-            "the values are rounded more coarsely than their noise, and the fit follows the "
-            "steps. The band allows for that. For a smooth curve, give a --bandwidth."
+            Message(
+                "rounded",
+                "the values are rounded more coarsely than their noise, and the fit follows the "
+                "steps. The band allows for that. For a smooth curve, give a "
+                f"{option('bandwidth')}.",
+            )
         )
     elif fit.posterior.misfit > _NEGLIGIBLE**2 * len(fit.observations):
         found += _of_the_residuals(record, has_envelope)
     return found
 
 
-def _of_the_climb(fit: SeriesFit, limited: bool, validation: Validation | None) -> Iterator[str]:
+def _of_the_climb(
+    fit: SeriesFit, limited: bool, validation: Validation | None
+) -> Iterator[Message]:
     posterior = fit.posterior
     if fit.stop_reason == StopReason.TOP_LEVEL:
         opening = "the top level was reached while the signal was still strong"
         top = posterior.shrinkage[top_eighth(posterior.prior.level)]
         if limited:
-            yield f"{opening}, so detail is missing. Raise --max-level, or leave it out."
+            yield Message(
+                "unresolved",
+                f"{opening}, so detail is missing. Raise {option('max_level')}, or leave it out.",
+            )
         elif top.mean() > fit.observations.coverage / 2 and not _predicts(fit, validation):
-            yield (
+            yield Message(
+                "unresolved",
                 f"{opening}, so it may vary faster than the samples show. Sample more densely, "
-                "or fit stretches that lie far apart one by one."
+                "or fit stretches that lie far apart one by one.",
             )
     if not posterior.converged:
-        yield (
-            "the solve did not converge, so values in and near gaps may be off. "
-            "Try a larger --noise, or split the record at its long gaps."
+        yield Message(
+            "not-converged",
+            "the solve did not converge, so values in and near gaps may be off. Try a larger "
+            f"{option('noise')}, or split the record at its long gaps.",
         )
 
 
@@ -81,7 +96,7 @@ def _predicts(fit: SeriesFit, validation: Validation | None) -> bool:
     return validation is not None and validation.error**2 < _UNEXPLAINED * values.var(axis=1).sum()
 
 
-def _of_the_curve(fit: SeriesFit) -> Iterator[str]:
+def _of_the_curve(fit: SeriesFit) -> Iterator[Message]:
     observations, posterior = fit.observations, fit.posterior
     values, size = observations.sampling.values, smooth_length(2 * posterior.prior.level + 64)
     curve = np.fft.irfft(posterior.coefficients, size, norm="forward")
@@ -92,18 +107,22 @@ def _of_the_curve(fit: SeriesFit) -> Iterator[str]:
     variance = float(np.vdot(some(values), some(values))) / some(values).size
     has_gaps = observations.samples.largest_gap > observations.samples.wide_gap
     if beyond > _SWING * (high - low).max() and observations.samples.width is None:
-        yield (
-            "between the samples, the curve swings far beyond their range. Look at --plot. "
-            "Raise --noise or leave it out, or blank the gaps with --max-gap."
+        yield Message(
+            "overshoot",
+            "between the samples, the curve swings far beyond their range. Look at "
+            f"{option('plot')}. Raise {option('noise')} or leave it out, or blank the gaps with "
+            f"{option('max_gap')}.",
         )
     elif has_gaps and 2 * posterior.prior.spectrum[8:].sum() > _RUNAWAY * variance:
-        yield (
+        yield Message(
+            "overshoot",
             "the learned spectrum holds far more variance than the samples, so the curve and the "
-            "band in gaps may be off. Look at --plot, or blank the gaps with --max-gap."
+            f"band in gaps may be off. Look at {option('plot')}, or blank the gaps with "
+            f"{option('max_gap')}.",
         )
 
 
-def _of_the_noise(record: Record) -> Iterator[str]:
+def _of_the_noise(record: Record) -> Iterator[Message]:
     observations, posterior, noise = record.fit.observations, record.fit.posterior, record.fit.noise
     spare = max(len(observations) - posterior.freedom, 1)
     limit = _DISAGREEMENT * math.exp(math.sqrt(2 / spare))  # and two standard errors
@@ -111,42 +130,49 @@ def _of_the_noise(record: Record) -> Iterator[str]:
     if noise.overruled:
         ratio = deviation * record.scale / max(record.task.noise or 0, 1e-300)
         far = f"{ratio:.2g} times as much as" if ratio < 100 else "far more than"
-        yield (
-            f"the samples scatter {far} --noise allows, with no pattern that a curve could "
-            "follow. The fit and its band follow the scatter. Raise --noise, or leave it out."
+        yield Message(
+            "noise",
+            f"the samples scatter {far} {option('noise')} allows, with no pattern that a curve "
+            f"could follow. The fit and its band follow the scatter. Raise {option('noise')}, or "
+            "leave it out.",
         )
     elif noise.fixed is not None:
         scatter = math.sqrt(posterior.misfit / spare)
         if scatter > max(limit * math.sqrt(noise.fixed), _NEGLIGIBLE):
-            yield (
-                "the samples scatter around the fit by more than --noise allows, so the band is "
-                "too narrow. Raise --noise, or leave it out."
+            yield Message(
+                "noise",
+                f"the samples scatter around the fit by more than {option('noise')} allows, so "
+                f"the band is too narrow. Raise {option('noise')}, or leave it out.",
             )
         elif posterior.freedom > _INTERPOLATING * len(observations) and (
             _roughness(observations) > max(_FAR_NOISIER * deviation, _SMOOTH)
         ):
-            yield (
+            yield Message(
+                "noise",
                 "the fit passes through most samples, though neighbours differ by far more than "
-                "--noise. If that is noise, the fit follows it: raise --noise, or leave it out."
+                f"{option('noise')}. If that is noise, the fit follows it: raise "
+                f"{option('noise')}, or leave it out.",
             )
     elif noise.expected is not None:
         ratio = deviation / observations.samples.typical_sigma
         if not 1 / limit < ratio < limit:
-            yield (
+            yield Message(
+                "noise",
                 f"the samples scatter {ratio:.2g} times as much as their sigmas say. The fit and "
-                "its band follow the scatter. Check that --sigma names standard errors in the "
-                "values' unit."
+                f"its band follow the scatter. Check that {option('sigma')} names standard errors "
+                "in the values' unit.",
             )
 
 
-def _of_exact_samples(fit: SeriesFit) -> Iterator[str]:
+def _of_exact_samples(fit: SeriesFit) -> Iterator[Message]:
     """Few samples cannot show that a sharp bend is signal, but they can show it is no noise."""
     observations, miss = fit.observations, float(np.abs(fit.residuals).max())
     is_short = observations.samples.distinct < FEW and fit.noise.fixed is None
     if is_short and miss > max(_FAR_NOISIER**2 / 3 * _roughness(observations), 5 * _SMOOTH):
-        yield (
+        yield Message(
+            "noise",
             "the fit misses some samples by far, though most lie on a smooth curve. If they are "
-            "exact, give --noise 0, or --method pchip."
+            f"exact, give {option('noise', 0)}, or {option('method', 'pchip')}.",
         )
 
 
@@ -162,7 +188,7 @@ def _roughness(observations: Observations) -> float:
     return float(np.median(np.abs(differences) / np.linalg.norm(weights, axis=1))) / NORMAL_MEDIAN
 
 
-def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
+def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[Message]:
     fit = record.fit
     if record.samples.sides is not None:
         return  # censoring has cut off one side of the noise
@@ -170,21 +196,25 @@ def _of_the_residuals(record: Record, has_envelope: bool) -> Iterator[str]:
     if _correlation(scaled) > max(_CORRELATED, 4 / math.sqrt(scaled.shape[1])):
         task = record.task
         is_held = task.noise is not None or task.level_is_fixed or task.options.max_level
-        yield (
+        yield Message(
+            "residuals",
             f"neighbouring residuals are correlated ({_correlation(scaled):.2f}), so the fit "
             + (
-                "misses signal. Leave out --noise and any limit on the level."
+                (f"misses signal. Leave out {option('noise')} and any limit on the level.")
                 if is_held
-                else "misses signal or the noise is not white. The band may be too narrow. "
-                "Look at the residuals in --plot."
-            )
+                else (
+                    "misses signal or the noise is not white. The band may be too narrow. Look at "
+                    f"the residuals in {option('plot')}."
+                )
+            ),
         )
     elif not has_envelope and _has_a_tight_core(fit, some(scaled[0])):
-        yield (
+        yield Message(
+            "residuals",
             "the samples do not scatter like noise: some lie close together, and most far from "
             "them, so it cannot be known which are the signal. If most are outliers, or the table "
-            "holds several series, the curve runs between them. Look at --plot, and choose rows "
-            "with --where or --by."
+            f"holds several series, the curve runs between them. Look at {option('plot')}, and "
+            f"choose rows with {option('where')} or {option('by')}.",
         )
 
 

@@ -23,6 +23,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock
 from mlrecon._core.companions import Companion, Gain
 from mlrecon._core.fit import Fit
+from mlrecon._core.messages import Message, note, option
 from mlrecon._core.samples import Samples, join_channels, prepare_samples
 
 _FEWEST_ROWS = 4  # a line passes through fewer, or nearly
@@ -118,13 +119,17 @@ class Table:
             gains[track.name] = gain.scaled(1 / track.samples.scale)
         return gains
 
-    def warnings(self, found: Regression) -> list[str]:
+    def warnings(self, found: Regression) -> list[Message]:
         """Of outliers in the companions that are used. They may be events that the value shares."""
         is_used = found.gains.variances.reshape(-1, len(self.tracks)).any(axis=0)
         return [
-            f"{track.fit.outliers.sum():,} of the {len(track.samples):,} rows of {track.name!r} "
-            "were set aside as outliers, and tell nothing of the value. --outliers keep uses "
-            "every row, and --outliers drop ends this warning."
+            Message(
+                "outliers",
+                f"{track.fit.outliers.sum():,} of the {len(track.samples):,} rows of "
+                f"{track.name!r} were set aside as outliers, and tell nothing of the value. "
+                f"{option('outliers', 'keep')} uses every row, and {option('outliers', 'drop')} "
+                "ends this warning.",
+            )
             for track in (self.tracks[row] for row in np.flatnonzero(is_used))
             if track.fit.outliers is not None
         ]
@@ -158,7 +163,7 @@ class Companions(NamedTuple):
     """The terms of the companions that can be used."""
 
     table: Table | None  # None where none can be used
-    notes: list[str]  # on each of the others
+    notes: list[Message]  # on each of the others
 
 
 def companions_of(record: Record, reconstruct: Callable[[Samples], Fit]) -> Companions:
@@ -171,7 +176,7 @@ def companions_of(record: Record, reconstruct: Callable[[Samples], Fit]) -> Comp
             own = prepare_samples(positions, values)
             tracks.append(Track(companion.name, own, positions, reconstruct(own)))
         else:
-            notes.append(f"--using leaves out {companion.name!r}, which {flaw}.")
+            notes.append(note(f"{option('using')} leaves out {companion.name!r}, which {flaw}."))
     return Companions(_table(tracks, samples) if tracks else None, notes)
 
 

@@ -23,6 +23,7 @@ from mlrecon._core.surface import (
 )
 from mlrecon._io.stored.bundle import bundled, unbundled
 from mlrecon._io.stored.pack import SCALES, level_from, mask_from
+from mlrecon._io.write.log import json_text
 
 _FIELD = "field_"
 
@@ -59,7 +60,7 @@ def _pack(surface: Surface, prefix: str, parts: dict[str, Array]) -> dict[str, A
     parts |= {prefix + name: part for name, part in own.items()}
     kind = next(name for name, kind in SCALES.items() if type(reading.transform) is kind)
     return {
-        "result": surface.log,
+        "result": json.loads(json_text(surface.log)),
         "geographic": bool(layout.chart.geographic),
         "rows": len(surface.outliers),
         "transform": {"kind": kind, **vars(reading.transform)},

@@ -20,6 +20,7 @@ from mlrecon._core.signal import Signal
 from mlrecon._io.stored.bundle import bundled, unbundled
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
 from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
+from mlrecon._io.write.log import json_text
 from mlrecon._io.write.table import StoredFit
 
 SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
@@ -40,7 +41,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     if signal.log_time:
         basis["time_transform"] = "log"
     facts = {
-        "result": result.log,
+        "result": json.loads(json_text(result.log)),
         "axis": {**vars(axis), "ends": list(map(_ticks, axis.ends))},
         "origin": _ticks(samples.clock.origin),
         "span": samples.clock.span,

@@ -7,6 +7,7 @@ from typing import Any
 
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import FORMAT_VERSION
+from mlrecon._core.messages import for_command
 from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.targets import is_stream
 from mlrecon._version import __version__
@@ -55,4 +56,6 @@ def _strict(item: object) -> object:
         return {key: _strict(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
         return [_strict(value) for value in item]
+    if isinstance(item, str):
+        return for_command(item)
     return None if isinstance(item, float) and not math.isfinite(item) else item

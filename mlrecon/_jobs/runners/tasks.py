@@ -38,7 +38,7 @@ def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:
 def cause_of(error: Exception, alone: str) -> str:
     """`alone` says how to repeat the task by itself."""
     if isinstance(error, MlreconError):
-        return str(error)
+        return error.text
     if isinstance(error, MemoryError):
         return OUT_OF_MEMORY
     return f"a bug in mlrecon: {error!r}. For the traceback, try it alone {alone}."

@@ -53,7 +53,7 @@ def _prepared(scatter: Scatter, geographic: bool) -> Survey:
     except InputError as error:
         columns = f"the columns {scatter.x_name} and {scatter.y_name} of {scatter.source}"
         dropped = f"; {scatter.dropped:,} of its rows were dropped" * bool(scatter.dropped)
-        raise InputError(f"{error} (The positions are {columns}{dropped}.)") from None
+        raise InputError(f"{error.text} (The positions are {columns}{dropped}.)") from None
 
 
 def _description(scatter: Scatter, survey: Survey) -> dict[str, Any]:

@@ -1,0 +1,114 @@
+"""Warnings and notes as data, in whose texts an option is a placeholder.
+
+The command shows `option("max_gap", "6h")` as --max-gap 6h, and Python as `max_gap="6h"`. A text
+that only the command can reach, such as one about a file's columns, may name its flags outright.
+"""
+
+import re
+from typing import Self
+
+# Each warning's name, and when it is given. The names are permanent: --allow takes them.
+CODES = {
+    # The input
+    "coarse-times": "rows share a time stamp, and vary between them as signal would",
+    "repeated-rows": "rows are exact copies of others",
+    "stuck": "many samples in a row have one value",
+    "censored": "most samples give only a limit, or the method cannot use those that do",
+    "few-samples": "there are too few samples to tell signal from noise",
+    "positions": "a map's positions do not suit a plane, or one lies far from the others",
+    # The fit
+    "outliers": "samples were set aside",
+    "mean": "the curve's mean at the rows that were kept differs from theirs",
+    "noise": "the samples scatter otherwise than the given noise or sigmas say",
+    "residuals": "what the fit leaves does not look like noise",
+    "rounded": "the values are rounded more coarsely than their noise",
+    "unresolved": "the finest level was reached while signal was left",
+    "not-converged": "the solver stopped early",
+    "overshoot": "the curve may swing far out between the samples",
+    "period": "another period fits nearly as well",
+    "jump": "the size of a given jump cannot be known",
+    "offset": "an instrument's offset cannot be told from the signal",
+    "transform": "the values need a transform, or do not suit the given one",
+    "held": "the rows look like a log of changes, which a smooth curve misses",
+    "limit": "a limit or a direction contradicts the samples",
+    # The output
+    "gaps": "the grid has rows in wide gaps between the samples",
+    "extrapolation": "the grid reaches past the samples",
+    "timezone": "the clock changes, and no zone is named",
+    "lost-amounts": "the totals lack rows that were dropped",
+    "left-out": "a series could not be fitted",
+    "old-result": "an earlier release stored the warning, or its result lacks something",
+}
+
+# Unicode keeps these three for a program's own use, so no text from a file holds them.
+_OPEN, _OR, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
+_PLACEHOLDER = re.compile(f"{_OPEN}([^{_OR}]*){_OR}([^{_CLOSE}]*){_CLOSE}")
+_NUMBER = re.compile(r"-?[\d.]+(e[+-]?\d+)?")
+_SWITCHES = ("average", "align", "sum", "literal", "geographic", "stats", "counter", "alone")
+# What Python has in place of a flag that is no keyword. {} stands for the value.
+_OTHERWISE = {
+    "jump": "`jumps`",
+    "no_jumps": "`jumps=False`",
+    "no_track_offsets": "`track_offsets=False`",
+    "no_geographic": "`geographic=False`",
+    "min": "`bounds=({}, None)`",
+    "max": "`bounds=(None, {})`",
+    "plot": "`plot()`",
+    "spectrum": "`spectrum()`",
+    "residuals": "`reconstruct(...).outliers`",
+    "where": "a mask",
+    "missing": "NaN",
+}
+
+
+def either(command: str, python: str) -> str:
+    """A placeholder for words that differ between the command and Python."""
+    return f"{_OPEN}{command}{_OR}{python}{_CLOSE}"
+
+
+def option(name: str, value: object = None) -> str:
+    """A placeholder for the flag or the keyword `name`, with its value if one is given."""
+    flag = "--" + name.replace("_", "-") + ("" if value is None else f" {value}")
+    if name in _OTHERWISE:
+        return either(flag, _OTHERWISE[name].format("..." if value is None else value))
+    if value is None:
+        return either(flag, f"`{name}=True`" if name in _SWITCHES else f"`{name}`")
+    shown = value if _NUMBER.fullmatch(str(value)) else f'"{value}"'
+    return either(flag, f"`{name}={shown}`")
+
+
+def for_command(text: str) -> str:
+    """A `Message`, or a text with placeholders, with flags in their places."""
+    return _PLACEHOLDER.sub(r"\1", text.text if isinstance(text, Message) else text)
+
+
+def for_python(text: str) -> str:
+    return _PLACEHOLDER.sub(r"\2", text)
+
+
+class Message(str):
+    """A warning, which fails --strict, or a note. As a string it is worded for Python.
+
+    `text` has the placeholders, so a longer message is built from that.
+    """
+
+    code: str
+    text: str
+    is_warning: bool
+
+    def __new__(cls, code: str, text: str, is_warning: bool = True) -> Self:
+        assert code in CODES or not is_warning, f"{code} is not among the CODES"
+        message = super().__new__(cls, for_python(text))
+        message.code, message.text, message.is_warning = code, text, is_warning
+        return message
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, bool]]:
+        return type(self), (self.code, self.text, self.is_warning)
+
+    def prefixed(self, words: str) -> "Message":
+        return Message(self.code, words + self.text, self.is_warning)
+
+
+def note(text: str) -> Message:
+    """Advice. It needs no name, since it fails nothing."""
+    return Message("note", text, is_warning=False)
