@@ -1,16 +1,16 @@
 """The method `auto` in a plane, as a fixed list of stages.
 
-    values = a tilted plane + a Gaussian process under a spectrum of up to five laws
+    values = a tilted plane + a Gaussian process with up to five spectral components
              + a gain times each companion + an offset for each track + noise
 
-    spectrum    the climb: one law and the noise, by the marginal likelihood of patches
-    companions  their gains, by generalised least squares under that law
+    spectrum    the climb: one component and the noise, by the marginal likelihood of patches
+    companions  their gains, by generalised least squares under that model
     faults      outliers and bad stretches by one score; then the climb again, from where it stood
     tracks      their offsets, where the samples can tell them from the field
-    laws        further ones, while each earns its parameters; then the solve
+    components  further ones, while each earns its parameters; then the solve
     validation  how well withheld samples are predicted
 
-A sample at a limit has a stand-in throughout. docs/surface.md has each stage's rule.
+A sample at a limit has a site mean throughout. docs/surface.md has each stage's rule.
 """
 
 from dataclasses import replace
@@ -21,19 +21,19 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
 from mlrecon._core.surface import SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey
-from mlrecon._plane.field import Process
-from mlrecon._plane.learn.climb import enriched, weighed
-from mlrecon._plane.learn.lines import faint_lines
-from mlrecon._plane.model.process import Hypothesis
-from mlrecon._plane.report.levels import learning_levels, level_of
-from mlrecon._plane.report.warnings import fit_warnings
-from mlrecon._plane.solve.routes import Mosaic
-from mlrecon._plane.stages import offsets
-from mlrecon._plane.stages.companions import with_companions
-from mlrecon._plane.stages.outliers import lone_outliers
-from mlrecon._plane.stages.tracks import bad_stretches, find_tracks
-from mlrecon._plane.stages.validation import validation_of
-from mlrecon._plane.state import State, Task, climbed, on_means
+from mlrecon._plane.climb import enriched, faint_lines, weighed
+from mlrecon._plane.model import Hypothesis
+from mlrecon._plane.outliers import lone_outliers
+from mlrecon._plane.posterior import Mosaic, Process
+from mlrecon._plane.report import fit_warnings, learning_levels, level_of, validation_of
+from mlrecon._plane.state import PlaneState, SurveyTask, climbed, on_means, with_companions
+from mlrecon._plane.tracks import (
+    bad_stretches,
+    find_tracks,
+    needless,
+    predict_better,
+    show_at_crossings,
+)
 
 _FAULT_ROUNDS = 6
 _MOST_OUTLIERS = 0.2  # of the samples; more are a feature of the data
@@ -47,7 +47,7 @@ def fit_plane(
 ) -> SurfaceFit:
     """The map after all stages. `noise` is a given one, in the survey's unit."""
     tracks = None if options.no_track_offsets else find_tracks(survey)
-    task = Task(survey, noise, options.outliers != "keep", tracks)
+    task = SurveyTask(survey, noise, options.outliers != "keep", tracks)
     state = climbed(task, np.zeros(len(survey), bool))
     state = with_companions(state)
     state = _faults(state)
@@ -74,8 +74,8 @@ def fit_plane(
     )
 
 
-def _faults(state: State) -> State:
-    """Revise the outliers under the law, and the law without the outliers."""
+def _faults(state: PlaneState) -> PlaneState:
+    """Revise the outliers under the model, and the model without the outliers."""
     task = state.task
     for index in range(_FAULT_ROUNDS if task.seeks_outliers else 0):
         bold = index == 0 and state.fit.model.noise > _SWAMPED
@@ -93,24 +93,24 @@ def _faults(state: State) -> State:
     return state
 
 
-def _tracks(state: State) -> State:
+def _tracks(state: PlaneState) -> PlaneState:
     """Keep the offsets if crossings show them, or if withheld tracks are predicted better.
 
-    Learning starts with offsets, or a law would take them for ridges along the tracks. But they
-    can also stand in for the field, so the law without them is learned afresh.
+    Learning starts with offsets, or the spectrum would take them for ridges along the tracks. But
+    they can also stand in for the field, so the model without them is learned afresh.
     """
     if state.task.tracks is None:
         return state
-    if plain := offsets.needless(state):
+    if plain := needless(state):
         return plain
-    if offsets.show_at_crossings(state):
+    if show_at_crossings(state):
         return state
     # If a track's level is the field's, then no stretch is bad for its level either.
     plain = _faults(climbed(replace(state.task, tracks=None), np.zeros_like(state.outliers)))
-    return state if offsets.predict_better(state, plain) else plain
+    return state if predict_better(state, plain) else plain
 
 
-def _solved(state: State, hypotheses: list[Hypothesis]) -> Process:
+def _solved(state: PlaneState, hypotheses: list[Hypothesis]) -> Process:
     """Once more, if the residuals of a series show lines that are too faint for a patch."""
     points, model = state.points, hypotheses[0].model
     scaling = state.task.survey.density, state.offset, state.scale
@@ -119,6 +119,8 @@ def _solved(state: State, hypotheses: list[Hypothesis]) -> Process:
         lines := faint_lines(points, field.solved.residuals, 1 / model.noise_of(points))
     ):
         return Process(
-            points, [Hypothesis(replace(model, laws=(*model.laws, *lines)), 1)], *scaling
+            points,
+            [Hypothesis(replace(model, components=(*model.components, *lines)), 1)],
+            *scaling,
         )
     return field

@@ -1,20 +1,19 @@
-"""What the stages hand on: the kept samples, their patches, and the plain law for them."""
+"""What the stages hand on: the kept samples, their patches, and the one-component model of them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from mlrecon._auto.solve.dense import inverse_factor
+from mlrecon._auto.stages.gains import Sums, fit_gains
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey
-from mlrecon._plane.learn.climb import Scales, coarse_levels, refined, with_elongation_prior
-from mlrecon._plane.learn.likelihood import Scored
-from mlrecon._plane.learn.patches import patches_by_scale
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.pooling import harmless_side, pooled
-from mlrecon._plane.model.process import Model
-from mlrecon._plane.model.resolution import Resolution
-from mlrecon._plane.solve.censored import uncensored
+from mlrecon._plane.climb import Scales, coarse_levels, refined, with_elongation_prior
+from mlrecon._plane.kriging import uncensored
+from mlrecon._plane.likelihood import Scored, patches_by_scale
+from mlrecon._plane.model import PlaneModel, Points
+from mlrecon._plane.resolution import Resolution, harmless_side, pooled
 
 _SAME_SCALE = 0.7  # where the kept values' spread falls below this share, learning starts afresh
 _LIMIT_ROUNDS = 8
@@ -23,7 +22,7 @@ _MOST_POOLINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SurveyTask:
     """The survey, and what the options allow the stages to do with it."""
 
     survey: Survey
@@ -45,16 +44,16 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class PlaneState:
     """The fit so far, which each stage revises."""
 
-    task: Task
+    task: SurveyTask
     outliers: Array
     points: Points  # the others, less `offset` and over `scale`
     offset: float
     scale: float
     patches: Scales
-    scales: Scales  # the same, with stand-ins for censored samples
+    scales: Scales  # the same, with site means for censored samples
     fit: Scored
     coarse: list[tuple[Scored, Scales]]  # the levels on the way to it
 
@@ -67,8 +66,8 @@ class State:
         return Resolution(self.fit.model, self.task.survey.density)
 
 
-def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
-    """One law and the noise, learned without these outliers; from the `last`, if that is near."""
+def climbed(task: SurveyTask, outliers: Array, last: PlaneState | None = None) -> PlaneState:
+    """One component and the noise, learned without these outliers; from the `last`, if near."""
     kept = task.points[~outliers] if outliers.any() else task.points
     offset, scale = float(kept.values.mean()), float(task.survey.values[~outliers].std())
     if kept.sides is not None:  # about the spread that the limits hide
@@ -77,7 +76,7 @@ def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
         offset, scale, model, coarse = last.offset, last.scale, last.fit.model, last.coarse
     else:
         given = (own and own / scale for own in (task.noise, task.survey.typical_sigma))
-        model, coarse = Model.first(*given), []
+        model, coarse = PlaneModel.first(*given), []
         model = model if task.tracks is None else model.with_tracks()
     points = replace(kept, values=(kept.values - offset) / scale)
     patches = patches_by_scale(points, len(points))
@@ -85,17 +84,17 @@ def climbed(task: Task, outliers: Array, last: State | None = None) -> State:
     if not coarse:
         coarse = coarse_levels(model, _measured(model, patches))
         model = coarse[-1][0].model
-    return State(task, outliers, points, offset, scale, *_learned(model, patches), coarse)
+    return PlaneState(task, outliers, points, offset, scale, *_learned(model, patches), coarse)
 
 
-def relearned(state: State, patches: Scales) -> State:
-    """The state with its law learned anew on these patches."""
+def relearned(state: PlaneState, patches: Scales) -> PlaneState:
+    """The state with its model learned anew on these patches."""
     patches, scales, fit = _learned(state.fit.model, patches)
     return replace(state, patches=patches, scales=scales, fit=fit)
 
 
-def _learned(model: Model, patches: Scales) -> tuple[Scales, Scales, Scored]:
-    """In turn: the censored samples' stand-ins under the law, and the law under them."""
+def _learned(model: PlaneModel, patches: Scales) -> tuple[Scales, Scales, Scored]:
+    """In turn: the censored samples' site means under the model, and the model under them."""
     for _ in range(1 if patches[0][0].sides is None else _LIMIT_ROUNDS):
         fit = refined(model, scales := _measured(model, patches))
         model = fit.model
@@ -104,16 +103,16 @@ def _learned(model: Model, patches: Scales) -> tuple[Scales, Scales, Scored]:
     return patches, scales, fit
 
 
-def _measured(model: Model, patches: Scales) -> Scales:
+def _measured(model: PlaneModel, patches: Scales) -> Scales:
     return [[uncensored(model, patch) for patch in each] for each in patches]
 
 
-def on_means(state: State) -> State:
-    """The law, learned on means over cells too, where the noise hides the signal from a patch."""
+def on_means(state: PlaneState) -> PlaneState:
+    """The model, learned on means over cells too, where the noise hides the signal from a patch."""
     points, scales, density = state.points, state.patches, state.task.survey.density
     if len(scales[0]) < 4 or density * harmless_side(state.resolution) ** 2 < _WORTH_POOLING:
         return state
-    # The first law may have missed the signal, so the cells start small and grow fourfold.
+    # The first model may have missed the signal, so the cells start small and grow fourfold.
     side = np.sqrt(_WORTH_POOLING / density) / 2
     for _ in range(_MOST_POOLINGS):
         means = replace(pooled(points, state.resolution, side, len(points)), blur=None)
@@ -122,3 +121,38 @@ def on_means(state: State) -> State:
         if side > harmless_side(state.resolution) / 2:
             break
     return state
+
+
+# The gains of the columns of --using.
+
+_ROUNDS = 3
+_COST = 1.5  # the log odds against each companion, beside the logarithm of their number
+
+
+def with_companions(state: PlaneState) -> PlaneState:
+    """In turn: the gains under the model, and the model for what they leave."""
+    for _ in range(0 if state.points.columns is None else _ROUNDS):
+        state = _with_gains(state)
+    return state
+
+
+def _with_gains(state: PlaneState) -> PlaneState:
+    """By generalised least squares on the finest patches, which share no sample."""
+    old, rows = state.task.gains, []
+    for patch in state.scales[0]:
+        assert patch.columns is not None
+        values = patch.values + (0 if old is None else old[0] / state.scale @ patch.columns)
+        rows.append(
+            np.vstack([patch.columns, values]) @ inverse_factor(state.fit.model.gram(patch)).T
+        )
+    *columns, values = white = np.hstack(rows)
+    products, count = white @ white.T, len(columns)
+    sums = Sums(
+        gram=products[:-1, :-1], pulls=products[-1:, :-1], energy=values @ values, count=len(values)
+    )
+    found = fit_gains(sums, np.eye(count), _COST + np.log(count))
+    gains = state.scale * np.vstack([found.sizes, found.root])
+    change = (gains[0] - (0 if old is None else old[0])) / state.scale
+    patches = [[patch.less(change) for patch in each] for each in state.patches]
+    task = replace(state.task, gains=gains)
+    return relearned(replace(state, task=task, points=state.points.less(change)), patches)

@@ -3,20 +3,18 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mlrecon._plane.model.law import Law
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.process import MEAN_VARIANCE, Model
+from mlrecon._plane.model import MEAN_VARIANCE, Component, PlaneModel, Points
 
 METRIC = np.array([[5.0, 1.5], [1.5, 3.0]])
 TILT = 0.3
 
 
 def matern_model(noise, metric=METRIC):
-    """A law of power 5/2 without an edge is the Matern covariance of smoothness 3/2."""
-    parameters = Law.usual(1, metric).parameters
+    """A component of power 5/2 without an edge is the Matern covariance of smoothness 3/2."""
+    parameters = Component.usual(1, metric).parameters
     parameters[1:4] = np.log(2.5), 9.5, 3.5
-    first = Model.first(None, None)
-    return Model((Law(parameters),), np.log([TILT, noise**2]), first.log_ranges)
+    first = PlaneModel.first(None, None)
+    return PlaneModel((Component(parameters),), np.log([TILT, noise**2]), first.log_ranges)
 
 
 def matern(left, right, metric=METRIC):

@@ -9,16 +9,14 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 from mlrecon import InputError, OptionError, reconstruct_surface
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.pooling import pooled
-from mlrecon._plane.model.process import MEAN_VARIANCE
-from mlrecon._plane.model.resolution import Resolution
-from mlrecon._plane.solve.window import Window
+from mlrecon._plane.kriging import Kriging
+from mlrecon._plane.model import MEAN_VARIANCE, Points
+from mlrecon._plane.resolution import Resolution, pooled
 
 X, Y, VALUES = scattered(120)
 
 
-def test_a_censored_window_is_the_truncated_posterior():
+def test_censored_kriging_is_the_truncated_posterior():
     rng, noise = np.random.default_rng(4), 0.2
     points, at = drawn(rng.uniform(-0.5, 0.5, (2, 30)), noise), rng.uniform(-0.5, 0.5, (2, 40))
     limit = np.quantile(points.values, 0.3)
@@ -39,7 +37,7 @@ def test_a_censored_window_is_the_truncated_posterior():
     cross = covariance(at, points.positions)
     draws = chains @ precision @ cross.T
     variance = np.diag(covariance(at, at) - cross @ precision @ cross.T) + draws.var(axis=0)
-    found = Window(matern_model(noise), points).posterior(at)
+    found = Kriging(matern_model(noise), points).posterior(at)
     assert np.abs((found[0] - draws.mean(axis=0)) / np.sqrt(variance)).max() < 0.1
     np.testing.assert_allclose(found[1], variance, rtol=0.1)
 

@@ -7,35 +7,37 @@ import pytest
 from plane_problems import METRIC, dense_posterior, drawn, flown, matern, matern_model, rms
 
 from mlrecon._core.cells import covered_area
-from mlrecon._plane.learn.likelihood import maximise, score
-from mlrecon._plane.model.law import Law
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.process import Hypothesis, Model
-from mlrecon._plane.model.resolution import Resolution
-from mlrecon._plane.solve import routes, series
-from mlrecon._plane.solve.tiles import Tiles
-from mlrecon._plane.solve.window import Window
+from mlrecon._plane import posterior, series
+from mlrecon._plane.kriging import Kriging, Tiles
+from mlrecon._plane.likelihood import maximise, score
+from mlrecon._plane.model import Component, Hypothesis, PlaneModel, Points
+from mlrecon._plane.resolution import Resolution
 
 RNG = np.random.default_rng(1)
 AT = RNG.uniform(-0.55, 0.55, (2, 300))
 
 
-def test_a_law_without_an_edge_is_materns():
-    law = matern_model(0.1).laws[0]
-    np.testing.assert_allclose(law.covariance(AT, AT[:, :50]), matern(AT, AT[:, :50]), atol=3e-3)
+def test_a_component_without_an_edge_is_materns():
+    component = matern_model(0.1).components[0]
+    np.testing.assert_allclose(
+        component.covariance(AT, AT[:, :50]), matern(AT, AT[:, :50]), atol=3e-3
+    )
 
 
 def test_the_spectrum_is_the_covariances_transform():
-    law = Law.usual(2, METRIC, carrier=np.array([9.0, -4]))
+    component = Component.usual(2, METRIC, carrier=np.array([9.0, -4]))
     waves = np.array(np.meshgrid(*[np.arange(-150, 150.0)] * 2)).reshape(2, -1)
     lags = AT[:, :5] / 3
-    expected = law.density(waves) @ np.cos(waves.T @ lags)
-    np.testing.assert_allclose(law.covariance(np.zeros((2, 1)), lags)[0], expected, atol=0.02)
+    expected = component.density(waves) @ np.cos(waves.T @ lags)
+    np.testing.assert_allclose(component.covariance(np.zeros((2, 1)), lags)[0], expected, atol=0.02)
 
 
 def test_the_gradient_is_the_likelihoods():
-    laws = (Law.usual(1, METRIC), Law.usual(0.2, 2 * METRIC.T[::-1], np.array([20.0, 5])))
-    model = replace(Model.first(None, 0.1).with_tracks(), laws=laws)
+    components = (
+        Component.usual(1, METRIC),
+        Component.usual(0.2, 2 * METRIC.T[::-1], np.array([20.0, 5])),
+    )
+    model = replace(PlaneModel.first(None, 0.1).with_tracks(), components=components)
     patch = Points(AT[:, :40], RNG.standard_normal(40), RNG.random((2, 40)), np.arange(40) // 9)
     slopes = [
         score(model.at(model.parameters - step), [patch]).cost
@@ -47,8 +49,8 @@ def test_the_gradient_is_the_likelihoods():
 
 def test_learning_finds_the_noise_and_the_anisotropy():
     points = drawn(RNG.uniform(-0.5, 0.5, (2, 400)), 0.1)
-    model = maximise(Model.first(None, None), [points], 20).model
-    found = model.laws[0].metric
+    model = maximise(PlaneModel.first(None, None), [points], 20).model
+    found = model.components[0].metric
     assert np.sqrt(model.noise) == pytest.approx(0.1, rel=0.2)
     np.testing.assert_allclose(found / found.trace(), METRIC / METRIC.trace(), atol=0.07)
 
@@ -60,9 +62,9 @@ def compare(field, points, noise, at, metric=METRIC):
     return rms((found[0] - mean) / np.sqrt(variance)), np.sqrt(found[1] / variance)
 
 
-def test_a_window_is_the_dense_process():
+def test_kriging_is_the_dense_process():
     points = drawn(RNG.uniform(-0.5, 0.5, (2, 200)), 0.05)
-    distance, ratios = compare(Window(matern_model(0.05), points).posterior, points, 0.05, AT)
+    distance, ratios = compare(Kriging(matern_model(0.05), points).posterior, points, 0.05, AT)
     assert distance < 0.02
     np.testing.assert_allclose(ratios, 1, atol=0.02)
 
@@ -70,7 +72,7 @@ def test_a_window_is_the_dense_process():
 def solved(points, noise, metric=METRIC):
     model = matern_model(noise, metric)
     resolution = Resolution(model, len(points) / covered_area(points.positions))
-    return routes.posterior(points, [Hypothesis(model, 1)], resolution)
+    return posterior.posterior(points, [Hypothesis(model, 1)], resolution)
 
 
 def clustered():
@@ -102,8 +104,8 @@ def test_the_tiles_leave_no_seam_and_do_not_depend_on_what_is_asked():
 @pytest.fixture
 def even(monkeypatch):
     """Few enough samples for a dense solve, on the route of many."""
-    monkeypatch.setattr(routes, "_FEWEST_FOR_SERIES", 0)
-    monkeypatch.setattr("mlrecon._plane.solve.coverage._FEWEST_CELLS", 12)
+    monkeypatch.setattr(posterior, "_FEWEST_FOR_SERIES", 0)
+    monkeypatch.setattr("mlrecon._plane.series._FEWEST_CELLS", 12)
     return drawn(np.random.default_rng(2).uniform(-0.5, 0.5, (2, 2200)), 0.5)
 
 

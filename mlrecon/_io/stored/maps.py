@@ -109,7 +109,7 @@ def _field(parts: dict[str, Array], positions: Floats) -> Field:
         from mlrecon._spaces.plane import PlaneSeries
 
         return PlaneSeries(**parts)
-    from mlrecon._plane.field import restored
+    from mlrecon._plane.posterior import restored
 
     return restored(parts, positions)
 

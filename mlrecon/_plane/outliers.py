@@ -6,9 +6,8 @@ from scipy.special import bdtrc
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.cells import cell_numbers
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.process import Model
-from mlrecon._plane.model.resolution import Resolution
+from mlrecon._plane.model import PlaneModel, Points
+from mlrecon._plane.resolution import Resolution
 
 _NEIGHBOURS, _NEAREST = 20, 6
 _HEAVY_TAIL = 1.5
@@ -84,7 +83,7 @@ def lone_outliers(points: Points, resolution: Resolution, known: Array, bold: bo
 
 
 def _blunders(judge: _Judge, rows: Array) -> Array:
-    """Which of the surprising `rows` are not rough ground, the edge of a cliff or a real peak."""
+    """Which of the suspect `rows` are not rough ground, the edge of a cliff or a real peak."""
     scale, tail = judge.calibrate()
     own, near = judge(rows)
     nearest = near[:, :_NEAREST]
@@ -100,7 +99,7 @@ def _blunders(judge: _Judge, rows: Array) -> Array:
     rises = np.sign(own)[:, None] * (judge.points.values[rows, None] - judge.points.values[kept])
     apart = rises.min(axis=1) > _LEAST_APART * np.abs(rises).mean(axis=1)
 
-    # A peak has flanks: lesser surprises on its own side, more of them than chance would put there.
+    # A peak has flanks: lesser scores on its own side, more of them than chance would put there.
     shares = around / np.where(own, own, np.inf)[:, None]
     lesser = (_FLANKS[0] < shares) & (shares < _FLANKS[1])
     flanks = (lesser & (np.abs(around) > (_THRESHOLD - 1) * scale)).sum(axis=1)
@@ -112,7 +111,7 @@ def _blunders(judge: _Judge, rows: Array) -> Array:
     return np.asarray(loud & apart & ~peak[rows])
 
 
-def misses(model: Model, points: Points, rows: Array, near: Array, ignored: Array) -> Floats:
+def misses(model: PlaneModel, points: Points, rows: Array, near: Array, ignored: Array) -> Floats:
     """The error of predicting each of `rows` from its own row of `near`, and its deviation."""
     found = np.empty((2, len(rows)))
     diagonal = np.arange(near.shape[1] + 1)

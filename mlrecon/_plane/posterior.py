@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.log import Level
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.pooling import harmless_side, pooled
-from mlrecon._plane.model.process import Hypothesis
-from mlrecon._plane.model.resolution import Resolution
-from mlrecon._plane.solve.coverage import Coverage
-from mlrecon._plane.solve.series import Series, Sums, climb, period_for
-from mlrecon._plane.solve.tiles import MOST_EXACT, Tiles
+from mlrecon._plane.kriging import MOST_EXACT, Tiles
+from mlrecon._plane.model import Component, Hypothesis, PlaneModel, Points
+from mlrecon._plane.resolution import Resolution, harmless_side, pooled
+from mlrecon._plane.series import Coverage, NormalEquations, TiltedSeries, climb_series, period_for
 
 _FEWEST_FOR_SERIES = 20_000  # samples
 _FEW_COEFFICIENTS, _MOST_COEFFICIENTS = 40_000, 2_000_000
@@ -28,7 +26,7 @@ _PLACES, _PROBES = 4000, 24
 class Mosaic:
     """The series where the samples lie evenly, and the tiles elsewhere."""
 
-    series: Series
+    series: TiltedSeries
     levels: list[Level]
     residuals: Floats  # of the series, at the samples
     tiles: Tiles
@@ -91,7 +89,9 @@ def _mosaic(
 
     with ThreadPoolExecutor(1) as pool:
         probing = pool.submit(probed_tiles)
-        climbed = climb(Sums(points, resolution, coverage, period, top), places, expected)
+        climbed = climb_series(
+            NormalEquations(points, resolution, coverage, period, top), places, expected
+        )
         tiles, (means, exact) = probing.result()
     # The exact solves at a few places check the series, and set the scale of its band.
     if climbed is None or np.mean((climbed[0](places[:, :_PROBES]) - means) ** 2 / exact) > 1:
@@ -99,7 +99,68 @@ def _mosaic(
     residuals = points.values - climbed[0](points.positions)
     squares = weights * residuals**2
     squares /= min(squares.mean() + 1e-300, model.noise)  # a close fit leaves less than the noise
-    variances *= coverage.liveliness(points.positions, squares)
+    variances *= coverage.local_variance(points.positions, squares)
     ratios = exact / coverage.interpolate(variances, places[:, :_PROBES])
     variances *= min(ratios.mean(), _MOST_WIDENING)
     return Mosaic(*climbed, residuals, tiles, coverage, variances)
+
+
+# The map under learned models. Those and the kept samples are all that a file needs of it.
+
+
+class Process:
+    """A `Field`. The points' values are the survey's, less `offset` and over `scale`."""
+
+    has_band = True
+
+    def __init__(
+        self,
+        points: Points,
+        hypotheses: Sequence[Hypothesis],
+        density: float,
+        offset: float,
+        scale: float,
+    ) -> None:
+        self._points, self._hypotheses = points, hypotheses
+        self._offset, self._scale = offset, scale
+        self.resolution = Resolution(hypotheses[0].model, density)
+        self.solved, self.route, self.levels = posterior(points, hypotheses, self.resolution)
+
+    def __call__(self, positions: Floats) -> Floats:
+        mean, variance = self.solved(positions)
+        return np.array([self._offset + self._scale * mean, self._scale**2 * variance])
+
+    def spectrum(self, cycles: Floats) -> Floats:
+        return (2 * np.pi * self._scale) ** 2 * self.resolution.spectrum(2 * np.pi * cycles)
+
+    def parts(self) -> dict[str, Array]:
+        model, names = self.resolution.model, ("values", "noise_parts", "tracks", "sides")
+        parts = {name: own for name in names if (own := getattr(self._points, name)) is not None}
+        for index, each in enumerate(self._hypotheses):
+            parts[f"model{index}"] = each.model.parameters
+            parts[f"laws{index}"] = np.array(
+                [len(component.parameters) for component in each.model.components]
+            )
+        return parts | {
+            "chances": np.array([each.chance for each in self._hypotheses]),
+            "log_ranges": model.log_ranges,
+            "has_tracks": np.array(model.has_tracks),
+            "scaling": np.array([self.resolution.density, self._offset, self._scale]),
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored, (self.parts(), self._points.positions)  # the solves are far larger
+
+
+def restored(parts: dict[str, Array], positions: Floats) -> Process:
+    """The process that `Process.parts` stored, on its samples' positions."""
+    hypotheses = []
+    for index, chance in enumerate(parts["chances"].tolist()):
+        *components, logs = np.split(parts[f"model{index}"], np.cumsum(parts[f"laws{index}"]))
+        model = PlaneModel(
+            tuple(map(Component, components)), logs, parts["log_ranges"], bool(parts["has_tracks"])
+        )
+        hypotheses.append(Hypothesis(model, chance))
+    values, noises, tracks = parts["values"], parts["noise_parts"], parts.get("tracks")
+    points = Points(positions, values, noises, tracks, sides=parts.get("sides"))
+    return Process(points, hypotheses, *parts["scaling"].tolist())

@@ -13,12 +13,72 @@ import numpy as np
 from mlrecon._auto.solve.conjugate import Goal, conjugate_gradients
 from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
-from mlrecon._plane.model.points import Points
-from mlrecon._plane.model.process import MEAN_VARIANCE, Model
-from mlrecon._plane.model.resolution import Resolution
-from mlrecon._plane.solve.coverage import Coverage
+from mlrecon._plane.model import MEAN_VARIANCE, PlaneModel, Points
+from mlrecon._plane.resolution import Resolution
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz, resized, smooth_length
+
+# Where the samples cover the map evenly, and how densely.
+
+_SAMPLES_A_CELL = 12  # one such cell in 160,000 is empty by chance
+_FEWEST_CELLS, _MOST_CELLS = 24, 2000  # along an axis
+_SPARSEST = 0.1  # of the typical density
+
+
+class Coverage:
+    """Cells as small as the finest resolved detail. An even one has samples on all sides."""
+
+    def __init__(self, positions: Floats, weights: Floats, bandwidth: Floats) -> None:
+        self.low = positions.min(axis=1, keepdims=True)
+        self.span = positions.max(axis=1, keepdims=True) - self.low
+        wanted = 2 * bandwidth * self.span[:, 0]
+        wanted *= min(1, np.sqrt(len(weights) / _SAMPLES_A_CELL / wanted.prod()))
+        self._cells = wanted.clip(_FEWEST_CELLS, _MOST_CELLS).astype(int)[:, None]
+        densities = self._sums(positions, weights) * (self._cells / self.span).prod()
+        self.typical_density = float(np.median(densities[densities > 0]))
+        around = _neighbourhoods(densities)
+        self.densities = (around.mean(axis=(2, 3)) + densities) / 2
+        self._even = (around.min(axis=(2, 3)) > 0) & (
+            self.densities > _SPARSEST * self.typical_density
+        )
+        self.even_share = float(self._even.sum() / np.count_nonzero(densities))
+
+    def local_variance(self, positions: Floats, squares: Floats) -> Floats:
+        """The mean of the samples' `squares` around each cell. They should average 1."""
+        sums, counts = (
+            _neighbourhoods(self._sums(positions, own)).sum(axis=(2, 3)) for own in (squares, None)
+        )
+        return np.asarray((sums + _SAMPLES_A_CELL) / (counts + _SAMPLES_A_CELL))
+
+    def _sums(self, positions: Floats, weights: Floats | None) -> Floats:
+        across, up = ((positions - self.low) * (self._cells * (1 - 1e-9) / self.span)).astype(int)
+        sums = np.bincount(across * self._cells[1] + up, weights, self._cells.prod())
+        return np.asarray(sums, float).reshape(self._cells[:, 0])
+
+    def evenness(self, positions: Floats) -> Floats:
+        """One among even cells, falling to zero at the centres of the others."""
+        return self.interpolate(self._even.astype(float), positions)
+
+    def even_places(self, count: int) -> Floats:
+        cells, random = np.argwhere(self._even), np.random.default_rng(0)
+        chosen = cells[random.integers(len(cells), size=count)].T + random.random((2, count))
+        return np.asarray(self.low + chosen * self.span / self._cells)
+
+    def interpolate(self, table: Floats, positions: Floats) -> Floats:
+        """Bilinear, between the cells' centres."""
+        places = ((positions - self.low) * (self._cells / self.span) - 0.5).clip(0, self._cells - 1)
+        first = np.minimum(places.astype(int), self._cells - 2)
+        (row, column), (across, up) = first, places - first
+        left, right = (
+            table[at, column] + up * (table[at, column + 1] - table[at, column])
+            for at in (row, row + 1)
+        )
+        return np.asarray(left + across * (right - left))
+
+
+def _neighbourhoods(table: Floats) -> Floats:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(table, 1), (3, 3))
+
 
 # In spans. The spare part lets the series return from one edge to the other. A smooth map needs
 # more of it, and can afford it.
@@ -31,7 +91,7 @@ _SAMPLES_FOR_PLANE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TiltedSeries:
     """A Fourier series in two variables, on a tilted plane."""
 
     coefficients: Complexes
@@ -49,7 +109,7 @@ def period_for(cycles: Floats) -> Floats:
     return np.asarray(np.clip(_CHEAP_DEGREE / cycles, PERIOD, _LONGEST_PERIOD))
 
 
-class Sums:
+class NormalEquations:
     """F* W F and F* W y up to the degrees `top`, less a plane. They serve every lower level."""
 
     def __init__(
@@ -78,7 +138,7 @@ class Sums:
 
     def improve(
         self, start: Complexes, degrees: tuple[int, int], steps: int
-    ) -> tuple[Series, Level]:
+    ) -> tuple[TiltedSeries, Level]:
         tail, noise = self._tail(degrees), self._resolution.model.noise
         spectrum = np.maximum(resized(self._spectrum, degrees), 1e-6 / self._diagonal)
         damping = (noise + tail) / self._noise / spectrum  # the signal above a level is its noise
@@ -94,7 +154,7 @@ class Sums:
         )
         found = solution.vector
         explained = _inner(found, right_side + solution.residual + damping * found)
-        return Series(found, self._plane, self._low, self._periods), Level(
+        return TiltedSeries(found, self._plane, self._low, self._periods), Level(
             level=max(degrees),
             bandwidth=None,
             iterations=solution.iterations,
@@ -109,7 +169,9 @@ class Sums:
         return self._resolution.power_beyond(np.array(degrees) / self._periods[:, 0])
 
 
-def climb(sums: Sums, places: Floats, variances: Floats) -> tuple[Series, list[Level]] | None:
+def climb_series(
+    sums: NormalEquations, places: Floats, variances: Floats
+) -> tuple[TiltedSeries, list[Level]] | None:
     """Each level starts from the last. None if the top one does not settle.
 
     It has settled once twice the steps move the map, at `places`, by a small share of its error
@@ -132,12 +194,12 @@ def climb(sums: Sums, places: Floats, variances: Floats) -> tuple[Series, list[L
     return None
 
 
-def lattice_spectrum(model: Model, periods: Floats, degrees: tuple[int, int]) -> Floats:
+def lattice_spectrum(model: PlaneModel, periods: Floats, degrees: tuple[int, int]) -> Floats:
     """Each coefficient's variance. The taper spreads a line that falls between two frequencies."""
     lengths = [smooth_length(int(2.5 * degree) + 32) for degree in degrees]
     turns = np.array(np.meshgrid(*map(np.fft.fftfreq, lengths), indexing="ij"))
     lags = (turns * periods[:, None, None]).reshape(2, -1)
-    covariance = sum(law.covariance(np.zeros((2, 1)), lags) for law in model.laws)
+    covariance = sum(component.covariance(np.zeros((2, 1)), lags) for component in model.components)
     tapered = np.reshape(covariance, lengths) * np.exp(-0.5 * (turns**2).sum(axis=0) / _TAPER**2)
     spectrum = np.fft.rfft2(tapered, norm="forward").real
     spectrum[0, 0] += MEAN_VARIANCE

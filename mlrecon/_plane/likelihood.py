@@ -6,16 +6,85 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._auto.solve.dense import inverse_factor
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
-from mlrecon._plane.model.points import Points, squared_distances
-from mlrecon._plane.model.process import Model
+from mlrecon._plane.model import PlaneModel, Points, squared_distances
 from mlrecon._transforms.lapack import lapack
 
-# Each patch may be livelier or calmer than the rest, which makes its values a multivariate t. Else
+# Small sets of samples that stand for all of them while the model is learned. Neighbouring
+# samples show the top of the spectrum and the noise. Ever thinner random selections, over ever
+# wider regions, show the rest. So the cost of learning does not grow with the survey.
+
+_THINNING = 5  # from one scale to the next
+# Up to so many samples: a patch's size, and the most patches on the finest scale. Among very many
+# samples it is their noise, and not the model, that sets the map's error.
+_PLANS = ((2000, 320, 7), (99_999, 250, 14), (np.inf, 170, 5))
+_FEWEST_PATCHES = 3
+_NEIGHBOURS = 4
+
+
+def patches_by_scale(points: Points, samples: int) -> list[list[Points]]:
+    """From the finest scale to one patch that spans the survey of so many `samples`."""
+    size, most = next(plan[1:] for plan in _PLANS if samples <= plan[0])
+    random = np.random.default_rng(0)
+    rows, scales = np.arange(len(points)), []
+    while True:
+        blocks = _blocks(points.positions, rows, size, most, random)
+        scales.append([_without_copies(points[block]) for block in blocks])
+        if len(blocks) == 1:
+            return scales
+        kept = max(len(rows) // _THINNING, size // 2)
+        rows = rows[np.sort(random.choice(len(rows), kept, replace=False))]
+        most = max(most // 2, _FEWEST_PATCHES)
+
+
+def beside_neighbours(patches: Sequence[Points]) -> Floats:
+    """Two rows: each value, and the mean of the nearest ones at other positions."""
+
+    def means(patch: Points) -> Floats:
+        squares = squared_distances(patch.positions, patch.positions)
+        count = min(_NEIGHBOURS, len(patch) - 1)
+        nearest = np.argpartition(np.where(squares > 0, squares, np.inf), count)[:, :count]
+        return np.asarray(patch.values[nearest].sum(axis=1) / max(count, 1))
+
+    return np.hstack([[patch.values, means(patch)] for patch in patches])
+
+
+def _blocks(
+    positions: Floats, rows: Array, size: int, most: int, random: np.random.Generator
+) -> list[Array]:
+    """Up to `most` leaves of a k-d tree, spread evenly over it."""
+    leaves = -(-len(rows) // size)
+    if leaves == 1:
+        return [rows]
+    across, up = positions[0].take(rows), positions[1].take(rows)
+    # The slant breaks the ties of a lattice, which rounding would otherwise decide.
+    wide = np.ptp(across) > 1.01 * np.ptp(up)
+    keys = across + 1e-4 * up if wide else up + 1e-4 * across
+    middle = len(rows) * (leaves // 2) // leaves
+    lower = np.zeros(len(rows), bool)
+    lower[np.argpartition(keys, middle)[:middle]] = True
+    first = leaves // 2 if most >= leaves else int(most * (leaves // 2) / leaves + random.random())
+    return [
+        block
+        for half, count in ((lower, first), (~lower, most - first))
+        if count
+        for block in _blocks(positions, rows[half], size, count, random)
+    ]
+
+
+def _without_copies(patch: Points) -> Points:
+    """A row that was entered twice would pass for proof that there is no noise."""
+    rows = np.unique(np.vstack([patch.positions, patch.values]), axis=1, return_index=True)[1]
+    return patch[rows]
+
+
+# The likelihood, and its maximum.
+
+# Each patch may have its own variance, which makes its values a multivariate t. Else
 # one patch of mountains would set the spectrum's shape for all the plains.
-_FREEDOM = 60
-_LONGEST_STEP = 1.3  # in `Model.units`
+_DEGREES_OF_FREEDOM = 60
+_LONGEST_STEP = 1.3  # in `PlaneModel.units`
 _SETTLED = 0.15  # a smaller rise of the log likelihood is no reason to go on
 _HOPE = 6  # times what the next step promises
 
@@ -24,7 +93,7 @@ _HOPE = 6  # times what the next step promises
 class Scored:
     """A model, with its likelihood on some patches and the derivatives of that."""
 
-    model: Model
+    model: PlaneModel
     cost: float  # minus the logarithm of the likelihood and the prior
     gradient: Floats  # of minus the cost
     information: Floats
@@ -33,14 +102,16 @@ class Scored:
     solves: int = 1
 
 
-def score(model: Model, patches: Sequence[Points]) -> Scored:
+def score(model: PlaneModel, patches: Sequence[Points]) -> Scored:
     """The curvature is the average information of Gilmour, Thompson and Cullis (1995).
 
     It needs the derivatives only as products with one vector, where Fisher's needs a matrix
     product for each.
     """
-    has_stand_ins = any(patch.sides is not None and patch.blur is not None for patch in patches)
-    freedom = 1e9 if model.noise_is_given or has_stand_ins else _FREEDOM  # those have a fixed scale
+    has_sites = any(patch.sides is not None and patch.blur is not None for patch in patches)
+    degrees = (
+        1e9 if model.noise_is_given or has_sites else _DEGREES_OF_FREEDOM
+    )  # those have a fixed scale
 
     def terms(patch: Points) -> tuple[float, Floats, Floats, Floats]:
         gram, derivatives = model.gram_with_derivatives(patch)
@@ -50,13 +121,13 @@ def score(model: Model, patches: Sequence[Points]) -> Scored:
         pulls = derivatives @ weights
         traces = derivatives.reshape(len(pulls), -1) @ inverse.ravel()
         whitened, fits = pulls @ whitener.T, pulls @ weights
-        energy, count = ((whitener @ patch.values) ** 2).sum(), freedom + len(patch)
+        energy, count = ((whitener @ patch.values) ** 2).sum(), degrees + len(patch)
         left_out = weights**2 / [inverse.diagonal() ** 2, inverse.diagonal()]
-        if has_stand_ins and patch.sides is not None:
+        if has_sites and patch.sides is not None:
             left_out = np.where(patch.sides, [[0], [1]], left_out)
-        trust = count / (freedom + energy)
+        trust = count / (degrees + energy)
         return (
-            count * np.log1p(energy / freedom) / 2 - np.log(whitener.diagonal()).sum(),
+            count * np.log1p(energy / degrees) / 2 - np.log(whitener.diagonal()).sum(),
             (trust * fits - traces) / 2,
             trust * (whitened @ whitened.T - trust * np.outer(fits, fits) / count) / 2,
             left_out,
@@ -90,7 +161,7 @@ def precision(whitener: Floats) -> Floats:
 
 
 def maximise(
-    model: Model,
+    model: PlaneModel,
     patches: Sequence[Points],
     most_steps: int,
     settled: float = _SETTLED,

@@ -1,1 +1,0 @@
-"""From samples to a model: the spectrum, the noise, outliers and tracks."""

@@ -1,1 +1,0 @@
-"""The Gaussian process in a plane, and the measurements that it describes."""

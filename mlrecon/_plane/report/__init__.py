@@ -1,1 +1,0 @@
-"""The levels for the log, and the warnings."""

@@ -1,1 +1,0 @@
-"""What follows the first climb. `fit.py` has their order."""
