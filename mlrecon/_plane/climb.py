@@ -100,7 +100,7 @@ def weighed(fits: Sequence[Scored], samples: int) -> list[Hypothesis]:
 
 
 def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[PlaneModel]:
-    model, peak = last.model, strongest_peak(last.model, scales)
+    model, peak = last.model, _strongest_peak(last.model, scales)
     cheap = samples <= _CHEAP_UP_TO
     promising = peak.gain > _PROMISING_PEAK * (1 if cheap else 2)
     if promising:
@@ -108,7 +108,7 @@ def _trials(last: Scored, scales: Scales, samples: int) -> Iterator[PlaneModel]:
     if len(model.components) == 1 and model.components[0].elongation > _NEEDLE:
         # A thin ridge through the origin may only stand in for a line on it, and hides that line.
         rounded = replace(model, components=(Component.usual(0.3, 6 * np.eye(2)),))
-        hidden = strongest_peak(replace(rounded, logs=np.full(len(model.logs), -1.0)), scales)
+        hidden = _strongest_peak(replace(rounded, logs=np.full(len(model.logs), -1.0)), scales)
         if hidden.gain > 2 * _PROMISING_PEAK:
             yield replace(model, components=(*rounded.components, hidden.component))
     if len(model.components) < 3 and (cheap or promising):
@@ -152,7 +152,7 @@ class Peak:
     component: Component
 
 
-def strongest_peak(model: PlaneModel, scales: Sequence[Sequence[Points]]) -> Peak:
+def _strongest_peak(model: PlaneModel, scales: Sequence[Sequence[Points]]) -> Peak:
     """The proposal with the highest gain, over all scales."""
     peaks = map_on_threads(lambda patches: _peak_at_scale(model, patches), scales)
     return max(peaks, key=lambda peak: peak.gain)

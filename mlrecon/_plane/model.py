@@ -90,7 +90,7 @@ class Profiles:
         return np.asarray(slopes)
 
 
-def table_places(squares: Floats) -> tuple[Array, Floats]:
+def _table_places(squares: Floats) -> tuple[Array, Floats]:
     """For squared distances, the nearest node and the rest in steps. Clips `squares` in place."""
     np.clip(squares, np.exp(2 * _NEAREST), np.exp(2 * _FARTHEST), out=squares)
     rests = np.log(squares)
@@ -209,7 +209,7 @@ class Component:
     def covariance(self, left: Floats, right: Floats) -> Floats:
         """Between two sets of positions, each of shape (..., 2, count)."""
         squares = squared_distances(self.metric @ left, self.metric @ right)
-        values = self._profiles.at(0, *table_places(squares))
+        values = self._profiles.at(0, *_table_places(squares))
         if len(self.carrier):
             values *= self._waves(left).mT @ self._waves(right)
         return values
@@ -219,7 +219,7 @@ class Component:
         across, up = _lags(self.metric @ positions)
         terms = np.array([across * across, across * up, up * up])
         squares = terms[0] + terms[2]
-        places = table_places(squares)
+        places = _table_places(squares)
         for row in range(CORNER):
             out[row] = self._profiles.at(row, *places)
         terms *= self._profiles.slope(0, *places) / squares

@@ -133,7 +133,7 @@ class NormalEquations:
             (2 * self.top[0], 2 * self.top[1]),
         )
         self._energy, self._weight = float(weighted @ values), float(weights.sum())
-        self._spectrum = lattice_spectrum(model, self._periods[:, 0], self.top)
+        self._spectrum = _lattice_spectrum(model, self._periods[:, 0], self.top)
         self._diagonal = coverage.typical_density * float(self._periods.prod()) / self._noise
 
     def improve(
@@ -194,7 +194,7 @@ def climb_series(
     return None
 
 
-def lattice_spectrum(model: PlaneModel, periods: Floats, degrees: tuple[int, int]) -> Floats:
+def _lattice_spectrum(model: PlaneModel, periods: Floats, degrees: tuple[int, int]) -> Floats:
     """Each coefficient's variance. The taper spreads a line that falls between two frequencies."""
     lengths = [smooth_length(int(2.5 * degree) + 32) for degree in degrees]
     turns = np.array(np.meshgrid(*map(np.fft.fftfreq, lengths), indexing="ij"))

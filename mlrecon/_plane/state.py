@@ -87,7 +87,7 @@ def climbed(task: SurveyTask, outliers: Array, last: PlaneState | None = None) -
     return PlaneState(task, outliers, points, offset, scale, *_learned(model, patches), coarse)
 
 
-def relearned(state: PlaneState, patches: Scales) -> PlaneState:
+def _relearned(state: PlaneState, patches: Scales) -> PlaneState:
     """The state with its model learned anew on these patches."""
     patches, scales, fit = _learned(state.fit.model, patches)
     return replace(state, patches=patches, scales=scales, fit=fit)
@@ -116,7 +116,7 @@ def on_means(state: PlaneState) -> PlaneState:
     side = np.sqrt(_WORTH_POOLING / density) / 2
     for _ in range(_MOST_POOLINGS):
         means = replace(pooled(points, state.resolution, side, len(points)), blur=None)
-        state = relearned(state, [scales[0], *patches_by_scale(means, len(points))])
+        state = _relearned(state, [scales[0], *patches_by_scale(means, len(points))])
         side *= 4
         if side > harmless_side(state.resolution) / 2:
             break
@@ -155,4 +155,4 @@ def _with_gains(state: PlaneState) -> PlaneState:
     change = (gains[0] - (0 if old is None else old[0])) / state.scale
     patches = [[patch.less(change) for patch in each] for each in state.patches]
     task = replace(state.task, gains=gains)
-    return relearned(replace(state, task=task, points=state.points.less(change)), patches)
+    return _relearned(replace(state, task=task, points=state.points.less(change)), patches)

@@ -35,7 +35,7 @@ class NestedBasis:
         return np.flatnonzero(np.diff(self.ranks))
 
 
-def orthonormalise(generators: Array, tolerance: float) -> NestedBasis:
+def _orthonormalise(generators: Array, tolerance: float) -> NestedBasis:
     """Gram-Schmidt on the columns. A QR routine would reorder them, or keep dependent ones."""
     vectors = np.zeros((min(generators.shape), len(generators)), generators.dtype)
     ranks = [0]
@@ -59,7 +59,7 @@ class Generators:
 
     def __init__(self, gram: Array) -> None:
         root = _square_root(gram)
-        basis = orthonormalise(root, GRAM_TOLERANCE)
+        basis = _orthonormalise(root, GRAM_TOLERANCE)
         self.ranks, self.independent = basis.ranks, basis.independent
         if not len(self.independent):
             raise InputError("the Gram matrix is zero. Leave it out for an orthonormal basis.")
@@ -158,7 +158,7 @@ class MatrixSpace:
     @cached_property
     def least_squares(self) -> tuple[Array, Floats]:
         """For a `small` matrix: the rank of its first n columns, and each rank's least residual."""
-        basis = orthonormalise(self.matrix, _DEPENDENT)
+        basis = _orthonormalise(self.matrix, _DEPENDENT)
         parts = basis.vectors.conj() @ self.data
         energies = np.r_[np.abs(parts) ** 2, norm(self.data - parts @ basis.vectors) ** 2]
         return basis.ranks, np.sqrt(np.cumsum(energies[::-1])[::-1])

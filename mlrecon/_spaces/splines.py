@@ -53,7 +53,7 @@ def refinement(pieces: int) -> Sparse:
     return sparse.csc_array(entries).tocsr()[DEGREE:-DEGREE]
 
 
-def gram_bands(piece_weights: Floats) -> Floats:
+def _gram_bands(piece_weights: Floats) -> Floats:
     """The B-splines' inner products under a weight for each piece, as LAPACK's lower bands."""
     bands = np.zeros((DEGREE + 1, len(piece_weights) + DEGREE))
     for offset, band in enumerate(bands):
@@ -61,7 +61,7 @@ def gram_bands(piece_weights: Floats) -> Floats:
     return bands
 
 
-def bands_of(gram: Sparse) -> Floats:
+def _bands_of(gram: Sparse) -> Floats:
     return np.array([np.pad(gram.diagonal(offset), (0, offset)) for offset in range(DEGREE + 1)])
 
 
@@ -69,7 +69,7 @@ class Basis:
     """The B-splines after Gram-Schmidt, on an interval of this length."""
 
     def __init__(self, pieces: int, length: float) -> None:
-        self.gram = gram_bands(np.full(pieces, length / pieces))
+        self.gram = _gram_bands(np.full(pieces, length / pieces))
         self._factor = cholesky_banded(self.gram, lower=True, check_finite=False)
 
     def coefficients(self, element: Floats) -> Floats:
@@ -190,7 +190,7 @@ class _Points:
         self, points: Floats, pieces: int, frame: Frame, gram: Sparse, right_side: Floats
     ) -> None:
         self._points, self._pieces, self._frame, self._gram = points, pieces, frame, gram
-        self.right_side, self.majorant = right_side, bands_of(gram)
+        self.right_side, self.majorant = right_side, _bands_of(gram)
 
     @cached_property
     def _matrix(self) -> Sparse:
@@ -233,7 +233,7 @@ class _Means:
         self.right_side = self.adjoint(frame.data)
         # By Jensen's inequality, the square of a mean is at most the mean of the squares.
         covered = self._spread(frame.weights * self._whole_share)
-        self.majorant = bands_of(at_nodes.T @ at_nodes) + gram_bands(covered)
+        self.majorant = _bands_of(at_nodes.T @ at_nodes) + _gram_bands(covered)
 
     def apply(self, coefficients: Floats) -> Floats:
         at_nodes = multiply(self._at_nodes, coefficients).reshape(len(coefficients), -1, 4)

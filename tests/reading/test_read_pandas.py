@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.read.formats.arrays.pickles import Call, plain_data
+from mlrecon._io.read.formats.arrays.frames import Call, plain_data
 
 Y = [3.0, -1.5, 2.25, 0.5]
 WRITERS = {

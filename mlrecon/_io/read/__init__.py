@@ -7,15 +7,14 @@ for. Which ones hold the times and the values is guessed and checked in `columns
 for every format. `cells` turns text and stored counts into numbers, dates and labels.
 """
 
-from mlrecon._io.read.cells.durations import parse_duration, parse_time
-from mlrecon._io.read.groups import Groups, read_groups
-from mlrecon._io.read.moments import MomentProblem, read_moment_problem
-from mlrecon._io.read.samples import read_dataset, read_times
+from mlrecon._io.read.cells.times import parse_duration, parse_time
+from mlrecon._io.read.moments import MomentArrays, read_moment_problem
+from mlrecon._io.read.samples import Groups, read_dataset, read_groups, read_times
 from mlrecon._io.read.scatter import read_positions, read_scatter
 
 __all__ = [
     "Groups",
-    "MomentProblem",
+    "MomentArrays",
     "parse_duration",
     "parse_time",
     "read_dataset",

@@ -13,24 +13,24 @@ from mlrecon._io.read.table import merge_unparsed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MomentProblem:
+class MomentArrays:
     matrix: Floats | Complexes
     moments: Floats | Complexes
     levels: Array | None = None
     gram: Floats | Complexes | None = None
 
 
-def read_moment_problem(source: str) -> MomentProblem:
+def read_moment_problem(source: str) -> MomentArrays:
     with open_source(source) as opened:
         return _problem_in(opened)
 
 
-def _problem_in(opened: Source) -> MomentProblem:
+def _problem_in(opened: Source) -> MomentArrays:
     if opened.format == "HDF5":
         from mlrecon._io.read.formats.hdf5 import read_arrays
 
         arrays = read_arrays(opened, required=("matrix", "moments"), optional=("levels", "gram"))
-        return MomentProblem(
+        return MomentArrays(
             matrix=_widened(arrays["matrix"]),
             moments=_widened(arrays["moments"]),
             levels=arrays.get("levels"),
@@ -39,7 +39,7 @@ def _problem_in(opened: Source) -> MomentProblem:
     rows = _matrix_of(opened)
     if rows.shape[1] < 2:
         raise InputError(f"each row of {opened.name} needs a moment followed by its matrix row.")
-    return MomentProblem(matrix=rows[:, 1:].copy(), moments=rows[:, 0].copy())
+    return MomentArrays(matrix=rows[:, 1:].copy(), moments=rows[:, 0].copy())
 
 
 def _widened(array: Array) -> Array:

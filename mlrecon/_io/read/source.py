@@ -15,7 +15,60 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.errors import InputError, MlreconError
-from mlrecon._io.read.signatures import compression_of, format_of
+
+# Which format some bytes are in. A file's name plays no part.
+
+_COMPRESSIONS = {
+    "gzip": (b"\x1f\x8b",),
+    "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
+    "xz": (b"\xfd7zXZ\x00",),
+}
+_FORMATS = {
+    "Parquet": (b"PAR1\x15",),
+    "NetCDF": (b"CDF\x01", b"CDF\x02"),
+    "MATLAB": (b"MATLAB 5.0 MAT-file",),
+    "NumPy": (b"\x93NUMPY",),
+    "FITS": (b"SIMPLE  =",),
+    "workbook": (b"\xd0\xcf\x11\xe0",),
+    "zip": (b"PK\x03\x04",),
+}
+_UNSUPPORTED = {
+    (b"CDF\x05",): "NetCDF in its CDF-5 form. Convert it with nccopy -k nc4",
+    (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02"): "in NASA's CDF format. Export it as NetCDF or CSV",
+    (b"\x28\xb5\x2f\xfd",): "compressed with zstd. Pipe it through zstd -dc",
+    (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML. Export the data as CSV",
+    (b"[{",): "one JSON array. Write a record on each line, as jq -c '.[]' does",
+    (b"[[",): "JSON, not a table. Export the data as CSV",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04\x95", b"\x80\x05\x95"): (
+        "a pickle, which could run code and is never opened. Save it as Parquet or CSV"
+    ),
+}
+
+
+def _compression_of(head: bytes) -> str | None:
+    return next((kind for kind, marks in _COMPRESSIONS.items() if head.startswith(marks)), None)
+
+
+def _format_of(name: str, size: int, read: Callable[[int, int], bytes]) -> str:
+    """`read` takes an offset and a count."""
+    # HDF5 allows a user block of 512 bytes, or any power of two above, before its signature.
+    offsets = (0, *(1 << power for power in range(9, size.bit_length())))
+    if any(read(offset, 8) == b"\x89HDF\r\n\x1a\n" for offset in offsets):
+        return "HDF5"
+    head = read(0, 512)
+    if head[:4] == b"PAR1" == read(max(size - 4, 0), 4):
+        return "Parquet"
+    for known, marks in _FORMATS.items():
+        if head.startswith(marks):
+            return known
+    if head[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(f"{name} is a tar archive. Unpack it.")
+    squeezed = b"".join(head.removeprefix(b"\xef\xbb\xbf").split())
+    for marks, advice in _UNSUPPORTED.items():
+        if head.startswith(marks) or squeezed.startswith(marks):
+            raise InputError(f"{name} is {advice}.")
+    return "JSON Lines" if squeezed.startswith(b'{"') else "text"
+
 
 Content: TypeAlias = bytes | mmap.mmap
 
@@ -94,7 +147,7 @@ def _opened(path: str, name: str) -> tuple[Source, os.stat_result | None]:
                 file.seek(offset)
                 return file.read(count)
 
-            if (found := format_of(name, status.st_size, read)) in _READ_IN_PARTS:
+            if (found := _format_of(name, status.st_size, read)) in _READ_IN_PARTS:
                 return Source(name, b"", found, path), status
             return _unwrapped(name, _snapshot(file, status, name)), None
     except OSError as error:
@@ -135,12 +188,12 @@ def _snapshot(file: io.BufferedReader, before: os.stat_result, name: str) -> Con
 
 def _unwrapped(name: str, content: Content) -> Source:
     compressions: list[str] = []
-    while len(compressions) < _MAX_WRAPPINGS and (found := compression_of(content[:16])):
+    while len(compressions) < _MAX_WRAPPINGS and (found := _compression_of(content[:16])):
         content = _decompressed(content, found, name)
         compressions.append(found)
     if not len(content):
         raise InputError(f"{name} is empty: there are no samples.")
-    found = format_of(name, len(content), lambda offset, count: content[offset : offset + count])
+    found = _format_of(name, len(content), lambda offset, count: content[offset : offset + count])
     return Source(name, content, found, None, tuple(compressions))
 
 
@@ -151,7 +204,7 @@ def _chunks(stream: IO[bytes], name: str) -> Iterator[bytes]:
     while chunk := stream.read(_CHUNK_BYTES):
         if not size:
             binary = (
-                b"\0\0\0\0" in chunk or chunk.startswith(b"PAR1") or bool(compression_of(chunk))
+                b"\0\0\0\0" in chunk or chunk.startswith(b"PAR1") or bool(_compression_of(chunk))
             )
             if len(chunk) == _CHUNK_BYTES and not binary and _is_one_long_line(chunk):
                 yield chunk  # refused later for that line, so the rest need not be held

@@ -1,27 +1,33 @@
 """Load the chosen columns, and make a series of each column of values."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlrecon._core.arrays import Array
 from mlrecon._core.companions import Companion
-from mlrecon._core.errors import OptionError
-from mlrecon._core.zones import given_zone
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.zones import Offset, given_zone, localized
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read.cells import fills
-from mlrecon._io.read.cells.durations import parse_duration
-from mlrecon._io.read.cells.labels import labels_of
+from mlrecon._io.read import names
+from mlrecon._io.read.cells import calendar
+from mlrecon._io.read.cells.numbers import blank_times, fill_warnings, missing_numbers
+from mlrecon._io.read.cells.strings import labels_of
+from mlrecon._io.read.cells.times import parse_duration
 from mlrecon._io.read.columns.choose import Choice, choose_columns
-from mlrecon._io.read.columns.doubts import cut_short_warnings, packed_warnings
-from mlrecon._io.read.columns.join import join_times, on_clock_of
-from mlrecon._io.read.columns.mixture import mixture_warnings, suspects_among
-from mlrecon._io.read.columns.quality import quality_columns, quality_notes
-from mlrecon._io.read.columns.refusal import UnclearError, full_refusal, surface_notes
-from mlrecon._io.read.columns.rows import Rows
-from mlrecon._io.read.columns.where import Condition
+from mlrecon._io.read.columns.doubts import (
+    cut_short_warnings,
+    mixture_warnings,
+    packed_warnings,
+    quality_columns,
+    quality_notes,
+    suspects_among,
+)
+from mlrecon._io.read.columns.lookup import UnclearError, full_refusal, surface_notes
+from mlrecon._io.read.columns.rows import Condition, LoadedRows
 from mlrecon._io.read.columns.wide import as_long
-from mlrecon._io.read.table import Cells, Column, Form, Table
+from mlrecon._io.read.table import Cells, Column, Form, Parts, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +36,7 @@ class Assembly:
 
     common: Dataset  # without series
     choice: Choice
-    rows: Rows
+    rows: LoadedRows
     time: Column  # stands for the joined times among the rows' cells
     value_names: tuple[str, ...]
     by_names: tuple[str, ...]
@@ -38,7 +44,7 @@ class Assembly:
     warnings: tuple[str, ...]  # about the whole file
 
     def dataset(
-        self, rows: Rows, warnings: tuple[str, ...] = (), only: Collection[str] | None = None
+        self, rows: LoadedRows, warnings: tuple[str, ...] = (), only: Collection[str] | None = None
     ) -> Dataset:
         """Each series drops its own missing rows; those that lose none share one time array."""
         choice, cells = self.choice, rows.cells[self.time]
@@ -70,7 +76,7 @@ class Assembly:
                     sides=None if sides is None else sides[kept],
                     lines=rows.lines_of(kept),
                     dropped=len(kept) - len(times),
-                    warnings=(*warnings, *own, *fills.fill_warnings("the times", times)),
+                    warnings=(*warnings, *own, *fill_warnings("the times", times)),
                 )
             )
         return replace(self.common, series=tuple(series))
@@ -102,7 +108,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         forms.setdefault(column, "text" if column.kind != "date" else "exact")
     tests = {test.column for test in choice.conditions}
     forms |= dict.fromkeys((c for c in (*suspects, *flags) if c not in tests), "text")
-    rows = Rows.load(table, selection, forms, choice.conditions, numbered=numbered)
+    rows = LoadedRows.load(table, selection, forms, choice.conditions, numbered=numbered)
 
     picked = [
         t.column for t in choice.conditions if t.picks_one and t.column and t.column not in parts
@@ -111,7 +117,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
     if selection.timezone is not None:
         labels = [rows.cells[column] for column in (*choice.labels, *picked)]
         times = on_clock_of(given_zone(selection.timezone), table, times, labels)
-    times = fills.blank_times(times, fills.missing_numbers(selection.missing))
+    times = blank_times(times, missing_numbers(selection.missing))
     time = replace(parts[0])
     rows.cells[time] = times
     tested = [(test, _tested(test, choice, rows, times)) for test in choice.conditions]
@@ -157,7 +163,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
     return Assembly(common, choice, rows, time, (*value_names,), (*by_names,), width, warnings)
 
 
-def _tested(test: Condition, choice: Choice, rows: Rows, times: Cells) -> Cells:
+def _tested(test: Condition, choice: Choice, rows: LoadedRows, times: Cells) -> Cells:
     """A date is held against the whole of the times, where a column has only a part of them."""
     if test.column is None:
         return times
@@ -174,3 +180,85 @@ def distinct_names(wanted: list[str]) -> list[str]:
         unused = (other for other in numbered if other not in given and other not in wanted)
         given.append(next(unused) if name in given else name)
     return given
+
+
+# One column of times from the loaded columns that hold them.
+
+
+def join_times(
+    table: Table, parts: Parts, loaded: dict[Column, Cells], labels: Sequence[Column] = ()
+) -> Cells:
+    """As float64, int64 or datetime64. `labels` tell series apart, each with its own clock."""
+    lead = next(iter(parts.values()))
+    cells = {role: real_cells(table, column, loaded[column]) for role, column in parts.items()}
+    if lead.kind == "number" and (role := next(iter(parts))) in ("date", "time"):
+        digits = calendar.year_first(cells[role], names.date_layout(lead.name))
+        if unpacked := calendar.unpack_digits(digits, certain=role == "date"):
+            table.notes.append(
+                f"The digits in {lead.shown} are read as year, month, day and so on."
+            )
+            cells[role] = unpacked
+        elif role == "date":
+            raise InputError(
+                f"some numbers in {lead.shown} of {table.source} are dates such as 20240131, and "
+                "some are not. Mend them, or choose another column with --time."
+            )
+    times = calendar.combine(cells)
+    if len(parts) == 1 and lead.kind == "clock":
+        table.notes.append(f"The clock times in {lead.shown} are read as seconds.")
+        if (unwrapped := _past_midnight(times, [loaded[label] for label in labels])) is not None:
+            table.notes.append("They pass midnight, and are counted on from there.")
+            return unwrapped
+    return times
+
+
+def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
+    """Dates that are shown in `zone`. Those without an offset are its local times."""
+    if times.values.dtype.kind != "M":
+        raise OptionError(
+            f"--timezone is for dates, but the times in {table.source} are plain numbers."
+        )
+    if times.utc_offset is None:
+        instants, skipped, unsettled = localized(zone, times.values, _series_numbers(times, labels))
+        times = replace(times, values=instants)
+        table.notes.append("The dates have no offset from UTC, and are taken as local times.")
+        if len(skipped):
+            table.warnings.append(
+                f"Rows in an hour that the clocks of {zone} skip are dropped ({len(skipped):,}); "
+                f"the first is {table.locate(int(skipped[0]))}. If the file's clock was never put "
+                "forward, give its offset instead, as in --timezone +01:00."
+            )
+        if len(unsettled):
+            table.warnings.append(
+                f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
+                f"their order does not tell ({len(unsettled):,}); the first is "
+                f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets."
+            )
+    return replace(times, utc_offset=zone, offset_changes=False)
+
+
+def _series_numbers(times: Cells, labels: Sequence[Cells]) -> Array:
+    """For each row, a number that it shares with the rows of the same labels."""
+    numbers = np.zeros(len(times.values), np.int64)
+    for codes, spellings in map(labels_of, labels):
+        numbers = np.unique(numbers * len(spellings) + codes, return_inverse=True)[1]
+    return numbers
+
+
+def _past_midnight(times: Cells, labels: list[Cells]) -> Cells | None:
+    series = _series_numbers(times, labels)
+    order = np.argsort(series, kind="stable")
+    seconds, passed = times.values.copy(), False
+    for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
+        if (unwrapped := calendar.unwrap_midnight(seconds[rows])) is not None:
+            seconds[rows], passed = unwrapped, True
+    return replace(times, values=seconds) if passed else None
+
+
+def real_cells(table: Table, column: Column, cells: Cells) -> Cells:
+    """An array of times and complex values has complex times too."""
+    if cells.values.dtype.kind != "c":
+        return cells
+    if (np.abs(cells.values.imag) > 0).any():
+        raise InputError(f"{column.shown} of {table.source} is complex. Choose another column.")
+    return replace(cells, values=cells.values.real.copy())

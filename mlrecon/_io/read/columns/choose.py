@@ -1,22 +1,37 @@
 """Give each role its columns: as the flags say, or else by a guess."""
 
+from collections.abc import Collection
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import is_datum, kind_of
-from mlrecon._io.read.columns import date_parts, patterns
-from mlrecon._io.read.columns.guess_time import guess_time
-from mlrecon._io.read.columns.guess_value import guess_value, sigma_notes
+from mlrecon._io.read.columns.date_parts import (
+    borne_out,
+    calendar_parts,
+    holds_dates,
+    listed_parts,
+    parts_around,
+)
+from mlrecon._io.read.columns.guess import (
+    guess_time,
+    guess_value,
+    is_copy,
+    is_row_index,
+    sigma_notes,
+)
 from mlrecon._io.read.columns.lookup import (
     as_flag,
     beside,
     example,
     find_column,
+    listing,
     named_columns,
     preview_table,
 )
-from mlrecon._io.read.columns.where import Condition, parse_condition
+from mlrecon._io.read.columns.rows import Condition, parse_condition
 from mlrecon._io.read.table import Column, Parts, Table
 
 
@@ -48,7 +63,7 @@ class Choice(NamedTuple):
 
 
 def choose_columns(table: Table, selection: Selection) -> Choice:
-    matched = {text: patterns.matches(table, text) for text in selection.values}
+    matched = {text: matching_columns(table, text) for text in selection.values}
     plain = [text for text in selection.values if matched[text] is None]
     values = [find_column(table, text, "--value") for text in plain]
     sigmas = [find_column(table, text, "--sigma") for text in selection.sigmas]
@@ -67,7 +82,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     conditions = [parse_condition(table, text) for text in selection.where]
     # A label is neither the time nor a value, but it may be a part of the date, as a year is.
     given += [*labels, *(test.column for test in conditions if test.picks_one and test.column)]
-    dated = date_parts.calendar_parts(table.columns).values()
+    dated = calendar_parts(table.columns).values()
     free = [c for c in table.columns if c not in given or (c in dated and c not in values)]
     notes = []
 
@@ -75,7 +90,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         time = given_time(table, selection.time, free, "--time")
     else:
         fitting = [column for own in matched.values() for column in own or () if column in free]
-        sure = dict.fromkeys(patterns.surely_values(table, fitting) if fitting else ())
+        sure = dict.fromkeys(_surely_values(table, fitting) if fitting else ())
         time = guess_time(table, [c for c in free if c not in sure], [*values, *sure])
     if selection.time is None or len(time) > 1:
         notes.append(f"Times are taken from {' + '.join(c.shown for c in time.values())}.")
@@ -89,7 +104,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     chosen = {text: [column] for text, column in zip(plain, values, strict=True)}
     for text, own in matched.items():
         if own is not None:
-            chosen[text] = patterns.values_among(table, text, own, lead, taken)
+            chosen[text] = _values_among(table, text, own, lead, taken)
     values = list(dict.fromkeys(column for text in matched for column in chosen[text]))
     if len(sigmas) not in (0, 1, len(values)):
         raise OptionError("give --sigma once for all value columns, or once for each --value.")
@@ -148,7 +163,7 @@ def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
     """The column that `text` names, with the `free` ones that complete its date."""
     if "," in text and not named_columns(table, text):
         listed = [find_column(table, part.strip(), flag) for part in text.split(",")]
-        return date_parts.listed_parts(listed)
+        return listed_parts(listed)
     column = find_column(table, text, flag)
     if column.kind == "text":
         raise InputError(
@@ -156,10 +171,68 @@ def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
             f"Choose another column with {flag}:{preview_table(table.columns)}"
         )
     usable = [c for c in beside(table.columns, column) if c in free or c is column]
-    spread = date_parts.calendar_parts(usable)
+    spread = calendar_parts(usable)
     if column in spread.values() and column.kind == "number" and column.repeats:
         table.warnings.append(
             f"{column.shown} is only a part of the date. For the whole date use "
             f"--time {','.join(part.label for part in spread.values())}."
         )
-    return date_parts.borne_out(date_parts.parts_around(column, usable), table.columns)
+    return borne_out(parts_around(column, usable), table.columns)
+
+
+# The columns that a pattern such as `--value 'p*'` stands for.
+
+
+def matching_columns(table: Table, text: str) -> list[Column] | None:
+    """The columns that fit a pattern, in its own letter case if any do. None for a plain name."""
+    if not set("*?[") & set(text) or named_columns(table, text):
+        return None
+    for spelled in (str, str.casefold):
+        found = [
+            column
+            for column in table.columns
+            if any(fnmatchcase(spelled(own), spelled(text)) for own in (column.name, column.label))
+        ]
+        if found:
+            break
+    return found
+
+
+def _surely_values(table: Table, matched: list[Column]) -> list[Column]:
+    """Those of the `matched` columns that cannot be the times, which are yet to be guessed."""
+    numeric = [c for c in table.columns if c.kind != "text" and not c.blank]
+    if set(numeric) <= set(matched):
+        return []
+    timed = {*calendar_parts(table.columns).values(), *(c.axis for c in table.columns)}
+    if all(names.is_axis(column.name) for column in matched):  # as in channel1, channel2
+        return [column for column in matched if column.kind == "number" and column not in timed]
+    return [
+        column
+        for column in matched
+        if column.kind == "number" and column not in timed and not holds_dates(column)
+        if not names.is_time(column.name) and not names.is_axis(column.name)
+    ]
+
+
+def _values_among(
+    table: Table, text: str, matched: list[Column], time: Column, taken: Collection[Column]
+) -> list[Column]:
+    """The `matched` columns of numbers that have no other role. Notes name the others."""
+    free = [
+        column
+        for column in matched
+        if column not in taken and column.length == time.length and column.axis in (None, time)
+        if not (column.implied or column.auxiliary or is_copy(column, time))
+        if column.name or not is_row_index(column, table)
+    ]
+    values = [column for column in free if column.kind == "number" and not column.blank]
+    if not values:
+        raise InputError(
+            f"no column of {table.source} matches --value {text!r}, holds numbers and has no other "
+            f"role. It has:{preview_table(table.columns)}"
+        )
+    note = f"--value {text!r} stands for {listing(values)}."
+    if others := [column for column in free if column not in values and column.name]:
+        note += f" No numbers were seen in {listing(others)}."
+    table.notes.append(note)
+    return values

@@ -1,9 +1,23 @@
-"""Signs that the chosen times are only a part of the true ones."""
+"""What the loaded rows say against the choice of columns."""
+
+import shlex
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
-from mlrecon._io.read.table import Column
+from mlrecon._io.read.cells.calendar import WORDED
+from mlrecon._io.read.cells.numbers import is_missing
+from mlrecon._io.read.cells.strings import labels_of
+from mlrecon._io.read.columns.lookup import as_flag, some_of
+from mlrecon._io.read.columns.rows import Condition, LoadedRows
+from mlrecon._io.read.table import Cells, Column, Table
+
+# Signs that the chosen times are only a part of the true ones.
 
 _CONVINCING_STEPS = 12
 
@@ -29,3 +43,266 @@ def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[str]:
                 "finer part of them, name it in --time, as in --time year,month,day,hour."
             ]
     return []
+
+
+# Whether the rows hold several series, told from how labels lie among them. A column's name does
+# not say whether it tells series apart: `tel` does, and `sky` does not. The labels of series
+# overlap in time, and besides they stand in blocks, share their times, or each have a smoother
+# curve than all have together.
+
+_MAX_SUSPECTS = 6
+_FEW_LABELS = 12
+_WINDOWS, _WINDOW_ROWS = 3, 10_000
+
+
+class _Labelled(NamedTuple):
+    """The rows that have a label, in order of time."""
+
+    codes: Array
+    values: Array
+    gaps: Array  # between each row and the next
+    turns: Array  # whether the label changes there
+    labels: int
+    blocks: int  # runs of one label, in the file's order
+
+
+def suspects_among(others: list[Column], time: Column) -> list[Column]:
+    """The columns that may hold labels, by their previews. Only these are read whole."""
+    found = [column for column in others if _may_label(column, time)]
+    found.sort(key=lambda c: (c.kind != "text", not names.is_identifier(c.name), c.distinct))
+    return found[:_MAX_SUSPECTS]
+
+
+def _may_label(column: Column, time: Column) -> bool:
+    if column.kind not in ("text", "number") or column.blank or column.constant:
+        return False
+    name, few = column.name, column.distinct <= len(column.seen) / 2
+    if names.quality_subject(name) is not None or names.is_error(name) or names.is_replicate(name):
+        return False
+    if names.is_part_of_time(name):
+        return False
+    if column.kind == "text":
+        words = set(column.seen.tolist()) - {""}
+        dated = any(all(read(word) is not None for word in words) for read in WORDED.values())
+        return (few or time.repeats) and not dated
+    if time.monotonic and not time.repeats:  # labels would have to take turns
+        return few and column.whole and column.distinct <= _FEW_LABELS and not column.monotonic
+    return (few or time.repeats) if column.whole else few and column.distinct <= _FEW_LABELS
+
+
+def mixture_warnings(
+    table: Table,
+    rows: LoadedRows,
+    time: Column,
+    value: Column,
+    suspects: list[Column],
+    split_by: list[Column],
+) -> list[str]:
+    """`split_by` are the labels that the user has already named."""
+    times, timed = rows.cells[time].values, rows.cells[time].present()
+    if not suspects and (split_by or not _starts_again(times if timed.all() else times[timed])):
+        return []
+    kept = np.flatnonzero(timed & rows.cells[value].present())
+    for column in split_by:
+        kept = kept[_in_commonest(rows.cells[column].values[kept])]
+    rows = rows.take(kept[_in_windows(times[kept])])
+    found = _labels_among(rows, time, value, suspects, _tells_apart)
+    words = [column for column in suspects if column.kind == "text"]
+    found = found or _labels_among(rows, time, value, words, _takes_turns_freely)[:1]
+    if found:
+        return [_advice(found)]
+    times, values = rows.cells[time].values, rows.cells[value].floats()
+    restarts = _restarts(times)
+    stacked = not split_by and _starts_again(times) and table.breaks()
+    if stacked and (warnings := _stack_warnings(table, rows, times, values)):
+        return warnings
+    if not 0 < restarts.sum() <= len(times) / 8:
+        return []
+    order = np.argsort(times, kind="stable")
+    if not _has_own_curves(np.cumsum(np.r_[0, restarts])[order], values[order]):
+        return []
+    return [
+        "The times start again, and the values then follow another curve. If these are several "
+        "series, they are fitted as one: give each a label in a column, and add --by."
+    ]
+
+
+def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array) -> list[str]:
+    """For tables that stand one below another, and overlap in time.
+
+    Those with their own titles or curves are refused. Others may be repeats of one measurement.
+    """
+    breaks = table.breaks()
+    codes = np.searchsorted([each.line for each in breaks], rows.lines_in(table), "right")
+    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    low, high = (extreme.reduceat(times, firsts) for extreme in (np.minimum, np.maximum))
+    shared = np.minimum(high[1:], high[:-1]) - np.maximum(low[1:], low[:-1])
+    overlapping = 2 * shared > np.minimum((high - low)[1:], (high - low)[:-1])
+    found = [breaks[code - 1] for code in codes[firsts[1:][overlapping]].tolist()]
+    order = np.argsort(times, kind="stable")
+    changes = np.diff(values[order])[times[order][1:] == times[order][:-1]]
+    if not found or (len(changes) > 2 and not changes.any()):  # downloads that overlap
+        return []
+    first = next((each for each in found if each.title), found[0])
+    start = f"the times start again at {table.line_word} {first.line}"
+    if first.title or _has_own_curves(codes[order], values[order]):
+        below = f", below {first.title[:60]!r}" * bool(first.title)
+        raise InputError(
+            f"{table.source} holds several tables: {start}{below}. {table.how_to_choose}"
+        )
+    return [
+        f"The rows may be several tables, but are fitted as one: {start}. {table.how_to_choose}"
+    ]
+
+
+def _labels_among(
+    rows: LoadedRows,
+    time: Column,
+    value: Column,
+    suspects: list[Column],
+    test: Callable[[_Labelled], bool],
+) -> list[tuple[Column, list[str]]]:
+    found = []
+    for column in suspects:
+        labels = labels_of(rows.cells[column])
+        own, codes = rows.take(np.flatnonzero(labels.codes)), labels.codes[labels.codes > 0]
+        times, count = own.cells[time].values, len(np.unique(codes))
+        order = np.lexsort((codes, times))
+        turns = np.diff(codes[order]) != 0
+        # Labels that follow one another in time are the stretches of one series.
+        if not 2 <= count <= len(codes) / 2 or turns.sum() < 2 * count - 1:
+            continue
+        gaps, values = np.diff(times[order]).astype(float), own.cells[value].floats()[order]
+        blocks = 1 + int(np.count_nonzero(np.diff(codes)))
+        if test(_Labelled(codes[order], values, gaps, turns, count, blocks)):
+            found.append((column, [name for name in labels.in_use() if name]))
+            rows = own.take(np.flatnonzero(_in_commonest(codes)))  # a second label may split it
+    return found
+
+
+def _restarts(times: Array) -> Array:
+    """Where times that mostly rise fall, or the reverse."""
+    falls: Array = times[1:] < times[:-1]
+    return falls if 2 * np.count_nonzero(falls) <= len(falls) else times[1:] > times[:-1]
+
+
+def _starts_again(times: Array) -> bool:
+    return bool(0 < np.count_nonzero(_restarts(times)) <= len(times) / 3)
+
+
+def _in_commonest(codes: Array) -> Array:
+    distinct, counts = np.unique(codes[:: 1 + len(codes) // _WINDOW_ROWS], return_counts=True)
+    return np.asarray(codes == distinct[counts.argmax()]) if len(codes) else np.zeros(0, bool)
+
+
+def _in_windows(times: Array) -> Array:
+    """All rows of a few stretches of time, where a table is long: neighbours stay neighbours."""
+    if len(times) <= 2 * _WINDOWS * _WINDOW_ROWS:
+        return np.ones(len(times), bool)
+    some = np.sort(times[:: len(times) // 1009])
+    width = max(len(some) * _WINDOW_ROWS // len(times), 20)
+    starts = np.linspace(0, len(some) - 1 - width, _WINDOWS).astype(int)
+    inside: Array = np.logical_or.reduce(
+        [(times >= some[start]) & (times <= some[start + width]) for start in starts]
+    )
+    return inside
+
+
+def _tells_apart(rows: _Labelled) -> bool:
+    in_blocks = rows.blocks <= min(2 * rows.labels, rows.turns.sum() / 2)
+    shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
+    at_every_time = shared >= 0.8 * (rows.labels - 1) * (np.count_nonzero(rows.gaps) + 1)
+    return bool(in_blocks or at_every_time or _has_own_curves(rows.codes, rows.values))
+
+
+def _takes_turns_freely(rows: _Labelled) -> bool:
+    """Enough for words. On a logger's steady clock they describe one series, as weather does."""
+    steps = rows.gaps[rows.gaps > 0]
+    steady = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.7
+    shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
+    in_rotation = rows.labels < 7 and rows.turns.mean() > 0.9  # fewer than the days of a week
+    return bool(shared >= len(rows.codes) / 4 or in_rotation or not steady)
+
+
+def _has_own_curves(codes: Array, values: Array) -> bool:
+    """In order of time: whether a row is much nearer its label's last row than the row before."""
+    by_label = np.argsort(codes, kind="stable")
+    later, earlier = by_label[1:], by_label[:-1]
+    resumed = (codes[later] == codes[earlier]) & (later - earlier > 1)
+    later, earlier = later[resumed], earlier[resumed]
+    if len(later) < max(6, len(codes) / 25):
+        return False
+    own, other = (np.median(np.abs(values[later] - values[at])) for at in (earlier, later - 1))
+    return bool(0 < 3 * own < other)
+
+
+def _advice(found: list[tuple[Column, list[str]]]) -> str:
+    columns = " and ".join(column.shown for column, _ in found)
+    by = " ".join(as_flag("--by", column) for column, _ in found)
+    where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
+    labels = found[0][1]
+    shown = ", ".join(repr(label[:20]) for label in labels[:4]) + ", ..." * (len(labels) > 4)
+    offset = f" If they measure one signal, add {as_flag('--offset', found[0][0])}."
+    return (
+        f"The rows look like several series, told apart by {columns} ({shown}), but are fitted "
+        f"as one. Add {by} for a curve each, or {where} for one of them."
+    ) + offset * (len(labels) <= _FEW_LABELS)
+
+
+# Columns that mark rows as doubtful. They are mentioned, and never applied.
+
+_MAX_COLUMNS = 2
+_FEW_MARKS = 8
+_CLEAR = ("0", "false", "no", "n", "1", "good", "ok", "pass", "g", "a")  # as flags spell "no fault"
+_APPROVED = ("1", "true", "yes", "y", "t")
+
+
+def quality_columns(
+    others: list[Column], values: list[Column], conditions: list[Condition]
+) -> list[Column]:
+    """Those about one of the `values`, or about no other column."""
+    flags = {c: words for c in others if (words := names.quality_subject(c.name)) is not None}
+    if not flags:
+        return []
+    tested = {test.column for test in conditions}
+    own = [set(names.words_of(value.name)) for value in values]
+    foreign = [set(names.words_of(c.name)) for c in others if c not in flags]
+    found = [
+        column
+        for column, words in flags.items()
+        if column not in tested
+        and (column.kind == "text" or column.whole or column.blank)
+        and (words in own or not words or words not in foreign)
+    ]
+    return sorted(found, key=lambda column: flags[column] not in own)[:_MAX_COLUMNS]
+
+
+def quality_notes(column: Column, cells: Cells) -> list[str]:
+    """`cells` are those of the rows that have a value."""
+    labels = labels_of(cells)
+    counts = np.bincount(labels.codes, minlength=len(labels.names))
+    used = [
+        (labels.names[c], int(counts[c])) for c in np.argsort(-counts, kind="stable") if counts[c]
+    ]
+    if len(used) < 2:
+        return []
+    (commonest, most), total = used[0], len(labels.codes)
+    spelling = commonest.lower().removesuffix(".0")
+    approves = names.approves(column.name)
+    sound = spelling in _APPROVED if approves else spelling in _CLEAR or is_missing(commonest)
+    # A 1 beside a 0 may be a flag that is set, or the best of several grades.
+    if not approves and spelling == "1" and {"0", "0.0"} & {label for label, _ in used}:
+        sound = False
+    if sound:
+        marks = some_of([repr(label) for label, _ in used[1:]], 4)
+        return [
+            f"{column.shown} marks {total - most:,} of {total:,} rows ({marks}). If those are "
+            f"bad, --where {shlex.quote(f'{column.label}={commonest}')} drops them."
+        ]
+    if len(used) > _FEW_MARKS:
+        return []
+    tally = ", ".join(f"{label!r} in {count:,}" for label, count in used)
+    return [
+        f"{column.shown} marks the rows: {tally}. To keep the good ones, name their mark in "
+        f"--where {shlex.quote(f'{column.label}=MARK')}."
+    ]

@@ -19,7 +19,7 @@ from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.dates import month_number
 from mlrecon._io.read.cells.numbers import decimal_marks, parse_numbers
 from mlrecon._io.read.cells.strings import kind_of, missing_words, parse_strings
-from mlrecon._io.read.columns import patterns
+from mlrecon._io.read.columns.choose import matching_columns
 from mlrecon._io.read.columns.lookup import as_flag, listing, named_columns
 from mlrecon._io.read.table import Cells, Column, Form, Table, Unparsed, merge_unparsed
 
@@ -50,7 +50,7 @@ def as_long(table: Table, selection: Selection) -> Table:
 
 def _names_a_column(table: Table, text: str) -> bool:
     named = (named_columns(table, part.strip()) for part in (text, *text.split(",")))
-    return any(named) or bool(patterns.matches(table, text))
+    return any(named) or bool(matching_columns(table, text))
 
 
 def _years_by_months(columns: list[Column]) -> _Layout | None:

@@ -1,6 +1,7 @@
 """A FITS table, or a spectrum stored as an image of one dimension, as a table."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,16 +12,14 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core import limits
-from mlrecon._core.arrays import Array
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.extras import require_extra
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.dates import DAY
-from mlrecon._io.read.cells.epochs import Epoch
-from mlrecon._io.read.formats import fits_coordinates as coordinates
-from mlrecon._io.read.formats.sheets import named_sheet, only_sheet
-from mlrecon._io.read.formats.stored import StoredColumns, widened
+from mlrecon._io.read.cells.times import Epoch, seconds_in
+from mlrecon._io.read.formats.stored import StoredColumns, named_sheet, only_sheet, widened
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 
@@ -92,7 +91,7 @@ def _add_table(stored: StoredColumns, unit: Any) -> None:
             cells = Cells(widened(np.array(values)))
             if len(as_stored) == len(values):
                 cells = cells.without(_nulls(as_stored, described.null, described.bzero))
-            cells, remarks = coordinates.of_column(cells, described, unit.header)
+            cells, remarks = _column_coordinates(cells, described, unit.header)
             column = stored.add_array(name, name, cells)
             if described.unit and names.is_time(name):
                 remarks.append(f"The unit of {column.shown} is {described.unit}.")
@@ -117,14 +116,14 @@ def _scaled(as_stored: Array, scale: float | None, zero: float | None) -> Array:
 def _holds_two_part_times(described: Any, values: Array) -> bool:
     """The standard lets a time be a whole and a fractional part, and astropy always writes so."""
     paired = len(values) > 1 and values.shape[1:] == (2,) and values.dtype.kind == "f"
-    return paired and coordinates.is_time(described)
+    return paired and _holds_time_stamps(described)
 
 
 def _add_two_part_times(stored: StoredColumns, described: Any, parts: Array, header: Any) -> None:
     """Julian dates become dates, since their sum would be rounded to 40 microseconds."""
     name, (whole, rest) = described.name, widened(np.array(parts)).T
     if header.get("JDREF") != 0 or (described.coord_unit or described.unit) != "d":
-        cells, remarks = coordinates.of_column(Cells(whole + rest), described, header)
+        cells, remarks = _column_coordinates(Cells(whole + rest), described, header)
         stored.add_array(name, name, cells).remark = " ".join(remarks)
         return
     days, within = (_DAYS_FROM_1970.dates(Cells(part)).values for part in (whole - _JD_1970, rest))
@@ -160,7 +159,7 @@ def _add_spectrum(stored: StoredColumns, unit: Any) -> None:
     header, count = unit.header, max(unit.shape)
     limits.check_input(stored.source.name, rows=count)
     number = len(unit.shape) - unit.shape.index(count)
-    if (axis := coordinates.of_axis(header, number, count)) is None:
+    if (axis := _axis_coordinates(header, number, count)) is None:
         raise InputError(
             f"the spectrum in {stored.source.name} has no linear or logarithmic axis in "
             f"CRVAL{number} and CDELT{number}. Export it as a table with a column of wavelengths."
@@ -171,3 +170,69 @@ def _add_spectrum(stored: StoredColumns, unit: Any) -> None:
     values = Cells(_scaled(as_stored, header.get("BSCALE"), header.get("BZERO")))
     blanks = _nulls(as_stored, header.get("BLANK"), header.get("BZERO"))
     stored.add_array("", "2", values.without(blanks)).axis = times
+
+
+# The world coordinates that a FITS header gives a column or an image's axis. The keywords and
+# their defaults are those of the FITS standard 4.0, sections 8 and 9. astropy's WCS is not used,
+# because it would change the units to SI.
+
+_TIME_SCALES = ("TIME", "UTC", "TAI", "TT", "TDB", "TCG", "TCB", "UT1", "GPS", "LOCAL")
+# After a hyphen, any other code names only a frame of rest, as in FREQ-LSR.
+_CURVED = r"MULTISPE.*|(RA--|DEC-|.LON|.LAT)-.+|.{4}-(LOG|TAB|GR[IA]|[FWVA]2[FWVA]).*"
+
+
+def _holds_time_stamps(described: Any) -> bool:
+    """Whether a column holds the time stamps that the header's keywords are about."""
+    scale = (described.coord_type or "").upper().partition("(")[0]
+    return described.name.upper() == "TIME" or scale in _TIME_SCALES
+
+
+def _column_coordinates(cells: Cells, described: Any, header: Any) -> tuple[Cells, list[str]]:
+    """With a linear TCRVLn, TCDLTn and TCRPXn, and the zero of time; and remarks that say so."""
+    remarks = []
+    value, step, pixel = described.coord_ref_value, described.coord_inc, described.coord_ref_point
+    if (value or pixel or step not in (None, 1)) and not _is_curved(described.coord_type):
+        cells = Cells((value or 0) + (step or 1) * (cells.floats() - (pixel or 0)))
+        remarks.append(f"TCRVLn, TCDLTn and TCRPXn are applied to {described.name!r}.")
+    if _holds_time_stamps(described) and (zero := _zero_of_time(header)):
+        given = seconds_in(str(header.get("TIMEUNIT", "")))
+        own = seconds_in(described.coord_unit or described.unit or "")
+        cells = Cells(cells.floats() + zero * (float(given / own) if given and own else 1))
+        remarks.append(f"The header's zero of time, {zero:.15g}, is added to {described.name!r}.")
+    return cells, remarks
+
+
+def _zero_of_time(header: Any) -> float:
+    """The standard's keyword, or else one of its older forms."""
+    forms = (("TIMEOFFS",), ("TIMEZERI", "TIMEZERF"), ("TIMEZERO",))
+    return next(filter(None, (sum(float(header.get(k) or 0) for k in keys) for keys in forms)), 0.0)
+
+
+def _axis_coordinates(header: Any, number: int, count: int) -> Floats | None:
+    """Each pixel's coordinate on the one long axis. None unless it is linear or logarithmic."""
+    kind, start = str(header.get(f"CTYPE{number}", "")), header.get(f"CRVAL{number}", 0.0)
+    logarithmic = kind[4:8] == "-LOG"
+    stepped = any(
+        key in header
+        for key in (f"CDELT{number}", *(f"{m}{number}_{number}" for m in ("CD", "PC")))
+    )
+    if not stepped or (_is_curved(kind) and not (logarithmic and start)):
+        return None
+
+    def slope(other: int) -> float:
+        if f"CD{number}_{number}" in header:
+            return float(header.get(f"CD{number}_{other}", 0))
+        rotation = header.get(f"PC{number}_{other}", other == number)
+        return float(header.get(f"CDELT{number}", 1) * rotation)
+
+    offsets = np.zeros(count)
+    for other in range(1, header["NAXIS"] + 1):
+        pixels = np.arange(1.0, count + 1) if other == number else 1.0
+        offsets += slope(other) * (pixels - header.get(f"CRPIX{other}", 0))
+    if header.get("DC-FLAG") == 1:  # IRAF's logarithmic dispersion
+        return np.asarray(10 ** (start + offsets))
+    return np.asarray(start * np.exp(offsets / start) if logarithmic else start + offsets)
+
+
+def _is_curved(kind: str | None) -> bool:
+    return re.fullmatch(_CURVED, kind or "") is not None

@@ -14,9 +14,8 @@ from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.formats.arrays import Attributes, Contents, table_of_arrays
-from mlrecon._io.read.formats.arrays.attributes import decoded
-from mlrecon._io.read.formats.arrays.contents import Entry
+from mlrecon._io.read.formats.arrays.contents import Attributes, Contents, Entry, decoded
+from mlrecon._io.read.formats.arrays.reader import table_of_arrays
 from mlrecon._io.read.source import Source, raise_if_out_of_memory
 from mlrecon._io.read.table import Table
 

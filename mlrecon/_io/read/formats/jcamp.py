@@ -16,8 +16,7 @@ import numpy as np
 from mlrecon._core import limits
 from mlrecon._core.arrays import Floats
 from mlrecon._io.dataset import Selection
-from mlrecon._io.read.formats.sheets import named_sheet, only_sheet
-from mlrecon._io.read.formats.stored import StoredColumns
+from mlrecon._io.read.formats.stored import StoredColumns, named_sheet, only_sheet
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 

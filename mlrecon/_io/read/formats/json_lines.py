@@ -47,7 +47,7 @@ def _add_alike(stored: StoredColumns, lines: int) -> bool:
     import pyarrow as pa
     from pyarrow.json import ParseOptions, read_json
 
-    from mlrecon._io.read.formats.arrow_columns import add_columns
+    from mlrecon._io.read.formats.arrow import add_columns
 
     def dates_as_text(cell_type: Any) -> Any:
         """pyarrow takes some text for dates, and drops their zones."""

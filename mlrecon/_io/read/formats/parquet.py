@@ -14,7 +14,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
-from mlrecon._io.read.formats.arrow_columns import add_columns
+from mlrecon._io.read.formats.arrow import add_columns
 from mlrecon._io.read.formats.stored import StoredColumns
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table

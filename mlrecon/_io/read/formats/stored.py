@@ -1,14 +1,25 @@
 """Columns of the binary formats, whose types are known and whose rows can be read by number."""
 
-from collections.abc import Callable, Mapping
+import math
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TypeAlias
 
 import numpy as np
 
 from mlrecon._core import limits
-from mlrecon._core.arrays import Array
-from mlrecon._io.dataset import Selection
-from mlrecon._io.read.cells import strings
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import InputError
+from mlrecon._io.dataset import FIRST_SHEET, Selection
+from mlrecon._io.read.cells.strings import (
+    column_kind,
+    missing_words,
+    parse_strings,
+    preview_strings,
+)
+from mlrecon._io.read.cells.times import Epoch, epoch_at
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Kind, Table
 
@@ -49,11 +60,11 @@ class StoredColumns:
     ) -> Column:
         """`labels` is a quicker way to the whole column as labels, where there is one."""
         sample = [cell for rows in _windows(length) for cell in read(rows)]
-        kind = strings.column_kind(sample, strings.missing_words(self.selection))
+        kind = column_kind(sample, missing_words(self.selection))
 
         def peek() -> Array:
             order = self.selection.date_order or column.date_order
-            return strings.preview_strings(sample, kind, self.selection.decimal, order)
+            return preview_strings(sample, kind, self.selection.decimal, order)
 
         column = Column(name=name, label=label, kind=kind, length=length, peek=peek)
         what = f"{column.shown} of {self.source.name}"
@@ -63,7 +74,7 @@ class StoredColumns:
             if labels and wanted == "text":
                 return labels()
             cells = read(slice(0, length))
-            return strings.parse_strings(cells, wanted, self.selection, what, column.date_order)
+            return parse_strings(cells, wanted, self.selection, what, column.date_order)
 
         return self._add(column, load)
 
@@ -112,3 +123,106 @@ def widened(numbers: Array) -> Array:
         return numbers.astype(np.int64, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):  # signalling NaN; long doubles
         return numbers.astype(np.complex128 if kind == "c" else np.float64, copy=False)
+
+
+# Times that are not stored, but given as a start and a step.
+
+Setting: TypeAlias = tuple[str, float | str | None]  # a name, and its value
+
+STEPS = (
+    *("Xspacing", "dt", "delta_t", "deltaT", "time_step", "timestep", "sample_interval"),
+    *("sampling_interval", "sample_period", "sampling_period", "wf_increment", "XInc"),
+    *("x_increment", "dx", "delta_x", "step", "delta", "spacing"),
+)
+RATES = (
+    *("sample_rate", "sampling_rate", "SampleRate", "SamplingRate", "sampling_frequency"),
+    *("sample_frequency", "fs", "Fs", "rate"),
+)
+STARTS = (
+    *("Xstart", "t0", "start_time", "starttime", "starting_time", "t_start", "tstart"),
+    *("wf_start_offset", "XOrg", "x_origin", "x0", "start", "epoch"),
+)
+
+
+@dataclass(frozen=True)
+class Steps:
+    start: float | Epoch
+    step: float
+    per_second: bool  # `step` is a rate
+    length: int
+    origin: str  # which names gave it, to be reported
+
+    @property
+    def kind(self) -> Kind:
+        return "date" if isinstance(self.start, Epoch) else "number"
+
+    @property
+    def remark(self) -> str:
+        return f"The times are computed from {self.origin}."
+
+    def read(self, rows: slice) -> Cells:
+        return self.at(np.arange(rows.start, rows.stop, dtype=np.float64))
+
+    def at(self, times: Floats) -> Cells:
+        """`times` count the steps, and are overwritten."""
+        if self.per_second:
+            times /= self.step
+        else:
+            times *= self.step
+        if isinstance(self.start, Epoch):
+            return self.start.dates(Cells(times))
+        times += self.start
+        return Cells(times)
+
+
+def steps_of(first: Setting, spacing: Setting, length: int, *, rate: bool) -> Steps | None:
+    (start_name, start), (step_name, step) = first, spacing
+    if not isinstance(step, float) or not math.isfinite(step) or not 1e-100 < abs(step) < 1e100:
+        return None
+    origin = f"{start_name} = {start} and {step_name} = {step}"
+    if isinstance(start, str) and (epoch := epoch_at(start, Fraction(1))):
+        return Steps(epoch, step, rate, length, f"{origin}, in seconds")
+    # A start so large that it swallows the step is in another unit.
+    if isinstance(start, float) and math.ulp(start) < abs(1 / step if rate else step) / 100:
+        return Steps(start, step, rate, length, origin)
+    return Steps(0.0, step, rate, length, f"{step_name} = {step}, from 0")
+
+
+# Which of a file's tables to read: a workbook's sheet, a FITS extension, a JCAMP-DX block.
+
+_MAX_LISTED = 30
+
+
+def named_sheet(source: str, titles: Sequence[str], wanted: str, first_number: int = 1) -> int:
+    """The index of the one that --sheet names. A name wins over a number."""
+    for spelling in (str, lambda text: text.strip().casefold()):
+        found = [i for i, title in enumerate(titles) if spelling(title) == spelling(wanted)]
+        if len(found) == 1:
+            return found[0]
+    if wanted.isdecimal() and len(wanted) < 9 and 0 <= int(wanted) - first_number < len(titles):
+        return int(wanted) - first_number
+    listed = [f"{n} {title!r}" for n, title in enumerate(titles[:_MAX_LISTED], first_number)]
+    raise InputError(
+        f"--sheet {wanted!r} names {'several' if found else 'none'} of the tables in {source}. "
+        f"Give a name or number among: {', '.join(listed)}."
+    )
+
+
+def only_sheet(
+    source: str,
+    titles: Sequence[str],
+    summaries: Mapping[int, str],
+    wanted: str | None,
+    first_number: int = 1,
+) -> int:
+    """Without --sheet. `summaries` describe, by index, those that hold a table."""
+    if not summaries:
+        raise InputError(f"{source} has no samples: it holds no table of numbers.")
+    if len(summaries) == 1 or wanted == FIRST_SHEET:
+        return next(iter(summaries))
+    lines = []
+    for index, summary in list(summaries.items())[:_MAX_LISTED]:
+        title = titles[index]
+        word = title if title and titles.count(title) == 1 else str(index + first_number)
+        lines.append(f"\n  --sheet {shlex.quote(word)}  {summary[:160]}")
+    raise InputError(f"{source} holds {len(summaries)} tables. Choose one:{''.join(lines)}")

@@ -1,22 +1,74 @@
 """What pandas' `to_hdf` means by its arrays: names, zones, categories, durations and periods."""
 
+import pickletools
 import posixpath
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
-from mlrecon._io.read.cells import periods, zones
-from mlrecon._io.read.formats.arrays.attributes import Attributes, decoded
-from mlrecon._io.read.formats.arrays.contents import Contents
-from mlrecon._io.read.formats.arrays.pickles import Call, plain_data
-from mlrecon._io.read.formats.arrays.pieces import MAX_ARRAY_COLUMNS, Meaning, Piece, pieces_of
+from mlrecon._io.read.cells.times import PandasPeriod, in_zone, zone_warning
+from mlrecon._io.read.formats.arrays.contents import (
+    MAX_ARRAY_COLUMNS,
+    Attributes,
+    Contents,
+    Meaning,
+    Piece,
+    decoded,
+    pieces_of,
+)
 from mlrecon._io.read.formats.stored import typed_cells
 from mlrecon._io.read.table import Cells, Kind
+
+# The plain data in a pickle, found by listing its opcodes. Nothing is imported or called.
+
+_CONSTANTS = ("UNICODE", "STRING", "INT", "LONG", "FLOAT")
+
+
+class Call(NamedTuple):
+    """Stands where unpickling would have called something."""
+
+    name: str
+    arguments: tuple[Any, ...]
+
+
+def plain_data(pickled: bytes) -> Any:
+    """For protocol 0, in which PyTables stores attributes. None for anything else."""
+    stack: list[Any] = []
+    marks: list[int] = []
+    memo: dict[Any, Any] = {}
+    try:
+        for opcode, argument, _ in pickletools.genops(pickled):
+            name = opcode.name
+            if name in (*_CONSTANTS, "NONE", "GLOBAL", "GET"):
+                stack.append(memo[argument] if name == "GET" else argument)
+            elif name == "PUT":
+                memo[argument] = stack[-1]
+            elif name == "MARK":
+                marks.append(len(stack))
+            elif name in ("TUPLE", "LIST", "DICT"):  # the last two are filled afterwards
+                start = marks.pop()
+                stack[start:] = [{"TUPLE": tuple(stack[start:]), "LIST": [], "DICT": {}}[name]]
+            elif name == "APPEND":
+                stack[-2].append(stack.pop())
+            elif name == "SETITEM":
+                value, key = stack.pop(), stack.pop()
+                stack[-1][key if isinstance(key, str) else None] = value
+            elif name == "REDUCE":
+                arguments, called = stack.pop(), stack.pop()
+                stack.append(Call(called if isinstance(called, str) else "", tuple(arguments)))
+            elif name == "BUILD":
+                stack.pop()
+            elif name != "STOP":
+                return None
+        return stack.pop()
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return None
+
 
 _LABELS = re.compile(r"axis0\w*|block\d+_items\w*|(axis1|index)_level\d+")
 _CODES = re.compile(r"(axis1|index)_label\d+")
@@ -124,12 +176,12 @@ def _meaning(piece: Piece, stored_type: str, zone: object, frequency: object) ->
         name = _zone_name(zone)
         return Meaning(
             "date",
-            lambda stored: zones.in_zone(typed_cells(stored.view(dtype)).values, name),
-            zones.warning_about(name),
+            lambda stored: in_zone(typed_cells(stored.view(dtype)).values, name),
+            zone_warning(name),
         )
     if isinstance(frequency, Call) and (unit := _PERIODS.get(frequency.name.split(" ")[-1])):
         anchor = frequency.arguments[2] if len(frequency.arguments) > 2 else None
-        period = periods.Period(unit, anchor if isinstance(anchor, int) else None)
+        period = PandasPeriod(unit, anchor if isinstance(anchor, int) else None)
         return Meaning("date", lambda stored: period.starts(Cells(stored)))
     return None
 

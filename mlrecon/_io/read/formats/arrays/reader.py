@@ -1,23 +1,44 @@
 """Describe the datasets of a file as columns, without reading them."""
 
+import io
+import math
 import posixpath
+import warnings
+import zipfile
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from typing import IO
 
+from numpy.lib import format as npy
+
+from mlrecon._core import limits
+from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.zones import known_zone
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
-from mlrecon._io.read.cells.epochs import declared_epoch
-from mlrecon._io.read.cells.zones import in_zone
-from mlrecon._io.read.formats.arrays import frames, nexus
-from mlrecon._io.read.formats.arrays.contents import Contents
-from mlrecon._io.read.formats.arrays.packing import unpack
-from mlrecon._io.read.formats.arrays.pieces import MAX_ARRAY_COLUMNS, Meaning, Piece, pieces_of
-from mlrecon._io.read.formats.arrays.roles import mark_roles, signal_paths
-from mlrecon._io.read.formats.arrays.steps import declared_steps
-from mlrecon._io.read.formats.steps import Steps
-from mlrecon._io.read.formats.stored import StoredColumns, typed_cells
+from mlrecon._io.read.cells.times import declared_epoch, in_zone
+from mlrecon._io.read.formats.arrays.contents import (
+    MAX_ARRAY_COLUMNS,
+    Attributes,
+    Contents,
+    Meaning,
+    Piece,
+    pieces_of,
+)
+from mlrecon._io.read.formats.arrays.conventions import (
+    bin_centres,
+    bin_edges,
+    declared_steps,
+    mark_roles,
+    nexus_scaled,
+    signal_paths,
+    unpack,
+)
+from mlrecon._io.read.formats.arrays.frames import as_pandas_meant, mark_pickled
+from mlrecon._io.read.formats.stored import Steps, StoredColumns, typed_cells
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Table
 
@@ -31,12 +52,12 @@ _OTHER_SCALES = ("conversion", "slope", "scale", "gain")  # CF does not say how 
 
 def table_of_arrays(source: Source, selection: Selection, contents: Contents) -> Table:
     stored = StoredColumns(source, selection)
-    frames.mark_pickled(contents)
+    mark_pickled(contents)
     cut = (piece for entry in contents.entries for piece in pieces_of(entry, contents))
-    found = list(filter(None, (frames.as_pandas_meant(piece, contents) for piece in cut)))
+    found = list(filter(None, (as_pandas_meant(piece, contents) for piece in cut)))
     found = [piece for piece in found if piece.length > 1] or found  # the rest are settings
     found.sort(key=lambda piece: piece.dtype.kind == "b")  # flags take no column's number
-    edges = nexus.bin_edges(found, contents)
+    edges = bin_edges(found, contents)
     pieces = {_add_column(stored, p, contents, binned=p.entry in edges): p for p in found}
     mark_roles(pieces, contents)
     _add_implied_times(stored, pieces, contents)
@@ -67,7 +88,7 @@ def _add_column(stored: StoredColumns, piece: Piece, contents: Contents, *, binn
 
         def read(rows: slice) -> Cells:
             cells = meaning.decode(piece.read(slice(rows.start, rows.stop + binned)))
-            return nexus.centres(cells) if binned else cells.padded(rows.stop - rows.start)
+            return bin_centres(cells) if binned else cells.padded(rows.stop - rows.start)
 
         column = stored.add_typed(name, label, piece.length - binned, meaning.kind, read)
         if meaning.kind != "date" and " since " in (units := attributes.text("units")):
@@ -111,7 +132,7 @@ def _meaning(piece: Piece, contents: Contents) -> Meaning:
                 "date", lambda stored: in_zone(epoch.dates(unpacked(stored)).values, zone)
             )
         return Meaning("date", lambda stored: epoch.dates(unpacked(stored)))
-    return Meaning("number", lambda stored: nexus.scaled(unpacked(stored), entry, contents))
+    return Meaning("number", lambda stored: nexus_scaled(unpacked(stored), entry, contents))
 
 
 def _add_implied_times(
@@ -138,3 +159,73 @@ def _may_be_times(column: Column, piece: Piece) -> bool:
     if column.kind == "date" or names.is_time(column.name):
         return True
     return (piece.suffix == "1" or names.is_axis(column.name)) and column.monotonic
+
+
+# NumPy's .npy and .npz as a table. Nothing is unpickled.
+
+_PICKLED = "holds Python objects, which are never unpickled. Save it as numbers, dates or text"
+
+
+@contextmanager
+def numpy_table(source: Source, selection: Selection) -> Iterator[Table]:
+    contents = Contents()
+    for name, array in named_arrays(source):
+        if array is None:
+            contents.unreadable[f"/{name}"] = _PICKLED
+        else:
+            contents.add(f"/{name.strip('/')}", array)
+    yield table_of_arrays(source, selection, contents)
+
+
+def named_arrays(source: Source) -> list[tuple[str, Array | None]]:
+    """None stands for an array of objects."""
+    with source.parsing(), warnings.catch_warnings(action="ignore"):
+        stream = io.BytesIO(source.content)
+        if source.content[:2] != b"PK":
+            return [("data", _array(stream, len(source.content), source))]
+        archive = zipfile.ZipFile(stream)
+        return [
+            (member.filename[:-4], _array(archive.open(member), member.file_size, source))
+            for member in archive.infolist()
+            if member.filename.endswith(".npy")
+        ]
+
+
+def _array(stream: IO[bytes], size: int, source: Source) -> Array | None:
+    """The header is held against the limits before anything is allocated."""
+    short = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if short else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        return None
+    if math.prod(shape) * dtype.itemsize > size:
+        raise source.damaged(f"it is too short for an array of shape {shape}")
+    limits.check_input(source.name, rows=max(shape, default=0), held=size)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+# Classic NetCDF as a table, under the same conventions as NetCDF-4.
+
+
+@contextmanager
+def netcdf_table(source: Source, selection: Selection) -> Iterator[Table]:
+    from scipy.io import netcdf_file
+
+    with source.parsing(), warnings.catch_warnings(action="ignore"):
+        with netcdf_file(io.BytesIO(source.content), mmap=False) as file:
+            variables, shared = dict(file.variables), dict(file._attributes)
+        contents = Contents(groups={"/": Attributes(shared)}, netcdf=True)
+        entries = {
+            name: contents.add(f"/{_from_utf8(name)}", variable.data, variable._attributes)
+            for name, variable in variables.items()
+        }
+    for name, variable in variables.items():
+        entries[name].dimensions = variable.dimensions
+        entries[name].is_scale = variable.dimensions == (name,)
+        entries[name].scales = [entries.get(d) if d != name else None for d in variable.dimensions]
+    yield table_of_arrays(source, selection, contents)
+
+
+def _from_utf8(name: str) -> str:
+    """SciPy takes names for Latin-1."""
+    return name.encode("latin-1").decode(errors="replace").replace("/", "_")

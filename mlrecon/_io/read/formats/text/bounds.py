@@ -1,24 +1,28 @@
 """Where the data rows begin and end, between preamble and footer."""
 
 import re
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import dropwhile, islice
+from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
-from mlrecon._core.errors import InputError
+import numpy as np
+
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read import names
-from mlrecon._io.read.cells.strings import is_datum
-from mlrecon._io.read.formats.text.delimiters import SPACES, split
+from mlrecon._io.read.cells.numbers import decimal_marks
+from mlrecon._io.read.cells.strings import column_kind, is_datum, preview_strings
 from mlrecon._io.read.formats.text.header import (
     Header,
     find_header,
     header_cells,
     holds_data,
     is_clear_header,
+    listed_names,
 )
-from mlrecon._io.read.formats.text.lines import Line, Text
-from mlrecon._io.read.formats.text.preamble import listed_names
-from mlrecon._io.read.formats.text.shape import Shape
+from mlrecon._io.read.formats.text.lines import SPACES, Line, Text, split
+from mlrecon._io.read.formats.text.shape import RowShape
+from mlrecon._io.read.table import Break
 
 _MAX_PREAMBLE_LINES = 200_000
 _MAX_FOOTER_LINES = 2000
@@ -38,7 +42,7 @@ class Bounds(NamedTuple):
     stray: Line | None  # the line above the data, if it may be a row gone wrong
 
 
-def find_bounds(text: Text, shape: Shape) -> Bounds:
+def find_bounds(text: Text, shape: RowShape) -> Bounds:
     above, first = _first_row(text, shape)
     header = find_header(above[-_HEADER_LINES:], shape) or _row_names(text, above, first, shape)
     start = first.offset
@@ -69,13 +73,13 @@ def _with_listed_names(header: Header | None, listed: list[str], last: Line) -> 
     return Header(last, listed, [header.names] if header else [])
 
 
-def _is_mostly_data(line: Line, shape: Shape) -> bool:
+def _is_mostly_data(line: Line, shape: RowShape) -> bool:
     cells = split(line.text, shape.delimiter)
     numbering = any(cells[1:] == [str(base + n) for n in range(len(cells) - 1)] for base in (0, 1))
     return 2 * sum(map(is_datum, cells)) > len(cells) and (is_datum(cells[0]) or not numbering)
 
 
-def _first_row(text: Text, shape: Shape) -> tuple[list[Line], Line]:
+def _first_row(text: Text, shape: RowShape) -> tuple[list[Line], Line]:
     """The first data row, and the lines above it. A preamble may hold row-like lines too."""
     seen: list[Line] = []
     rows: list[int] = []
@@ -107,7 +111,7 @@ def _first_row(text: Text, shape: Shape) -> tuple[list[Line], Line]:
     return seen[: rows[0]], seen[rows[0]]
 
 
-def _is_plain_header(line: Line, shape: Shape) -> bool:
+def _is_plain_header(line: Line, shape: RowShape) -> bool:
     cells = None if line.is_marked else header_cells(line, shape)
     return cells is not None and not holds_data(cells) and sum(map(bool, cells)) > 1
 
@@ -117,7 +121,9 @@ def _numbers_its_columns(cells: list[str]) -> bool:
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
 
 
-def _ends_preamble(text: Text, seen: list[Line], rows: list[int], sound: int, shape: Shape) -> bool:
+def _ends_preamble(
+    text: Text, seen: list[Line], rows: list[int], sound: int, shape: RowShape
+) -> bool:
     """Whether the newest line shows that the rows so far only describe the file."""
     line, earlier = seen[-1], seen[max(rows[0] - _HEADER_LINES, 0) : rows[0]]
     if line.text in [other.text for other in earlier]:
@@ -133,7 +139,7 @@ def _ends_preamble(text: Text, seen: list[Line], rows: list[int], sound: int, sh
     return not sound or (timed and sound <= 3) or (not headed and (timed or sound <= 3))
 
 
-def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Header | None:
+def _row_names(text: Text, above: list[Line], first: Line, shape: RowShape) -> Header | None:
     """A header that is shorter than the rows: R leaves the column of row names without one."""
     if not above or above[-1].is_marked:
         return None
@@ -154,7 +160,7 @@ def _row_names(text: Text, above: list[Line], first: Line, shape: Shape) -> Head
     return None
 
 
-def _are_settings(lines: list[Line], header: Header, shape: Shape) -> bool:
+def _are_settings(lines: list[Line], header: Header, shape: RowShape) -> bool:
     """Whether `lines` go on describing the file, so that `header` is only a line of that."""
     if not lines or any(map(names.is_time, header.names)):
         return False
@@ -163,7 +169,7 @@ def _are_settings(lines: list[Line], header: Header, shape: Shape) -> bool:
     return keyed or all(len(cells) == 1 for cells in rows)
 
 
-def _is_damaged_row(line: Line, shape: Shape) -> bool:
+def _is_damaged_row(line: Line, shape: RowShape) -> bool:
     cells = split(line.text, shape.delimiter)
     if line.is_marked or (shape.delimiter == SPACES and not is_datum(cells[0])):
         return not line.is_marked and len(cells) == shape.width and is_datum(cells[-1])
@@ -171,7 +177,7 @@ def _is_damaged_row(line: Line, shape: Shape) -> bool:
     return holds_data(filled) or cells[0] == "1"
 
 
-def _footer(text: Text, shape: Shape, start: int) -> list[Line]:
+def _footer(text: Text, shape: RowShape, start: int) -> list[Line]:
     """The lines below the last row."""
     for count in (8, _MAX_FOOTER_LINES):
         tail = text.last_lines(start, len(text.content), count)
@@ -182,12 +188,12 @@ def _footer(text: Text, shape: Shape, start: int) -> list[Line]:
     return []
 
 
-def _is_total(label: str, shape: Shape) -> bool:
+def _is_total(label: str, shape: RowShape) -> bool:
     """Beside labels, a row of totals fits the table. A series of that name has more rows."""
     return shape.labels[label] <= 1 and re.fullmatch(rf"(?i)\W*({_TOTALS})s?\W*", label) is not None
 
 
-def _is_cut_row(line: Line, shape: Shape) -> bool:
+def _is_cut_row(line: Line, shape: RowShape) -> bool:
     """A last row that is damaged or truncated is reported as such, not passed over as a footer."""
     if line.is_marked or re.match(_SUMMARY, line.text):
         return False
@@ -195,3 +201,131 @@ def _is_cut_row(line: Line, shape: Shape) -> bool:
     starts_as_row = line.text.lstrip(' \t"+-')[:1].isdigit()
     data = sum(map(is_datum, cells))
     return starts_as_row or (len(cells) == shape.width and 2 * data >= shape.width)
+
+
+# Where each table of a text file begins, if it holds several one below another.
+
+LEAST_ROWS = 3  # fewer lines of numbers are settings, or in order by chance
+_COMPARED_ROWS = 5  # on either side of a gap
+_HEADING_LINES = 50  # of a gap, counted from its end
+
+
+class _Run(NamedTuple):
+    """Consecutive lines of data, and the lines that stand between them and those before."""
+
+    gap_start: int
+    gap: list[Line]
+    start: int
+    end: int
+
+
+def find_breaks(text: Text, shape: RowShape, first_row: int) -> list[Break]:
+    """The gaps between rows after which the names, the width or the leading column start anew.
+
+    Any other gap, such as a pause or a header that a logger repeats, lies within one table.
+    """
+    breaks: list[Break] = []
+    heading: list[Line] = []
+    line, counted = text.first_line, 0
+    for before, after in pairwise(_runs(text, shape)):
+        heading = heading or before.gap
+        if not after.gap and text.line_breaks(before.start, before.end) < LEAST_ROWS:
+            continue  # spares a file with a blank line after each row the rest
+        above = _cells(text.last_lines(before.start, before.end, _COMPARED_ROWS), shape)
+        if len(above) < LEAST_ROWS and before.start < first_row:
+            heading = [*heading, *after.gap][-_HEADING_LINES:]
+            continue
+        below = _cells(list(islice(text.lines(after.start, after.end), _COMPARED_ROWS)), shape)
+        known = {own.text for own in heading}
+        titles = [own for own in after.gap if own.text not in known and not own.is_marked]
+        renamed = next((own for own in titles if _renames(own, heading, below[0], shape)), None)
+        if renamed or _starts_anew(above, below):
+            line += text.line_breaks(counted, after.gap_start)
+            counted, heading = after.gap_start, after.gap
+            title = renamed or next(iter(titles), None)
+            shown = line + text.line_breaks(counted, title.offset if title else after.start)
+            breaks.append(Break(counted, shown, title.text if title else "", renamed is not None))
+    return breaks
+
+
+def numbered_table(text: Text, breaks: Sequence[Break], number: str) -> Text:
+    """The part of `text` that --sheet names."""
+    if not breaks:
+        raise OptionError(f"--sheet chooses among several tables, but {text.name} holds only one.")
+    edges = [0, *(each.offset for each in breaks), len(text.content)]
+    if not (number.isdecimal() and len(number) < 9 and 0 < int(number) < len(edges)):
+        raise InputError(
+            f"--sheet {number!r} names none of the tables in {text.name}. "
+            f"Give a number from 1 to {len(edges) - 1}."
+        )
+    return text.part(edges[int(number) - 1], edges[int(number)])
+
+
+def _runs(text: Text, shape: RowShape) -> Iterator[_Run]:
+    gap_start = start = 0
+    gap: list[Line] = []
+    for offset in _other_lines(text, shape):
+        end = text.next_line_start(offset)
+        line = next(text.lines(offset, end), None)
+        if line and holds_row(line, shape):
+            continue
+        if offset > start and next(text.lines(start, offset), None):
+            yield _Run(gap_start, gap, start, offset)
+            gap_start, gap = offset, []
+        if line and not shape.is_bare(line):
+            gap = [*gap[1 - _HEADING_LINES :], line]
+        start = end
+    if next(text.lines(start), None):
+        yield _Run(gap_start, gap, start, len(text.content))
+
+
+def _other_lines(text: Text, shape: RowShape) -> Iterator[int]:
+    """The offsets of the lines that are not plainly rows. A pattern passes over those quickly."""
+    mark = r" \t" if shape.delimiter == SPACES else re.escape(shape.delimiter)
+    between = rf"[{mark}]" + "++" * (shape.delimiter == SPACES)
+    lead = r" *+(?![^\w\"+.-])" + rf"(?:[^{mark}\r\n]*+{between}){{{shape.key}}}"
+    datum = r"[ \"]*+[-+.]*+\d[-+.,:/\deEdDTZ ]*?\"?"
+    row = rf"{lead}{datum}{between}" + ("|" + lead + datum + r"[\r\n]") * (shape.key > 0)
+    line_end = "\n" if text.content.find(b"\n") >= 0 else "\r"
+    yield 0
+    for match in re.finditer(rf"{line_end}(?!{row}|\Z)".encode(), text.content):
+        yield match.end()
+
+
+def holds_row(line: Line, shape: RowShape) -> bool:
+    """As a row of this shape does, or of another that has no labels."""
+    if shape.is_comment(line):
+        return False
+    cells = list(filter(None, split(line.text, shape.delimiter)))
+    return shape.is_row(shape.fit(line.text)) or (len(cells) > 1 and all(map(is_datum, cells)))
+
+
+def _cells(lines: list[Line], shape: RowShape) -> list[list[str]]:
+    return [split(line.text, shape.delimiter) for line in lines]
+
+
+def _renames(line: Line, heading: list[Line], row: list[str], shape: RowShape) -> bool:
+    """Whether `line` names the columns of `row`, and otherwise than the `heading` so far."""
+    cells, known = split(line.text, shape.delimiter), _cells(heading, shape)
+    if cells in known or len(cells) != len(row) or not is_clear_header(cells):
+        return False
+    shared = {name for other in known if len(other) > 1 for name in other if name} & set(cells)
+    return bool(shared) or any(map(names.is_plainly_time, cells))
+
+
+def _starts_anew(above: list[list[str]], below: list[list[str]]) -> bool:
+    """Whether the width changes, or the first column of data that moves turns back."""
+    if min(len(above), len(below)) < LEAST_ROWS:
+        return False
+    if set(map(len, above)).isdisjoint(map(len, below)):
+        return True
+    for cells in zip(*above, *below, strict=False):
+        if (kind := column_kind(cells, ())) in ("text", "empty") or len(set(cells)) == 1:
+            continue
+        decimal = "." if "," not in "".join(cells) or "." in decimal_marks(cells) else ","
+        values = preview_strings(cells, kind, decimal, None).real
+        steps = (values[1:] > values[:-1]).astype(int) - (values[1:] < values[:-1])
+        across, others = steps[len(above) - 1], np.delete(steps, len(above) - 1)
+        if others.any():  # else it is a label, or a date beside its time of day
+            return bool(across) and bool((others == -across).all())
+    return False

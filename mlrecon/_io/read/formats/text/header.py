@@ -4,11 +4,12 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
+from mlrecon._io.read.cells.numbers import is_impossible
 from mlrecon._io.read.cells.strings import is_datum, kind_of
-from mlrecon._io.read.formats.text.delimiters import SPACES, split
-from mlrecon._io.read.formats.text.lines import Line
-from mlrecon._io.read.formats.text.shape import Shape
+from mlrecon._io.read.formats.text.lines import SPACES, Line, Text, split
+from mlrecon._io.read.formats.text.shape import RowShape
 
 _MARK = r"\s*(~A\S*|#L\s|[#%!;*/]+)\s*(?i:(?:columns?|fields):)?"
 _RULE = re.compile(r"[-=_+|:#*\s]+")
@@ -30,7 +31,7 @@ class Header(NamedTuple):
     other_rows: list[list[str]]  # of units or of group names; flags may use these too
 
 
-def find_header(above: list[Line], shape: Shape) -> Header | None:
+def find_header(above: list[Line], shape: RowShape) -> Header | None:
     """`above` holds the lines just before the first data row."""
     above = [line for line in above if not _RULE.fullmatch(line.text) and line.text[0] != "@"]
     plain = _stack([line for line in above if not _is_commented(line, shape)], shape, _MAX_GAP)
@@ -57,7 +58,7 @@ def holds_data(cells: list[str]) -> bool:
     return any(is_datum(cell) and cell != "1" for cell in cells)  # 1 is also a unit
 
 
-def _is_commented(line: Line, shape: Shape) -> bool:
+def _is_commented(line: Line, shape: RowShape) -> bool:
     """Whether the line is a comment: `;time;level` only begins with an empty name."""
     if line.text[:2] in ("#\t", "%\t") and shape.delimiter == "\t":  # a column may be named so
         return len(list(filter(None, line.text.split("\t")))) != shape.width
@@ -66,12 +67,12 @@ def _is_commented(line: Line, shape: Shape) -> bool:
     return line.is_marked
 
 
-def _names_all(cells: list[str], shape: Shape) -> bool:
+def _names_all(cells: list[str], shape: RowShape) -> bool:
     pairs = zip(cells[1:], shape.kinds[1:], strict=True)
     return all(cell or kind == "empty" for cell, kind in pairs)
 
 
-def _stack(lines: list[Line], shape: Shape, gap: int) -> list[tuple[Line, list[str]]]:
+def _stack(lines: list[Line], shape: RowShape, gap: int) -> list[tuple[Line, list[str]]]:
     """The lowest run of lines with one cell for each column, from the bottom up."""
     stack = []
     for distance, line in enumerate(reversed(lines)):
@@ -99,7 +100,7 @@ def _are_units_of(lower: list[str], upper: list[str]) -> bool:
     return any(test(upper[0]) for test in named) and not any(map(names.is_plainly_time, lower))
 
 
-def _is_prose(cells: list[str], shape: Shape) -> bool:
+def _is_prose(cells: list[str], shape: RowShape) -> bool:
     """A sentence may have as many words as the table has columns."""
     return shape.delimiter == SPACES and len(cells) > 2 and not _PROSE.isdisjoint(cells)
 
@@ -117,7 +118,7 @@ def _rank(cells: list[str]) -> tuple[int, ...]:
     )
 
 
-def header_cells(line: Line, shape: Shape) -> list[str] | None:
+def header_cells(line: Line, shape: RowShape) -> list[str] | None:
     text = line.text
     if _is_commented(line, shape) and (mark := re.match(_MARK, text)):
         text = text[mark.end() :]
@@ -158,7 +159,7 @@ def _is_setting(cells: list[str]) -> bool:
     return len(filled) == 2 and bool(cells[0]) and is_datum(filled[1]) and len(cells) > 2
 
 
-def _fit(cells: list[str], shape: Shape) -> list[str] | None:
+def _fit(cells: list[str], shape: RowShape) -> list[str] | None:
     width, kinds = shape.width, shape.kinds
     if len(cells) >= width and not any(cells[width:]):
         return cells[:width]
@@ -180,3 +181,57 @@ def is_clear_header(cells: list[str] | None) -> bool:
     if cells is None or len(set(cells)) < len(cells):
         return False
     return all(kind_of(cell) == "text" for cell in cells[1:]) and not is_datum(cells[0])
+
+
+# What the lines above the data say about the numbers below them.
+
+_MAX_BYTES = 1 << 18
+_NUMBER = rb"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+_FILL = (
+    rb"(?i)(?<![a-z])(?:missing|fill|null|bad|no[ _]?data)[ _]?(?:values?|data|flag)?"
+    rb"[ \t\"':=,;.]{1,40}?" + _NUMBER + rb"(?![\w.])"
+)
+_FACTOR = rb"##([XY]FACTOR) ?= *(?i:" + _NUMBER + rb")"
+_NUMBERED_NAME = rb"(?im)^\W*(?:name(?= \d+ =)|col|column)[ .]*(\d+) *[:=] *([^:,\r\n]*[^:,\s])"
+_CURVES = rb"(?im)^~C.*((?:\n(?!~).*)+)"  # the section of a well log that lists its columns
+_CURVE = rb"(?m)^ *([^#\s.]+) *\."
+
+
+def listed_names(text: Text, start: int) -> list[str]:
+    """Names that stand one on a line, as in `# column 2: flux`."""
+    preamble = text.content[: min(start, _MAX_BYTES)]
+    if len(preamble.splitlines()) < 2:
+        return []
+    if curves := re.search(_CURVES, preamble):
+        found = re.findall(_CURVE, curves[1])
+    else:
+        numbered = re.findall(_NUMBERED_NAME, preamble)
+        counted = {int(number) - index for index, (number, _) in enumerate(numbered)}
+        found = [name for _, name in numbered] if counted in ({0}, {1}) else []
+    return [name.decode(errors="replace") for name in found]
+
+
+def declared_fills(text: Text, start: int) -> list[float]:
+    """As in `missing value: -999`. A positive one may be a true value in another column."""
+    preamble = text.content[: min(start, _MAX_BYTES)]
+    numbers = map(float, re.findall(_FILL, preamble) if len(preamble.splitlines()) > 1 else ())
+    return sorted({number for number in numbers if is_impossible(number)})
+
+
+def factor_warnings(text: Text, start: int) -> list[str]:
+    """For a file that borrows JCAMP-DX's labels, but names none of its forms of data."""
+    preamble = text.content[: min(start, _MAX_BYTES)]
+    return [
+        f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied."
+        for name, factor in (re.findall(_FACTOR, preamble) if b"##" in preamble else ())
+        if float(factor) != 1
+    ]
+
+
+def refuse_wrapped(text: Text, start: int) -> None:
+    preamble = text.content[: min(start, _MAX_BYTES)]
+    if b"WRAP" in preamble and re.search(rb"(?m)^ *WRAP *\. +YES", preamble):
+        raise InputError(
+            f"{text.name} is a wrapped LAS file, with each sample on several lines. Export it "
+            "unwrapped; --time and --value choose only among columns."
+        )

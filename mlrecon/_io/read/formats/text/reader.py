@@ -18,17 +18,33 @@ from mlrecon._io.read.cells.strings import (
     parse_strings,
     preview_strings,
 )
-from mlrecon._io.read.formats.text.body import COMMENT, MARKED_ROW, REPEATED_HEADING, Body
-from mlrecon._io.read.formats.text.bounds import find_bounds
-from mlrecon._io.read.formats.text.decimals import doubtful_decimal, find_decimals
-from mlrecon._io.read.formats.text.delimiters import NAMES, SPACES
-from mlrecon._io.read.formats.text.fast import LABELS, STRINGS, TEXTS, Request
-from mlrecon._io.read.formats.text.header import Header, holds_data
+from mlrecon._io.read.formats.text.body import (
+    COMMENT,
+    LABELS,
+    MARKED_ROW,
+    REPEATED_HEADING,
+    STRINGS,
+    TEXTS,
+    Body,
+    FastRequest,
+)
+from mlrecon._io.read.formats.text.bounds import (
+    LEAST_ROWS,
+    find_bounds,
+    find_breaks,
+    holds_row,
+    numbered_table,
+)
+from mlrecon._io.read.formats.text.header import (
+    Header,
+    declared_fills,
+    factor_warnings,
+    holds_data,
+    refuse_wrapped,
+)
 from mlrecon._io.read.formats.text.implied import with_implied_times
-from mlrecon._io.read.formats.text.lines import Text, decode
-from mlrecon._io.read.formats.text.preamble import declared_fills, factor_warnings, refuse_wrapped
-from mlrecon._io.read.formats.text.shape import find_shape, thinned
-from mlrecon._io.read.formats.text.stacks import LEAST_ROWS, find_breaks, holds_row, numbered_table
+from mlrecon._io.read.formats.text.lines import DELIMITER_NAMES, SPACES, Text, decode
+from mlrecon._io.read.formats.text.shape import doubtful_decimal, find_decimals, find_shape, thinned
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Table
 
@@ -97,7 +113,7 @@ class _TextReader:
         layout = [
             *source.layout,
             ("encoding", text.encoding),
-            ("delimiter", NAMES.get(shape.delimiter, shape.delimiter)),
+            ("delimiter", DELIMITER_NAMES.get(shape.delimiter, shape.delimiter)),
             ("decimal", "comma" if "," in self._decimals else "point"),
             ("header", named),
             ("first row", f"{text.place(bounds.start)}"),
@@ -215,7 +231,7 @@ class _TextReader:
         fine = any(match and len(match[1] or "") > 7 for match in matches)
         return "datetime64[ns]" if fine else "datetime64[us]"
 
-    def _request(self, types: dict[int, str]) -> Request | None:
+    def _request(self, types: dict[int, str]) -> FastRequest | None:
         shape = self._shape
         marks = {self._decimals[index] for index, name in types.items() if name == "float64"}
         marks |= {self._decimals[i] for i in types if types[i] == "int64" and self._decimals[i]}
@@ -227,7 +243,7 @@ class _TextReader:
         for index in (index for index, name in types.items() if name.startswith("datetime")):
             stamp = next(filter(None, map(parse_stamp, self._samples[index])))
             offsets[index] = stamp.zone if isinstance(stamp.zone, int) else None
-        return Request(
+        return FastRequest(
             types=types,
             width=shape.width,
             delimiter=shape.delimiter,

@@ -6,12 +6,20 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from mlrecon._core import limits
-from mlrecon._core.errors import InputError
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.dataset import Selection
+from mlrecon._io.read.cells.numbers import decimal_marks, is_number
 from mlrecon._io.read.cells.strings import column_kind, is_datum, kind_of, missing_words
-from mlrecon._io.read.formats.text import delimiters
-from mlrecon._io.read.formats.text.delimiters import SPACES, looks_like_row, split
-from mlrecon._io.read.formats.text.lines import COMMENT_MARKS, Line, Text
+from mlrecon._io.read.formats.text.lines import (
+    COMMENT_MARKS,
+    SPACES,
+    Line,
+    Text,
+    find_delimiter,
+    given_delimiter,
+    looks_like_row,
+    split,
+)
 from mlrecon._io.read.table import Kind
 
 _SAMPLE_CHARACTERS = 60_000
@@ -22,7 +30,7 @@ _WORD = re.compile(r"\S+")
 _MARKS = "".join(COMMENT_MARKS) + " "
 
 
-class Shape(NamedTuple):
+class RowShape(NamedTuple):
     delimiter: str
     kinds: tuple[Kind, ...]
     key: int  # the column whose cell best tells a data row from any other line
@@ -113,13 +121,13 @@ class Shape(NamedTuple):
         return cells
 
 
-def find_shape(text: Text, selection: Selection) -> Shape:
+def find_shape(text: Text, selection: Selection) -> RowShape:
     lines = _past_prose(thinned(_sample(text)))
     declared = [line.text[4] for line in islice(text.lines(), 1) if re.match("sep=.$", line.text)]
     if selection.delimiter is not None or declared:
-        delimiter = delimiters.given_delimiter(selection.delimiter or "".join(declared))
+        delimiter = given_delimiter(selection.delimiter or "".join(declared))
     else:
-        delimiter = delimiters.find_delimiter(lines, selection.decimal)
+        delimiter = find_delimiter(lines, selection.decimal)
 
     cut = [(line, split(line, delimiter)) for line in lines]
     single = [(line, cells) for line, cells in cut if looks_like_row(cells, 1)]
@@ -145,7 +153,7 @@ def find_shape(text: Text, selection: Selection) -> Shape:
     key = (dates or filled or [counts.index(max(counts))])[0]
     spans = _aligned_spans([line for line, _ in rows], width) if delimiter == SPACES else ()
     forms = frozenset(map(_form, columns[0] if text.line_word == "line" else ()))
-    return Shape(delimiter, kinds, key, spans, Counter(columns[0]), forms)
+    return RowShape(delimiter, kinds, key, spans, Counter(columns[0]), forms)
 
 
 def _form(label: str) -> str:
@@ -206,3 +214,47 @@ def _aligned_spans(lines: list[str], width: int) -> tuple[tuple[int, int], ...]:
     apart = all(left[1] < right[0] for left, right in pairwise(spans))
     padded = any("  " in line for line in lines)
     return spans if apart and padded else ()
+
+
+# Whether a point or a comma is the decimal mark, column by column.
+
+
+def find_decimals(columns: list[list[str]], delimiter: str, given: str | None) -> list[str | None]:
+    """Each column's mark: "." or ",", "?" where it is in doubt, None where nothing shows one."""
+    if given is not None:
+        if given not in (".", ","):
+            raise OptionError(f"--decimal takes . or , and not {given!r}.")
+        return [given] * len(columns)
+    proofs = [decimal_marks(cells) for cells in columns]
+    in_file = set().union(*proofs)
+    return [
+        _decimal_of(cells, own, in_file, delimiter)
+        for cells, own in zip(columns, proofs, strict=True)
+    ]
+
+
+def _decimal_of(cells: list[str], own: set[str], in_file: set[str], delimiter: str) -> str | None:
+    if own:
+        return next(iter(own)) if len(own) == 1 else "?"
+    # What is left has three digits after every mark: 1,234 and 1.234 read both ways.
+    numbers = list(filter(is_number, cells))
+    marks = {mark for mark in ".," if any(mark in cell for cell in numbers)}
+    if not marks or marks == in_file:
+        return next(iter(in_file)) if len(in_file) == 1 else None
+    # Thousands show as short integers beside marked numbers; fixed decimals never do.
+    grouped = any(cell.lstrip("+-").isdigit() for cell in numbers)
+    if len(in_file) == 1 and grouped:
+        return next(iter(in_file))
+    if marks == {"."} and "," not in in_file and not (grouped and delimiter == ";"):
+        return "."
+    if marks == {","} and delimiter == ";" and not in_file and not grouped:
+        return ","
+    return "?"
+
+
+def doubtful_decimal(cells: list[str], what: str) -> InputError:
+    marked = [cell for mark in ",." for cell in cells if mark in cell and is_number(cell)]
+    return InputError(
+        f"cannot tell the decimal mark in {what}, as in {marked[0]!r}. "
+        "Say which with --decimal , or --decimal ."
+    )

@@ -1,21 +1,29 @@
-"""The one place that guesses which columns hold the times, and holds the guess against the data."""
+"""The one place that guesses which columns hold the times and the values."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from mlrecon._core.errors import InputError
 from mlrecon._io.read import names
-from mlrecon._io.read.columns import date_parts
-from mlrecon._io.read.columns.lookup import as_flag, beside, example, listing
-from mlrecon._io.read.columns.refusal import UnclearError
-from mlrecon._io.read.columns.unlikely import (
-    holds_settings,
-    is_copy,
-    is_identifier,
-    is_row_index,
-    too_few_columns,
+from mlrecon._io.read.columns.date_parts import (
+    borne_out,
+    calendar_parts,
+    holds_dates,
+    other_reading,
+    parts_around,
 )
-from mlrecon._io.read.columns.unnamed_dates import other_reading
+from mlrecon._io.read.columns.lookup import (
+    UnclearError,
+    as_flag,
+    beside,
+    example,
+    listing,
+    preview_table,
+)
 from mlrecon._io.read.table import Column, Parts, Table
+
+# The times, with the guess held against the data.
 
 _CONVINCING_ROWS = 8  # fewer rows are too often in order by chance
 
@@ -28,21 +36,21 @@ def guess_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
         free = beside(free, values[0])
     usable = [c for c in free if c.kind != "text" and not c.implied and not c.blank]
     if len(usable) + len(values) < 2:
-        raise too_few_columns(table, usable + values)
+        raise _too_few_columns(table, usable + values)
 
-    if dated := [date_parts.parts_around(c, free) for c in usable if date_parts.holds_dates(c)]:
+    if dated := [parts_around(c, free) for c in usable if holds_dates(c)]:
         varying = [parts for parts in dated if not all(c.constant for c in parts.values())]
         if varying or not any(names.is_time(c.name) and c.kind == "number" for c in usable):
             return _only_date(table, varying or dated, usable)
-        usable = [column for column in usable if not date_parts.holds_dates(column)]
+        usable = [column for column in usable if not holds_dates(column)]
     filled = [column for column in free if column in usable or column.kind == "text"]
-    if spread := date_parts.calendar_parts(filled):
+    if spread := calendar_parts(filled):
         if decimal := [column for column in usable if _is_decimal_year(column, spread)]:
             return {"time": decimal[0]}
         _check_parts(table, spread, filled)
         return _only_date(table, [spread], usable)
     if len(usable) + len(values) > 2:
-        usable = [column for column in usable if not holds_settings(column)] or usable
+        usable = [column for column in usable if not _holds_settings(column)] or usable
         usable = [column for column in usable if not is_copy(column, usable[0])]
         counters = [c for c in usable if is_row_index(c, table)]
         usable = [column for column in usable if column not in counters] or usable
@@ -144,14 +152,14 @@ def _only_date(table: Table, dated: list[Parts], usable: list[Column]) -> Parts:
         if len(plain) != 1:
             raise _unclear(table, leads, "each holds dates")
         dated = [dated[leads.index(plain[0])]]
-    parts = date_parts.borne_out(dated[0], table.columns)
+    parts = borne_out(dated[0], table.columns)
     finer = [
         column
         for column in usable
         if column not in parts.values()
         and (column.kind == "clock" or names.is_time(column.name) or "hhmm" in column.name.lower())
         and not column.repeats
-        and not date_parts.holds_dates(column)
+        and not holds_dates(column)
     ]
     if finer and all(column.repeats for column in parts.values()):
         both = as_flag("--time", f"{_joined(parts)},{finer[0].label}")
@@ -212,3 +220,135 @@ def _numeric_time(table: Table, usable: list[Column], values: list[Column]) -> C
     if len(ordered) > 1:
         raise _unclear(table, ordered, "each is in order")
     raise _unclear(table, usable, "none is clearly named so and in order")
+
+
+# The values.
+
+_REFERENCES = frozenset({"dark", "ref", "reference", "background", "bkg", "direction", "battery"})
+
+
+def guess_value(table: Table, free: list[Column], time: Column) -> Column:
+    near = [c for c in free if c.axis is time] or beside([*free, time], time)
+    near = [column for column in near if column is not time and not column.implied]
+    numeric = [column for column in near if column.kind in ("number", "empty")]
+    numeric = numeric or [c for c in near if c.kind == "clock" and c.container]  # durations
+    if not numeric:
+        raise _too_few_columns(table, [time])
+    # Text that begins like a number may be the values, written with a unit or a remark.
+    numeric += [column for column in near if _nearly_numeric(column)]
+    spread = calendar_parts(near).values()
+    apart = [c for c in numeric if c not in spread and not is_copy(c, time)]
+    candidates = likely_values(table, apart or numeric)
+    if len(candidates) > 1:
+        raise UnclearError(
+            f"cannot tell which column of {table.source} holds the values: {listing(candidates)}",
+            "--value",
+            likeliest_value(candidates, near).label,
+        )
+    return candidates[0]
+
+
+def likeliest_value(candidates: list[Column], others: list[Column]) -> Column:
+    """For a suggestion: a measurement, sooner than a place, a count of time or a code."""
+    errors = [column.name for column in others if names.is_error(column.name)][:50]
+    return min(
+        candidates[:200],
+        key=lambda c: (
+            c.kind != "number",
+            names.is_part_of_time(c.name) or names.is_place(c.name) or names.is_error(c.name),
+            not _REFERENCES.isdisjoint(names.words_of(c.name)),
+            not any(names.is_error_of(error, c.name) for error in errors),
+            c.sparse or c.constant or c.monotonic,
+            c.whole and c.distinct <= len(c.seen) / 4,
+        ),
+    )
+
+
+def sigma_notes(others: list[Column], value: Column) -> list[str]:
+    errors = [c for c in others if c.kind == "number" and names.is_error_of(c.name, value.name)]
+    return [f"{c.shown} is not used; {as_flag('--sigma', c)} uses it." for c in errors[:1]]
+
+
+def likely_values(table: Table, numeric: list[Column]) -> list[Column]:
+    preferred = [c for c in numeric if c.signal] or [
+        c for c in numeric if c.name.lower().lstrip("_") == "value"
+    ]
+    everyone = candidates = preferred or numeric
+
+    def is_error(column: Column) -> bool:
+        return any(names.is_error_of(column.name, other.name) for other in everyone)
+
+    tests: tuple[Callable[[Column], bool], ...] = (
+        lambda c: c.auxiliary or names.is_flag(c.name) or is_row_index(c, table),
+        is_identifier,
+        lambda c: c.name.lower() in ("year", "month", "doy") and c.whole,
+        lambda c: c.blank,
+        _holds_settings,
+        lambda c: (names.is_time(c.name) and c.monotonic) or names.is_plainly_time(c.name),
+        lambda c: len(everyone) <= 200 and is_error(c),
+        lambda c: c.constant and c.name != "",
+    )
+    for is_unlikely in tests:
+        if len(candidates) > 1:
+            candidates = [c for c in candidates if not is_unlikely(c)] or candidates
+    return candidates
+
+
+def _nearly_numeric(column: Column) -> bool:
+    texts = column.preview.tolist() if column.kind == "text" else []
+    leading = sum(str(text).lstrip("<>~+-")[:1].isdigit() for text in texts)
+    return 2 * leading > len(texts) and not column.constant
+
+
+# Columns that are neither the times nor the values, whatever else the table holds.
+
+
+def _holds_settings(column: Column) -> bool:
+    """Oscilloscopes write their settings beside the first rows."""
+    return not column.name and column.sparse
+
+
+def is_copy(column: Column, original: Column) -> bool:
+    """Wide tables repeat their times at the right edge, or beside each series."""
+    alike = column is not original and column.name == original.name != ""
+    return (
+        alike
+        and column.group == original.group
+        and np.array_equal(column.preview, original.preview)
+    )
+
+
+def is_row_index(column: Column, table: Table) -> bool:
+    has_header = any(other.name for other in table.columns)
+    if not (has_header and names.is_index(column.name) and column.whole):
+        return False
+    start = column.preview[:10]
+    small = bool(abs(start[0]) < 10**7)  # larger ones are time stamps
+    # Only an index without a name may be shuffled; `n` or `I` out of order are values.
+    placed = column.monotonic if column.name else column is table.columns[0]
+    return small and placed and not column.repeats
+
+
+def is_identifier(column: Column) -> bool:
+    return names.is_identifier(column.name) and column.whole
+
+
+def _too_few_columns(table: Table, usable: list[Column]) -> InputError:
+    texts = [column for column in table.columns if column.kind == "text"]
+    blanks = [column for column in table.columns if column.kind == "empty"]
+    found = f"only {listing(usable)} holds" if usable else "no column holds"
+    detail = f"; {texts[0].shown} holds neither{example(texts[0])}" if texts else ""
+    detail += f"; {blanks[0].shown} is empty" if blanks else ""
+    layout = dict(table.layout)
+    advice = "If a column was passed over, name it with --time or --value"
+    if "delimiter" in layout:
+        advice = "If the file was misread, see --delimiter, --decimal, --time and --value"
+    elif "sheet" in layout and blanks:
+        advice = (
+            "For formulas without values, save the file in a spreadsheet program. Or see --sheet"
+        )
+    advice = next((f"{path!r} {why}" for path, why in table.unreadable.items()), advice)
+    return InputError(
+        f"{table.source} has no samples: they need a time and a value, but {found} numbers or "
+        f"dates{detail}. {advice}.{preview_table(table.columns)}"
+    )
