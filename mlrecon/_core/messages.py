@@ -10,6 +10,11 @@ from typing import Self
 # Each warning's name, and when it is given. The names are permanent: --allow takes them.
 CODES = {
     # The input
+    "unreadable": "rows or cells could not be read, and were dropped",
+    "fill-value": "a number such as -9999 looks like a code for no data",
+    "layout": "a line of the file may be meant otherwise than it was read",
+    "times": "the times may be in another column, or be spelled otherwise",
+    "several-series": "the rows look like several series or tables, and are fitted as one",
     "coarse-times": "rows share a time stamp, and vary between them as signal would",
     "repeated-rows": "rows are exact copies of others",
     "stuck": "many samples in a row have one value",
@@ -21,6 +26,7 @@ CODES = {
     "mean": "the curve's mean at the rows that were kept differs from theirs",
     "noise": "the samples scatter otherwise than the given noise or sigmas say",
     "residuals": "what the fit leaves does not look like noise",
+    "no-signal": "neighbouring samples are no more alike than distant ones",
     "rounded": "the values are rounded more coarsely than their noise",
     "unresolved": "the finest level was reached while signal was left",
     "not-converged": "the solver stopped early",

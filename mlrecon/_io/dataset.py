@@ -7,6 +7,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.companions import Companion
+from mlrecon._core.messages import Message, option
 from mlrecon._core.zones import Offset
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
@@ -47,16 +48,17 @@ class Series:
     sides: Array | None = None  # -1 for a cell such as <0.25 and 1 for >100, else 0
     lines: Array | None = None  # each sample's line or row in the file, where they were asked for
     dropped: int = 0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     def without_censored(self) -> "Series":
         """For the methods that need each sample's value."""
         if self.sides is None or not self.sides.any():
             return self
         kept, count = self.sides == 0, int(np.count_nonzero(self.sides))
-        warning = (
-            f"rows that give only a limit, with < or >, were dropped ({count:,}). Only --method "
-            "auto can use them."
+        warning = Message(
+            "censored",
+            f"rows that give only a limit, with < or >, were dropped ({count:,}). Only "
+            f"{option('method', 'auto')} can use them.",
         )
         columns = {
             name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)
@@ -95,7 +97,7 @@ class Listed:
 
     times: Array
     utc_offset: Offset | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,6 +117,6 @@ class Scatter:
     lines: Array | None = None
     line_word: str = "row"
     dropped: int = 0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     layout: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()

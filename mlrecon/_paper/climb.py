@@ -12,6 +12,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._paper.iterations import ITERATIONS, Iteration, Problem
 from mlrecon._paper.rules import Rules, SafeguardedRules
@@ -137,7 +138,7 @@ class ChosenIterate:
     element: Array
     row: Level
     stop_reason: StopReason
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def solve(
@@ -159,7 +160,9 @@ def solve(
         last=options.level is not None,
     )
     if not math.isfinite(rules.threshold(data_norm) + rules.termination):
-        raise OptionError("the threshold is too large for a float. Lower --noise or --tau.")
+        raise OptionError(
+            f"the threshold is too large for a float. Lower {option('noise')} or {option('tau')}."
+        )
     top = int(min(options.max_level or space.top, space.top))
     levels: Iterable[int] = space.levels(top)
     if options.level:
@@ -196,27 +199,34 @@ def _prediction_score(residual: float, dimension: int, measurements: int) -> flo
     return residual / math.pow(spare, _UNEVEN_WEIGHTS) if spare > 0 else math.inf
 
 
-def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -> str:
+def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -> Message:
     excess = "above zero"
     if noise >= chosen.noise:
         excess = f"{chosen.residual / noise:.3g} times the noise"
     if options.method == "landweber" and last.stop_reason is StopReason.ITERATION_LIMIT:
-        advice = "The Landweber iteration is too slow here. Try --method cgne."
+        advice = f"The Landweber iteration is too slow here. Try {option('method', 'cgne')}."
     elif last.stop_reason is StopReason.SMALL_INCREMENT and last.level != options.max_level:
-        advice = "Try --stop residual or a higher --noise."
+        advice = f"Try {option('stop', 'residual')} or a higher {option('noise')}."
     elif options.level:
-        advice = "Try a higher --level or --noise."
+        advice = f"Try a higher {option('level')} or {option('noise')}."
+    elif last.level == options.max_level:
+        advice = f"Try a higher {option('max_level')} or {option('noise')}."
     else:
-        advice = f"Try a higher {'--max-level or ' * (last.level == options.max_level)}--noise."
+        advice = f"Try a higher {option('noise')}."
     if options.level:
-        return (
+        return Message(
+            "unresolved",
             f"the noise level was not reached at level {chosen.level}: the residual is {excess}. "
-            + advice
+            + advice,
         )
     kept = "predicts best and was kept"
     if options.literal:
-        kept, advice = "was kept as the last, and may fit the noise", f"{advice} Or omit --literal."
-    return (
+        kept, advice = (
+            "was kept as the last, and may fit the noise",
+            f"{advice} Or omit {option('literal')}.",
+        )
+    return Message(
+        "unresolved",
         f"the noise level was never reached, up to level {last.level}. Level {chosen.level} "
-        f"{kept}; its residual is {excess}. {advice}"
+        f"{kept}; its residual is {excess}. {advice}",
     )

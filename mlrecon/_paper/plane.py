@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlrecon._core.log import OnLevel
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._core.surface import SurfaceFit
 from mlrecon._core.survey import Survey
@@ -26,8 +27,12 @@ def fit_multilevel_plane(
     probes = np.array(np.meshgrid(*np.linspace(*ends, _PROBES).T)).reshape(2, -1)
     reach = np.abs(series(probes)).max() / np.abs(survey.values).max()
     swings = (
-        f"between the samples the map swings to {reach:.0f} times their amplitude, so it probably "
-        "follows noise. Try a higher --noise, or --method auto.",
+        Message(
+            "overshoot",
+            f"between the samples the map swings to {reach:.0f} times their amplitude, so it "
+            f"probably follows noise. Try a higher {option('noise')}, or "
+            f"{option('method', 'auto')}.",
+        ),
     )
     return SurfaceFit(
         field=series,

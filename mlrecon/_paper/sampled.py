@@ -6,6 +6,7 @@ import numpy as np
 
 from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.log import OnLevel
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._paper.climb import solve
@@ -47,7 +48,7 @@ def fit_multilevel(
     )
 
 
-def _swings(curve: Curve, samples: Samples, gain: float) -> tuple[str, ...]:
+def _swings(curve: Curve, samples: Samples, gain: float) -> tuple[Message, ...]:
     """The rules see only residuals, which say nothing about the curve between the samples.
 
     Means over intervals keep only the share `gain` of the signal's amplitude.
@@ -57,8 +58,12 @@ def _swings(curve: Curve, samples: Samples, gain: float) -> tuple[str, ...]:
     if not amplitude or reach * gain <= _WILD * amplitude:
         return ()
     return (
-        f"between the samples the curve swings to {reach / amplitude:.0f} times their amplitude, "
-        "so it probably follows noise. Try a higher --noise, or --method auto.",
+        Message(
+            "overshoot",
+            f"between the samples the curve swings to {reach / amplitude:.0f} times their "
+            f"amplitude, so it probably follows noise. Try a higher {option('noise')}, or "
+            f"{option('method', 'auto')}.",
+        ),
     )
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay, QhullError
 from mlrecon._core.arrays import Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.log import Level, StopReason
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._core.scales import BAND_WIDTH
 from mlrecon._plane.climb import Scales, prediction_error
@@ -128,7 +129,7 @@ _LARGE_OFFSETS = 0.1  # of the values' variance
 
 def fit_warnings(
     state: PlaneState, model: PlaneModel, validation: Validation | None, options: Options
-) -> tuple[str, ...]:
+) -> tuple[Message, ...]:
     """Each reason to distrust the map, with the flag that may mend it."""
     survey, warnings, error = state.task.survey, [], prediction_error(state.fit, state.scales)
     missed = validation.error / survey.values[~state.outliers].std() if validation else 0
@@ -139,40 +140,65 @@ def fit_warnings(
             "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
         )
         warnings.append(
-            f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See --plot. "
-            "--outliers drop accepts that, and --outliers keep fits every row."
+            Message(
+                "outliers",
+                f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See "
+                f"{option('plot')}. {option('outliers', 'drop')} accepts that, and "
+                f"{option('outliers', 'keep')} fits every row.",
+            )
         )
     if len(survey) < FEWEST_SAMPLES:
         warnings.append(
-            f"{len(survey)} samples are too few to learn how the map varies, so the band is only "
-            "a guess. --noise helps."
+            Message(
+                "few-samples",
+                f"{len(survey)} samples are too few to learn how the map varies, so the band is "
+                f"only a guess. {option('noise')} helps.",
+            )
         )
     elif no_skill and not _are_alike(state):
         warnings.append(
-            "neighbouring samples are no more alike than distant ones, so the map shows little "
-            "but their mean. Check the columns; or the samples are too far apart for the signal."
+            Message(
+                "no-signal",
+                "neighbouring samples are no more alike than distant ones, so the map shows "
+                "little but their mean. Check the columns; or the samples are too far apart for "
+                "the signal.",
+            )
         )
     elif no_skill and state.fit.dispersion > _SPIKY and _is_flat(state, model):
         warnings.append(
-            "a few extreme values hide the rest, so the map is nearly flat. Try --transform log, "
-            "or --transform sqrt."
+            Message(
+                "transform",
+                "a few extreme values hide the rest, so the map is nearly flat. Try "
+                f"{option('transform', 'log')}, or {option('transform', 'sqrt')}.",
+            )
         )
     if model.track_variance > _LARGE_OFFSETS and not show_at_crossings(state):
         warnings.append(
-            "large offsets were taken out of tracks that do not cross, and with them any feature "
-            "that runs along a track. --no-track-offsets leaves them in the map."
+            Message(
+                "offset",
+                "large offsets were taken out of tracks that do not cross, and with them any "
+                f"feature that runs along a track. {option('no_track_offsets')} leaves them in "
+                "the map.",
+            )
         )
     if survey.typical_sigma is not None and options.noise is None:
         ratio = state.scale * np.sqrt(model.noise) / survey.typical_sigma
         if not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
             warnings.append(
-                f"the samples scatter {ratio:.2g} times as much as --sigma says, and the map goes "
-                "by their scatter. Check that the column is in the values' unit."
+                Message(
+                    "noise",
+                    f"the samples scatter {ratio:.2g} times as much as {option('sigma')} says, "
+                    "and the map goes by their scatter. Check that the column is in the values' "
+                    "unit.",
+                )
             )
     if options.noise is not None and error > 1:
         warnings.append(
-            "under the given --noise the map predicts a sample worse than the mean does. "
-            "Try a higher --noise, or none."
+            Message(
+                "noise",
+                f"under the given {option('noise')} the map predicts a sample worse than the mean "
+                f"does. Try a higher {option('noise')}, or none.",
+            )
         )
     return tuple(warnings)
 

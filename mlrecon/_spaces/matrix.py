@@ -15,6 +15,7 @@ from scipy.special import betainc
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import option
 from mlrecon._spaces.moment_problem import MomentProblem
 from mlrecon._spaces.protocol import geometric_levels, norm
 
@@ -134,13 +135,17 @@ class MatrixSpace:
             yield from range(1, min(top, _SINGLE_STEPS))
             yield from geometric_levels(min(top, _SINGLE_STEPS), top)
         elif top < self._levels[0]:
-            raise OptionError(f"--max-level {top} is below the first level, {self._levels[0]}.")
+            raise OptionError(
+                f"{option('max_level', top)} is below the first level, {self._levels[0]}."
+            )
         else:
             yield from (level for level in self._levels if level <= top)
 
     def operator(self, level: int) -> "MatrixOperator":
         if level > self._columns:
-            raise OptionError(f"--level {level} exceeds the matrix's {self._columns} columns.")
+            raise OptionError(
+                f"{option('level', level)} exceeds the matrix's {self._columns} columns."
+            )
         return MatrixOperator(self, self.rank(level))
 
     def embed(self, element: Array, level: int) -> Array:

@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
+from mlrecon._core.messages import option
 from mlrecon._core.samples import Samples, join_channels
 from mlrecon._spaces.frame import Frame
 
@@ -106,8 +107,8 @@ class SplineCurve:
     def evaluate(self, positions: Floats, derivative: int) -> Floats:
         if derivative > DEGREE:
             raise OptionError(
-                f"a wavelet space holds cubic splines, which have no derivative {derivative}. "
-                "Use --space sinc."
+                f"a wavelet space holds cubic splines, which have no derivative {derivative}. Use "
+                f"{option('space', 'sinc')}."
             )
         shares = (positions - self.start) / self.length
         inside = np.clip(shares, 0, 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
+from mlrecon._core.messages import Message
 from mlrecon._core.zones import Offset
 from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
 from mlrecon._io.read import names
@@ -72,7 +73,7 @@ def read_times(
                     f"the time at {table.locate(int(shown.argmin()))} of {table.source} lies in an "
                     f"hour that the clocks of {zone} skip. Take it out, or write its offset."
                 )
-        warnings = (f"in --at {table.source}: {text}" for text in table.warnings[known:])
+        warnings = (own.prefixed(f"in --at {table.source}: ") for own in table.warnings[known:])
         return Listed(times.values, times.utc_offset, tuple(warnings))
 
 
@@ -90,8 +91,11 @@ def _first_times(table: Table, path: str, like: str) -> Parts:
     ]
     if namesakes and set(namesakes).isdisjoint(parts.values()):
         table.warnings.append(
-            f"the times are taken from {first.shown}, not from {namesakes[0].shown}. Say which is "
-            f"meant, as in --at {shlex.quote(f'{path}:{namesakes[0].label}')}."
+            Message(
+                "times",
+                f"the times are taken from {first.shown}, not from {namesakes[0].shown}. Say "
+                f"which is meant, as in --at {shlex.quote(f'{path}:{namesakes[0].label}')}.",
+            )
         )
     return parts
 
@@ -141,8 +145,11 @@ class Groups:
             stray &= label.codes == 0
         if stray.any():
             self.warnings += (
-                f"Rows with neither a time nor a label are dropped ({stray.sum():,}); "
-                f"the first is {rows.place(int(stray.argmax()))}.",
+                Message(
+                    "unreadable",
+                    f"Rows with neither a time nor a label are dropped ({stray.sum():,}); "
+                    f"the first is {rows.place(int(stray.argmax()))}.",
+                ),
             )
         self._order, self._starts, self.sizes = _sorted_into_groups(labels, np.flatnonzero(~stray))
         if not len(self.sizes):

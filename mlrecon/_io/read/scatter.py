@@ -6,6 +6,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._io.dataset import FIRST_SHEET, Scatter, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings
@@ -82,7 +83,7 @@ def _spread(numbers: Floats, present: Array) -> Floats:
 
 def read_positions(
     source: str, selection: Selection
-) -> tuple[Floats, Floats, dict[str, Floats], list[str]]:
+) -> tuple[Floats, Floats, dict[str, Floats], list[Message]]:
     """x and y from the first two columns, the columns of --using that there are, and warnings.
 
     x comes first, also where their names put y first.

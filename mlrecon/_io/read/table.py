@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import Message
 from mlrecon._core.zones import Offset
 from mlrecon._io.read import names
 
@@ -105,7 +106,7 @@ class Column:
     auxiliary: bool = False  # the file declares it as flags, bounds or a coordinate
     implied: bool = False  # computed from a start and a step
     remark: str = ""  # to be noted if the column is used
-    warning: str = ""  # likewise
+    warning: Message | None = None  # likewise
 
     @property
     def date_order(self) -> str | None:
@@ -227,7 +228,7 @@ class Table:
     line_word: str = "row"
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     # By their reason, the lines that are not blank and no rows. Whole once columns are loaded.
     skipped: dict[str, int] = field(default_factory=dict)
     breaks: Callable[[], Sequence[Break]] = tuple

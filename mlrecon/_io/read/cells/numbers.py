@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import Message
 from mlrecon._io.read.table import Cells, Unparsed
 
 MISSING_WORDS = frozenset(
@@ -179,11 +180,14 @@ def blank_times(cells: Cells, fills: list[float]) -> Cells:
     return Cells(cells.values, ~present | np.isin(cells.values, far), cells.unparsed)
 
 
-def fill_warnings(shown: str, numbers: Array) -> list[str]:
+def fill_warnings(shown: str, numbers: Array) -> list[Message]:
     return [
-        f"{spelled_fill(fill)} in {shown} looks like a fill value "
-        f"({np.count_nonzero(numbers == fill)} of {len(numbers)} rows). "
-        f"If it is one, add --missing {spelled_fill(fill)}."
+        Message(
+            "fill-value",
+            f"{spelled_fill(fill)} in {shown} looks like a fill value "
+            f"({np.count_nonzero(numbers == fill)} of {len(numbers)} rows). "
+            f"If it is one, add --missing {spelled_fill(fill)}.",
+        )
         for fill in _likely_fills(numbers)
     ]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at, parse_offset
 from mlrecon._io.read.cells.dates import (
     DAY,
@@ -236,12 +237,13 @@ def in_zone(dates: Array, name: str | None) -> Cells:
     return Cells(dates, utc_offset=first, offset_changes=bool((offsets != first).any()))
 
 
-def zone_warning(name: str | None) -> str:
+def zone_warning(name: str | None) -> Message | None:
     if name is None or _zone(name) is not None:
-        return ""
-    return (
+        return None
+    return Message(
+        "timezone",
         f"The time zone {name[:60]!r} is not known, so dates are shown and taken in UTC. "
-        "For a newer list of zones, run: pip install --upgrade tzdata"
+        "For a newer list of zones, run: pip install --upgrade tzdata",
     )
 
 

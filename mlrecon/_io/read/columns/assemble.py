@@ -8,6 +8,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.companions import Companion
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._core.zones import Offset, given_zone, localized
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import names
@@ -41,10 +42,13 @@ class Assembly:
     value_names: tuple[str, ...]
     by_names: tuple[str, ...]
     width: float | None  # where one holds for every sample
-    warnings: tuple[str, ...]  # about the whole file
+    warnings: tuple[Message, ...]  # about the whole file
 
     def dataset(
-        self, rows: LoadedRows, warnings: tuple[str, ...] = (), only: Collection[str] | None = None
+        self,
+        rows: LoadedRows,
+        warnings: tuple[Message, ...] = (),
+        only: Collection[str] | None = None,
     ) -> Dataset:
         """Each series drops its own missing rows; those that lose none share one time array."""
         choice, cells = self.choice, rows.cells[self.time]
@@ -85,7 +89,7 @@ class Assembly:
 def assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly:
     table = as_long(table, selection)
 
-    def warnings_with(suggested: Selection) -> tuple[str, ...]:
+    def warnings_with(suggested: Selection) -> tuple[Message, ...]:
         trial = _assemble(table, suggested, numbered=False)
         return trial.dataset(trial.rows, trial.warnings).series[0].warnings
 
@@ -224,15 +228,22 @@ def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells
         table.notes.append("The dates have no offset from UTC, and are taken as local times.")
         if len(skipped):
             table.warnings.append(
-                f"Rows in an hour that the clocks of {zone} skip are dropped ({len(skipped):,}); "
-                f"the first is {table.locate(int(skipped[0]))}. If the file's clock was never put "
-                "forward, give its offset instead, as in --timezone +01:00."
+                Message(
+                    "timezone",
+                    f"Rows in an hour that the clocks of {zone} skip are dropped "
+                    f"({len(skipped):,}); the first is {table.locate(int(skipped[0]))}. If the "
+                    "file's clock was never put forward, give its offset instead, as in "
+                    "--timezone +01:00.",
+                )
             )
         if len(unsettled):
             table.warnings.append(
-                f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
-                f"their order does not tell ({len(unsettled):,}); the first is "
-                f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets."
+                Message(
+                    "timezone",
+                    f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
+                    f"their order does not tell ({len(unsettled):,}); the first is "
+                    f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets.",
+                )
             )
     return replace(times, utc_offset=zone, offset_changes=False)
 

@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import is_datum, kind_of
@@ -174,8 +175,11 @@ def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
     spread = calendar_parts(usable)
     if column in spread.values() and column.kind == "number" and column.repeats:
         table.warnings.append(
-            f"{column.shown} is only a part of the date. For the whole date use "
-            f"--time {','.join(part.label for part in spread.values())}."
+            Message(
+                "times",
+                f"{column.shown} is only a part of the date. For the whole date use "
+                f"--time {','.join(part.label for part in spread.values())}.",
+            )
         )
     return borne_out(parts_around(column, usable), table.columns)
 

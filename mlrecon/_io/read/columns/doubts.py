@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
+from mlrecon._core.messages import Message
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.calendar import WORDED
@@ -22,16 +23,19 @@ from mlrecon._io.read.table import Cells, Column, Table
 _CONVINCING_STEPS = 12
 
 
-def packed_warnings(parts: list[Column], times: Array) -> list[str]:
+def packed_warnings(parts: list[Column], times: Array) -> list[Message]:
     if parts[0].kind != "number" or not calendar.looks_packed(times):
         return []
     return [
-        f"The times in {parts[0].shown} look like packed digits, such as hhmmss or yymmdd, "
-        "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13."
+        Message(
+            "times",
+            f"The times in {parts[0].shown} look like packed digits, such as hhmmss or yymmdd, "
+            "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13.",
+        )
     ]
 
 
-def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[str]:
+def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[Message]:
     """Times that stand still while another column runs on, as a week beside its seconds."""
     if not others or not all(part.repeats or part.constant for part in parts):
         return []
@@ -39,8 +43,11 @@ def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[str]:
         counts = names.is_replicate(column.name) or (column.name and names.is_index(column.name))
         if not counts and column.runs_on_within(parts, _CONVINCING_STEPS):
             return [
-                f"The times repeat while {column.shown} runs on. If it holds the times or a "
-                "finer part of them, name it in --time, as in --time year,month,day,hour."
+                Message(
+                    "times",
+                    f"The times repeat while {column.shown} runs on. If it holds the times or a "
+                    "finer part of them, name it in --time, as in --time year,month,day,hour.",
+                )
             ]
     return []
 
@@ -97,7 +104,7 @@ def mixture_warnings(
     value: Column,
     suspects: list[Column],
     split_by: list[Column],
-) -> list[str]:
+) -> list[Message]:
     """`split_by` are the labels that the user has already named."""
     times, timed = rows.cells[time].values, rows.cells[time].present()
     if not suspects and (split_by or not _starts_again(times if timed.all() else times[timed])):
@@ -122,12 +129,15 @@ def mixture_warnings(
     if not _has_own_curves(np.cumsum(np.r_[0, restarts])[order], values[order]):
         return []
     return [
-        "The times start again, and the values then follow another curve. If these are several "
-        "series, they are fitted as one: give each a label in a column, and add --by."
+        Message(
+            "several-series",
+            "The times start again, and the values then follow another curve. If these are several "
+            "series, they are fitted as one: give each a label in a column, and add --by.",
+        )
     ]
 
 
-def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array) -> list[str]:
+def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array) -> list[Message]:
     """For tables that stand one below another, and overlap in time.
 
     Those with their own titles or curves are refused. Others may be repeats of one measurement.
@@ -151,7 +161,11 @@ def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array)
             f"{table.source} holds several tables: {start}{below}. {table.how_to_choose}"
         )
     return [
-        f"The rows may be several tables, but are fitted as one: {start}. {table.how_to_choose}"
+        Message(
+            "several-series",
+            f"The rows may be several tables, but are fitted as one: {start}. "
+            f"{table.how_to_choose}",
+        )
     ]
 
 
@@ -236,17 +250,20 @@ def _has_own_curves(codes: Array, values: Array) -> bool:
     return bool(0 < 3 * own < other)
 
 
-def _advice(found: list[tuple[Column, list[str]]]) -> str:
+def _advice(found: list[tuple[Column, list[str]]]) -> Message:
     columns = " and ".join(column.shown for column, _ in found)
     by = " ".join(as_flag("--by", column) for column, _ in found)
     where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
     labels = found[0][1]
     shown = ", ".join(repr(label[:20]) for label in labels[:4]) + ", ..." * (len(labels) > 4)
     offset = f" If they measure one signal, add {as_flag('--offset', found[0][0])}."
-    return (
+    return Message(
+        "several-series",
         f"The rows look like several series, told apart by {columns} ({shown}), but are fitted "
         f"as one. Add {by} for a curve each, or {where} for one of them."
-    ) + offset * (len(labels) <= _FEW_LABELS)
+        + offset
+        * (len(labels) <= _FEW_LABELS),
+    )
 
 
 # Columns that mark rows as doubtful. They are mentioned, and never applied.

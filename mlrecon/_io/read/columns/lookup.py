@@ -157,7 +157,7 @@ def full_refusal(
             unclear = another
             continue
         except MlreconError as error:
-            further = [f"Even so, {str(error).partition(chr(10))[0]}"]
+            further = [f"Even so, {error.text.partition(chr(10))[0]}"]
         break
     advice = f"Choose with {' '.join(dict.fromkeys(flags))}"
     advice += ", or other columns:" if unclear.likeliest else ":"

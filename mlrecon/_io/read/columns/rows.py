@@ -12,6 +12,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.numbers import (
@@ -166,7 +167,7 @@ def _contents(cells: Cells) -> str:
 class Usable(NamedTuple):
     kept: Array  # a mask
     numbers: dict[Column, Array]  # in the kept rows
-    warnings: list[str]
+    warnings: list[Message]
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,7 +289,7 @@ class LoadedRows:
             warnings += fill_warnings(column.shown, numbers[column])
         return Usable(kept, numbers, warnings)
 
-    def companion(self, column: Column, kept: Array) -> tuple[Array, list[str]]:
+    def companion(self, column: Column, kept: Array) -> tuple[Array, list[Message]]:
         """A column of --using in the kept rows, with NaN where it has no number; and warnings."""
         numbers = blank_values(self.cells[column].floats(), self.missing)[kept]
         if numbers.dtype.kind == "c":
@@ -299,12 +300,15 @@ class LoadedRows:
         warnings = fill_warnings(column.shown, present) if len(present) else []
         if unparsed := self.cells[column].unparsed:
             warnings.append(
-                f"{column.shown} has cells that are no numbers ({len(unparsed.rows):,}), which "
-                f"count as missing; the first is {unparsed.describe(self.place)}."
+                Message(
+                    "unreadable",
+                    f"{column.shown} has cells that are no numbers ({len(unparsed.rows):,}), which "
+                    f"count as missing; the first is {unparsed.describe(self.place)}.",
+                )
             )
         return numbers, warnings
 
-    def _unparsed_warnings(self, columns: list[Column], usable: int) -> list[str]:
+    def _unparsed_warnings(self, columns: list[Column], usable: int) -> list[Message]:
         unparsed = merge_unparsed(self.cells[column].unparsed for column in columns)
         if unparsed is None:
             return []
@@ -321,8 +325,15 @@ class LoadedRows:
                 )
             )
         if count == 1:
-            return [f"1 row could not be read and was dropped, at {first}.{hint}"]
-        return [f"{count} rows could not be read and were dropped; the first is {first}.{hint}"]
+            return [
+                Message("unreadable", f"1 row could not be read and was dropped, at {first}.{hint}")
+            ]
+        return [
+            Message(
+                "unreadable",
+                f"{count} rows could not be read and were dropped; the first is {first}.{hint}",
+            )
+        ]
 
     def _check_sigma(self, column: Column, sigma: Array, values: Array, kept: Array) -> None:
         wrong = kept & (sigma.real <= 0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import Message
 from mlrecon._io.read import names
 from mlrecon._io.read.table import Cells, Kind
 
@@ -126,7 +127,7 @@ class Meaning(NamedTuple):
 
     kind: Kind
     decode: Callable[[Array], Cells]  # gives an array of strings for the kind "text"
-    warning: str = ""
+    warning: Message | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -217,4 +217,4 @@ def _categories(values: Piece) -> Meaning:
         found = known.values[np.where(absent, -1, codes)]
         return Cells(found) if kind == "text" else replace(known, values=found).without(absent)
 
-    return Meaning(kind, decode, values.meaning.warning if values.meaning else "")
+    return Meaning(kind, decode, values.meaning.warning if values.meaning else None)

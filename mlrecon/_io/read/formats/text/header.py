@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mlrecon._core.errors import InputError
+from mlrecon._core.messages import Message
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import is_impossible
 from mlrecon._io.read.cells.strings import is_datum, kind_of
@@ -218,11 +219,14 @@ def declared_fills(text: Text, start: int) -> list[float]:
     return sorted({number for number in numbers if is_impossible(number)})
 
 
-def factor_warnings(text: Text, start: int) -> list[str]:
+def factor_warnings(text: Text, start: int) -> list[Message]:
     """For a file that borrows JCAMP-DX's labels, but names none of its forms of data."""
     preamble = text.content[: min(start, _MAX_BYTES)]
     return [
-        f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied."
+        Message(
+            "layout",
+            f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied.",
+        )
         for name, factor in (re.findall(_FACTOR, preamble) if b"##" in preamble else ())
         if float(factor) != 1
     ]

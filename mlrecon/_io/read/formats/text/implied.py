@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import Message
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.dates import parse_stamp
 from mlrecon._io.read.cells.times import seconds_in
@@ -41,8 +42,11 @@ def with_implied_times(table: Table, text: Text, start: int, delimiter: str) -> 
             return cells | {times: steps.at(counts - (counter.preview[0] == 1))}
         if np.ptp(table.lines(len(counts))) >= len(counts):
             table.warnings.append(
-                "Blank lines or text stand between the rows, but the times are counted on as if "
-                "no sample were missing there. Write NaN for each one that is."
+                Message(
+                    "times",
+                    "Blank lines or text stand between the rows, but the times are counted on as "
+                    "if no sample were missing there. Write NaN for each one that is.",
+                )
             )
         return cells | {times: steps.read(slice(0, len(counts)))}
 

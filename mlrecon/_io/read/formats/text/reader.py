@@ -9,6 +9,7 @@ from functools import cache, partial
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
+from mlrecon._core.messages import Message
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.dates import parse_stamp
 from mlrecon._io.read.cells.numbers import is_bracketed, is_missing, parse_numbers
@@ -142,8 +143,11 @@ class _TextReader:
         )
         if not header and _opens_with_counts(rows):
             self.table.warnings.append(
-                f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a "
-                "sample. If it numbers the columns or counts the rows, put # before it."
+                Message(
+                    "layout",
+                    f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a "
+                    "sample. If it numbers the columns or counts the rows, put # before it.",
+                )
             )
 
     def with_times(self) -> Table:
