@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlrecon._fit.simulate import simulate
+from mlrecon._jobs.simulate import simulate
 
 SAMPLES = 200
 TARGET = 1 / 3

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import mlrecon
-from mlrecon._fit.simulate import simulate
+from mlrecon._jobs.simulate import simulate
 
 FIRST = partial(simulate, "absorption", samples=107, noise="12%", irregularity=0.66)
 SECOND = partial(simulate, "absorption", samples=89, noise="12%", irregularity=1.06)

@@ -14,8 +14,8 @@ from mlrecon._core.errors import InputError, MlreconError, MlreconWarning, Optio
 from mlrecon._version import __version__
 
 if TYPE_CHECKING:
-    from mlrecon._core.dirt import Jump, Offset
     from mlrecon._core.log import Level
+    from mlrecon._fit.findings import Jump, Offset
     from mlrecon._fit.moments import MomentSolution
     from mlrecon._library.load import load
     from mlrecon._library.moments import solve_moments
@@ -45,10 +45,10 @@ __all__ = [
 
 # Loaded on first use, so that `mlrecon --help` does not wait for numpy.
 _HOMES = {
-    "Jump": "_core.dirt",
+    "Jump": "_fit.findings",
     "Level": "_core.log",
     "MomentSolution": "_fit.moments",
-    "Offset": "_core.dirt",
+    "Offset": "_fit.findings",
     "Reconstruction": "_library.result",
     "Surface": "_library.surface",
     "load": "_library.load",

@@ -78,7 +78,7 @@ def batch(
       mlrecon batch data/*.csv --out-dir results --step 0.1 --plot png --update
     """
     from mlrecon._jobs.batch import FileTask, Naming, earlier_report, plan_jobs
-    from mlrecon._jobs.runners.choose import choose_runner
+    from mlrecon._jobs.runners import choose_runner
 
     runner = choose_runner(jobs, scheduler)
     if update and flags["no_log"]:

@@ -32,7 +32,7 @@ def reconstruct_groups(
     job: "Job", processes: int | None, scheduler: str | None, *, quiet: bool, strict: bool
 ) -> None:
     from mlrecon._jobs.by import run_groups
-    from mlrecon._jobs.runners.choose import choose_runner
+    from mlrecon._jobs.runners import choose_runner
 
     runner = choose_runner(processes, scheduler) if processes or scheduler is not None else None
     paths = list(job.destination.paths.values())

@@ -76,8 +76,7 @@ def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
 
 
 def _map(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[str, Any]:
-    from mlrecon._jobs.surface.job import MapJob
-    from mlrecon._jobs.surface.stored import evaluate_map
+    from mlrecon._jobs.maps import MapJob, evaluate_map
 
     job = shared.gather(MapJob, flags | map_parts(flags))
     finished = evaluate_map(job, stored)
@@ -89,8 +88,8 @@ def _map(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[str, 
 def _curves(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[str, Any]:
     from mlrecon._io.dataset import Selection
     from mlrecon._jobs.evaluate import run_evaluation
-    from mlrecon._jobs.grid.times import GridOptions
     from mlrecon._jobs.job import Job, Recipe
+    from mlrecon._jobs.lattice import GridOptions
 
     try:
         flags["points"] = None if flags["points"] is None else shared.whole_number(flags["points"])

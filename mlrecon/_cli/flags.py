@@ -254,8 +254,8 @@ def destination_from(flags: dict[str, Any]) -> "Destination":
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
     from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.grid.times import GridOptions, positive_duration
     from mlrecon._jobs.job import Recipe
+    from mlrecon._jobs.lattice import GridOptions, positive_duration
 
     try:
         period = None if flags["period"] is None else float(flags["period"])

@@ -30,8 +30,8 @@ from mlrecon._jobs.words import counted, duration_text, series_title
 def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -> None:
     """Show how INPUT is read, and how it is sampled, without fitting it."""
     from mlrecon._io.dataset import Selection
-    from mlrecon._io.write.atomic import write_together
     from mlrecon._io.write.log import json_text
+    from mlrecon._io.write.targets import write_together
     from mlrecon._jobs.describe import inspect_file
 
     checked = Options(bandwidth=bandwidth)

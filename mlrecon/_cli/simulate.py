@@ -51,18 +51,19 @@ def simulate(output: str, truth: str | None, quiet: bool, **settings: Any) -> No
     Example:
       mlrecon simulate --samples 500 --noise 5% -o samples.csv --truth truth.csv
     """
-    from mlrecon._fit.simulate import simulate as make
-    from mlrecon._io.write.atomic import write_together
     from mlrecon._io.write.formats import table_format, write_table
-    from mlrecon._io.write.table import Table
-    from mlrecon._io.write.targets import check_outputs
+    from mlrecon._io.write.table import OutputTable
+    from mlrecon._io.write.targets import check_outputs, write_together
+    from mlrecon._jobs.simulate import simulate as make
 
     paths = {"-o": output} | ({} if truth is None else {"--truth": truth})
     formats = {name: table_format(path, name) for name, path in paths.items()}
     check_outputs(paths.items(), inputs=())
     made = make(**settings)
     columns = {"-o": (made.times, made.values), "--truth": (made.truth_times, made.truth)}
-    tables = {name: Table.of(list(zip(made.names, columns[name], strict=True))) for name in paths}
+    tables = {
+        name: OutputTable.of(list(zip(made.names, columns[name], strict=True))) for name in paths
+    }
     write_together(
         [(path, partial(write_table, tables[name], formats[name])) for name, path in paths.items()]
     )

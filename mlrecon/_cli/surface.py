@@ -22,7 +22,7 @@ from mlrecon._cli.terminal import progress, say, shares_terminal
 from mlrecon._jobs.words import counted
 
 if TYPE_CHECKING:
-    from mlrecon._jobs.surface.output import FinishedMap
+    from mlrecon._jobs.maps import FinishedMap
 
 MAP_EXTENT = (
     flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
@@ -113,8 +113,7 @@ def surface(quiet: bool, strict: bool, **flags: Any) -> None:
     """
     from mlrecon._core.surface import SurfaceOptions
     from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.surface.job import SurfaceJob
-    from mlrecon._jobs.surface.run import run_surface
+    from mlrecon._jobs.maps import SurfaceJob, run_surface
 
     parts = {"selection": gather(Selection, flags), "options": gather(SurfaceOptions, flags)}
     job = gather(SurfaceJob, flags | parts | map_parts(flags))
@@ -132,7 +131,7 @@ def map_parts(flags: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `MapJob` that are no plain flags."""
     from mlrecon._io.write.grid import map_format
     from mlrecon._io.write.log import log_path
-    from mlrecon._jobs.surface.grid import MapOptions
+    from mlrecon._jobs.map_grid import MapOptions
 
     like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
     return {

@@ -1,5 +1,7 @@
 """What mlrecon raises on purpose. Each message names the cause and the fix."""
 
+from importlib.util import find_spec
+
 from mlrecon._core.messages import for_python
 
 
@@ -55,3 +57,11 @@ class MlreconWarning(UserWarning):
     >>> import warnings, mlrecon
     >>> warnings.simplefilter("error", mlrecon.MlreconWarning)
     """
+
+
+def require_extra(extra: str, module: str, flag: str) -> None:
+    if find_spec(module) is None:
+        raise MlreconError(
+            f"{flag} needs the package {module}, which is not installed. "
+            f'In your clone of mlrecon, run: pip install ".[{extra}]"'
+        )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.companions import Gain
 from mlrecon._core.messages import Message
 from mlrecon._core.samples import Samples
 
@@ -73,6 +72,35 @@ class FittedOffset:
     value: Floats  # one for each channel
     std: float
     noise: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gain:
+    """How far the signal rises for each unit of a companion, and the standard error of that.
+
+    Where the response is bent or depends on the pace, it is the mean slope. A companion that is
+    left out has the gain 0, and one that could not be tried has no `std`.
+    """
+
+    gain: float | complex
+    std: float | None
+
+    def scaled(self, unit: float) -> "Gain":
+        return Gain(gain=self.gain * unit, std=self.std and self.std * unit)
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """For the log, where a complex number is a pair."""
+        gain = self.gain
+        return {
+            "gain": [gain.real, gain.imag] if isinstance(gain, complex) else gain,
+            "std": self.std,
+        }
+
+    @classmethod
+    def from_entry(cls, entry: dict[str, Any]) -> "Gain":
+        gain = entry["gain"]
+        return cls(gain=complex(*gain) if isinstance(gain, list) else gain, std=entry["std"])
 
 
 @dataclass(frozen=True, kw_only=True)

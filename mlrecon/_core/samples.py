@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.clock import Clock, as_times
-from mlrecon._core.companions import Companion
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
 
@@ -18,6 +17,15 @@ _WIDE_GAP_FACTOR = 10
 _GAPS_FOR_PERCENTILE = 50_000
 _SWAMPED = 1e-9
 MAX_LABELS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Companion:
+    """A column that may tell of the value, in its own unit. Its rows need not be the value's."""
+
+    name: str
+    times: Array  # of the samples' type, in any order
+    values: Floats  # NaN where it has none
 
 
 @dataclass(frozen=True, eq=False)

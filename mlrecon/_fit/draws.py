@@ -11,9 +11,9 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.fit import Curve, Piecewise
-from mlrecon._core.result import Reconstruction, require_band, signal_of
 from mlrecon._core.samples import Samples
-from mlrecon._fit.monotone import Isotonic
+from mlrecon._fit.limits import Isotonic
+from mlrecon._fit.summary import Reconstruction, require_band, signal_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.options import Options
 from mlrecon._core.scales import TURNS, AngleScale
-from mlrecon._core.signal import Signal
+from mlrecon._fit.signal import Signal
 
 _SOME, _FEWEST = 2000, 10
 _DECADES = 2.5

@@ -9,7 +9,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.options import PLAIN_DEGREES, Options
-from mlrecon._core.result import Outcome
+from mlrecon._fit.summary import Outcome
 from mlrecon._paper.climb import solve
 from mlrecon._spaces.matrix import MatrixSpace, estimate_moment_noise
 from mlrecon._spaces.moment_problem import MomentProblem

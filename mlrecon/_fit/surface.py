@@ -7,24 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.companions import Gain
-from mlrecon._core.constraints import UNBOUNDED
 from mlrecon._core.errors import InputError
+from mlrecon._core.fit import Gain
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
 from mlrecon._core.scales import RootScale, Scale
-from mlrecon._core.surface import (
-    Flat,
-    Layout,
-    Reading,
-    Surface,
-    SurfaceFit,
-    SurfaceOptions,
-    layers_of,
-)
+from mlrecon._core.surface import Flat, SurfaceFit, SurfaceOptions
 from mlrecon._core.survey import Survey, prepare_survey
-from mlrecon._fit.bounds import censored_at_limits
-from mlrecon._fit.roots import are_events, root_scale
-from mlrecon._fit.transforms import Levels, forbidden, levels_of
+from mlrecon._fit.limits import censored_at_limits
+from mlrecon._fit.map import Layout, Reading, Surface, layers_of
+from mlrecon._fit.signal import UNBOUNDED
+from mlrecon._fit.transforms import Levels, are_events, forbidden, levels_of, root_scale
 
 _SOME = 2000  # samples at which the map is compared with their values
 _FEW = 300  # for a mere note on a larger survey, where each costs a tile

@@ -1,4 +1,4 @@
-"""Samples on the scales that `--transform` and `--time-transform` ask for."""
+"""Samples on the scales of --transform and --time-transform: logarithms, roots and angles."""
 
 import math
 from collections.abc import Callable
@@ -8,18 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlrecon._auto import fit_auto
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock, as_times
-from mlrecon._core.constraints import UNBOUNDED
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
-from mlrecon._core.samples import Samples, standardised
-from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
-from mlrecon._fit.angles import angle_scale, unwrapped
-from mlrecon._fit.bounds import censored_at_limits
+from mlrecon._core.samples import Samples, prepare_samples, standardised
+from mlrecon._core.scales import TURNS, AngleScale, LogScale, RootScale, Scale, blend
+from mlrecon._fit.limits import censored_at_limits
+from mlrecon._fit.signal import UNBOUNDED, Signal
 
 _FEWEST_DECADES = 1e-6  # below this, a logarithm would lose the times' digits
 _MOST_TURNS = 2  # either way. Beyond lie codes such as 999, and degrees taken for radians.
+_DROP = "Leave such rows out, as with --where."
+_KNOTS = 6  # a count's root has its full variance from about five deviations above zero
+_MANY_ZEROS, _RARE = 0.05, 4  # of the samples; times the median root that is not zero
+_LEAST_LEVEL = 0.02  # in deviations, for the weights
+_ROUNDING = 1e-3  # of a turn: 3.142 is still pi
+_POINTS_PER_CYCLE, _MOST_POINTS = 8, 1 << 21
+_MOST_NOISE = 0.18  # of a turn; random angles have 0.29
 
 
 def _index(row: int) -> str:
@@ -111,9 +118,6 @@ def _check_known(samples: Samples, options: Options) -> None:
         raise InputError("angles wrap, so none can be censored. Leave such rows out.")
 
 
-_DROP = "Leave such rows out, as with --where."
-
-
 def forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
     """Which values the transform cannot take, all values, their name, and the rule."""
     code = "If it stands for no data, name it with --missing."
@@ -191,3 +195,95 @@ def _revalued(samples: Samples, levels: Floats, errors: Floats | None) -> Sample
     values, offset, scale = standardised(levels)
     sigma = None if errors is None else errors / (scale or 1.0)
     return replace(samples, values=values, offset=offset, scale=scale, sigma=sigma)
+
+
+def drops_events(signal: Signal) -> bool:
+    """Whether an ordinary count or shower was taken for an outlier, because zeros surround it."""
+    samples, outliers = signal.samples, signal.fit.outliers
+    if outliers is None or not outliers.any():
+        return False
+    roots = _roots(signal)
+    return are_events(roots, roots[outliers] - signal.level(samples.positions[outliers])[0])
+
+
+def are_events(roots: Floats, excess: Floats) -> bool:
+    """The same in any dimension, for outliers whose roots lie so far above the fit."""
+    events = roots[roots > 1e-9 * roots.mean()]
+    if len(events) > (1 - _MANY_ZEROS) * len(roots):
+        return False
+    return bool(((excess > 0) & (excess < _RARE * np.median(events))).any())
+
+
+def _roots(signal: Signal) -> Floats:
+    samples = signal.samples
+    return np.asarray(np.maximum(samples.values[0] * samples.scale + samples.offset[0], 0))
+
+
+def unbiased_scale(signal: Signal) -> RootScale:
+    outliers = signal.fit.outliers
+    kept = slice(None) if outliers is None else ~outliers
+    return root_scale(_roots(signal)[kept], signal.level(signal.samples.positions)[0][kept])
+
+
+def root_scale(roots: Floats, levels: Floats) -> RootScale:
+    """A regression of value minus squared fit on the fit. It assumes no law for the noise.
+
+    The knots are drawn towards the variance of the roots where the values are not zero. That
+    alone is right for rare events and for high counts, so few samples do no harm.
+    """
+    levels, total = np.maximum(levels, 0), roots.sum()
+    step = float(np.sqrt((roots / total) @ (roots - levels) ** 2)) if total else 0.0
+    if step <= 1e-9 * roots.max():
+        return RootScale()
+    roots, levels = roots / step, levels / step
+    basis = blend(levels, _KNOTS)[:, 1:]
+    excess = roots**2 - levels**2 - basis.sum(axis=1)
+    variance = -np.expm1(-np.maximum(levels, _LEAST_LEVEL)) * (4 * levels**2 + 2)
+    weighted = basis.T / variance
+    changes = np.linalg.solve(weighted @ basis + np.eye(_KNOTS - 1), weighted @ excess)
+    return RootScale(step, (0.0, *(step**2 * np.maximum(1 + changes, 0)).tolist()))
+
+
+def angle_scale(values: Floats, turn: float) -> AngleScale:
+    """In the usual range that holds most of the values: from 0, about 0, and a few rarer ones."""
+    lows, slack = turn * np.array([0, -0.5, -1, -0.25, 0.5]), _ROUNDING * turn
+    outside = [np.count_nonzero(np.abs(values - low - turn / 2) > turn / 2 + slack) for low in lows]
+    return AngleScale(turn, float(lows[np.argmin(outside)]))
+
+
+def unwrapped(samples: Samples, values: Floats, scale: AngleScale, options: Options) -> Floats:
+    """Each angle, moved by whole turns to lie nearest to a first fit of their unit vectors.
+
+    Unwrapping from sample to sample would slip a turn at every outlier and in every gap.
+    """
+    if options.plain:  # exact rows turn the shorter way
+        return np.unwrap(values, period=scale.turn)
+    to_radians = 2 * np.pi / scale.turn
+    vectors = prepare_samples(np.arange(len(values)), np.exp(1j * to_radians * values))
+    if not vectors.scale:
+        return values
+    first = replace(vectors, clock=samples.clock, positions=samples.positions)
+    plain = Options(outliers="drop")
+    if options.space == "trig":
+        plain = replace(plain, space="trig", period=options.period)
+    fit = fit_auto(first, plain.resolved(), None, lambda _: None)
+    between = np.linspace(0, 1, int(min(_POINTS_PER_CYCLE * fit.bandwidth, _MOST_POINTS)))
+    positions = np.r_[samples.positions, between]
+    order = np.argsort(positions, kind="stable")
+    east, north = Signal(first, fit, scale).level(positions[order])
+    guide = np.empty(len(order))
+    guide[order] = np.unwrap(np.arctan2(north, east)) / to_radians
+    guide = guide[: len(values)]
+    guide -= scale.turn * np.rint((guide[0] - values[0]) / scale.turn)
+    return np.asarray(values + scale.turn * np.rint((guide - values) / scale.turn))
+
+
+def angle_warnings(signal: Signal, scale: AngleScale) -> list[str]:
+    """Samples opposite the fit could belong to either turn, which the band does not know."""
+    noise = signal.fit.noise * signal.samples.scale
+    if noise <= _MOST_NOISE * scale.turn:
+        return []
+    return [
+        f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction is "
+        "less certain than its band says. Leave out rows in which it has no meaning, such as calms."
+    ]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.companions import Companion
 from mlrecon._core.messages import Message, option
+from mlrecon._core.samples import Companion
 from mlrecon._core.zones import Offset
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at

@@ -12,20 +12,19 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.log import Level
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
-from mlrecon._fit.signals import reconstruct_samples
+from mlrecon._fit.curve import reconstruct_samples
 from mlrecon._fit.transforms import Rows
 from mlrecon._io.dataset import Dataset, Listed, Series
+from mlrecon._io.plot.traces import MOST_MEANS, Traces
 from mlrecon._io.read import parse_time
 from mlrecon._io.write.formats import table_format
-from mlrecon._io.write.table import Table
-from mlrecon._io.write.traces import MOST_MEANS, Traces
+from mlrecon._io.write.table import OutputTable
 from mlrecon._jobs.describe import describe_input, prepare_series, time_range
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import grid_of, plan_grid
-from mlrecon._jobs.grid.times import Grid, positive_duration
+from mlrecon._jobs.grid import grid_of, plan_grid
 from mlrecon._jobs.job import Destination, Recipe
-from mlrecon._jobs.residuals import residual_table
-from mlrecon._jobs.tables import Fitted, result_table, spectrum_table
+from mlrecon._jobs.lattice import Grid, positive_duration
+from mlrecon._jobs.tables import Fitted, residual_table, result_table, spectrum_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class Answer:
     draws: int
     dataset: Dataset | None = None
 
-    def tables(self, destination: Destination) -> dict[str, Table]:
+    def tables(self, destination: Destination) -> dict[str, OutputTable]:
         """By the path that each goes to."""
         result = result_table(self.axis, self.fits, self.grid, self.derivative, self.draws)
         if table_format(destination.output, "-o") != "h5":

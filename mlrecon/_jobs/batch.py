@@ -11,7 +11,7 @@ from mlrecon._io.write.log import log_path
 from mlrecon._io.write.targets import check_distinct, explaining_failure
 from mlrecon._jobs.job import Destination, Job, Recipe
 from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
-from mlrecon._jobs.runners.tasks import cause_of, death_of_worker, run_here
+from mlrecon._jobs.runners import cause_of, death_of_worker, run_here
 from mlrecon._version import __version__
 
 _COMPRESSED = (".gz", ".bz2", ".xz")

@@ -9,18 +9,16 @@ from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._io.dataset import Dataset, Listed, Series
+from mlrecon._io.plot.traces import MOST_SERIES, Traces
 from mlrecon._io.read import Groups, read_groups
 from mlrecon._io.write.log import make_log
-from mlrecon._io.write.long_table import long_table
-from mlrecon._io.write.spool import spool
+from mlrecon._io.write.table import long_table, spool
 from mlrecon._io.write.targets import check_outputs
-from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.chunks import Chunk, Failure, Group, Outcome
 from mlrecon._jobs.describe import describe_input, time_range
 from mlrecon._jobs.job import Job
 from mlrecon._jobs.run import Finished, listed_times, write_outputs
-from mlrecon._jobs.runners.choose import choose_runner
-from mlrecon._jobs.runners.tasks import Runner, run_here
+from mlrecon._jobs.runners import Runner, choose_runner, run_here
 from mlrecon._jobs.words import series_title
 
 # Work is counted in samples, and every group costs some on top of its own.

@@ -7,11 +7,11 @@ from typing import Any
 from mlrecon._core.errors import OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
 from mlrecon._io.dataset import Dataset, Listed
-from mlrecon._io.write.table import Table
-from mlrecon._io.write.traces import MOST_SERIES, Traces
+from mlrecon._io.plot.traces import MOST_SERIES, Traces
+from mlrecon._io.write.table import OutputTable
 from mlrecon._jobs.answer import answer, prepare
 from mlrecon._jobs.job import Destination, Recipe
-from mlrecon._jobs.runners.tasks import cause_of, death_of_worker
+from mlrecon._jobs.runners import cause_of, death_of_worker
 
 _ALONE = "with --where"
 
@@ -41,7 +41,7 @@ class Outcome:
     index: int
     failures: tuple[Failure, ...]
     points: int = 0
-    tables: dict[str, Table] = field(default_factory=dict)  # by their paths
+    tables: dict[str, OutputTable] = field(default_factory=dict)  # by their paths
     inputs: Sequence[dict[str, Any]] = ()  # for the log's `input.series`
     entries: Sequence[dict[str, Any]] = ()  # for the log's `series`
     traces: Sequence[Traces] = ()

@@ -13,7 +13,7 @@ from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._core.zones import Offset
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import Groups, read_dataset, read_groups
-from mlrecon._io.write.dates import in_coarsest_unit, plain_time
+from mlrecon._io.write.names import in_coarsest_unit, plain_time
 from mlrecon._spaces.frame import frame_bounds
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._core.result import signal_of
-from mlrecon._core.signal import Signal
 from mlrecon._core.zones import Offset
-from mlrecon._io.write.dates import plain_time
-from mlrecon._jobs.grid.coverage import coverage_remarks
-from mlrecon._jobs.grid.times import Grid
+from mlrecon._fit.signal import Signal
+from mlrecon._fit.summary import signal_of
+from mlrecon._io.write.names import plain_time
+from mlrecon._jobs.coverage import coverage_remarks
+from mlrecon._jobs.lattice import Grid
 from mlrecon._jobs.tables import Fitted
 from mlrecon._jobs.words import duration_text
 

@@ -7,20 +7,19 @@ from typing import Any
 
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.fit import Accumulated
-from mlrecon._core.result import Reconstruction, samples_of, signal_of
 from mlrecon._core.zones import given_zone
+from mlrecon._fit.summary import Reconstruction, samples_of, signal_of
 from mlrecon._io.dataset import Listed
+from mlrecon._io.plot.traces import MOST_SERIES, Traces
 from mlrecon._io.stored.results import ResultFile, StoredSeries
 from mlrecon._io.write.log import make_log, options_entry
-from mlrecon._io.write.long_table import long_table
-from mlrecon._io.write.table import Table
+from mlrecon._io.write.table import OutputTable, long_table
 from mlrecon._io.write.targets import check_outputs
-from mlrecon._io.write.traces import MOST_SERIES, Traces
 from mlrecon._jobs.answer import Answer
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import grid_of, plan_grid
-from mlrecon._jobs.grid.times import GridOptions
+from mlrecon._jobs.grid import grid_of, plan_grid
 from mlrecon._jobs.job import Job
+from mlrecon._jobs.lattice import GridOptions
 from mlrecon._jobs.run import Finished, listed_times, write_outputs
 from mlrecon._jobs.tables import Fitted
 from mlrecon._jobs.words import series_title
@@ -29,7 +28,7 @@ from mlrecon._jobs.words import series_title
 def run_evaluation(job: Job, stored: ResultFile) -> Finished:
     """Of the job's recipe, only the grid, the zone, the derivative and the draws count."""
     check_outputs(job.outputs.items(), job.inputs)
-    tables: dict[str, list[tuple[Sequence[str], Table]]] = {}
+    tables: dict[str, list[tuple[Sequence[str], OutputTable]]] = {}
     entries: list[dict[str, Any]] = []
     failed: list[dict[str, Any]] = []
     traces: list[Traces] = []

@@ -7,14 +7,14 @@ from typing import Any
 
 from mlrecon._core.errors import OptionError
 from mlrecon._core.options import Options
-from mlrecon._core.result import check_spectrum
 from mlrecon._core.zones import given_zone
+from mlrecon._fit.summary import check_spectrum
 from mlrecon._io.dataset import Selection
-from mlrecon._io.write.atomic import Writer
 from mlrecon._io.write.formats import plot_format, table_format, write_table
 from mlrecon._io.write.log import json_text, options_entry
-from mlrecon._io.write.table import Table
-from mlrecon._jobs.grid.times import GridOptions
+from mlrecon._io.write.table import OutputTable
+from mlrecon._io.write.targets import Writer
+from mlrecon._jobs.lattice import GridOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +84,7 @@ class Destination:
         }
         return {role: path for role, path in paths.items() if path is not None}
 
-    def writers(self, table: Table, log: dict[str, Any]) -> list[tuple[str, Writer]]:
+    def writers(self, table: OutputTable, log: dict[str, Any]) -> list[tuple[str, Writer]]:
         """For the log and the result. The result is last, so `make` never sees it alone."""
         text = json_text(log)
         table = replace(table, log=text if self.keep_log else None)

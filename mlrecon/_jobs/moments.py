@@ -10,10 +10,9 @@ from mlrecon._core.log import Level
 from mlrecon._core.options import Options
 from mlrecon._fit.moments import solve_moment_problem
 from mlrecon._io.read import read_moment_problem
-from mlrecon._io.write.atomic import write_together
 from mlrecon._io.write.log import make_log, options_entry
-from mlrecon._io.write.table import Table
-from mlrecon._io.write.targets import check_outputs
+from mlrecon._io.write.table import OutputTable
+from mlrecon._io.write.targets import check_outputs, write_together
 from mlrecon._jobs.job import Destination
 from mlrecon._spaces.moment_problem import prepare_moments
 
@@ -41,6 +40,6 @@ def run_moments(
     }
     settings = options_entry(asdict(options.resolved()) | {"space": None})
     log = make_log(settings, description, [{"name": "coefficient", **solution.log}])
-    table = Table.of([("index", np.arange(columns)), ("coefficient", solution.coefficients)])
+    table = OutputTable.of([("index", np.arange(columns)), ("coefficient", solution.coefficients)])
     write_together(destination.writers(table, log))
     return log

@@ -8,14 +8,13 @@ from typing import Any, BinaryIO
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Dataset, Listed
+from mlrecon._io.plot.traces import Traces
 from mlrecon._io.read import read_dataset, read_times
-from mlrecon._io.write.atomic import Writer, write_together
-from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.log import make_log
-from mlrecon._io.write.table import Table
-from mlrecon._io.write.targets import check_outputs
-from mlrecon._io.write.traces import Traces
+from mlrecon._io.write.names import in_coarsest_unit
+from mlrecon._io.write.table import OutputTable
+from mlrecon._io.write.targets import Writer, check_outputs, write_together
 from mlrecon._jobs.answer import answer, prepare
 from mlrecon._jobs.job import Job
 
@@ -64,7 +63,7 @@ def listed_times(job: Job, axis: Axis) -> Listed | None:
 
 
 def write_outputs(
-    job: Job, tables: dict[str, Table], log: dict[str, Any], traces: Sequence[Traces]
+    job: Job, tables: dict[str, OutputTable], log: dict[str, Any], traces: Sequence[Traces]
 ) -> None:
     """All or nothing. `tables` are by their paths, and `traces` are of the first series."""
     destination = job.destination
@@ -86,6 +85,6 @@ def _read(job: Job) -> Dataset:
 
 def _plot(traces: Sequence[Traces], total: int, file_format: str, stream: BinaryIO) -> None:
     load_matplotlib()
-    from mlrecon._io.write.plot import write_plot
+    from mlrecon._io.plot.curve import write_plot
 
     write_plot(traces, total, file_format, stream)

@@ -4,14 +4,13 @@ from pathlib import Path
 
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import OptionError
-from mlrecon._core.result import Reconstruction, signal_of
-from mlrecon._io.write.atomic import write_together
+from mlrecon._fit.summary import Reconstruction, signal_of
 from mlrecon._io.write.log import make_log, options_entry
-from mlrecon._io.write.targets import check_outputs
+from mlrecon._io.write.targets import check_outputs, write_together
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import grid_of, plan_grid
-from mlrecon._jobs.grid.times import GridOptions
+from mlrecon._jobs.grid import grid_of, plan_grid
 from mlrecon._jobs.job import Destination
+from mlrecon._jobs.lattice import GridOptions
 from mlrecon._jobs.tables import Fitted, result_table
 
 

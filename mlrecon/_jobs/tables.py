@@ -1,4 +1,4 @@
-"""Reconstructions as the tables that are written."""
+"""Signals as the tables that are written: the result, the spectrum and the residuals."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,16 +10,21 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis
 from mlrecon._core.fit import Accumulated
 from mlrecon._core.limits import check_limit
-from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
 from mlrecon._fit.draws import drawn_results
-from mlrecon._io.write.table import Column, StoredFit, Table
-from mlrecon._jobs.grid.coverage import Blanks, positions_of
-from mlrecon._jobs.grid.times import Grid
+from mlrecon._fit.findings import expected_levels, in_input_order, sample_noise
+from mlrecon._fit.signal import UNBOUNDED
+from mlrecon._fit.summary import Reconstruction, signal_of
+from mlrecon._io.dataset import Dataset
+from mlrecon._io.write.names import in_coarsest_unit
+from mlrecon._io.write.table import OutputColumn, OutputTable, StoredFit
+from mlrecon._jobs.coverage import Blanks, positions_of
+from mlrecon._jobs.lattice import Grid
 
 _WORTH_THREADS = 4096  # rows
 _MOST_DRAWN = 100_000_000
+_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +44,23 @@ class Fitted:
 
 def result_table(
     axis: Axis, fits: Sequence[Fitted], grid: Grid, derivative: int, draws: int = 0
-) -> Table:
+) -> OutputTable:
     check_limit(draws * grid.count, _MOST_DRAWN, "drawn values", "Ask for fewer draws or points.")
-    columns = [Column(name=axis.name)]
+    columns = [OutputColumn(name=axis.name)]
     makers: list[Callable[[Array, Array], Array]] = []
     value_columns = []
     for fit in fits:
         signal = signal_of(fit.result)
         value_columns.append(len(columns))
-        columns.append(Column(name=fit.name, complex=len(signal.samples.values) == 2))
+        columns.append(OutputColumn(name=fit.name, complex=len(signal.samples.values) == 2))
         makers.append(partial(_cells, fit, derivative, False))
         if signal.fit.band is not None:
-            columns.append(Column(name=f"{fit.name}_std", derived=True))
+            columns.append(OutputColumn(name=f"{fit.name}_std", derived=True))
             makers.append(partial(_cells, fit, derivative, True))
         for number, drawn in enumerate(drawn_results(fit.result, draws, 0) if draws else (), 1):
             is_complex = len(signal.samples.values) == 2
             columns.append(
-                Column(name=f"{fit.name}_draw{number}", complex=is_complex, derived=True)
+                OutputColumn(name=f"{fit.name}_draw{number}", complex=is_complex, derived=True)
             )
             makers.append(partial(_cells, replace(fit, result=drawn), derivative, False))
 
@@ -70,7 +75,7 @@ def result_table(
         for column, fit in zip(value_columns, fits, strict=True):
             yield stored_fit(column, replace(fit.result, warnings=fit.warnings), axis)
 
-    return Table(
+    return OutputTable(
         columns=columns,
         rows=grid.count,
         blocks=lambda: map(block, grid.stretches()),
@@ -79,7 +84,7 @@ def result_table(
     )
 
 
-def spectrum_table(fits: Sequence[Fitted]) -> Table:
+def spectrum_table(fits: Sequence[Fitted]) -> OutputTable:
     """One column a series, which is empty at the frequencies that only other series have."""
     spectra = [fit.result.spectrum() for fit in fits]
     frequencies = np.unique(np.concatenate([own for own, _ in spectra]))
@@ -88,7 +93,7 @@ def spectrum_table(fits: Sequence[Fitted]) -> Table:
         cells = np.full(len(frequencies), np.nan)
         cells[np.searchsorted(frequencies, own)] = density
         columns.append((f"{fit.name}_power", cells))
-    return Table.of(columns)
+    return OutputTable.of(columns)
 
 
 def _cells(fit: Fitted, derivative: int, errors: bool, starts: Array, ends: Array) -> Array:
@@ -104,4 +109,56 @@ def _cells(fit: Fitted, derivative: int, errors: bool, starts: Array, ends: Arra
     if fit.blanks is not None:
         empty = fit.blanks.at(*positions_of(signal.samples, starts, ends))
         cells[empty] = complex(np.nan, np.nan) if cells.dtype.kind == "c" else np.nan
+    return cells
+
+
+def residual_table(dataset: Dataset, fits: Sequence[Fitted], *, days: bool) -> OutputTable:
+    """`dataset` is numbered. A row that only other series could use has empty cells."""
+    numbers = [series.lines for series in dataset.series if series.lines is not None]
+    lines = numbers[0] if len(numbers) == 1 else np.unique(np.concatenate(numbers))
+    times = np.empty(len(lines), dataset.series[0].times.dtype)
+    columns = [
+        OutputColumn(name=dataset.time_name),
+        OutputColumn(name=dataset.line_word, derived=True),
+    ]
+    cells = []
+    for series, own, fit in zip(dataset.series, numbers, fits, strict=True):
+        rows = np.arange(len(lines)) if own is lines else np.searchsorted(lines, own)
+        times[rows] = series.times
+        signal = signal_of(fit.result)
+        levels = expected_levels(signal)
+        expected = join_channels(signal.scale.wrap(signal.scale.restore(levels)))
+        found = {
+            "": series.values,
+            "_fit": in_input_order(signal.samples, expected, np.nan),
+            "_noise": in_input_order(signal.samples, sample_noise(signal, levels), np.nan),
+            "_outlier": fit.result.outliers.astype(np.int64),
+        }
+        if signal.samples.sides is not None or signal.bounds != UNBOUNDED:
+            sides = signal.samples.sides
+            sides = np.zeros(len(signal.samples)) if sides is None else sides
+            found["_censored"] = in_input_order(signal.samples, sides.astype(np.int64), 0)
+        for suffix, entries in found.items():
+            is_complex = entries.dtype.kind == "c"
+            columns.append(
+                OutputColumn(name=fit.name + suffix, complex=is_complex, derived=bool(suffix))
+            )
+            cells.append(_spread(entries, rows, len(lines)))
+    whole = [in_coarsest_unit(times, allow_days=days), lines, *cells]
+    return OutputTable(
+        columns=columns,
+        rows=len(lines),
+        blocks=lambda: (
+            [column[first : first + _BLOCK] for column in whole]
+            for first in range(0, len(lines), _BLOCK)
+        ),
+        utc_offset=dataset.utc_offset,
+    )
+
+
+def _spread(entries: Array, rows: Array, count: int) -> Array:
+    if len(entries) == count:
+        return entries
+    cells = np.full(count, complex(np.nan, np.nan) if entries.dtype.kind == "c" else np.nan)
+    cells[rows] = entries
     return cells

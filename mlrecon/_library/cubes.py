@@ -13,7 +13,7 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._core.samples import prepare_samples
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.times import Grid
+from mlrecon._jobs.lattice import Grid
 from mlrecon._jobs.remarks import errors_of, warnings_in
 from mlrecon._jobs.tables import result_table
 from mlrecon._library.fitting import ready

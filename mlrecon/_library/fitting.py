@@ -8,12 +8,11 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, mask_of
 from mlrecon._core.clock import Axis, as_times
-from mlrecon._core.companions import Companion
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Options
-from mlrecon._core.result import Reconstruction
-from mlrecon._core.samples import Samples, prepare_samples
-from mlrecon._fit.signals import reconstruct_samples
+from mlrecon._core.samples import Companion, Samples, prepare_samples
+from mlrecon._fit.curve import reconstruct_samples
+from mlrecon._fit.summary import Reconstruction
 from mlrecon._fit.transforms import Rows
 from mlrecon._jobs.describe import ends_of
 from mlrecon._library.times import Times, lengths, on_axis

@@ -12,11 +12,10 @@ from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._core.threads import map_on_threads
-from mlrecon._io.write.long_table import long_table
-from mlrecon._io.write.table import Table
+from mlrecon._io.write.table import OutputTable, long_table
 from mlrecon._jobs.describe import ends_of
 from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid.planning import grid_of
+from mlrecon._jobs.grid import grid_of
 from mlrecon._jobs.tables import Fitted, result_table
 from mlrecon._jobs.words import series_title
 from mlrecon._library.fitting import Ready, ready
@@ -53,7 +52,7 @@ def resample_frame(
 
     log: dict[str, Any] = {"input": {}, "series": [], "failed": []}
     keys = pd.DataFrame({place: _named(frame, name, "by").array for place, name in enumerate(by)})
-    groups: list[tuple[Sequence[str], Table]] = []
+    groups: list[tuple[Sequence[str], OutputTable]] = []
     firsts, points = [], 0
     for rows in _rows_of_groups(keys) if by else [np.arange(len(frame))]:
         texts = [str(keys[place].iloc[rows[0]]) for place in range(len(by))]
@@ -88,7 +87,7 @@ class _Source:
     columns: Mapping[Role, Array]
     offset_changes: bool
 
-    def table(self, rows: Array, tag: dict[str, Any], log: dict[str, Any]) -> Table | None:
+    def table(self, rows: Array, tag: dict[str, Any], log: dict[str, Any]) -> OutputTable | None:
         """Of the series in these rows. Those that cannot be used go to the log's `failed`."""
         request, times = self.request, self.times._replace(values=self.times.values[rows])
         keywords = with_columns(

@@ -8,7 +8,7 @@ import pandas as pd
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
-from mlrecon._io.write.dates import offset_text
+from mlrecon._io.write.names import offset_text
 from mlrecon._jobs.describe import ends_of
 from mlrecon._library.times import Times, held_times
 

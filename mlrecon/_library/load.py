@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mlrecon._core.surface import NamedMap
+from mlrecon._fit.map import NamedMap
 from mlrecon._library.result import Reconstruction, published
 from mlrecon._library.surface import Surface, published_map
 from mlrecon._library.wording import errors_with_keywords

@@ -10,12 +10,12 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
+from mlrecon._fit.summary import Reconstruction
 from mlrecon._io.dataset import Listed
-from mlrecon._io.write.dates import plain_time
-from mlrecon._jobs.grid.planning import plan_grid
-from mlrecon._jobs.grid.times import Grid, GridOptions
+from mlrecon._io.write.names import plain_time
+from mlrecon._jobs.grid import plan_grid
+from mlrecon._jobs.lattice import Grid, GridOptions
 from mlrecon._jobs.tables import Fitted
 from mlrecon._library.fitting import COLUMNS, NAMED_COLUMNS, options_from
 from mlrecon._library.times import Times, lengths, on_axis

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from mlrecon._core import result as core
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import Axis
+from mlrecon._fit import summary as core
 from mlrecon._library.times import on_axis
 from mlrecon._library.values import package_of
 from mlrecon._library.wording import all_with_keywords, errors_with_keywords, warn
@@ -169,8 +169,8 @@ class Reconstruction(core.Reconstruction):
         matplotlib.axes.Axes
         """
         axes = ax or new_axes(9, 3.5)
-        from mlrecon._io.write.plot import draw_fit
-        from mlrecon._io.write.traces import Traces
+        from mlrecon._io.plot.curve import draw_fit
+        from mlrecon._io.plot.traces import Traces
 
         ends = np.array(self._axis.ends)
         draw_fit(axes, Traces(self._name, self._plain, None, self._axis, ends, None), (0, 1))
@@ -196,7 +196,7 @@ def published(
 
 def new_axes(width: float, height: float) -> Axes:
     """On a figure of pyplot, which a notebook shows. The size is in inches."""
-    from mlrecon._core.extras import require_extra
+    from mlrecon._core.errors import require_extra
 
     require_extra("plot", "matplotlib", "plot()")
     from matplotlib import pyplot

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._core import surface as core
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.surface import SurfaceOptions
 from mlrecon._core.survey import numbers, prepare_survey
+from mlrecon._fit import map as core
 from mlrecon._fit.surface import MapRows, reconstruct_survey
 from mlrecon._library.result import new_axes
 from mlrecon._library.values import (
@@ -94,7 +94,7 @@ class Surface(core.Surface):
         path : str or path
             It ends in .h5 or .hdf5. An older file is replaced only once the new one is whole.
         """
-        from mlrecon._jobs.surface.stored import save_map
+        from mlrecon._jobs.maps import save_map
 
         with errors_with_keywords():
             save_map(os.fspath(path), self._plain)
@@ -112,7 +112,7 @@ class Surface(core.Surface):
         matplotlib.axes.Axes
         """
         axes = ax or new_axes(8, 5.5)
-        from mlrecon._io.write.map_plot import draw_surface
+        from mlrecon._io.plot.map import draw_surface
 
         draw_surface(axes, self, self._plain.names)
         return axes

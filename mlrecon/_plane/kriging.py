@@ -8,7 +8,7 @@ import numpy as np
 from mlrecon._auto.model.censoring import stand_ins
 from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.cells import cell_numbers
+from mlrecon._core.survey import cell_numbers
 from mlrecon._core.threads import map_on_threads
 from mlrecon._plane.likelihood import precision
 from mlrecon._plane.model import Hypothesis, PlaneModel, Points, squared_distances

@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 from scipy.special import bdtrc
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.cells import cell_numbers
+from mlrecon._core.survey import cell_numbers
 from mlrecon._plane.model import PlaneModel, Points
 from mlrecon._plane.resolution import Resolution
 

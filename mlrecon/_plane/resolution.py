@@ -7,7 +7,7 @@ import numpy as np
 
 from mlrecon._auto.model.censoring import stand_ins
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.cells import cell_numbers, renumbered
+from mlrecon._core.survey import cell_numbers, renumbered
 from mlrecon._plane.model import LOG_RADII, PlaneModel, Points
 
 _DIRECTIONS = 16

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
 from mlrecon._core.arrays import Array, Complexes, Floats
-from mlrecon._core.cells import cell_numbers
 from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
-from mlrecon._core.survey import Survey
+from mlrecon._core.survey import Survey, cell_numbers
 from mlrecon._spaces.fourier import SINC_PERIOD
 from mlrecon._spaces.protocol import geometric_levels, norm
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane

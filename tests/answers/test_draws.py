@@ -5,7 +5,7 @@ import pytest
 
 import mlrecon
 from mlrecon import OptionError, reconstruct
-from mlrecon._core.result import signal_of
+from mlrecon._fit.summary import signal_of
 
 AT = np.linspace(0, 1, 30)
 

@@ -5,7 +5,7 @@ import pytest
 
 import mlrecon
 from mlrecon import InputError, OptionError, reconstruct
-from mlrecon._core.constraints import share_within
+from mlrecon._fit.signal import share_within
 
 AT = np.linspace(0, 1, 600)
 EDGES = np.linspace(0, 1, 41)

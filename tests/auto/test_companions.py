@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import mlrecon
-from mlrecon._core.result import signal_of
+from mlrecon._fit.summary import signal_of
 
 TIMES = np.arange(160.0)
 GAP = (TIMES >= 70) & (TIMES < 95)

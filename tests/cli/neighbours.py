@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from mlrecon._io.write.atomic import write_together
+from mlrecon._io.write.targets import write_together
 
 
 @dataclass

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from driver import CGNE, files, finish, run, start, wait_for, write_wave
 
-from mlrecon._jobs.runners.tasks import run_here
+from mlrecon._jobs.runners import run_here
 
 
 def batch(*arguments, status=0):
@@ -55,7 +55,7 @@ def test_a_bad_plan_is_refused_before_any_work(arguments, cause):
 
 @pytest.mark.parametrize("extension", ["csv", "h5"])
 def test_update_redoes_only_what_has_changed(extension, monkeypatch):
-    monkeypatch.setattr("mlrecon._jobs.runners.choose.choose_runner", lambda *_: run_here)
+    monkeypatch.setattr("mlrecon._jobs.runners.choose_runner", lambda *_: run_here)
     sources = ("in.csv", write_wave("b.csv"))
     for source in sources:
         os.utime(source, (1e9, 1e9))

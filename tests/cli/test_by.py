@@ -76,8 +76,8 @@ def test_worker_processes_change_no_byte(monkeypatch):
 
 def test_every_format_holds_the_same_table(monkeypatch):
     write_stations()
-    monkeypatch.setattr("mlrecon._io.write.spool._IN_MEMORY", 100)
-    monkeypatch.setattr("mlrecon._io.write.long_table._BLOCK", 8)
+    monkeypatch.setattr("mlrecon._io.write.table._IN_MEMORY", 100)
+    monkeypatch.setattr("mlrecon._io.write.table._BLOCK", 8)
     table = cells(by_id("--points", 5, *CGNE).stdout)
     assert table["id"] == [label for label in STATIONS for _ in range(5)]
     for extension in ("tsv", "parquet", "h5"):

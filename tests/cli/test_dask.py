@@ -17,7 +17,7 @@ from neighbours import Neighbour
 from stations import write_stations
 
 import mlrecon
-from mlrecon._jobs.runners.cluster import run_on_cluster
+from mlrecon._jobs.cluster import run_on_cluster
 
 BATCH = ("batch", "in.csv", "--out-dir", "out", *CGNE)
 
@@ -70,7 +70,7 @@ def test_a_cluster_from_its_start_to_its_loss(monkeypatch):
             check_that_groups_give_the_local_results(address)
             check_that_all_listen_on_loopback([*family(scheduler), *family(worker)])
             with monkeypatch.context() as other:
-                other.setattr("mlrecon._jobs.runners.cluster.__version__", "0.9")
+                other.setattr("mlrecon._jobs.cluster.__version__", "0.9")
                 told = run(*BATCH, "--format", "h5", "--scheduler", address, status=1).stderr
             assert f"has mlrecon {mlrecon.__version__}, but this is mlrecon 0.9" in told
             assert not Path("out/in.h5").exists()

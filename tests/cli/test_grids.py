@@ -56,7 +56,7 @@ def test_the_default_grid_resolves_the_bandwidth():
 
 def test_a_grid_of_several_blocks_is_seamless(monkeypatch):
     whole = numbers(run("reconstruct", "in.csv", "--points", 100, *CGNE).stdout)
-    monkeypatch.setattr("mlrecon._jobs.grid.times._BLOCK", 32)
+    monkeypatch.setattr("mlrecon._jobs.lattice._BLOCK", 32)
     pieces = numbers(run("reconstruct", "in.csv", "--points", 100, *CGNE).stdout)
     assert (pieces["t"] == whole["t"]).all()
     assert pieces["y"] == pytest.approx(whole["y"], abs=1e-9)

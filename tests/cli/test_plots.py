@@ -21,7 +21,7 @@ from driver import (
 )
 from matplotlib.figure import Figure
 
-from mlrecon._io.write.traces import envelope
+from mlrecon._io.plot.traces import envelope
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from plane_problems import METRIC, dense_posterior, drawn, flown, matern, matern_model, rms
 
-from mlrecon._core.cells import covered_area
+from mlrecon._core.survey import covered_area
 from mlrecon._plane import posterior, series
 from mlrecon._plane.kriging import Kriging, Tiles
 from mlrecon._plane.likelihood import maximise, score

@@ -9,7 +9,7 @@ from mlrecon import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import read_dataset, read_moment_problem, read_times
 from mlrecon._io.write.formats import write_table
-from mlrecon._io.write.table import Table
+from mlrecon._io.write.table import OutputTable
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_no_time_is_passed_over(save, text, message):
 def test_a_result_reads_back(tmp_path, file_format, times, offset):
     values = np.sin(np.arange(9.0))
     values[4] = np.nan
-    table = Table.of([("when", times), ("sea level", values), ("sea level_std", values**2)])
+    table = OutputTable.of([("when", times), ("sea level", values), ("sea level_std", values**2)])
     with (path := tmp_path / "result").open("w+b") as stream:
         write_table(replace(table, utc_offset=offset), file_format, stream)
     dataset = read_dataset(str(path), Selection())

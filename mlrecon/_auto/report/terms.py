@@ -18,8 +18,7 @@ from mlrecon._auto.stages.harmonics import period_doubts
 from mlrecon._auto.stages.periods import Period
 from mlrecon._auto.stages.regression import Regression
 from mlrecon._core.arrays import Floats
-from mlrecon._core.companions import Gain
-from mlrecon._core.fit import Fit
+from mlrecon._core.fit import Fit, Gain
 from mlrecon._core.messages import Message, note, option
 from mlrecon._spaces.series import FourierSeries
 

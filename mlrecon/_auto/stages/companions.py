@@ -21,10 +21,9 @@ from mlrecon._auto.record import Record
 from mlrecon._auto.stages.regression import Model, Regression, unwarped
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock
-from mlrecon._core.companions import Companion, Gain
-from mlrecon._core.fit import Fit
+from mlrecon._core.fit import Fit, Gain
 from mlrecon._core.messages import Message, note, option
-from mlrecon._core.samples import Samples, join_channels, prepare_samples
+from mlrecon._core.samples import Companion, Samples, join_channels, prepare_samples
 
 _FEWEST_ROWS = 4  # a line passes through fewer, or nearly
 _COPY = 1e-7  # standard deviations: columns that differ by less are equal but for their units

@@ -10,16 +10,16 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, Clock
 from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
-from mlrecon._core.result import Reconstruction
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
-from mlrecon._core.signal import Signal
 from mlrecon._core.zones import Offset
+from mlrecon._fit.signal import Signal
+from mlrecon._fit.summary import Reconstruction
 from mlrecon._io.read import parse_time
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.pack import from_entry
-from mlrecon._io.write.dates import in_coarsest_unit
 from mlrecon._io.write.hdf5 import CF_UNITS
+from mlrecon._io.write.names import in_coarsest_unit
 from mlrecon._spaces.series import FourierSeries, Support
 
 _NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."

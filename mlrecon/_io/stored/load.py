@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError
-from mlrecon._core.result import Reconstruction
-from mlrecon._core.surface import NamedMap
+from mlrecon._fit.map import NamedMap
+from mlrecon._fit.summary import Reconstruction
 from mlrecon._io.stored.results import StoredSeries, open_result
 
 _LISTED = 8

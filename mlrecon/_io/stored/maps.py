@@ -7,22 +7,11 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.chart import Chart
-from mlrecon._core.companions import Gain
-from mlrecon._core.fit import Validation
-from mlrecon._core.surface import (
-    Field,
-    Flat,
-    Layout,
-    NamedMap,
-    Reading,
-    Surface,
-    field_of,
-    layout_of,
-    reading_of,
-)
-from mlrecon._io.stored.bundle import bundled, unbundled
-from mlrecon._io.stored.pack import SCALES, level_from, mask_from
+from mlrecon._core.fit import Gain, Validation
+from mlrecon._core.surface import Field, Flat
+from mlrecon._core.survey import Chart
+from mlrecon._fit.map import Layout, NamedMap, Reading, Surface, field_of, layout_of, reading_of
+from mlrecon._io.stored.pack import SCALES, bundled, level_from, mask_from, unbundled
 from mlrecon._io.write.log import json_text
 
 _FIELD = "field_"

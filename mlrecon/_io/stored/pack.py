@@ -1,6 +1,7 @@
 """A reconstruction as plain arrays and facts, and back."""
 
 import json
+import math
 from dataclasses import fields, replace
 from typing import Any
 
@@ -8,23 +9,22 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, Clock, LogClock
-from mlrecon._core.companions import Gain
-from mlrecon._core.constraints import UNBOUNDED, Monotone
-from mlrecon._core.dirt import jumps_of, offsets_of
-from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Validation
+from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Gain, Validation
 from mlrecon._core.log import Level
-from mlrecon._core.result import Reconstruction, signal_of
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
-from mlrecon._core.signal import Signal
-from mlrecon._io.stored.bundle import bundled, unbundled
+from mlrecon._fit.findings import jumps_of, offsets_of
+from mlrecon._fit.signal import UNBOUNDED, Monotone, Signal
+from mlrecon._fit.summary import Reconstruction, signal_of
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
-from mlrecon._io.write.dates import in_coarsest_unit, iso_dates
 from mlrecon._io.write.log import json_text
+from mlrecon._io.write.names import in_coarsest_unit, iso_dates
 from mlrecon._io.write.table import StoredFit
 
 SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
 _CURVE = "curve_"
+_BUNDLE = "small"
+_SMALL = 1 << 16  # bytes
 
 
 def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
@@ -178,3 +178,23 @@ def _ticks(time: Array) -> list[Any]:
 
 def _time(ticks: list[Any]) -> Array:
     return np.array(ticks[0]).astype(ticks[1])
+
+
+def bundled(parts: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
+    """What to store, and the type, shape and first byte of each array in the bundle."""
+    large, index, content = {}, {}, bytearray()
+    for name, part in parts.items():
+        if part.nbytes > _SMALL:
+            large[name] = part
+        else:
+            index[name] = [part.dtype.str, part.shape, len(content)]
+            content += part.tobytes()
+    return large | {_BUNDLE: np.frombuffer(content, np.uint8)}, index
+
+
+def unbundled(stored: dict[str, Array], index: dict[str, Any]) -> dict[str, Array]:
+    content = stored[_BUNDLE].tobytes()
+    return stored | {
+        name: np.frombuffer(content, dtype, math.prod(shape), first).reshape(shape).copy()
+        for name, (dtype, shape, first) in index.items()
+    }

@@ -16,8 +16,8 @@ import numpy as np
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
-from mlrecon._core.result import Reconstruction, signal_of
-from mlrecon._core.surface import NamedMap, layout_of
+from mlrecon._fit.map import NamedMap, layout_of
+from mlrecon._fit.summary import Reconstruction, signal_of
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients

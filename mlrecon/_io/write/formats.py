@@ -7,9 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
-from mlrecon._core.errors import OptionError
-from mlrecon._core.extras import require_extra
-from mlrecon._io.write.table import Table
+from mlrecon._core.errors import OptionError, require_extra
+from mlrecon._io.write.table import OutputTable
 from mlrecon._io.write.targets import is_stream
 
 _TABLES = {".csv": "csv", ".tsv": "tsv", ".h5": "h5", ".hdf5": "h5", ".parquet": "parquet"}
@@ -38,17 +37,17 @@ def load_matplotlib() -> None:
                 os.environ["MPLBACKEND"] = backend
 
 
-def write_table(table: Table, file_format: str, stream: BinaryIO) -> None:
+def write_table(table: OutputTable, file_format: str, stream: BinaryIO) -> None:
     if file_format == "h5":
         from mlrecon._io.write.hdf5 import write_hdf5
 
         write_hdf5(table, stream)
     elif file_format == "parquet":
-        from mlrecon._io.write.parquet import write_parquet
+        from mlrecon._io.write.arrow import write_parquet
 
         write_parquet(table, stream)
     else:
-        from mlrecon._io.write.text import write_text
+        from mlrecon._io.write.arrow import write_text
 
         write_text(table, stream, "\t" if file_format == "tsv" else ",")
 

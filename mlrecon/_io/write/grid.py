@@ -16,7 +16,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._io.write.formats import table_format
 from mlrecon._io.write.names import printable, without_path
-from mlrecon._io.write.table import Column, Table
+from mlrecon._io.write.table import OutputColumn, OutputTable
 from mlrecon._version import __version__
 
 _BLOCK = 1 << 20  # points
@@ -34,8 +34,8 @@ _WGS84: dict[str, str | Floats] = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Map:
-    columns: Sequence[Column]  # x, y, the value and any standard error
+class MapLayers:
+    columns: Sequence[OutputColumn]  # x, y, the value and any standard error
     x: Floats
     y: Floats
     regular: bool  # x and y are a grid's axes, and no list of positions
@@ -53,19 +53,19 @@ class Map:
             using = {name: column[rows] for name, column in self.using.items()}
             yield x, y, self.layers(x, y, using) if self.whole is None else self.whole[:, rows]
 
-    def drawable(self) -> "Map":
+    def drawable(self) -> "MapLayers":
         """A grid of moderate size is computed once, for the picture and the file."""
         if not self.regular or len(self.x) * len(self.y) > _BLOCK:
             return self
         return replace(self, whole=self.layers(self.x, self.y[:, None]))
 
-    def table(self) -> Table:
+    def table(self) -> OutputTable:
         def blocks() -> Iterator[list[Floats]]:
             for x, y, layers in self.blocks():
                 yield [cells.ravel() for cells in np.broadcast_arrays(x, y, *layers)]
 
         rows = len(self.y) * (len(self.x) if self.regular else 1)
-        return Table(columns=self.columns, rows=rows, blocks=blocks)
+        return OutputTable(columns=self.columns, rows=rows, blocks=blocks)
 
 
 def map_format(path: str) -> str:
@@ -77,7 +77,7 @@ def map_format(path: str) -> str:
         raise OptionError(f"{str(error).removesuffix('.')}, .nc.") from None
 
 
-def write_grid(grid: Map, log: str | None, stream: BinaryIO) -> None:
+def write_grid(grid: MapLayers, log: str | None, stream: BinaryIO) -> None:
     import h5py
 
     if not stream.readable():  # a pipe or a device, in which HDF5 could not go back
@@ -127,7 +127,7 @@ def write_with_fit(
         stream.write(target.getbuffer())
 
 
-def _fill(layers: Sequence[Any], grid: Map) -> None:
+def _fill(layers: Sequence[Any], grid: MapLayers) -> None:
     first, extremes = 0, np.full((len(layers), 2), np.nan)
     for _, y, block in grid.blocks():
         for layer, cells, ends in zip(layers, block, extremes, strict=True):

@@ -11,9 +11,8 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.zones import Offset, offsets_at
-from mlrecon._io.write.dates import offset_text
-from mlrecon._io.write.names import printable, without_path
-from mlrecon._io.write.table import StoredFit, Table
+from mlrecon._io.write.names import offset_text, printable, without_path
+from mlrecon._io.write.table import OutputTable, StoredFit
 
 PARTS = "mlrecon"  # the group for what only `mlrecon.load` reads
 _WORTH_PACKING = 1 << 14  # coefficients
@@ -27,7 +26,7 @@ CF_UNITS = {
 }
 
 
-def write_hdf5(table: Table, stream: BinaryIO) -> None:
+def write_hdf5(table: OutputTable, stream: BinaryIO) -> None:
     if not stream.readable():  # a pipe or a device, in which HDF5 could not go back
         write_hdf5(table, memory := io.BytesIO())
         stream.write(memory.getbuffer())
@@ -63,7 +62,7 @@ def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
             group[name] = part if first == name else group[first]
 
 
-def _write_columns(file: h5py.File, table: Table, names: list[str]) -> None:
+def _write_columns(file: h5py.File, table: OutputTable, names: list[str]) -> None:
     first = 0
     texts = {column: _encoded(column.labels) for column in table.columns if column.labels}
     for block in table.blocks():

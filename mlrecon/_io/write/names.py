@@ -1,10 +1,16 @@
-"""Names from a file stay plain text, wherever they are shown."""
+"""Names and dates as text that is safe wherever it is shown."""
 
 import re
+
+import numpy as np
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.zones import Offset, offsets_at, readings_at
 
 # Control characters, marks that reorder text, and the stand-ins for bytes that were not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9.]+([eE][+-]?[0-9]+)?")
+_CYCLE_UNITS = (("year", 31_556_952), ("day", 86400), ("hour", 3600), ("minute", 60))  # seconds
 
 
 def printable(text: str) -> str:
@@ -25,3 +31,41 @@ def label_text(label: str) -> str:
 def without_path(name: str) -> str:
     name = printable(name).strip("/").replace("/", "_")
     return name if name.strip(".") else "value"
+
+
+def cycle_unit(hertz: float) -> tuple[str, int]:
+    """The longest unit of time that holds under a hundred such cycles, and its seconds."""
+    return next((unit for unit in _CYCLE_UNITS if hertz * unit[1] < 100), ("second", 1))
+
+
+def offset_text(utc_offset: int) -> str:
+    hours, minutes = divmod(abs(utc_offset) // 60, 60)
+    return f"{'-' if utc_offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def iso_dates(times: Array, utc_offset: Offset | None) -> Array:
+    if utc_offset is None:
+        return np.asarray(np.datetime_as_string(times))
+    local = iso_dates(readings_at(utc_offset, times), None)
+    if isinstance(utc_offset, int):
+        return np.asarray(np.strings.add(local, offset_text(utc_offset) if utc_offset else "Z"))
+    offsets, which = np.unique(offsets_at(utc_offset, times), return_inverse=True)
+    texts = np.array([offset_text(offset) for offset in offsets.tolist()], str)
+    return np.asarray(np.strings.add(local, texts[which].reshape(times.shape)))
+
+
+def plain_time(time: Array, utc_offset: Offset | None) -> float | str:
+    """A time as JSON and HDF5 attributes can hold it."""
+    if time.dtype.kind == "M":
+        return str(iso_dates(time, utc_offset))
+    number: float = time.item()
+    return number
+
+
+def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
+    """The same times, without decimals of a second, or a time of day, that are all zero."""
+    if times.dtype.kind == "M":
+        for unit in ("D", "s", "ms", "us")[0 if allow_days else 1 :]:
+            if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
+                return coarse
+    return times

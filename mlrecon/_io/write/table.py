@@ -1,12 +1,23 @@
-"""What a writer is given, whatever its format."""
+"""What a writer is given, whatever its format: one table, or those of many groups as one."""
 
+import os
+import pickle
+import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import IO, Any
+
+import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.zones import Offset
+from mlrecon._io.write.targets import explaining_failure
+
+_BLOCK = 1 << 18
+_NO_COMPLEX = complex(np.nan, np.nan)
+_IN_MEMORY = 64 << 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +34,7 @@ class StoredFit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Column:
+class OutputColumn:
     name: str
     complex: bool = False
     derived: bool = False  # the name is ours, so it gives way to one from the input
@@ -31,10 +42,10 @@ class Column:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Table:
+class OutputTable:
     """Columns that arrive a block of rows at a time. NaN stands for an empty cell."""
 
-    columns: Sequence[Column]
+    columns: Sequence[OutputColumn]
     rows: int
     blocks: Callable[[], Iterable[Sequence[Array]]]
     utc_offset: Offset | None = None
@@ -43,14 +54,16 @@ class Table:
     fits: Callable[[], Iterable[StoredFit]] = field(default=tuple)
 
     @classmethod
-    def of(cls, columns: Sequence[tuple[str, Array]]) -> "Table":
+    def of(cls, columns: Sequence[tuple[str, Array]]) -> "OutputTable":
         return cls(
-            columns=[Column(name=name, complex=cells.dtype.kind == "c") for name, cells in columns],
+            columns=[
+                OutputColumn(name=name, complex=cells.dtype.kind == "c") for name, cells in columns
+            ],
             rows=len(columns[0][1]),
             blocks=lambda: [[cells for _, cells in columns]],
         )
 
-    def computed(self) -> "Table":
+    def computed(self) -> "OutputTable":
         """The same table as plain data, which can be sent from a worker."""
         blocks, fits = list(self.blocks()), list(self.fits())
         return replace(self, blocks=partial(iter, blocks), fits=partial(iter, fits))
@@ -67,12 +80,13 @@ class Table:
             taken.add(names[index])
         return names
 
-    def real(self) -> "Table":
+    def real(self) -> "OutputTable":
         """Each complex column as two, `<name>_real` and `<name>_imag`."""
         columns = []
         for column in self.columns:
             parts = [
-                Column(name=f"{column.name}_{part}", derived=True) for part in ("real", "imag")
+                OutputColumn(name=f"{column.name}_{part}", derived=True)
+                for part in ("real", "imag")
             ]
             columns += parts if column.complex else [column]
 
@@ -85,3 +99,99 @@ class Table:
                 ]
 
         return replace(self, columns=columns, blocks=blocks)
+
+
+def long_table(
+    by: Sequence[str], groups: Sequence[tuple[Sequence[str], OutputTable]]
+) -> OutputTable:
+    """Each group has one label for each name in `by`. A column that a group lacks is empty.
+
+    The groups' blocks are gone through twice, so they should be `computed`.
+    """
+    tables = [table for _, table in groups]
+    columns: dict[str, OutputColumn] = {}
+    for table in sorted(tables, key=lambda table: -len(table.columns)):
+        columns |= dict(zip(table.names(), table.columns, strict=True))
+    types = _common_types(tables)
+    keys = [
+        OutputColumn(name=name, labels=tuple(labels[index] for labels, _ in groups))
+        for index, name in enumerate(by)
+    ]
+
+    def pieces() -> Iterator[list[Array]]:
+        for number, table in enumerate(tables):
+            names = table.names()
+            for block in table.blocks():
+                own, rows = dict(zip(names, block, strict=True)), len(block[0])
+                yield [np.full(rows, number)] * len(by) + [
+                    own[name].astype(types[name], copy=False)
+                    if name in own
+                    else np.full(rows, np.nan if types[name].kind == "f" else _NO_COMPLEX)
+                    for name in columns
+                ]
+
+    def fits() -> Iterator[StoredFit]:
+        places = {name: index for index, name in enumerate(columns, len(by))}
+        for number, table in enumerate(tables):
+            labels = tuple(zip(by, groups[number][0], strict=True))
+            for fit in table.fits():
+                column = places[table.names()[fit.column]]
+                yield replace(fit, column=column, group=number, labels=labels)
+
+    return OutputTable(
+        columns=[*keys, *columns.values()],
+        rows=sum(table.rows for table in tables),
+        blocks=lambda: _merged(pieces()),
+        utc_offset=tables[0].utc_offset,
+        fits=fits,
+    )
+
+
+def _common_types(tables: Sequence[OutputTable]) -> dict[str, np.dtype[np.generic]]:
+    """One group's grid may be whole days or stamps, and another's finer."""
+    found: dict[str, list[np.dtype[np.generic]]] = {}
+    for table in tables:
+        for name, cells in zip(table.names(), next(iter(table.blocks())), strict=True):
+            found.setdefault(name, []).append(cells.dtype)
+    return {
+        name: np.result_type(*set(types), *[float] * (len(types) < len(tables)))
+        for name, types in found.items()
+    }
+
+
+def _merged(pieces: Iterator[list[Array]]) -> Iterator[list[Array]]:
+    """Writers pay for each block, so short ones are joined."""
+    waiting: list[list[Array]] = []
+    rows = 0
+    for piece in pieces:
+        waiting.append(piece)
+        if (rows := rows + len(piece[0])) >= _BLOCK:
+            yield [np.concatenate(cells) for cells in zip(*waiting, strict=True)]
+            waiting, rows = [], 0
+    if waiting:
+        yield [np.concatenate(cells) for cells in zip(*waiting, strict=True)]
+
+
+@contextmanager
+def spool() -> Iterator[Callable[[OutputTable], OutputTable]]:
+    """Yields a function that puts a table's cells away. They can be read until the block ends."""
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
+        yield lambda table: replace(
+            table, blocks=_put(file, table.blocks()), fits=_put(file, table.fits())
+        )
+
+
+def _put(file: IO[bytes], items: Iterable[Any]) -> Callable[[], Iterator[Any]]:
+    places = []
+    with explaining_failure("a temporary file (TMPDIR chooses the folder)"):
+        for item in items:
+            places.append(file.seek(0, os.SEEK_END))
+            pickle.dump(item, file, pickle.HIGHEST_PROTOCOL)
+        file.flush()
+    return partial(_get, file, places)
+
+
+def _get(file: IO[bytes], places: list[int]) -> Iterator[Any]:
+    for place in places:
+        file.seek(place)
+        yield pickle.load(file)

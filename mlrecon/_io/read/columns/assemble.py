@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.companions import Companion
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
+from mlrecon._core.samples import Companion
 from mlrecon._core.zones import Offset, given_zone, localized
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import names

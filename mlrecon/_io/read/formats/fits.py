@@ -13,8 +13,7 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.errors import InputError
-from mlrecon._core.extras import require_extra
+from mlrecon._core.errors import InputError, require_extra
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.dates import DAY

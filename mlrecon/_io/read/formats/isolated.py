@@ -9,8 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 
 from mlrecon._core import limits
-from mlrecon._core.errors import InputError
-from mlrecon._core.extras import require_extra
+from mlrecon._core.errors import InputError, require_extra
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells.strings import is_datum
 from mlrecon._io.read.formats import converter

@@ -1,0 +1,1 @@
+"""Pictures of fits. All but `traces` load matplotlib, so they are imported on first use."""

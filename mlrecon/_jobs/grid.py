@@ -1,0 +1,160 @@
+"""From the grid's flags and the samples' times to the grid."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from mlrecon._core.clock import Axis
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.samples import Samples
+from mlrecon._fit.summary import Reconstruction
+from mlrecon._io.dataset import Listed
+from mlrecon._io.write.names import plain_time
+from mlrecon._jobs.coverage import step_allowance
+from mlrecon._jobs.lattice import (
+    MONTH,
+    Extent,
+    Grid,
+    GridOptions,
+    exact,
+    months_in,
+    positive_duration,
+)
+
+_MOST_FOR_A_PERIOD = 10_000  # rows. A star of fifty samples would take half a million.
+_SLIVER = Fraction(1, 10**9)  # of a step, for rounding
+_FIXED_OFFSET = (
+    "the dates change their offset from UTC, but the grid keeps the first one, so its steps leave "
+    "the local clock. To follow that, name the zone, as in --timezone Europe/Berlin."
+)
+_EARLY_STEPS = 2  # so far back lies a whole multiple of the step, however long a month or day is
+
+
+def plan_grid(
+    options: GridOptions,
+    axis: Axis,
+    samples: Sequence[Samples],
+    listed: Listed | None,
+    *,
+    log_time: bool,
+    offset_changes: bool = False,
+    rates: bool = False,
+) -> Callable[[float], Grid]:
+    """A function of the bandwidth, since the default grid has to wait for the fit."""
+    log_time = log_time and axis.ends[0].dtype.kind != "M"  # the fit refuses dates
+    if listed is not None:
+        if log_time:
+            _require_positive(listed.times.min(), "a time in --at")
+        return _always(Grid.listed(listed.times, listed.warnings))
+    extent = Extent.chosen(options, *axis.ends, axis.utc_offset)
+    if log_time and options.start is not None:
+        _require_positive(float(extent.start), "--start")
+    if log_time and options.step is None:
+        return lambda bandwidth: extent.geometric_grid(
+            options.points or extent.resolving_count(bandwidth)
+        )
+    if (grid := _requested(extent, options)) is None:
+        return extent.resolving_grid
+    if offset_changes and grid.by_clock:
+        grid = replace(grid, warnings=(_FIXED_OFFSET,))
+    if options.average:  # a rate needs the curve at the step's very end, so that must be known
+        grid = _averaged(grid, extent, options, axis, () if rates else samples)
+    return _always(grid)
+
+
+def grid_of(grid_for: Callable[[float], Grid], results: Sequence[Reconstruction]) -> Grid:
+    """The planned grid, for these fits. By default it follows a period for only so many rows."""
+    fastest = max(result.bandwidth for result in results)
+    grid = grid_for(fastest)
+    if grid.count <= _MOST_FOR_A_PERIOD or not any(result.period for result in results):
+        return grid
+    others = [result.bandwidth for result in results if not result.period]
+    coarse = grid_for(max([fastest * _MOST_FOR_A_PERIOD / grid.count, *others]))
+    if coarse.count == grid.count:
+        return grid
+    note = (
+        "the default grid is too coarse to show the period's shape. For that, give --step, or "
+        "narrow the grid with --start and --end."
+    )
+    return replace(coarse, notes=(*coarse.notes, note))
+
+
+def _requested(extent: Extent, options: GridOptions) -> Grid | None:
+    if not options.sum:
+        return extent.requested_grid(options)
+
+    return totals_grid(extent, options)
+
+
+def _always(grid: Grid) -> Callable[[float], Grid]:
+    return lambda _: grid
+
+
+def _require_positive(time: float, what: str) -> None:
+    if time <= 0:
+        raise OptionError(f"{what} is {time:g}, but --time-transform log needs times above zero.")
+
+
+def _averaged(
+    grid: Grid, extent: Extent, options: GridOptions, axis: Axis, samples: Sequence[Samples]
+) -> Grid:
+    """The last step reaches past the end. It stays if --end or the samples reach well into it."""
+    assert grid.step
+    first, last, beyond = grid.times_at(np.array([0, grid.count - 1, grid.count]))
+    if beyond <= last:
+        raise InputError(
+            "the last step ends past the latest time that can be held. Shorten --step."
+        )
+    covered, missing = extent.end - exact(last), exact(beyond) - extent.end
+    allowance = max([_SLIVER * grid.step, *(step_allowance(own, grid.step)[1] for own in samples)])
+    begun = covered > _SLIVER * (covered + missing)
+    kept = begun and (options.end is not None or missing <= allowance)
+    if grid.count == 1 and not kept:
+        raise InputError(
+            f"the samples cover no whole --step of {options.step}. Give a shorter step, or give "
+            "--start and --end to get a mean that reaches past them."
+        )
+    notes = []
+    if options.start is None and exact(first) - extent.start > grid.step / 2:
+        notes.append(
+            f"the samples before {plain_time(np.asarray(first), axis.utc_offset)} are left out, "
+            "because their step starts before them. To get its mean, give its start as --start."
+        )
+    if begun and not kept:
+        notes.append(
+            f"the step from {plain_time(np.asarray(last), axis.utc_offset)} is left out, because "
+            f"the samples cover only {float(covered / (covered + missing)):.0%} of it."
+        )
+    return replace(grid, count=grid.count - (not kept), averaged=True, notes=tuple(notes))
+
+
+def totals_grid(extent: Extent, options: GridOptions) -> Grid:
+    """From the step in which the extent starts to the one in which it ends."""
+    assert options.step
+    early = extent
+    if options.align and options.start is None:
+        dates = extent.dtype.kind == "M"
+        months = months_in(options.step, dates)
+        step = (
+            math.ceil(months * MONTH)
+            if months
+            else positive_duration(options.step, dates, "--step")
+        )
+        early = replace(extent, start=extent.start - _EARLY_STEPS * exact(step))
+    grid = early.requested_grid(options)
+    assert grid
+    assert grid.step
+    slack, times_at = _SLIVER * grid.step, grid.times_at
+    opening = times_at(np.arange(1, min(grid.count, 2 * _EARLY_STEPS + 1)))
+    skipped = sum(exact(time) - extent.start <= slack for time in opening)
+    begun = extent.end - exact(times_at(np.array([grid.count - 1]))[0]) > slack
+    return replace(
+        grid,
+        count=max(grid.count - skipped - (not begun), 1),
+        times_at=lambda rows: times_at(rows + skipped),
+        averaged=True,
+        summed=True,
+    )

@@ -1,0 +1,455 @@
+"""Regular times, reckoned as exact fractions: so no digit is lost, and no step drifts."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrecon._core.arrays import Array
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
+from mlrecon._core.zones import DAY, Offset, changes_between, instants_of, offsets_at
+from mlrecon._fit.summary import check_derivative, check_mean_derivative
+from mlrecon._io.read import parse_duration, parse_time
+from mlrecon._jobs.words import counted
+
+_BLOCK = 1 << 20
+_POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve
+_LEAST_STEPS = 200
+_TICKS_TO_ROUND = 1000  # rounding to a tick moves a point by a two-thousandth of such a step
+_WEEK, _FIRST_MONDAY = 7 * DAY, 4 * DAY  # seconds; the second from 1970
+_HOUR = 3600  # seconds; aligned steps up to this long go twice through a repeated hour
+_DAYS = r"(?i)[\d.] ?[dw]"  # 1d is a day of the calendar, and 24h a length of time
+MONTH = 365.2425 / 12 * DAY  # on average
+_STEP = r"([\d.+-]+) ?(?:(mo|mon|months?)|y|yrs?|years?)"
+_MOST_MONTHS = 120_000
+_MONTHS_TO_1970 = 12 * 1970
+_FLOAT_INTEGERS = 1 << 53
+DATE_TICKS = {
+    "D": Fraction(86400),
+    "s": Fraction(1),
+    "ms": Fraction(1, 10**3),
+    "us": Fraction(1, 10**6),
+    "ns": Fraction(1, 10**9),
+}
+_CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOptions:
+    """The flags as they were typed: only the input tells whether they are numbers or dates."""
+
+    points: int | None = None
+    step: str | None = None
+    at: str | None = None
+    start: str | None = None
+    end: str | None = None
+    max_gap: str | None = None
+    average: bool = False
+    align: bool = False
+    sum: bool = False
+
+    def __post_init__(self) -> None:
+        for names in (("points", "step", "at"), ("at", "start"), ("at", "end")):
+            given = [f"--{name}" for name in names if getattr(self, name) is not None]
+            if len(given) > 1:
+                raise OptionError(f"{' and '.join(given)} exclude each other. Give one.")
+        if self.average and self.sum:
+            raise OptionError("--average and --sum exclude each other. Give one.")
+        for name in ("average", "sum", "align"):
+            if getattr(self, name) and self.step is None:
+                raise OptionError(f"--{name} needs --step, as in --step 1h or --step 0.5.")
+        if self.points is not None:
+            if self.points < 2:
+                raise OptionError(
+                    f"--points must be 2 or more, not {self.points}. For one time, use --at."
+                )
+            check_count(self.points, "Give fewer --points.")
+
+    def longest_gap(self, dates: bool) -> float | None:
+        return None if self.max_gap is None else positive_duration(self.max_gap, dates, "--max-gap")
+
+    def lost_amounts(self, dropped: int) -> list[str]:
+        """The warning for rows that were dropped, whose amounts are in no later row."""
+        if not (dropped and self.sum):
+            return []
+        return [
+            f"the totals lack {counted(dropped, 'row')} without a usable amount. If nothing was "
+            "gathered there, write 0. To leave such steps empty, give --max-gap."
+        ]
+
+    def check_derivative(self, derivative: int, method: str) -> None:
+        if derivative and self.sum:
+            raise OptionError("--sum and --derivative exclude each other. Give one.")
+        if self.average:
+            check_mean_derivative(derivative)
+        else:
+            check_derivative(derivative, method)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Times that are made a block at a time, so that memory does not grow with their number."""
+
+    count: int
+    times_at: Callable[[Array], Array]  # from row numbers
+    step: float | None = None  # where the user chose a regular one; in seconds for dates
+    averaged: bool = False  # each row stands for the stretch up to the next row's time
+    summed: bool = False  # and it holds that stretch's total, not its mean
+    by_clock: bool = False  # its times are readings of a clock, so a change of offset moves them
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def listed(cls, times: Array, warnings: tuple[str, ...] = ()) -> "Grid":
+        check_count(len(times), "Give fewer times in --at.")
+        return cls(len(times), times.__getitem__, warnings=warnings)
+
+    def blocks(self) -> Iterator[Array]:
+        return (starts for starts, _ in self.stretches())
+
+    def stretches(self) -> Iterator[tuple[Array, Array]]:
+        """Where the rows start and end, which is the same array unless they are means."""
+        for first in range(0, self.count, _BLOCK):
+            times = self.times_at(np.arange(first, min(first + _BLOCK, self.count) + self.averaged))
+            yield (times[:-1], times[1:]) if self.averaged else (times, times)
+
+
+def positive_duration(text: str, dates: bool, flag: str) -> float:
+    duration = parse_duration(text, dates, flag)
+    if not 0 < duration < math.inf:
+        raise OptionError(f"{flag} must be above zero, not {text}.")
+    return duration
+
+
+def check_count(count: int, fix: str) -> None:
+    check_limit(min(count, 10**300), MAX_OUTPUT_POINTS, "output points", fix)
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The stretch of time that a regular grid covers, and the type of the samples' times."""
+
+    start: Fraction
+    end: Fraction
+    dtype: np.dtype[np.generic]
+    utc_offset: Offset
+
+    @classmethod
+    def chosen(
+        cls, options: GridOptions, first: Array, last: Array, utc_offset: Offset | None
+    ) -> "Extent":
+        """From the first sample to the last, unless --start or --end say otherwise."""
+        start, end = (
+            exact(default if text is None else parse_time(text, first, utc_offset, flag))
+            for text, default, flag in (
+                (options.start, first, "--start"),
+                (options.end, last, "--end"),
+            )
+        )
+        if start >= end:
+            raise OptionError(
+                f"the grid would start at {options.start or f'the first sample, {first},'} and end "
+                f"at {options.end or f'the last sample, {last}'}. --start must come before --end."
+            )
+        return cls(start, end, first.dtype, utc_offset or 0)
+
+    def requested_grid(self, options: GridOptions) -> Grid | None:
+        """The grid of --points or --step; `None` where neither was given."""
+        if options.points is not None:
+            step = (self.end - self.start) / (options.points - 1)
+            return replace(self._grid(step, options.points, may_round=True), step=float(step))
+        if options.step is None:
+            return None
+        dates = self.dtype.kind == "M"
+        if months := months_in(options.step, dates):
+            return self._by_clock(lambda local: local._monthly(months, options))
+        step = exact(positive_duration(options.step, dates, "--step"))
+
+        def stepped(extent: Extent) -> Grid:
+            return (extent._aligned(step, options) if options.align else extent)._stepped(step)
+
+        days = step % DAY == 0 and re.search(_DAYS, options.step)
+        if dates and (days or (options.align and step > _HOUR)):
+            grid = self._by_clock(stepped)
+        elif options.align and isinstance(self.utc_offset, str):
+            dtype = stepped(self).times_at(np.arange(1)).dtype.name
+            grid = every_multiple(self.utc_offset, self.start, self.end, step, dtype)
+            if not grid.count:
+                raise _no_multiple(options)
+        else:
+            grid = stepped(self)
+        return replace(grid, step=float(step))
+
+    def resolving_grid(self, bandwidth: float) -> Grid:
+        """The default: regular, and fine enough for the shortest cycle."""
+        length = self.end - self.start
+        wanted = math.ceil(length * Fraction(bandwidth) * _POINTS_PER_CYCLE)
+        steps = max(wanted, _LEAST_STEPS)
+        check_count(steps + 1, "Give --points or --step.")
+        if self.dtype.kind == "f":
+            steps = max(1, min(steps, math.floor(length / Fraction(self._float_spacing))))
+            return self._grid(length / steps, steps + 1, may_round=False)
+        step = round_step(length / steps, dates=self.dtype.kind == "M")
+        # Whole stamps and whole days are kept wherever they make a grid worth the name.
+        tick = next(iter(self._ticks().values()))
+        if step < tick and length >= _LEAST_STEPS * tick and 2 * bandwidth * tick <= 1:
+            step = tick
+        if self.dtype.kind == "M":
+            step = max(step, DATE_TICKS["ns"])
+        elif not self._floats_hold(step):
+            step = max(step, tick)
+        if self.dtype.kind == "M" and step % DAY == 0:
+            return self._by_clock(lambda local: local._stepped(step))
+        return self._stepped(step)
+
+    def geometric_grid(self, count: int) -> Grid:
+        """Regular on a logarithmic axis."""
+        check_count(count, "Give --points or --step.")
+        return Grid(count, partial(geometric_times, float(self.start), float(self.end), count))
+
+    def resolving_count(self, bandwidth: float) -> int:
+        """For a geometric grid, and a bandwidth in cycles per decade."""
+        decades = math.log10(self.end) - math.log10(self.start)
+        return max(math.ceil(decades * bandwidth * _POINTS_PER_CYCLE), _LEAST_STEPS) + 1
+
+    def _by_clock(self, lay: "Callable[[Extent], Grid]") -> Grid:
+        """The grid that `lay` makes of the local clock's readings, whatever lies between them."""
+        if isinstance(zone := self.utc_offset, int):
+            return replace(lay(self), by_clock=True)
+        start, end = (time + offset_at(zone, time) for time in (self.start, self.end))
+        readings = lay(replace(self, start=start, end=max(start, end), utc_offset=0))
+        return replace(as_instants(readings, zone, self.start), by_clock=True)
+
+    @property
+    def _east(self) -> int:
+        return offset_at(self.utc_offset, self.start)
+
+    def _aligned(self, step: Fraction, options: GridOptions) -> "Extent":
+        """Dates count from midnight on the input's own clock, and weeks from a Monday."""
+        zero = 0
+        if self.dtype.kind == "M":
+            zero = _FIRST_MONDAY * (step % _WEEK == 0) - self._east
+        start = zero + step * math.ceil((self.start - self._slack(step) - zero) / step)
+        if start > self.end + self._slack(step):
+            raise _no_multiple(options)
+        return replace(self, start=start)
+
+    def _monthly(self, months: int, options: GridOptions) -> Grid:
+        calendar = Months.starting(self.start + self._east, months, aligned=options.align)
+        if not (count := calendar.count_to(self.end + self._east)):
+            raise _no_multiple(options)
+        shift = calendar.time_of_day - self._east
+        ticks = self._ticks()
+        dtype = next(dtype for dtype, tick in ticks.items() if (shift / tick).denominator == 1)
+        times_at = partial(calendar.times, int(shift / ticks[dtype]), dtype)
+        return Grid(count, times_at, step=months * MONTH)
+
+    def _slack(self, step: Fraction) -> Fraction:
+        """An end that rounding left just short of a step still counts."""
+        return min(Fraction(4 * self._float_spacing), step / 2) * (self.dtype.kind == "f")
+
+    def _stepped(self, step: Fraction) -> Grid:
+        count = math.floor((self.end - self.start + self._slack(step)) / step) + 1
+        check_count(count, "Give a longer --step.")
+        return self._grid(step, count, may_round=False)
+
+    def _grid(self, step: Fraction, count: int, *, may_round: bool) -> Grid:
+        in_floats = Grid(count, partial(float_times, self.start, step, count))
+        if self.dtype.kind == "f" and step >= self._float_spacing:
+            return in_floats
+        floats_hold = self.dtype.kind == "i" and self._floats_hold(step)
+        ticks = self._ticks()
+        for index, (dtype, tick) in enumerate(ticks.items(), 1):
+            first, stride = self.start / tick, step / tick
+            last_resort = index == len(ticks) and not floats_hold
+            roundable = may_round and stride >= (1 if last_resort else _TICKS_TO_ROUND)
+            whole = first.denominator == 1 and (self.end / tick).denominator == 1
+            if (first.denominator == stride.denominator == 1) or (whole and roundable):
+                return Grid(count, partial(whole_times, int(first), stride, dtype))
+        if floats_hold:
+            return in_floats
+        raise InputError(
+            f"times of this size cannot hold a grid with a step of {float(step):.3g}. "
+            "Give a longer or a whole --step, or fewer --points."
+        )
+
+    def _ticks(self) -> dict[str, Fraction]:
+        """The integer types that could hold the grid, coarsest first, with their units."""
+        if self.dtype.kind == "f":
+            return {}
+        ticks = {"int64": Fraction(1)}
+        if self.dtype.kind == "M":
+            ticks = {f"datetime64[{unit}]": tick for unit, tick in DATE_TICKS.items()}
+            if self.dtype != "datetime64[D]":
+                del ticks["datetime64[D]"]
+        reach = max(abs(self.start), abs(self.end))
+        if not (ticks := {dtype: tick for dtype, tick in ticks.items() if reach / tick < 2**63}):
+            raise OptionError("--start or --end is too far from the samples' times. Check both.")
+        return ticks
+
+    @property
+    def _float_spacing(self) -> float:
+        return math.ulp(float(max(abs(self.start), abs(self.end))))
+
+    def _floats_hold(self, step: Fraction) -> bool:
+        spacing = self._float_spacing
+        return spacing <= 1 and step >= _TICKS_TO_ROUND * spacing
+
+
+def _no_multiple(options: GridOptions) -> InputError:
+    return InputError(
+        f"no multiple of --step {options.step} lies between the start and the end. "
+        "Give a shorter step, or leave out --align."
+    )
+
+
+def offset_at(zone: Offset, time: Fraction) -> int:
+    """Seconds east of UTC, `time` seconds after 1970 began."""
+    if isinstance(zone, int):
+        return zone
+    return int(offsets_at(zone, np.array(math.floor(time), "datetime64[s]")))
+
+
+def as_instants(readings: Grid, zone: str, start: Fraction) -> Grid:
+    """A grid of the clock's readings, in UTC. Each occurs once, and none before `start`."""
+    earliest = np.datetime64(math.floor(start), "s")
+
+    def times_at(rows: Array) -> Array:
+        first, second = instants_of(zone, readings.times_at(rows))
+        return np.where(first < earliest, second, first)
+
+    return replace(readings, times_at=times_at)
+
+
+def every_multiple(zone: str, start: Fraction, end: Fraction, step: Fraction, dtype: str) -> Grid:
+    """Each instant at which the clock reads a multiple of `step`, also in a repeated hour."""
+    tick = DATE_TICKS[np.datetime_data(dtype)[0]]
+    changes, offsets = changes_between(zone, math.floor(start), math.floor(end))
+    edges = [start, *(min(max(change, start), end + tick) for change in changes.tolist())]
+    firsts, counts = [], []
+    for low, high, offset in zip(edges, [*edges[1:], end + tick], offsets.tolist(), strict=True):
+        first = step * math.ceil((low + offset) / step) - offset
+        if first < high:
+            firsts.append(int(first / tick))
+            counts.append(math.ceil((high - first) / step))
+    check_count(sum(counts), "Give a longer --step.")
+    starts, origins = np.cumsum([0, *counts[:-1]]), np.array(firsts, np.int64)
+
+    def times_at(rows: Array) -> Array:
+        stretch = np.searchsorted(starts, rows, "right") - 1
+        ticks = whole_times(0, step / tick, "int64", rows - starts[stretch])
+        return np.asarray((origins[stretch] + ticks).view(dtype))
+
+    return Grid(sum(counts), times_at)
+
+
+def months_in(step: str, dates: bool) -> int | None:
+    """`None` for a step that is not written in months or years."""
+    if dates and re.fullmatch(r"[\d.]+ ?[mM]", step.strip()):
+        raise OptionError(f"--step {step} could be minutes or months. Write min or mo.")
+    if not (found := re.fullmatch(_STEP, step.strip().lower())):
+        return None
+    if not dates:
+        raise OptionError(
+            f"--step {step} is a step of the calendar, but the times are plain numbers, not dates. "
+            "Give the step as a number in their unit."
+        )
+    months = int(found[1][:9]) * (1 if found[2] else 12) if found[1].isdecimal() else 0
+    if not 1 <= months <= _MOST_MONTHS:
+        raise OptionError(
+            f"--step {step} must be a whole number of months or years, from 1mo to 10000y."
+        )
+    return months
+
+
+class Months(NamedTuple):
+    """The same day and time of every `step`-th month, on the input's own clock."""
+
+    first: int  # months since 1970
+    step: int
+    day: int  # from 0; a month that is too short has its last day instead
+    time_of_day: Fraction  # seconds
+
+    @classmethod
+    def starting(cls, start: Fraction, step: int, *, aligned: bool) -> "Months":
+        """Aligned months count from January of the year 0, so decades start in 2020 and 2030."""
+        days, time_of_day = divmod(start, DAY)
+        month = _month_of(days)
+        day = days - int(_first_days(np.array(month)))
+        if not aligned:
+            return cls(month, step, day, time_of_day)
+        month += bool(day or time_of_day)
+        return cls(month + -(month + _MONTHS_TO_1970) % step, step, 0, Fraction(0))
+
+    def count_to(self, end: Fraction) -> int:
+        last = (_month_of(math.floor(end / DAY)) - self.first) // self.step
+        passed = int(self._days(np.array(last))) * DAY + self.time_of_day > end
+        return max(last + 1 - passed, 0)
+
+    def times(self, shift: int, dtype: str, rows: Array) -> Array:
+        """Each `shift` ticks of `dtype` after midnight."""
+        midnights = self._days(rows).view("datetime64[D]").astype(dtype)
+        return np.asarray((midnights.view(np.int64) + shift).view(dtype))
+
+    def _days(self, rows: Array) -> Array:
+        months = np.asarray(self.first + self.step * rows)
+        return np.asarray(np.minimum(_first_days(months) + self.day, _first_days(months + 1) - 1))
+
+
+def _month_of(day: int) -> int:
+    return int(np.datetime64(day, "D").astype("datetime64[M]").astype(np.int64))
+
+
+def _first_days(months: Array) -> Array:
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def exact(time: ArrayLike) -> Fraction:
+    """A float counts as the decimal that it prints as."""
+    array = np.asarray(time)
+    if array.dtype.kind != "M":
+        return Fraction(repr(array.item()))
+    unit = np.datetime_data(array.dtype)[0]
+    unit = unit if unit in DATE_TICKS else "s"
+    return int(array.astype(f"datetime64[{unit}]").astype(np.int64)) * DATE_TICKS[unit]
+
+
+def round_step(longest: Fraction, *, dates: bool) -> Fraction:
+    """The longest step, up to `longest`, that a person might have chosen."""
+    if dates and longest >= DATE_TICKS["D"]:
+        return longest - longest % DATE_TICKS["D"]
+    if dates and longest >= 1:
+        return Fraction(max(step for step in _CLOCK_STEPS if step <= longest))
+    decade = Fraction(10) ** math.floor(math.log10(longest))
+    return max(step for step in (decade / 2, decade, 2 * decade, 5 * decade) if step <= longest)
+
+
+def float_times(start: Fraction, step: Fraction, count: int, rows: Array) -> Array:
+    last = start + (count - 1) * step
+    scale = math.lcm(start.denominator, step.denominator)
+    if max(abs(start), abs(last), step, Fraction(1)) * scale <= _FLOAT_INTEGERS:
+        # One division of exact integers gives the float nearest to each time.
+        return np.asarray((int(start * scale) + rows * int(step * scale)) / scale)
+    return np.where(rows == count - 1, float(last), float(start) + rows * float(step))
+
+
+def whole_times(first: int, stride: Fraction, dtype: str, rows: Array) -> Array:
+    whole, part = divmod(stride.numerator, stride.denominator)
+    # Unsigned products wrap, so the sum is right even where a term is beyond int64.
+    ticks = (rows.astype(np.uint64) * np.uint64(whole % 2**64)).astype(np.int64) + first
+    ticks += (2 * rows * part + stride.denominator) // (2 * stride.denominator)
+    return np.asarray(ticks.view(dtype))
+
+
+def geometric_times(start: float, end: float, count: int, rows: Array) -> Array:
+    """Whole decades come out round, and the ends as they are."""
+    low, high = math.log10(start), math.log10(end)
+    times = 10 ** ((low * (count - 1 - rows) + high * rows) / (count - 1))
+    return np.where(rows == 0, start, np.where(rows == count - 1, end, times))

@@ -1,1 +1,0 @@
-"""Where tasks run: in this process, on this machine's cores, or on a Dask cluster."""

@@ -1,1 +1,0 @@
-"""One map, from its input file to its output files."""
