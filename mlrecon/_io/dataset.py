@@ -24,6 +24,7 @@ class Selection:
     missing: tuple[str, ...] = ()
     date_order: str | None = None  # "dmy" or "mdy"
     timezone: str | None = None
+    time_unit: str | None = None  # of numbers that are dates: "s", "ms", "us", "ns" or "excel"
     decimal: str | None = None  # "." or ","
     delimiter: str | None = None
     encoding: str | None = None
@@ -32,6 +33,7 @@ class Selection:
     by: tuple[str, ...] = ()
     offset: str | None = None
     using: tuple[str, ...] = ()
+    some_values: bool = False  # `values` and `using` may name columns of other files too
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +49,7 @@ class Series:
     companions: tuple[Companion, ...] = ()  # the columns of --using, in all rows that have a time
     sides: Array | None = None  # -1 for a cell such as <0.25 and 1 for >100, else 0
     lines: Array | None = None  # each sample's line or row in the file, where they were asked for
+    blank_times: Array | None = None  # of the rows that have a time and no value, if there are any
     dropped: int = 0
     warnings: tuple[Message, ...] = ()
 
@@ -61,7 +64,9 @@ class Series:
             f"{option('method', 'auto')} can use them.",
         )
         columns = {
-            name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)
+            name: own[kept]
+            for name, own in vars(self).items()
+            if isinstance(own, np.ndarray) and name != "blank_times"
         }
         return replace(
             replace(self, **columns),
@@ -82,6 +87,7 @@ class Dataset:
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
     notes: tuple[str, ...] = ()  # choices made without a flag
     skipped: tuple[tuple[str, int], ...] = ()  # lines that gave no series a row, by their reason
+    matched: tuple[str, ...] = ()  # those of the selection's `values` and `using` that it has
     line_word: str = "row"  # what `Series.lines` count: "line" in text
 
     def place(self, series: Series, sample: int) -> str:

@@ -97,3 +97,13 @@ def test_a_fill_that_the_file_declares_is_dropped(read):
 
 def test_a_true_value_near_its_neighbours_is_no_fill(read):
     assert read("t,y\n1,990\n2,999\n3,970\n4,985\n").series[0].warnings == ()
+
+
+def test_one_of_several_inputs_takes_the_columns_that_it_has(read):
+    text = "t,a,a_err\n0,,1\n1,5,1\n2,7,2\n"
+    flags = {"sigmas": ("b_err", "a_err"), "using": ("c",), "some_values": True}
+    dataset = read(text, values=("b", "a"), **flags)
+    (series,) = dataset.series
+    assert (dataset.matched, series.sigma.tolist()) == (("a",), [1, 2])
+    assert series.blank_times.tolist() == [0]
+    assert read(text, values=("b", "t*"), some_values=True).series == ()

@@ -49,9 +49,30 @@ def test_one_of_several_tables_is_chosen_by_number(read, between, line_end):
 
 def test_a_table_of_another_width_is_found_and_keeps_its_line_numbers(read):
     text = "t y\n1 2\n2 3\n3 1\n4 2\n\nt a b\n" + "".join(f"{t} {t % 3} 1\n" for t in range(30))
-    assert any("--sheet 1" in note for note in read(text, values=("a",)).notes)
+    with pytest.raises(InputError, match=r"second table begins at line 7 .*--sheet 1"):
+        read(text, values=("a",))
     assert read(text, sheet="1").series[0].values.tolist() == [2, 3, 1, 2]
     assert "line 38" in read(text + "30 x 1\n", sheet="2", values=("a",)).series[0].warnings[0]
+
+
+@pytest.mark.parametrize(("count", "codes"), [(4, []), (12, ["layout"])])
+def test_an_unrelated_table_that_is_passed_over_is_warned_of_unless_short(read, count, codes):
+    wide = "".join(f"{t},{t % 3},1\n" for t in range(40))
+    dataset = read(f"probe,gain\n{rows(range(count))}\ntime,a,b\n{wide}", values=("a",))
+    (series,) = dataset.series
+    assert [warning.code for warning in series.warnings] == codes
+    assert any("--sheet 1" in text for text in (*dataset.notes, *series.warnings))
+
+
+@pytest.mark.parametrize("channels", ["F\tleft\tright", "F\tV\tC", "left\tN\tright"])
+def test_channels_may_be_named_as_units_are(read, channels):
+    settings = {"Y_Unit_Label": "V", "X_Dimension": "Time", "X0": "0.0", "Delta_X": "0.5"}
+    text = "".join(name + f"\t{value}" * 3 + "\t\n" for name, value in settings.items())
+    text += f"***End_of_Header***\t\t\t\t\nX_Value\t{channels}\tComment\n"
+    text += "".join(f"\t{n % 2}.1\t{n % 3}.5\t{n % 4}.2\n" for n in range(6))
+    (series,) = read(text, values=(channels.split()[1],)).series
+    assert series.times.tolist() == [0, 0.5, 1, 1.5, 2, 2.5]
+    assert series.values.tolist() == [0.5, 1.5, 2.5] * 2
 
 
 @pytest.mark.parametrize("later", [range(20, 40), range(-20, 0), range(5, 25)])

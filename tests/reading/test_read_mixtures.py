@@ -21,8 +21,10 @@ def text(**columns):
 
 
 MIXED = {
-    "words in turn, on one curve": (UNEVEN, WORDS[PICK], 0),
-    "words in rotation on a steady clock": (ROW, WORDS[ROW % 2], 0),
+    "words in turn, one noise apart": (UNEVEN, WORDS[PICK], 0.06 * PICK),
+    "words in rotation on a steady clock": (ROW, WORDS[ROW % 2], 0.05 * (ROW % 2)),
+    "words in turn, with no curve to see": (UNEVEN, WORDS[PICK], GENERATOR.normal(0, 5, COUNT)),
+    "words in stretches, at their own levels": (UNEVEN, WORDS[ROW // 20 % 3], ROW // 20 % 3),
     "numbers in turn": (UNEVEN, PICK, PICK),
     "channels on a steady clock": (ROW, ROW % 3, ROW % 3),
     "blocks": (UNEVEN % 97, ROW // 100, 0),
@@ -30,6 +32,9 @@ MIXED = {
     "many at the same times": (ROW // 100, 500 + ROW % 100, 0),
 }
 SINGLE = {
+    "words in turn, on one curve": (UNEVEN, WORDS[PICK], 0),
+    "words in rotation, on one curve": (ROW, WORDS[ROW % 2], 0),
+    "words in stretches, on one curve": (UNEVEN, WORDS[ROW // 25 % 3], 0),
     "weather on a steady clock": (ROW, WORDS[PICK], 0),
     "one instrument after another": (UNEVEN, WORDS[ROW // 100], ROW // 100),
     "a count of something": (UNEVEN, PICK, 0),

@@ -142,6 +142,18 @@ def test_the_times_of_a_fits_table_count_from_their_zero(read, written, cards, t
     assert_reads(read(written(write, ".fits")), times)
 
 
+@pytest.mark.parametrize(("unit", "shift"), [("d", 1), ("yr", 1 / 365.25), (None, 86400)])
+def test_the_zero_of_time_is_in_seconds_by_default(read, written, unit, shift):
+    table = Table({"TIME": T, "RATE": Y}, units={"TIME": unit}, meta={"TIMEOFFS": 86400.0})
+    assert_reads(read(written(table.write, ".fits")), T + shift)
+
+
+def test_a_day_with_a_leap_second_keeps_its_clock(read, written):
+    dates = np.datetime64("2016-12-31T03:00", "us") + np.arange(6) * np.timedelta64(5, "h")
+    times = Time(np.datetime_as_string(dates), scale="utc")
+    assert_reads(read(written(Table({"seen": times, "y": Y}).write, ".fits")), dates)
+
+
 def test_astropy_times_keep_their_microseconds(read, written):
     dates = DATES + np.timedelta64(7, "us")
     assert_reads(read(written(Table({"seen": Time(dates), "y": Y}).write, ".fits")), dates)

@@ -10,7 +10,7 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from mlrecon import InputError, MlreconError, OptionError
-from mlrecon._core import extras
+from mlrecon._core import errors
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import read_dataset, read_times
 
@@ -140,7 +140,7 @@ def test_a_stray_cell_far_away_does_not_take_the_memory(read, written):
 
 
 def test_a_missing_library_is_named_with_its_command(book, monkeypatch):
-    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    monkeypatch.setattr(errors, "find_spec", lambda name: None)
     with pytest.raises(MlreconError, match=r'pip install ".\[formats\]"'):
         read_dataset(book({"a": ROWS}), Selection())
 

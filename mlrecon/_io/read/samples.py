@@ -14,7 +14,7 @@ from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import Labels, labels_of
 from mlrecon._io.read.columns.assemble import Assembly, assemble, join_times, on_clock_of
-from mlrecon._io.read.columns.choose import given_time
+from mlrecon._io.read.columns.choose import NoValuesError, given_time
 from mlrecon._io.read.columns.date_parts import parts_around
 from mlrecon._io.read.columns.lookup import listing, preview_table
 from mlrecon._io.read.formats import open_table
@@ -27,7 +27,10 @@ def read_dataset(source: str, selection: Selection, *, numbered: bool = False) -
     With `numbered`, each series has the `lines` of its samples.
     """
     with open_table(source, selection) as table:
-        assembly = assemble(table, selection, numbered=numbered)
+        try:
+            assembly = assemble(table, selection, numbered=numbered)
+        except NoValuesError:
+            return Dataset(source=table.source, time_name="t", series=())
         return assembly.dataset(assembly.rows, assembly.warnings)
 
 
@@ -56,7 +59,9 @@ def read_times(
             parts = _first_times(table, source, like)
         else:
             parts = given_time(table, column, table.columns, "--at")
-        times = join_times(table, parts, table.load(dict.fromkeys(parts.values(), "exact")))
+        if len(parts) == 1 and next(iter(parts.values())).kind == "number":
+            hints = replace(hints, time_unit=selection.time_unit)
+        times = join_times(table, parts, table.load(dict.fromkeys(parts.values(), "exact")), hints)
         if times.unparsed:
             place = times.unparsed.describe(table.locate)
             raise InputError(f"a time in {table.source} cannot be read, at {place}.")

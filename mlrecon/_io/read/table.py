@@ -207,6 +207,7 @@ class Break(NamedTuple):
     line: int  # of its title, or else of its first row
     title: str  # a line that stands above it, and not above the table before
     renamed: bool  # that line gives the columns other names
+    akin: bool  # but keeps some, so both tables hold samples
 
 
 def _row_number(row: int) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.messages import Message
+from mlrecon._core.messages import Message, option
 from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at, parse_offset
 from mlrecon._io.read.cells.dates import (
     DAY,
@@ -52,13 +52,18 @@ def parse_duration(text: str, dates: bool, flag: str) -> int | float:
         if number is None:
             raise OptionError(
                 f"{flag} {text} is not a number. The times are plain numbers, not dates, "
-                "so give it in their unit."
+                f"so give it in their unit. If they are Unix times or a spreadsheet's serial days, "
+                f"add {option('time_unit')}."
             )
         return number
     if number is not None:
         raise OptionError(f"the times are dates, so {flag} needs a unit, as in {flag} {text}s.")
     terms = re.findall(_TERM, text) if re.fullmatch(f"(?:{_TERM}){{1,6}}", text) else []
     units = [seconds_in(unit) for _, unit in terms]
+    if any(unit == "MS" for _, unit in terms):
+        raise OptionError(
+            f"{flag} {text} could be months, as in pandas, or milliseconds. Write mo or ms."
+        )
     if not terms or None in units:
         raise OptionError(
             f"{flag} {text} is not a duration. Write a positive number and one of ns, us, ms, s, "
@@ -156,6 +161,51 @@ class Epoch:
         dates = ticks.view(f"datetime64[{name}]")
         dates[~present] = "NaT"
         return Cells(dates, None, unparsed, self.utc_offset)
+
+
+TIME_UNITS = {
+    **{name: Epoch(0, _SECONDS[name] * SECOND, 0) for name in ("s", "ms", "us", "ns")},
+    "excel": Epoch(-25569 * DAY, Fraction(DAY), None),
+}
+
+
+def counted_dates(counts: Cells, unit: str, what: str) -> tuple[Cells, list[Message]]:
+    """Numbers in a unit of --time-unit as dates, and any doubt of that unit. `what` names them."""
+    if unit not in TIME_UNITS:
+        raise OptionError(f"{option('time_unit')} takes {', '.join(TIME_UNITS)}, not {unit!r}.")
+    if counts.values.dtype.kind not in "if":
+        raise OptionError(f"{option('time_unit')} is for plain numbers, but {what} are dates.")
+    likely = likely_time_unit(counts)
+    advice = f"Try {option('time_unit', likely)}." if likely else "Check the unit."
+    epoch, numbers, unparsed = TIME_UNITS[unit], counts.floats(), counts.unparsed
+    years = 1970 + (numbers * float(epoch.unit) + epoch.origin) / (365.2425 * DAY)
+    if len(wild := numbers[(years < 1) | (years > 10000)]):
+        raise InputError(
+            f"{what} hold {wild[0]:.15g}, which is no date with {option('time_unit', unit)}. "
+            + advice
+        )
+    if unit == "excel":  # it counts a 29 February 1900, and shows no time finer than milliseconds
+        counts = Cells(np.rint((numbers + (numbers < 60)) * 86400e3))
+        epoch = replace(epoch, unit=Fraction(10**6))
+    dates = replace(epoch.dates(counts), unparsed=unparsed)
+    if likely in (None, unit):
+        return dates, []
+    first = np.datetime_as_string(dates.values[dates.present()].min(), "D")
+    doubt = f"With {option('time_unit', unit)} {what} begin on {first}, which is unlikely. {advice}"
+    return dates, [Message("times", doubt)]
+
+
+def likely_time_unit(counts: Cells) -> str | None:
+    """The unit of --time-unit in which all of these numbers are dates from 1990 to 2050."""
+    numbers = counts.values if (present := counts.present()).all() else counts.values[present]
+    if numbers.dtype.kind not in "if" or not len(numbers):
+        return None
+    ends = np.array([numbers.min(), numbers.max()], float)
+    for name, epoch in TIME_UNITS.items():
+        years = 1970 + (ends * float(epoch.unit) + epoch.origin) / (365.2425 * DAY)
+        if years[0] >= 1990 and years[1] < 2050:
+            return name
+    return None
 
 
 def epoch_at(date: str, unit: Fraction, days_later: int = 0) -> Epoch | None:

@@ -15,15 +15,17 @@ from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings, missing_numbers
 from mlrecon._io.read.cells.strings import labels_of
-from mlrecon._io.read.cells.times import parse_duration
-from mlrecon._io.read.columns.choose import Choice, choose_columns
+from mlrecon._io.read.cells.times import counted_dates, parse_duration
+from mlrecon._io.read.columns.choose import Choice, choose_columns, own_selection
 from mlrecon._io.read.columns.doubts import (
+    clock_change_warnings,
     cut_short_warnings,
     mixture_warnings,
     packed_warnings,
     quality_columns,
     quality_notes,
     suspects_among,
+    time_unit_notes,
 )
 from mlrecon._io.read.columns.lookup import UnclearError, full_refusal, surface_notes
 from mlrecon._io.read.columns.rows import Condition, LoadedRows
@@ -79,6 +81,7 @@ class Assembly:
                     ),
                     sides=None if sides is None else sides[kept],
                     lines=rows.lines_of(kept),
+                    blank_times=None if times is shared else cells.values[timed & ~kept],
                     dropped=len(kept) - len(times),
                     warnings=(*warnings, *own, *fill_warnings("the times", times)),
                 )
@@ -88,6 +91,8 @@ class Assembly:
 
 def assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly:
     table = as_long(table, selection)
+    if selection.some_values:
+        selection = own_selection(table, selection)
 
     def warnings_with(suggested: Selection) -> tuple[Message, ...]:
         trial = _assemble(table, suggested, numbered=False)
@@ -117,11 +122,10 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
     picked = [
         t.column for t in choice.conditions if t.picks_one and t.column and t.column not in parts
     ]
-    times = join_times(table, choice.time, rows.cells, [*choice.by, *picked])
+    times = join_times(table, choice.time, rows.cells, selection, [*choice.by, *picked])
     if selection.timezone is not None:
         labels = [rows.cells[column] for column in (*choice.labels, *picked)]
         times = on_clock_of(given_zone(selection.timezone), table, times, labels)
-    times = blank_times(times, missing_numbers(selection.missing))
     time = replace(parts[0])
     rows.cells[time] = times
     tested = [(test, _tested(test, choice, rows, times)) for test in choice.conditions]
@@ -134,6 +138,9 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         or ([] if choice.labels else cut_short_warnings(parts, others))
     )
     warnings = (*table.warnings, *(column.warning for column in used if column.warning), *doubts)
+    if selection.timezone is None:
+        warnings += clock_change_warnings(rows.cells[time])
+    table.notes += time_unit_notes(parts[0], times)
     for column in flags:
         with_values = np.flatnonzero(rows.cells[value].present())
         table.notes += quality_notes(column, rows.cells[column].take(with_values))
@@ -161,6 +168,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         layout=tuple(table.layout),
         notes=tuple(dict.fromkeys(filter(None, notes))),
         skipped=tuple((reason, count) for reason, count in skipped.items() if count),
+        matched=(*selection.values, *selection.using),
         line_word=table.line_word,
     )
     value_names, by_names = titles[: len(choice.values)], titles[len(choice.values) :]
@@ -190,11 +198,26 @@ def distinct_names(wanted: list[str]) -> list[str]:
 
 
 def join_times(
-    table: Table, parts: Parts, loaded: dict[Column, Cells], labels: Sequence[Column] = ()
+    table: Table,
+    parts: Parts,
+    loaded: dict[Column, Cells],
+    selection: Selection,
+    labels: Sequence[Column] = (),
 ) -> Cells:
     """As float64, int64 or datetime64. `labels` tell series apart, each with its own clock."""
     lead = next(iter(parts.values()))
     cells = {role: real_cells(table, column, loaded[column]) for role, column in parts.items()}
+    fills = missing_numbers(selection.missing)
+    if selection.time_unit is not None:
+        if len(parts) > 1 or lead.kind != "number":
+            raise OptionError(
+                f"--time-unit is for one column of plain numbers, but the times of {table.source} "
+                f"are spelled out in {lead.shown}. Leave it out, or name that column with --time."
+            )
+        counts = blank_times(next(iter(cells.values())), fills)
+        times, doubts = counted_dates(counts, selection.time_unit, f"the times in {lead.shown}")
+        table.warnings += doubts
+        return times
     if lead.kind == "number" and (role := next(iter(parts))) in ("date", "time"):
         digits = calendar.year_first(cells[role], names.date_layout(lead.name))
         if unpacked := calendar.unpack_digits(digits, certain=role == "date"):
@@ -212,15 +235,16 @@ def join_times(
         table.notes.append(f"The clock times in {lead.shown} are read as seconds.")
         if (unwrapped := _past_midnight(times, [loaded[label] for label in labels])) is not None:
             table.notes.append("They pass midnight, and are counted on from there.")
-            return unwrapped
-    return times
+            times = unwrapped
+    return blank_times(times, fills)
 
 
 def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
     """Dates that are shown in `zone`. Those without an offset are its local times."""
     if times.values.dtype.kind != "M":
         raise OptionError(
-            f"--timezone is for dates, but the times in {table.source} are plain numbers."
+            f"--timezone is for dates, but the times in {table.source} are plain numbers. "
+            "If they are Unix times or a spreadsheet's serial days, add --time-unit."
         )
     if times.utc_offset is None:
         instants, skipped, unsettled = localized(zone, times.values, _series_numbers(times, labels))

@@ -1,7 +1,9 @@
 """Give each role its columns: as the flags say, or else by a guess."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import compress
 from typing import NamedTuple
 
 from mlrecon._core.errors import InputError, OptionError
@@ -123,6 +125,35 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     each: list[Column | None] = [*sigmas] or [None]
     each *= len(values) // len(each)
     return Choice(time, values, each, width, by, offset, conditions, notes, using)
+
+
+class NoValuesError(InputError):
+    """One of several inputs has none of the columns of --value."""
+
+
+def own_selection(table: Table, selection: Selection) -> Selection:
+    """Without the values, their sigmas and the companions that only other inputs can have."""
+
+    def is_there(text: str) -> bool:
+        if text.isdecimal():
+            return float(text) <= len(table.columns) or bool(named_columns(table, text))
+        matched = matching_columns(table, text) or ()
+        numeric = any(c.kind == "number" and not names.is_plainly_time(c.name) for c in matched)
+        return numeric or bool(named_columns(table, text))
+
+    found = list(map(is_there, selection.values))
+    if found and not any(found):
+        raise NoValuesError(
+            f"no column of {table.source} matches any --value. It "
+            f"has:{preview_table(table.columns)}"
+        )
+    is_paired = len(selection.sigmas) == len(found)
+    return replace(
+        selection,
+        values=tuple(compress(selection.values, found)),
+        sigmas=tuple(compress(selection.sigmas, found)) if is_paired else selection.sigmas,
+        using=tuple(filter(is_there, selection.using)),
+    )
 
 
 def _check_companions(table: Table, using: list[Column], time: Parts, values: list[Column]) -> None:

@@ -1,19 +1,23 @@
 """What the loaded rows say against the choice of columns."""
 
+import re
 import shlex
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._core.messages import Message
+from mlrecon._core.messages import Message, option
+from mlrecon._core.zones import instants_of
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.calendar import WORDED
 from mlrecon._io.read.cells.numbers import is_missing
 from mlrecon._io.read.cells.strings import labels_of
+from mlrecon._io.read.cells.times import likely_time_unit
 from mlrecon._io.read.columns.lookup import as_flag, some_of
 from mlrecon._io.read.columns.rows import Condition, LoadedRows
 from mlrecon._io.read.table import Cells, Column, Table
@@ -21,6 +25,15 @@ from mlrecon._io.read.table import Cells, Column, Table
 # Signs that the chosen times are only a part of the true ones.
 
 _CONVINCING_STEPS = 12
+# One zone for each rule of daylight saving that is widely used.
+_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York"),
+    *("America/Mexico_City", "America/Sao_Paulo", "America/Santiago", "Australia/Sydney"),
+    "Pacific/Auckland",
+)
+_STEADY_HOURS = 2  # on either side of an hour that stands out
+_RARE = 0.005  # of the hours. Where more stand out, one may meet a change of clocks by chance.
+_MOST_HOURS = 2_000_000
 
 
 def packed_warnings(parts: list[Column], times: Array) -> list[Message]:
@@ -33,6 +46,54 @@ def packed_warnings(parts: list[Column], times: Array) -> list[Message]:
             "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13.",
         )
     ]
+
+
+def time_unit_notes(column: Column, times: Cells) -> list[str]:
+    """For plain numbers that would be dates of our years, unless their name says otherwise."""
+    unit = likely_time_unit(times) if column.kind == "number" else None
+    otherwise = re.search(r"(?i)jd|gps|\bmet\b", column.name) or names.is_axis(column.name)
+    if not unit or otherwise or (unit == "excel" and not names.is_plainly_time(column.name)):
+        return []
+    kind = "a spreadsheet's serial days" if unit == "excel" else "Unix times"
+    return [f"The numbers in {column.shown} may be {kind}; --time-unit {unit} reads them as dates."]
+
+
+def clock_change_warnings(times: Cells) -> tuple[Message, ...]:
+    """Dates without an offset that lack an hour, or have it twice, just where clocks change."""
+    if times.values.dtype.kind != "M" or times.utc_offset is not None:
+        return ()
+    readings = times.values[times.present()]
+    hours, is_lacking = _odd_hours(readings)
+    for zone in _ZONES if len(hours) else ():
+        before, after = instants_of(zone, hours + np.timedelta64(1800, "s"))
+        fits = np.where(is_lacking, before > after, before < after)
+        # A row in an hour that the zone skips shows that the clock was never put forward.
+        if fits.any() and not np.greater(*instants_of(zone, readings)).any():
+            first = int(fits.argmax())
+            text = (
+                f"The hour from {hours[first].astype('datetime64[m]')} "
+                f"{'has no rows' if is_lacking[first] else 'has its rows twice'}, just where "
+                f"clocks change in {zone}. If the dates are local times, they are an hour off "
+                f"from there on: name their zone, as in {option('timezone', zone)}."
+            )
+            return (Message("timezone", text),)
+    return ()
+
+
+def _odd_hours(readings: Array) -> tuple[Array, Array]:
+    """The weekend's hours with no rows or twice as many as those around; and which have none."""
+    hours, reach = readings.astype("datetime64[h]").view(np.int64), _STEADY_HOURS
+    if not len(hours) or not 2 * reach <= np.ptp(hours) <= min(_MOST_HOURS, 100 * len(hours)):
+        return readings[:0], np.zeros(0, bool)
+    windows = sliding_window_view(np.bincount(hours - hours.min()), 2 * reach + 1)
+    own, around = windows[:, reach], np.delete(windows, reach, axis=1)
+    least, most = around.min(axis=1), around.max(axis=1)
+    is_steady = (least > 0) & (most <= 2 * least)
+    odd = np.flatnonzero(is_steady & ((own == 0) | (own >= 1.6 * most)))
+    found = (hours.min() + reach + odd).astype("datetime64[h]")
+    is_telling = ~np.is_busday(found.astype("datetime64[D]"))
+    is_telling &= len(odd) <= 2 + _RARE * is_steady.sum()
+    return found[is_telling], own[odd][is_telling] == 0
 
 
 def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[Message]:
@@ -59,6 +120,7 @@ def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[Messag
 
 _MAX_SUSPECTS = 6
 _FEW_LABELS = 12
+_SIGNIFICANT = 3  # standard errors
 _WINDOWS, _WINDOW_ROWS = 3, 10_000
 
 
@@ -235,7 +297,31 @@ def _takes_turns_freely(rows: _Labelled) -> bool:
     steady = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.7
     shared = np.count_nonzero(rows.turns & (rows.gaps == 0))
     in_rotation = rows.labels < 7 and rows.turns.mean() > 0.9  # fewer than the days of a week
-    return bool(shared >= len(rows.codes) / 4 or in_rotation or not steady)
+    freely = shared >= len(rows.codes) / 4 or in_rotation or not steady
+    return bool(freely and not _lie_on_one_curve(rows))
+
+
+def _lie_on_one_curve(rows: _Labelled) -> bool:
+    """Whether the values run on across a change of label as they do elsewhere.
+
+    Their steps there are no larger than the others (a rank test), and have no sign of their own
+    (a t test for each pair of labels). Labels that change often also need a curve to be seen.
+    """
+    steps, turns = np.diff(rows.values.real), rows.turns
+    sizes, count = np.abs(steps), int(turns.sum())
+    if count > len(steps) / 10 and 2 * sizes[turns].mean() > rows.values.real.std():
+        return False
+    within = np.sort(sizes[~turns])
+    if len(within):
+        ranks = sum(np.searchsorted(within, sizes[turns], side) for side in ("left", "right")) / 2
+        error = np.sqrt((1 / count + 1 / len(within)) / 12)
+        if np.mean(ranks) / len(within) - 0.5 > _SIGNIFICANT * error:
+            return False
+    earlier, later = rows.codes[:-1][turns].astype(np.int64), rows.codes[1:][turns]
+    pairs = np.minimum(earlier, later) * (rows.codes.max() + 1) + np.maximum(earlier, later)
+    pairs, rises = np.unique(pairs, return_inverse=True)[1], np.sign(later - earlier) * steps[turns]
+    sums, squares = np.bincount(pairs, rises), np.bincount(pairs, rises**2)
+    return not (sums**2 > _SIGNIFICANT**2 * squares).any()
 
 
 def _has_own_curves(codes: Array, values: Array) -> bool:

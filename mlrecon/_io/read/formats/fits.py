@@ -127,9 +127,21 @@ def _add_two_part_times(stored: StoredColumns, described: Any, parts: Array, hea
         return
     days, within = (_DAYS_FROM_1970.dates(Cells(part)).values for part in (whole - _JD_1970, rest))
     dates = days.astype("datetime64[us]") + (within.astype("datetime64[us]") - _YEAR_1970)
+    if (scale := described.coord_type or header.get("TIMESYS", "UTC")) == "UTC":
+        dates = _with_leap_seconds(dates)
     column = stored.add_typed(name, name, len(dates), "date", lambda rows: Cells(dates[rows]))
-    scale = described.coord_type or header.get("TIMESYS", "UTC")
     column.remark = f"The Julian dates in {column.shown} are read as dates, in {scale}."
+
+
+def _with_leap_seconds(dates: Array) -> Array:
+    """A Julian date in UTC counts a day with a leap second in shares of 86,401 seconds."""
+    from erfa import leap_seconds  # it comes with astropy
+
+    leaps = leap_seconds.get()
+    months = (12 * (leaps["year"] - 1970) + leaps["month"] - 1).astype("datetime64[M]")
+    days = dates.astype("datetime64[D]")
+    is_long = np.isin(days + 1, months[months > np.datetime64("1972-01")])
+    return np.where(is_long, dates + (dates - days + 43200) // 86400, dates)
 
 
 def _texts(values: Array, rows: slice) -> list[str]:
@@ -194,11 +206,25 @@ def _column_coordinates(cells: Cells, described: Any, header: Any) -> tuple[Cell
         cells = Cells((value or 0) + (step or 1) * (cells.floats() - (pixel or 0)))
         remarks.append(f"TCRVLn, TCDLTn and TCRPXn are applied to {described.name!r}.")
     if _holds_time_stamps(described) and (zero := _zero_of_time(header)):
-        given = seconds_in(str(header.get("TIMEUNIT", "")))
-        own = seconds_in(described.coord_unit or described.unit or "")
-        cells = Cells(cells.floats() + zero * (float(given / own) if given and own else 1))
-        remarks.append(f"The header's zero of time, {zero:.15g}, is added to {described.name!r}.")
+        given = str(header.get("TIMEUNIT") or "s")
+        own = described.coord_unit or described.unit or given
+        if own != given and not (_seconds_of(own) and _seconds_of(given)):
+            raise InputError(
+                f"the header's zero of time is in {given!r}, and cannot be added to "
+                f"{described.name!r} in {own!r}. Give both one unit."
+            )
+        ratio = 1 if own == given else _seconds_of(given) / _seconds_of(own)
+        cells = Cells(cells.floats() + zero * float(ratio))
+        remarks.append(
+            f"The header's zero of time, {zero:.15g} {given}, is added to {described.name!r}."
+        )
     return cells, remarks
+
+
+def _seconds_of(unit: str) -> Fraction:
+    """Zero for a unit that is not one of time. A year is a Julian one."""
+    years = {"a": 1, "yr": 1, "cy": 100}.get(unit.strip(), 0)
+    return seconds_in(unit.strip()) or Fraction(31_557_600 * years)
 
 
 def _zero_of_time(header: Any) -> float:

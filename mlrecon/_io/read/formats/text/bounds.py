@@ -241,10 +241,11 @@ def find_breaks(text: Text, shape: RowShape, first_row: int) -> list[Break]:
         renamed = next((own for own in titles if _renames(own, heading, below[0], shape)), None)
         if renamed or _starts_anew(above, below):
             line += text.line_breaks(counted, after.gap_start)
+            akin = bool(renamed and _shares_names(renamed, heading, shape))
             counted, heading = after.gap_start, after.gap
             title = renamed or next(iter(titles), None)
             shown = line + text.line_breaks(counted, title.offset if title else after.start)
-            breaks.append(Break(counted, shown, title.text if title else "", renamed is not None))
+            breaks.append(Break(counted, shown, title.text if title else "", bool(renamed), akin))
     return breaks
 
 
@@ -309,8 +310,12 @@ def _renames(line: Line, heading: list[Line], row: list[str], shape: RowShape) -
     cells, known = split(line.text, shape.delimiter), _cells(heading, shape)
     if cells in known or len(cells) != len(row) or not is_clear_header(cells):
         return False
-    shared = {name for other in known if len(other) > 1 for name in other if name} & set(cells)
-    return bool(shared) or any(map(names.is_plainly_time, cells))
+    return _shares_names(line, heading, shape) or any(map(names.is_plainly_time, cells))
+
+
+def _shares_names(line: Line, heading: list[Line], shape: RowShape) -> bool:
+    known = {name for other in _cells(heading, shape) if len(other) > 1 for name in other if name}
+    return not known.isdisjoint(split(line.text, shape.delimiter))
 
 
 def _starts_anew(above: list[list[str]], below: list[list[str]]) -> bool:

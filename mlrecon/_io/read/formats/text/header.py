@@ -87,7 +87,10 @@ def _stack(lines: list[Line], shape: RowShape, gap: int) -> list[tuple[Line, lis
 
 
 def _is_names(cells: list[str]) -> bool:
-    return is_clear_header(cells) and not any(re.fullmatch(_UNIT, cell) for cell in cells)
+    """A channel may be named as a unit is, such as `F`, so the first cell and the rest decide."""
+    units = [re.fullmatch(_UNIT, cell) is not None for cell in cells]
+    axis = names.is_time(cells[0]) or names.is_axis(cells[0])
+    return is_clear_header(cells) and not units[0] and (axis or 2 * sum(units) < len(cells))
 
 
 def _are_units_of(lower: list[str], upper: list[str]) -> bool:

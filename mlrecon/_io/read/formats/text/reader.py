@@ -50,6 +50,7 @@ from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Column, Form, Table
 
 _OFFSET_PROBES = 200  # lines; a season that falls between two of them holds few rows
+_MOST_SETTINGS = 8  # so many lines of numbers outside the rows are sooner samples than settings
 _LINE_NOTES = {
     COMMENT: "Comments among the rows are skipped",
     REPEATED_HEADING: "Repeats of the heading are skipped",
@@ -204,16 +205,20 @@ class _TextReader:
         if not unreadable and numbers < LEAST_ROWS:
             return
         for found in table.breaks():
-            if not body.bounds.start < found.offset < body.bounds.end:
-                table.notes.append(
-                    f"The numbers {'above' if found.offset < body.bounds.end else 'below'} the "
-                    f"rows may be another table, and are not read. {table.how_to_choose}"
-                )
-            elif found.renamed:
+            is_among_rows = body.bounds.start < found.offset < body.bounds.end
+            if found.akin or (found.renamed and is_among_rows):
                 raise InputError(
                     f"a second table begins at {table.line_word} {found.line} of {table.source}: "
                     f"{found.title[:60]!r}. {table.how_to_choose}"
                 )
+            text = (
+                f"The numbers {'above' if found.offset < body.bounds.end else 'below'} the rows "
+                f"may be another table, and are not read. {table.how_to_choose}"
+            )
+            if not is_among_rows and numbers < _MOST_SETTINGS:
+                table.notes.append(text)
+            elif not is_among_rows and text not in table.warnings:
+                table.warnings.append(Message("layout", text))
 
     def _what(self, column: Column) -> str:
         return f"{column.shown} of {self.table.source}"
