@@ -25,6 +25,7 @@ MIXED = {
     "words in rotation on a steady clock": (ROW, WORDS[ROW % 2], 0.05 * (ROW % 2)),
     "words in turn, with no curve to see": (UNEVEN, WORDS[PICK], GENERATOR.normal(0, 5, COUNT)),
     "words in stretches, at their own levels": (UNEVEN, WORDS[ROW // 20 % 3], ROW // 20 % 3),
+    "words that come and go": (UNEVEN, WORDS[PICK * (ROW > 200)], 0),
     "numbers in turn": (UNEVEN, PICK, PICK),
     "channels on a steady clock": (ROW, ROW % 3, ROW % 3),
     "blocks": (UNEVEN % 97, ROW // 100, 0),

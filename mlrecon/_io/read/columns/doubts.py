@@ -306,7 +306,12 @@ def _lie_on_one_curve(rows: _Labelled) -> bool:
 
     Their steps there are no larger than the others (a rank test), and have no sign of their own
     (a t test for each pair of labels). Labels that change often also need a curve to be seen.
+    A label with an era of its own takes no turns: it is an instrument that came or went.
     """
+    times = np.r_[0, np.cumsum(rows.gaps)]
+    firsts, lasts = (np.unique(own, return_index=True)[1] for own in (rows.codes, rows.codes[::-1]))
+    if (2 * (times[::-1][lasts] - times[firsts]) < times[-1]).any():
+        return False
     steps, turns = np.diff(rows.values.real), rows.turns
     sizes, count = np.abs(steps), int(turns.sum())
     if count > len(steps) / 10 and 2 * sizes[turns].mean() > rows.values.real.std():
