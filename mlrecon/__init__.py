@@ -17,11 +17,10 @@ if TYPE_CHECKING:
     from mlrecon._core.log import Level
     from mlrecon._fit.findings import Jump, Offset
     from mlrecon._fit.moments import MomentSolution
+    from mlrecon._library.curve import Reconstruction, reconstruct
     from mlrecon._library.load import load
     from mlrecon._library.moments import solve_moments
-    from mlrecon._library.reconstruct import reconstruct
     from mlrecon._library.resample import resample
-    from mlrecon._library.result import Reconstruction
     from mlrecon._library.surface import Surface, reconstruct_surface
 
 __all__ = [
@@ -49,10 +48,10 @@ _HOMES = {
     "Level": "_core.log",
     "MomentSolution": "_fit.moments",
     "Offset": "_fit.findings",
-    "Reconstruction": "_library.result",
+    "Reconstruction": "_library.curve",
     "Surface": "_library.surface",
     "load": "_library.load",
-    "reconstruct": "_library.reconstruct",
+    "reconstruct": "_library.curve",
     "reconstruct_surface": "_library.surface",
     "resample": "_library.resample",
     "solve_moments": "_library.moments",

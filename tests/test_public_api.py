@@ -14,12 +14,13 @@ SIGNATURES = {
     "reconstruct": (
         "t y",
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
-        "literal outliers jumps offset using transform time_transform censored bounds monotone",
+        "literal outliers jumps offset using transform time_transform censored bounds monotone "
+        "allow",
     ),
     "reconstruct_surface": (
         "x y values",
         f"sigma geographic method noise outliers level max_level {RULES} literal track_offsets "
-        "using transform bounds",
+        "using transform bounds allow",
     ),
     "resample": (
         "data step keywords",

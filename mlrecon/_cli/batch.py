@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.by import JOBS, SCHEDULER
-from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED, Command
-from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import show_method_choice
+from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.report import EXIT_FAILED, EXIT_WARNED, show_method_choice
 from mlrecon._cli.terminal import complain, progress, say, show_table, warn
 from mlrecon._core.errors import MlreconError, OptionError
-from mlrecon._jobs.words import counted
+from mlrecon._core.messages import counted
 
 if TYPE_CHECKING:
     from mlrecon._jobs.batch import Report
@@ -24,13 +22,17 @@ _TABLE_FORMATS = click.Choice(["csv", "tsv", "h5", "parquet"])
 _MOST_SERIES = 8
 
 
-@click.command(cls=Command, short_help="Reconstruct many files side by side.")
+@click.command(
+    cls=Command,
+    common="out_dir update plot time values step average align max_gap strict",
+    short_help="Reconstruct many files side by side.",
+)
 @click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @section(
     "Batch",
     flag("--out-dir", "DIR", "The folder for the results. It is made if need be.", required=True),
-    JOBS,
-    SCHEDULER,
+    shared.JOBS,
+    shared.SCHEDULER,
     flag("--update", None, "Skip results that are newer than their input and of the same options."),
 )
 @shared.input_flags
@@ -47,8 +49,6 @@ _MOST_SERIES = 8
         default="csv",
     ),
     shared.NO_LOG,
-    shared.DERIVATIVE,
-    shared.DRAWS,
     flag("--spectrum", None, "Also write each spectrum, in this format.", type=_TABLE_FORMATS),
     flag("--residuals", None, "Also write each sample's fit, in this format.", type=_TABLE_FORMATS),
     flag(
@@ -57,8 +57,7 @@ _MOST_SERIES = 8
         "Also draw each fit, in this format.",
         type=click.Choice(["png", "svg", "pdf"]),
     ),
-    shared.QUIET,
-    shared.STRICT,
+    *shared.VERDICT,
 )
 def batch(
     sources: tuple[str, ...],
@@ -77,6 +76,7 @@ def batch(
     Example:
       mlrecon batch data/*.csv --out-dir results --step 0.1 --plot png --update
     """
+    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.batch import FileTask, Naming, earlier_report, plan_jobs
     from mlrecon._jobs.runners import choose_runner
 
@@ -84,7 +84,9 @@ def batch(
     if update and flags["no_log"]:
         raise OptionError("--update reads the options from the logs. Leave out --no-log.")
     recipe = shared.recipe_from(flags)
-    planned = plan_jobs(sources, recipe, shared.gather(Naming, flags))
+    planned = plan_jobs(
+        sources, shared.gather(Selection, flags), recipe, shared.gather(Naming, flags)
+    )
     reports = {job.source: report for job in planned if update and (report := earlier_report(job))}
     if due := [FileTask(job) for job in planned if job.source not in reports]:
         try:
@@ -101,7 +103,7 @@ def batch(
         _show_table(ordered)
         for report in ordered:
             for note in report.notes:
-                say(f"Note: {report.source}: {note}")
+                say(f"Note: {report.source}: {note.text}")
     _show_troubles(ordered)
     if not quiet:
         _show_totals(ordered, flags["out_dir"])
@@ -134,10 +136,10 @@ def _show_table(reports: Sequence["Report"]) -> None:
 def _show_troubles(reports: Sequence["Report"]) -> None:
     for report in reports:
         for warning in report.warnings:
-            warn(f"{report.source}: {warning}")
+            warn(warning.prefixed(f"{report.source}: "))
     for report in reports:
         for error in report.left_out:
-            complain(f"{report.source}: {error}")
+            complain(f"{report.source}: {error.text}")
         if report.error:
             named = report.source in report.error
             complain(report.error if named else f"{report.source}: {report.error}")

@@ -1,26 +1,23 @@
 """`mlrecon evaluate`."""
 
-import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.command import EXIT_FAILED, EXIT_WARNED, Command
-from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import show_notes, show_warnings, show_written
-from mlrecon._cli.surface import MAP_EXTENT, map_parts, show_map_written
-from mlrecon._cli.terminal import complain
+from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.report import conclude, show_written
+from mlrecon._cli.surface import MAP_EXTENT, map_job, show_map_written
 from mlrecon._core.errors import OptionError
-from mlrecon._core.options import Options
-from mlrecon._jobs.remarks import errors_of
-from mlrecon._jobs.words import counted
+from mlrecon._core.messages import counted
+from mlrecon._core.options import GridOptions, Options
 
 if TYPE_CHECKING:
     from mlrecon._io.stored.results import ResultFile
 
-_OF_BOTH = ("points", "step", "at", "output", "log", "no_log", "plot")
+_OF_BOTH = ("points", "step", "at", "output", "log", "no_log", "plot", "quiet", "strict", "allow")
 _OF_A_MAP = ("region", "max_distance", "hull")
 
 
@@ -29,8 +26,7 @@ _OF_A_MAP = ("region", "max_distance", "hull")
 @section("Input", flag("--timezone", "NAME", "Follow this zone's clock. Default: the fit's own."))
 @section(
     shared.GRID_TITLE,
-    flag("--points", "N", "N points from start to end, both included."),
-    *shared.TIME_GRID,
+    *(shared.GRID | {"points": shared.declared("points", GridOptions, type=str)}).values(),
 )
 @section("A map's grid (beside --points NX,NY, --step DX,DY and --at, as in surface)", *MAP_EXTENT)
 @section(
@@ -38,14 +34,11 @@ _OF_A_MAP = ("region", "max_distance", "hull")
     shared.OUTPUT,
     shared.LOG,
     shared.NO_LOG,
-    shared.DERIVATIVE,
-    shared.DRAWS,
     shared.SPECTRUM,
     shared.PLOT,
-    shared.QUIET,
-    shared.STRICT,
+    *shared.VERDICT,
 )
-def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
+def evaluate(source: str, **flags: Any) -> None:
     """Write the fit in RESULT.h5 on a new grid, with its band, without fitting again.
 
     \b
@@ -65,50 +58,33 @@ def evaluate(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
                     f"--{name.replace('_', '-')} does not apply to {stored.source}, which holds a "
                     f"{'curve' if stored.series else 'map'}. Leave it out."
                 )
-        log = (_curves if stored.series else _map)(stored, flags | {"source": source}, quiet)
-    warned = show_warnings(log)
-    for error in (errors := errors_of(log)):
-        complain(error)
-    if errors:
-        sys.exit(EXIT_FAILED)
-    if warned and strict:
-        sys.exit(EXIT_WARNED)
+        log = (_curves if stored.series else _map)(stored, flags | {"source": source})
+    conclude(log, flags)
 
 
-def _map(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[str, Any]:
-    from mlrecon._jobs.maps import MapJob, evaluate_map
+def _map(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
+    from mlrecon._jobs.maps import evaluate_map
 
-    job = shared.gather(MapJob, flags | map_parts(flags))
-    finished = evaluate_map(job, stored)
-    if not quiet:
-        show_map_written(finished, list(job.outputs.values()))
+    finished = evaluate_map(job := map_job(flags), stored)
+    if not flags["quiet"]:
+        show_map_written(finished, job)
     return finished.log
 
 
-def _curves(stored: "ResultFile", flags: dict[str, Any], quiet: bool) -> dict[str, Any]:
+def _curves(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
     from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.evaluate import run_evaluation
-    from mlrecon._jobs.job import Job, Recipe
-    from mlrecon._jobs.lattice import GridOptions
+    from mlrecon._jobs.files import run_evaluation
+    from mlrecon._jobs.request import Destination, Job
 
     try:
         flags["points"] = None if flags["points"] is None else shared.whole_number(flags["points"])
     except click.BadParameter as error:
         error.param_hint = "'--points'"
         raise
-    grid, destination = shared.gather(GridOptions, flags), shared.destination_from(flags)
-    selection = shared.gather(Selection, flags)
-    recipe = Recipe(
-        selection=selection,
-        options=Options(),
-        grid=grid,
-        derivative=flags["derivative"],
-        draws=flags["draws"],
-    )
-    finished = run_evaluation(
-        Job(source=flags["source"], recipe=recipe, destination=destination), stored
-    )
-    if not quiet:
-        show_written(counted(finished.points, "point"), list(destination.paths.values()))
-        show_notes(finished.log)
-    return finished.log
+    recipe = replace(shared.recipe_from(flags), options=Options(allow=flags["allow"]))
+    selection, destination = shared.gather(Selection, flags), shared.gather(Destination, flags)
+    job = Job(source=flags["source"], selection=selection, recipe=recipe, destination=destination)
+    log, points = run_evaluation(job, stored)
+    if not flags["quiet"]:
+        show_written(counted(points, "point"), destination.paths.values())
+    return log

@@ -1,4 +1,7 @@
-"""The groups of options that several commands take, and the objects made from them."""
+"""How a command is declared: its flags in sections, and the objects that are made from them.
+
+The flags of the method and the grid come from their declarations in `_core/options.py`.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,28 +10,68 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
 
-from mlrecon._cli.command import SectionOption
-from mlrecon._core.options import (
-    DIRECTIONS,
-    FITTING_METHODS,
-    METHODS,
-    OUTLIERS,
-    SPACES,
-    STOPS,
-    TAILS,
-    TIME_TRANSFORMS,
-    TRANSFORMS,
-    Options,
-)
+from mlrecon._cli.terminal import printable_lines
+from mlrecon._core.errors import OUT_OF_MEMORY, MlreconError, OptionError
+from mlrecon._core.options import GridOptions, Options
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-    from mlrecon._jobs.job import Destination, Recipe
+    from mlrecon._jobs.request import Recipe
 
 Flag: TypeAlias = tuple[tuple[str, ...], dict[str, Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Settings = TypeVar("_Settings", bound="DataclassInstance")
+_PATHS = ("INPUT", "RESULT", "FILE", "DIR")  # how the help names a path
+_COMMON = "Common options"
+
+
+class SectionOption(click.Option):
+    def __init__(self, *names: Any, section: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.section = section
+
+
+class _PathText(click.types.StringParamType):
+    """Plain text, which the shell completes as a path."""
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> Any:
+        return click.Path().shell_complete(ctx, param, incomplete)
+
+
+class Command(click.Command):
+    """`common` names the parameters that its help shows first."""
+
+    def __init__(self, *names: Any, common: str = "", **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.common = common.split()
+        for parameter in self.params:
+            if (parameter.metavar or "").startswith(_PATHS):
+                parameter.type = _PathText()
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Only deliberate refusals are caught: a bug keeps its traceback."""
+        try:
+            return super().invoke(ctx)
+        except OptionError as error:
+            raise click.UsageError(printable_lines(error.text), ctx) from error
+        except MlreconError as error:
+            raise click.ClickException(printable_lines(error.text)) from error
+        except MemoryError as error:
+            raise click.ClickException(OUT_OF_MEMORY) from error
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        parameters = {each.name: each for each in self.get_params(ctx)}
+        for name in dict.fromkeys([*self.common, *parameters]):
+            if isinstance(own := parameters[name], click.Option) and (
+                record := own.get_help_record(ctx)
+            ):
+                title = _COMMON if name in self.common else getattr(own, "section", "Other")
+                sections.setdefault(title, []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=22)
 
 
 def flag(names: str, metavar: str | None, help_text: str, **settings: Any) -> Flag:
@@ -55,6 +98,20 @@ def whole_number(text: str) -> int:
         if float(text).is_integer():
             return int(float(text))
     raise click.BadParameter(f"{text!r} is not a whole number.")
+
+
+def declared(name: str, kind: type[Options | GridOptions] = Options, **changes: Any) -> Flag:
+    """The flag of a declared option. `changes` suit its help or its type to one command."""
+    own, default = kind.declarations()[name]
+    settings: dict[str, Any] = {"multiple": True} if default == () else {"default": default}
+    if own.choices and not own.metavar:
+        settings["type"] = click.Choice(list(own.choices))
+    elif own.kind in (int, float):
+        settings["type"] = whole_number if own.kind is int else float
+    names, settings = flag(
+        f"--{(own.flag or name).replace('_', '-')} {name}", own.metavar, own.help, **settings
+    )
+    return names, settings | changes
 
 
 WHERE = flag(
@@ -112,105 +169,34 @@ input_flags = section(
         type=click.Choice(["dmy", "mdy", "ymd"]),
     ),
     TIMEZONE,
+    flag(
+        "--time-unit",
+        None,
+        "The times are numbers that stand for dates: Unix times in this unit, or a spreadsheet's "
+        "serial days.",
+        type=click.Choice(["s", "ms", "us", "ns", "excel"]),
+    ),
     DECIMAL,
     DELIMITER,
     ENCODING,
 )
 GRID_TITLE = "Grid (by default regular, and fine enough for the bandwidth found)"
-TIME_GRID = (
-    flag("--step", "DT", "A point every DT. With dates, a duration such as 15min, 1mo or 1y."),
-    flag("--average", None, "With --step: the mean from each time to the next."),
-    flag("--sum", None, "With --step: the total from each time to the next, of amounts per row."),
-    flag("--align", None, "With --step: start on a whole multiple of it, such as a full hour."),
-    flag("--at", "FILE[:COL]", "The times in a column of FILE. Default: its first."),
-    flag("--start", "TIME", "Where the grid starts. Default: the first sample."),
-    flag("--end", "TIME", "Where the grid ends. Default: the last sample."),
-    flag("--max-gap", "DT", "Leave points empty in gaps longer than DT, or farther past an end."),
-)
-grid_flags = section(
-    GRID_TITLE,
-    flag("--points", "N", "N points from start to end, both included.", type=whole_number),
-    *TIME_GRID,
-)
-METHOD = flag(
-    "--method",
-    None,
-    "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
-    type=click.Choice(FITTING_METHODS),
-)
-NOISE = flag(
-    "--noise",
-    "SD",
-    "One sample's standard deviation, or a share of the values' such as 12%. Default: estimated.",
-)
-LEVEL = flag("--level", "N", "Use this level alone.", type=int)
-MAX_LEVEL = flag("--max-level", "N", "Climb no higher than this level.", type=int)
-OUTLIER_RULE = flag(
-    "--outliers",
-    None,
-    "auto (the default) sets them aside and warns, drop does not warn, keep fits every row.",
-    type=click.Choice(OUTLIERS),
-)
+GRID = {name: declared(name, GridOptions) for name in GridOptions.declarations()}
+grid_flags = section(GRID_TITLE, *GRID.values())
+_RULES = [name for name, (own, _) in Options.declarations().items() if own.needs == "paper"]
 method_flags = section(
     "Method",
-    flag(
-        "--method",
-        None,
-        "auto (the default) learns the spectrum and gives error bands. cgne and landweber are the "
-        "paper's. hold, linear and pchip join the rows as they are: by steps, lines or cubics.",
-        type=click.Choice(METHODS),
+    *(
+        declared(name, type=str) if name == "period" else declared(name)
+        for name in Options.declarations()
+        if name not in (*_RULES, "allow")
     ),
-    NOISE,
-    OUTLIER_RULE,
-    flag("--jump jumps", "TIME", "A known jump. May be repeated.", multiple=True),
-    flag("--no-jumps", None, "Look for no jumps. By default auto finds them."),
-    flag(
-        "--min", "V", "The signal stays above V. Samples at or below it are censored.", type=float
-    ),
-    flag(
-        "--max", "V", "The signal stays below V. Samples at or above it are censored.", type=float
-    ),
-    flag("--monotone", None, "The curve never turns back.", type=click.Choice(DIRECTIONS)),
-    flag(
-        "--transform",
-        None,
-        "For values that span decades (log), counts and others that reach zero (sqrt), or angles. "
-        "The output is in the values' own unit.",
-        type=click.Choice(TRANSFORMS),
-    ),
-    flag(
-        "--time-transform",
-        None,
-        "Fit on a logarithmic axis of time, on which --points are then spaced.",
-        type=click.Choice(TIME_TRANSFORMS),
-    ),
-    LEVEL,
-    MAX_LEVEL,
-    flag("--bandwidth", "F", "As --level, in cycles per unit of time (dates: second).", type=float),
-    flag(
-        "--space",
-        None,
-        "The functions to fit with. Default: sinc.",
-        type=click.Choice(SPACES),
-        default="sinc",
-    ),
-    flag("--period", "P", "The period of --space trig. With dates, a duration such as 1d."),
-    flag("--order", "R", "The smoothness of --space sobolev, above 0.5.", type=float),
 )
-rule_flags = section(
-    "The paper's rules (cgne and landweber)",
-    flag("--stop", None, "What ends a level. Default: residual.", type=click.Choice(STOPS)),
-    flag("--factor", "X", "Scales the thresholds; the proofs use 2. Default: 1.", type=float),
-    flag("--eta", "X", "The margin in the rule that ends a level. Default: 0.01.", type=float),
-    flag("--tau", "X", "The margin over the noise, above 1. Default: 1.01.", type=float),
-    flag(
-        "--tail",
-        None,
-        "How the signal above a level is estimated. Default: recursive.",
-        type=click.Choice(TAILS),
-    ),
-    flag("--literal", None, "Run the algorithms as printed, without mlrecon's safeguards."),
+rule_flags = section("The paper's rules (cgne and landweber)", *map(declared, _RULES))
+JOBS = flag(
+    "--jobs", "N", "How many worker processes. Default: one for each core.", type=click.IntRange(1)
 )
+SCHEDULER = flag("--scheduler", "ADDRESS", "Run on the Dask cluster of this scheduler.")
 OUTPUT = flag(
     "-o --output",
     "FILE",
@@ -219,24 +205,15 @@ OUTPUT = flag(
 )
 LOG = flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5.")
 NO_LOG = flag("--no-log", None, "Write no log.")
-DERIVATIVE = flag(
-    "--derivative",
-    "K",
-    "Write the K-th derivative. With --average, 1 gives the mean rate.",
-    type=int,
-    default=0,
-)
-DRAWS = flag(
-    "--draws",
-    "N",
-    "Also write N random curves that the samples allow, as <name>_draw1 and so on.",
-    type=click.IntRange(0, 10_000),
-    default=0,
-)
 SPECTRUM = flag("--spectrum", "FILE", "Also write frequency and power density, in a format of -o.")
 PLOT = flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib.")
 QUIET = flag("-q --quiet", None, "Print only warnings and errors.")
-STRICT = flag("--strict", None, "Exit with status 3 if there was a warning.")
+# Those that `report.conclude` and the log act on.
+VERDICT = (
+    QUIET,
+    flag("--strict", None, "Exit with status 3 if there was a warning."),
+    declared("allow"),
+)
 
 
 def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
@@ -244,28 +221,16 @@ def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
     return kind(**{field.name: flags[field.name] for field in fields(kind) if field.name in flags})
 
 
-def destination_from(flags: dict[str, Any]) -> "Destination":
-    from mlrecon._io.write.log import log_path
-    from mlrecon._jobs.job import Destination
-
-    log = log_path(flags["output"], flags["log"], flags["no_log"])
-    return gather(Destination, flags | {"log": log, "keep_log": not flags["no_log"]})
-
-
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
-    from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.job import Recipe
-    from mlrecon._jobs.lattice import GridOptions, positive_duration
+    """From whichever flags of the method and the grid a command has."""
+    from mlrecon._jobs.request import Recipe, length_from
 
-    try:
-        period = None if flags["period"] is None else float(flags["period"])
-    except ValueError:
-        period = positive_duration(flags["period"], True, "--period")
-    return Recipe(
-        selection=gather(Selection, flags),
-        options=gather(Options, flags | {"period": period}),
-        grid=gather(GridOptions, flags),
-        derivative=flags["derivative"],
-        draws=flags["draws"],
-        period_text=flags["period"],
+    period, step, max_gap = (
+        None
+        if (text := flags.get(name)) is None
+        else length_from(text, name, calendar=name == "step")
+        for name in ("period", "step", "max_gap")
     )
+    typed = {"period": period and float(period.amount), "step": step, "max_gap": max_gap}
+    flags = flags | typed | {"draws": flags.get("draws") or None}
+    return Recipe(options=gather(Options, flags), grid=gather(GridOptions, flags), period=period)

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.command import Command
-from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import bandwidth_text, show_warnings
-from mlrecon._cli.terminal import printable, warn
+from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.report import bandwidth_text
+from mlrecon._cli.terminal import shown, warn
+from mlrecon._core.messages import counted, duration_text, series_title
 from mlrecon._core.options import Options
-from mlrecon._jobs.words import counted, duration_text, series_title
+from mlrecon._jobs.log import json_text, warnings_in
 
 
 @click.command(cls=Command, short_help="Show how a file is read, and how it is sampled.")
@@ -30,17 +30,15 @@ from mlrecon._jobs.words import counted, duration_text, series_title
 def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -> None:
     """Show how INPUT is read, and how it is sampled, without fitting it."""
     from mlrecon._io.dataset import Selection
-    from mlrecon._io.write.log import json_text
     from mlrecon._io.write.targets import write_together
     from mlrecon._jobs.describe import inspect_file
 
     checked = Options(bandwidth=bandwidth)
     found = inspect_file(source, shared.gather(Selection, flags), checked.bandwidth)
-    text = json_text(found) if as_json else "".join(f"{printable(x)}\n" for x in _lines(found))
+    text = json_text(found) if as_json else "".join(f"{shown(x)}\n" for x in _lines(found))
     write_together([("-", lambda stream: stream.write(text.encode()))])
-    for warning in found.get("warnings", ()):
+    for warning in warnings_in({"input": found} | found):
         warn(warning)
-    show_warnings(found)
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
@@ -68,7 +66,7 @@ def _group_lines(found: dict[str, Any]) -> Iterator[str]:
             duration_text(sampling[k], dates) if sampling else "-" for k in ("span", "largest_gap")
         ]
         counts = [f"{series[key]:,}" for key in ("samples", "dropped")]
-        title = printable(series_title(series, named=True))
+        title = shown(series_title(series, named=True))
         rows.append([title, *counts, *gaps, f"{series['min']:.8g} to {series['max']:.8g}"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

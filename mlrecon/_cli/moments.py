@@ -1,17 +1,15 @@
 """`mlrecon moments`."""
 
-import sys
 from typing import Any
 
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.command import EXIT_WARNED, Command
-from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import noise_text, show_climb, show_warnings, show_written
+from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.report import conclude, noise_text, show_climb, show_written
 from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._core.messages import counted
 from mlrecon._core.options import Options
-from mlrecon._jobs.words import counted
 
 
 @click.command(cls=Command, short_help="Solve a general moment problem.")
@@ -35,8 +33,8 @@ from mlrecon._jobs.words import counted
     flag("--max-level", "N", "Use no more than N columns.", type=int),
 )
 @shared.rule_flags
-@section("Output", shared.OUTPUT, shared.LOG, shared.NO_LOG, shared.QUIET, shared.STRICT)
-def moments(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
+@section("Output", shared.OUTPUT, shared.LOG, shared.NO_LOG, *shared.VERDICT)
+def moments(source: str, **flags: Any) -> None:
     """Find the coefficients that a matrix maps to noisy moments, and write index,coefficient.
 
     In a text table, each row of INPUT is a moment followed by its row of the matrix, whose columns
@@ -48,12 +46,13 @@ def moments(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
       mlrecon moments problem.h5 --noise 1e-6 -o coefficients.csv
     """
     from mlrecon._jobs.moments import run_moments
+    from mlrecon._jobs.request import Destination
 
-    options, destination = shared.gather(Options, flags), shared.destination_from(flags)
+    options, destination = shared.gather(Options, flags), shared.gather(Destination, flags)
     paths = list(destination.paths.values())
-    with progress(hidden=quiet or shares_terminal(source, paths)) as show:
+    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
         log = run_moments(source, options, destination, show)
-    if not quiet:
+    if not flags["quiet"]:
         size = log["input"]
         say(
             f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}", bold=True
@@ -61,5 +60,4 @@ def moments(source: str, quiet: bool, strict: bool, **flags: Any) -> None:
         say(noise_text(log["series"][0]))
         show_climb(log["series"][0])
         show_written(counted(size["columns"], "coefficient"), paths)
-    if show_warnings(log) and strict:
-        sys.exit(EXIT_WARNED)
+    conclude(log, flags)

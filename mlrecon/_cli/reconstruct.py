@@ -1,30 +1,25 @@
 """`mlrecon reconstruct`."""
 
-import sys
 from typing import Any
 
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.by import JOBS, SCHEDULER, reconstruct_groups
-from mlrecon._cli.command import EXIT_WARNED, Command
-from mlrecon._cli.flags import flag, section
-from mlrecon._cli.report import (
-    show_method_choice,
-    show_notes,
-    show_reconstruction,
-    show_warnings,
-    show_written,
-)
+from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.report import conclude, show_method_choice, show_reconstruction, show_written
 from mlrecon._cli.terminal import progress, shares_terminal
 from mlrecon._core.errors import OptionError
-from mlrecon._jobs.words import counted
+from mlrecon._core.messages import counted
 
 
-@click.command(cls=Command, short_help="Reconstruct the signal in one file.")
+@click.command(
+    cls=Command,
+    common="output plot time values by step average align max_gap strict",
+    short_help="Reconstruct the signal in one file.",
+)
 @click.argument("source", metavar="INPUT")
 @shared.input_flags
-@section("With --by", JOBS, SCHEDULER)
+@section("With --by", shared.JOBS, shared.SCHEDULER)
 @shared.grid_flags
 @shared.method_flags
 @shared.rule_flags
@@ -33,17 +28,12 @@ from mlrecon._jobs.words import counted
     shared.OUTPUT,
     shared.LOG,
     shared.NO_LOG,
-    shared.DERIVATIVE,
-    shared.DRAWS,
     shared.SPECTRUM,
     flag("--residuals", "FILE", "Also write each sample with its fit, noise and outlier mark."),
     shared.PLOT,
-    shared.QUIET,
-    shared.STRICT,
+    *shared.VERDICT,
 )
-def reconstruct(
-    source: str, jobs: int | None, scheduler: str | None, quiet: bool, strict: bool, **flags: Any
-) -> None:
+def reconstruct(source: str, jobs: int | None, scheduler: str | None, **flags: Any) -> None:
     """Reconstruct a signal from the irregular, noisy samples in INPUT.
 
     No option is needed: the columns, the noise and the bandwidth are found from the data.
@@ -58,23 +48,34 @@ def reconstruct(
       mlrecon reconstruct station.csv --value level --step 15min --max-gap 6h
       mlrecon reconstruct logger.csv --step 1h --align --average --residuals rows.csv
     """
-    from mlrecon._jobs.job import Job
-    from mlrecon._jobs.run import run_job
+    from mlrecon._io.dataset import Selection
+    from mlrecon._jobs.files import run_job
+    from mlrecon._jobs.request import Destination, Job
 
-    recipe, destination = shared.recipe_from(flags), shared.destination_from(flags)
-    job = Job(source=source, recipe=recipe, destination=destination)
-    if recipe.selection.by:
-        reconstruct_groups(job, jobs, scheduler, quiet=quiet, strict=strict)
-        return
-    if jobs is not None or scheduler is not None:
+    job = Job(
+        source=source,
+        selection=shared.gather(Selection, flags),
+        recipe=shared.recipe_from(flags),
+        destination=shared.gather(Destination, flags),
+    )
+    spread = jobs is not None or scheduler is not None
+    if spread and not job.selection.by:
         raise OptionError(f"--{'jobs' if jobs else 'scheduler'} applies only with --by.")
-    paths = list(destination.paths.values())
-    with progress(hidden=quiet or shares_terminal(source, paths)) as show:
-        finished = run_job(job, show)
-    if not quiet:
-        show_method_choice(recipe.options)
-        show_reconstruction(finished.log)
-        show_written(counted(finished.points, "point"), paths)
-        show_notes(finished.log)
-    if show_warnings(finished.log) and strict:
-        sys.exit(EXIT_WARNED)
+    paths = job.destination.paths.values()
+    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
+        if job.selection.by:
+            from mlrecon._jobs.by import run_groups
+            from mlrecon._jobs.runners import choose_runner
+
+            log, points = run_groups(job, choose_runner(jobs, scheduler) if spread else None, show)
+        else:
+            log, points = run_job(job, show)
+    if not flags["quiet"]:
+        show_method_choice(job.recipe.options)
+        show_reconstruction(log)
+        what = counted(points, "point")
+        if job.selection.by:
+            left_out = f" ({len(log['failed']):,} left out)" * bool(log["failed"])
+            what += f" of {len(log['series']):,} series{left_out}"
+        show_written(what, paths)
+    conclude(log, flags)

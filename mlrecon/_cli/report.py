@@ -1,14 +1,17 @@
 """A log, as the level table and the summary on standard error."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mlrecon._cli.terminal import say, show_table, warn
+from mlrecon._cli.terminal import complain, say, show_table, warn
 from mlrecon._core.log import StopReason
+from mlrecon._core.messages import counted, duration_text
 from mlrecon._core.options import PLAIN_DEGREES, Options
-from mlrecon._jobs.remarks import notes_of, warnings_in
-from mlrecon._jobs.words import counted, duration_text
+from mlrecon._jobs.log import errors_in, notes_in, warnings_in
 
+EXIT_FAILED, EXIT_WARNED = 1, 3
+_MOST_ROWS = 20
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
 _MOST_JUMPS, _MOST_OFFSETS = 8, 24
 _UNITS = (("d", 86400), ("h", 3600), ("s", 1))
@@ -37,9 +40,15 @@ def show_method_choice(options: Options) -> None:
 
 
 def show_reconstruction(log: dict[str, Any]) -> None:
+    for remark in log["input"]["notes"]:
+        say(remark)
+    (_show_groups if "group" in log["series"][0] else _show_series)(log)
+    if (order := log["options"]["derivative"]) and log["input"]["time_unit"]:
+        say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
+
+
+def _show_series(log: dict[str, Any]) -> None:
     source = log["input"]
-    for note in source["notes"]:
-        say(note)
     for read, entry in zip(source["series"], log["series"], strict=True):
         dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
         say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
@@ -59,8 +68,35 @@ def show_reconstruction(log: dict[str, Any]) -> None:
         show_gains(entry["using"])
         _show_offsets(entry["offsets"])
         show_climb(entry, dates=source["time_unit"] is not None)
-    if (order := log["options"]["derivative"]) and source["time_unit"]:
-        say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
+
+
+def _show_groups(log: dict[str, Any]) -> None:
+    source, entries = log["input"], log["series"]
+    shown = len(entries) if len(entries) <= _MOST_ROWS + 1 else _MOST_ROWS
+    rows = [
+        [
+            *entry["group"].values(),
+            entry["name"],
+            f"{read['samples']:,}",
+            f"{read['dropped']:,}",
+            f"{entry['outliers']:,}",
+            f"{len(entry['jumps']):,}",
+            str(entry["level"]),
+            f"{entry['noise']:.3g}",
+        ]
+        for read, entry in zip(source["series"], entries[:shown], strict=False)
+    ]
+    titles = [*entries[0]["group"], "column"]
+    figures = ["samples", "dropped", "outliers", "jumps", "level", "noise"]
+    if found := sum(bool(entry["period"]) for entry in entries):
+        figures.append("period")
+        for row, entry in zip(rows, entries, strict=False):
+            row.append(period_text(entry["period"], source) if entry["period"] else "-")
+    show_table([*titles, *figures], rows, range(len(titles)))
+    if shown < len(entries):
+        say(f"... and {len(entries) - shown:,} more series.")
+        if found:
+            say(f"{found:,} of all series have a period; see the log.")
 
 
 def _finding(entry: dict[str, Any], log: dict[str, Any]) -> str:
@@ -95,22 +131,23 @@ def show_climb(entry: dict[str, Any], *, dates: bool = False) -> None:
     _show_levels(entry["levels"], dates)
 
 
-def show_written(what: str, paths: Sequence[str]) -> None:
+def show_written(what: str, paths: Iterable[str]) -> None:
     table, *others = ("standard output" if path == "-" else path for path in paths)
     say(f"Wrote {what} to {table}{'; also ' * bool(others)}{', '.join(others)}.")
 
 
-def show_notes(log: dict[str, Any]) -> None:
-    for note in notes_of(log):
-        say(f"Note: {note}")
-
-
-def show_warnings(log: dict[str, Any]) -> bool:
-    """Returns whether there were any. A log's `input` object will do too."""
-    warnings = warnings_in({"input": log} | log)
-    for warning in warnings:
+def conclude(log: dict[str, Any], flags: dict[str, Any]) -> None:
+    """Show a log's notes, warnings and errors, and exit with the status that they call for."""
+    for remark in [] if flags["quiet"] else notes_in(log):
+        say(f"Note: {remark.text}")
+    for warning in (warnings := warnings_in(log)):
         warn(warning)
-    return bool(warnings)
+    for error in (errors := errors_in(log)):
+        complain(error)
+    if errors:
+        sys.exit(EXIT_FAILED)
+    if warnings and flags["strict"]:
+        sys.exit(EXIT_WARNED)
 
 
 def validation_text(figures: dict[str, float]) -> str:

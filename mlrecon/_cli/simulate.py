@@ -6,10 +6,9 @@ from typing import Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.command import Command
-from mlrecon._cli.flags import flag, section
+from mlrecon._cli.flags import Command, flag, section
 from mlrecon._cli.report import show_written
-from mlrecon._jobs.words import counted
+from mlrecon._core.messages import counted
 
 
 @click.command(cls=Command, short_help="Make irregular, noisy samples of a test signal.")

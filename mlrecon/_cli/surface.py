@@ -1,28 +1,26 @@
 """`mlrecon surface`."""
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.command import EXIT_WARNED, Command
-from mlrecon._cli.flags import flag, gather, section
+from mlrecon._cli.flags import Command, declared, flag, gather, section
 from mlrecon._cli.report import (
+    conclude,
     noise_text,
     show_censored,
     show_climb,
     show_gains,
-    show_notes,
-    show_warnings,
     show_written,
     validation_text,
 )
 from mlrecon._cli.terminal import progress, say, shares_terminal
-from mlrecon._jobs.words import counted
+from mlrecon._core.messages import counted
+from mlrecon._core.options import FITTING_METHODS, SurfaceOptions
 
 if TYPE_CHECKING:
-    from mlrecon._jobs.maps import FinishedMap
+    from mlrecon._jobs.maps import FinishedMap, MapJob
 
 MAP_EXTENT = (
     flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
@@ -31,7 +29,11 @@ MAP_EXTENT = (
 )
 
 
-@click.command(cls=Command, short_help="Make a map from scattered samples in a plane.")
+@click.command(
+    cls=Command,
+    common="output plot x y values step region max_distance strict",
+    short_help="Make a map from scattered samples in a plane.",
+)
 @click.argument("source", metavar="INPUT")
 @section(
     "Input",
@@ -68,9 +70,14 @@ MAP_EXTENT = (
 )
 @section(
     "Method",
-    shared.METHOD,
-    shared.NOISE,
-    shared.OUTLIER_RULE,
+    declared(
+        "method",
+        help="auto (the default) learns the spectrum and gives error bands. The others are the "
+        "paper's.",
+        type=click.Choice(FITTING_METHODS),
+    ),
+    *map(declared, ("noise", "outliers", "min", "max")),
+    declared("no_track_offsets", SurfaceOptions),
     flag(
         "--transform",
         None,
@@ -78,9 +85,6 @@ MAP_EXTENT = (
         "output is in the values' own unit.",
         type=click.Choice(["log", "sqrt"]),
     ),
-    flag("--min", "V", "The map stays above V. A sample at or below it is censored.", type=float),
-    flag("--max", "V", "The map stays below V. A sample at or above it is censored.", type=float),
-    flag("--no-track-offsets", None, "Take no offsets out of tracks, and ignore the rows' order."),
     flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
     flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),
 )
@@ -97,10 +101,9 @@ MAP_EXTENT = (
     flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside a grid."),
     shared.NO_LOG,
     flag("--plot", "FILE", "Also draw the map, as .png, .svg or .pdf. Needs matplotlib."),
-    shared.QUIET,
-    shared.STRICT,
+    *shared.VERDICT,
 )
-def surface(quiet: bool, strict: bool, **flags: Any) -> None:
+def surface(**flags: Any) -> None:
     """Make a map, with its standard error, from the scattered, noisy samples in INPUT.
 
     INPUT has two coordinates and a value. Columns named x and y, or longitude and latitude, need
@@ -111,40 +114,37 @@ def surface(quiet: bool, strict: bool, **flags: Any) -> None:
       mlrecon surface stations.csv -o map.nc --plot map.png
       mlrecon surface lines.csv --x east --y north --value nT --step 50 --max-distance 400
     """
-    from mlrecon._core.surface import SurfaceOptions
-    from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.maps import SurfaceJob, run_surface
+    from mlrecon._jobs.maps import run_surface
 
-    parts = {"selection": gather(Selection, flags), "options": gather(SurfaceOptions, flags)}
-    job = gather(SurfaceJob, flags | parts | map_parts(flags))
-    paths = list(job.outputs.values())
-    with progress(hidden=quiet or shares_terminal(job.source, paths)) as show:
+    job = map_job(flags)
+    paths = job.destination.paths.values()
+    with progress(hidden=flags["quiet"] or shares_terminal(job.source, paths)) as show:
         finished = run_surface(job, show)
-    if not quiet:
+    if not flags["quiet"]:
         _show_map(finished.log)
-        show_map_written(finished, paths)
-    if show_warnings(finished.log) and strict:
-        sys.exit(EXIT_WARNED)
+        show_map_written(finished, job)
+    conclude(finished.log, flags)
 
 
-def map_parts(flags: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a `MapJob` that are no plain flags."""
-    from mlrecon._io.write.grid import map_format
-    from mlrecon._io.write.log import log_path
+def map_job(flags: dict[str, Any]) -> "MapJob":
+    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.map_grid import MapOptions
+    from mlrecon._jobs.maps import MapJob
+    from mlrecon._jobs.request import Destination
 
-    like = "map.h5" if map_format(flags["output"]) == "nc" else flags["output"]
-    return {
+    parts = {
+        "selection": gather(Selection, flags),
+        "options": gather(SurfaceOptions, flags),
+        "destination": gather(Destination, flags | {"is_map": True}),
         "grid": gather(MapOptions, flags),
-        "log": log_path(like, flags["log"], flags["no_log"]),
-        "keep_log": not flags["no_log"],
     }
+    return gather(MapJob, flags | parts)
 
 
-def show_map_written(finished: "FinishedMap", paths: list[str]) -> None:
+def show_map_written(finished: "FinishedMap", job: "MapJob") -> None:
     *across, last = finished.shape
-    show_written("".join(f"{count:,} by " for count in across) + counted(last, "point"), paths)
-    show_notes(finished.log)
+    what = "".join(f"{count:,} by " for count in across) + counted(last, "point")
+    show_written(what, job.destination.paths.values())
 
 
 def _show_map(log: dict[str, Any]) -> None:

@@ -8,24 +8,25 @@ from typing import Literal
 
 import click
 
-from mlrecon._core.messages import for_command
-from mlrecon._io.write import names
+from mlrecon._core.messages import Message, for_command, printable
+from mlrecon._io.write.targets import STANDARD_OUTPUT
 
 
-def printable(text: str) -> str:
-    return names.printable(for_command(text))
+def shown(text: str) -> str:
+    return printable(for_command(text))
 
 
 def printable_lines(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
+    return "\n".join(map(printable, for_command(text).split("\n")))
 
 
 def say(text: str = "", *, bold: bool = False) -> None:
-    _echo(click.style(printable(text), bold=True) if bold else printable(text))
+    _echo(click.style(shown(text), bold=True) if bold else shown(text))
 
 
-def warn(text: str) -> None:
-    _echo(f"{click.style('Warning:', fg='yellow', bold=True)} {printable(text)}")
+def warn(warning: Message) -> None:
+    label = click.style("Warning:", fg="yellow", bold=True)
+    _echo(f"{label} {shown(warning)} [{warning.code}]")
 
 
 def complain(text: str) -> None:
@@ -36,7 +37,7 @@ def show_table(
     headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Collection[int]
 ) -> None:
     """Columns of text are set to the left, and the others to the right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
+    rows = [[shown(cell) for cell in row] for row in rows]
     if sys.stderr.isatty():
         _show_rich_table(headers, rows, text_columns)
         return
@@ -51,8 +52,6 @@ def show_table(
 
 def shares_terminal(source: str, outputs: Collection[str]) -> bool:
     """A spinner would tear lines that are typed or printed on the same terminal."""
-    from mlrecon._io.write.targets import STANDARD_OUTPUT
-
     printed = any(path in STANDARD_OUTPUT for path in outputs) and sys.stdout.isatty()
     return printed or (source == "-" and sys.stdin.isatty())
 
@@ -77,7 +76,7 @@ def progress(*, hidden: bool, total: int | None = None) -> Iterator[Callable[[st
         redirect_stdout=False,
     ) as display:
         task = display.add_task("", total=total)
-        yield lambda text: display.update(task, description=printable(text), advance=1)
+        yield lambda text: display.update(task, description=shown(text), advance=1)
 
 
 def _show_rich_table(

@@ -1,13 +1,15 @@
 """The user's time axis: floats, integer stamps or dates, as offsets from an origin."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.errors import InputError
+from mlrecon._core.messages import option
 from mlrecon._core.zones import Offset
 
 
@@ -41,6 +43,20 @@ class Axis:
     ends: tuple[Array, Array]  # the first and the last time of any of them
     utc_offset: Offset | None
     unit: str | None = None  # of numbers that came with one, as astropy writes it
+    offset_changes: bool = False  # the dates have other offsets too, and no zone was named
+
+    @property
+    def dates(self) -> bool:
+        return self.ends[0].dtype.kind == "M"
+
+    @classmethod
+    def shared(cls, axes: Sequence["Axis"]) -> "Axis":
+        """The first one, stretched over all of them."""
+        ends = np.array([end for axis in axes for end in axis.ends])
+        days = ends.dtype == "datetime64[D]"
+        first, last = in_coarsest_unit(np.array([ends.min(), ends.max()]), allow_days=days)
+        changes = any(axis.offset_changes for axis in axes)
+        return replace(axes[0], ends=(np.asarray(first), np.asarray(last)), offset_changes=changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +116,7 @@ class LogClock(Clock):
         if (array <= 0).any():
             raise InputError(
                 f"the time {array[array <= 0].flat[0]:g} is not on the logarithmic axis of "
-                "--time-transform log. Ask for times above zero."
+                f"{option('time_transform', 'log')}. Ask for times above zero."
             )
         return np.asarray((np.log10(array) - np.log10(self.origin)) / self.span)
 
@@ -116,3 +132,21 @@ class LogClock(Clock):
 
     def _times(self, positions: Floats) -> Floats:
         return np.asarray(10 ** (np.log10(self.origin) + positions * self.span))
+
+
+def ends_of(times: Array, utc_offset: Offset | None) -> tuple[Array, Array]:
+    """The first and the last of the times; as days where none has a time of day."""
+    ends = np.array([times.min(), times.max()])
+    if ends.dtype.kind == "M":
+        midnights = ((own == own.astype("datetime64[D]")).all() for own in (ends, times))
+        ends = in_coarsest_unit(ends, allow_days=utc_offset is None and all(midnights))
+    return np.asarray(ends[0]), np.asarray(ends[1])
+
+
+def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
+    """The same times, without decimals of a second, or a time of day, that are all zero."""
+    if times.dtype.kind == "M":
+        for unit in ("D", "s", "ms", "us")[0 if allow_days else 1 :]:
+            if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
+                return coarse
+    return times

@@ -2,7 +2,11 @@
 
 from importlib.util import find_spec
 
-from mlrecon._core.messages import for_python
+from mlrecon._core.messages import for_python, option
+
+OUT_OF_MEMORY = (
+    f"there is not enough memory. Split the input, or give a lower {option('max_level')}."
+)
 
 
 class MlreconError(Exception):
@@ -50,6 +54,11 @@ class OptionError(MlreconError, ValueError):
 class MlreconWarning(UserWarning):
     """The category in which `resample` issues each reason to distrust its result.
 
+    Attributes
+    ----------
+    code : str
+        The warning's name, such as "outliers". The keyword `allow` takes it.
+
     Examples
     --------
     To make them errors, as the command's --strict does:
@@ -58,6 +67,10 @@ class MlreconWarning(UserWarning):
     >>> warnings.simplefilter("error", mlrecon.MlreconWarning)
     """
 
+    def __init__(self, text: str = "", code: str = "") -> None:
+        super().__init__(text)
+        self.code = code
+
 
 def require_extra(extra: str, module: str, flag: str) -> None:
     if find_spec(module) is None:
@@ -65,3 +78,12 @@ def require_extra(extra: str, module: str, flag: str) -> None:
             f"{flag} needs the package {module}, which is not installed. "
             f'In your clone of mlrecon, run: pip install ".[{extra}]"'
         )
+
+
+def refusal_of(error: Exception, alone: str) -> MlreconError:
+    """Any error as one that can be shown. `alone` says how to repeat the task by itself."""
+    if isinstance(error, MlreconError):
+        return type(error)(error.text)  # without its traceback, which holds the arrays
+    if isinstance(error, MemoryError):
+        return MlreconError(OUT_OF_MEMORY)
+    return MlreconError(f"a bug in mlrecon: {error!r}. For the traceback, try it alone {alone}.")

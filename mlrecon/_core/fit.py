@@ -130,7 +130,7 @@ class Fit:
     level: int
     bandwidth: float
     stop_reason: str
-    warnings: tuple[str, ...]  # each a `Message`
+    warnings: tuple[Message, ...]
     outliers: Array | None = None  # a mask of the samples that were set aside
     jumps: tuple[FittedJump, ...] = ()
     offsets: tuple[FittedOffset, ...] = ()  # one for each of `Samples.label_names`

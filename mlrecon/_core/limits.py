@@ -55,3 +55,7 @@ def memory_bytes() -> int:
         with suppress(OSError, ValueError):
             found.append(int(Path(path).read_text()))
     return min(size for size in found if size > 0)
+
+
+def check_count(count: int, fix: str) -> None:
+    check_limit(min(count, 10**300), MAX_OUTPUT_POINTS, "output points", fix)

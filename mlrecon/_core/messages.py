@@ -1,11 +1,12 @@
-"""Warnings and notes as data, in whose texts an option is a placeholder.
+"""Warnings and notes as data, in whose texts an option is a placeholder; and shared wording.
 
 The command shows `option("max_gap", "6h")` as --max-gap 6h, and Python as `max_gap="6h"`. A text
 that only the command can reach, such as one about a file's columns, may name its flags outright.
 """
 
 import re
-from typing import Self
+from collections.abc import Collection, Sequence
+from typing import Any, Self
 
 # Each warning's name, and when it is given. The names are permanent: --allow takes them.
 CODES = {
@@ -45,7 +46,6 @@ CODES = {
     "left-out": "a series could not be fitted",
     "old-result": "an earlier release stored the warning, or its result lacks something",
 }
-
 # Unicode keeps these three for a program's own use, so no text from a file holds them.
 _OPEN, _OR, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
 _PLACEHOLDER = re.compile(f"{_OPEN}([^{_OR}]*){_OR}([^{_CLOSE}]*){_CLOSE}")
@@ -62,9 +62,21 @@ _OTHERWISE = {
     "plot": "`plot()`",
     "spectrum": "`spectrum()`",
     "residuals": "`reconstruct(...).outliers`",
+    "region": "narrower grid",
     "where": "a mask",
     "missing": "NaN",
 }
+_UNITS = (
+    ("d", 86400),
+    ("h", 3600),
+    ("min", 60),
+    ("s", 1),
+    ("ms", 1e-3),
+    ("us", 1e-6),
+    ("ns", 1e-9),
+)
+# Control characters, marks that reorder text, and the stand-ins for bytes that were not UTF-8.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def either(command: str, python: str) -> str:
@@ -75,17 +87,23 @@ def either(command: str, python: str) -> str:
 def option(name: str, value: object = None) -> str:
     """A placeholder for the flag or the keyword `name`, with its value if one is given."""
     flag = "--" + name.replace("_", "-") + ("" if value is None else f" {value}")
+    if name in ("min", "max") and value is None:
+        return either(flag, "`bounds`")
     if name in _OTHERWISE:
-        return either(flag, _OTHERWISE[name].format("..." if value is None else value))
+        return either(flag, _OTHERWISE[name].format(value))
     if value is None:
         return either(flag, f"`{name}=True`" if name in _SWITCHES else f"`{name}`")
     shown = value if _NUMBER.fullmatch(str(value)) else f'"{value}"'
     return either(flag, f"`{name}={shown}`")
 
 
+def template(text: str) -> str:
+    """A `Message` or a plain text, with its placeholders."""
+    return text.text if isinstance(text, Message) else text
+
+
 def for_command(text: str) -> str:
-    """A `Message`, or a text with placeholders, with flags in their places."""
-    return _PLACEHOLDER.sub(r"\1", text.text if isinstance(text, Message) else text)
+    return _PLACEHOLDER.sub(r"\1", template(text))
 
 
 def for_python(text: str) -> str:
@@ -118,3 +136,38 @@ class Message(str):
 def note(text: str) -> Message:
     """Advice. It needs no name, since it fails nothing."""
     return Message("note", text, is_warning=False)
+
+
+def stored_warning(code: str | None, text: str) -> Message:
+    """A warning from a file. Up to 1.2.0 they had no names, and a later release may have more."""
+    return Message(code if code and code in CODES else "old-result", text)
+
+
+def split_allowed(
+    warnings: Sequence[Message], allow: Collection[str]
+) -> tuple[list[Message], list[Message]]:
+    """The warnings that stay, and those that --allow makes notes."""
+    notes = [Message(each.code, each.text, False) for each in warnings if each.code in allow]
+    return [each for each in warnings if each.code not in allow], notes
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def series_title(entry: dict[str, Any], *, named: bool) -> str:
+    group = [f"{column}={label}" for column, label in entry.get("group", {}).items()]
+    return ", ".join(group + [entry["name"]] * named)
+
+
+def duration_text(length: float, dates: bool) -> str:
+    """To three digits, in a form that --step and --max-gap accept."""
+    unit, size = ("", 1.0)
+    if dates:
+        unit, size = next((pair for pair in _UNITS if length >= pair[1]), _UNITS[-1])
+    return f"{float(f'{length / size:.3g}'):g}{unit}"
+
+
+def printable(text: str) -> str:
+    """Text from a file, with whatever could steer a terminal escaped."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -1,71 +1,254 @@
-"""The options of a reconstruction, checked once and passed on as one frozen object."""
+"""The options, each declared once. Its flag, its checks and its entry in the log follow from that.
+
+`None` means "not given", so that an option that does not apply is refused and never ignored. This
+module loads no numpy, since `--help` is made from it.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from mlrecon._core.errors import OptionError
+from mlrecon._core.limits import check_count
+from mlrecon._core.messages import CODES, option
 
 FITTING_METHODS = ("auto", "cgne", "landweber")
 PLAIN_DEGREES = {"hold": 0, "linear": 1, "pchip": 3}  # of the pieces that join the rows
-METHODS = (*FITTING_METHODS, *PLAIN_DEGREES)
 SPACES = ("sinc", "trig", "sobolev", "wavelet", "wavelet-frame")
 STOPS = ("residual", "squared", "increment")
 TAILS = ("recursive", "exponential", "power")
-OUTLIERS = ("auto", "drop", "keep")
-TRANSFORMS = ("log", "sqrt", "degrees", "radians")
-TIME_TRANSFORMS = ("log",)
-DIRECTIONS = ("increasing", "decreasing")
-
-CHOICES = {
-    "method": METHODS,
-    "space": SPACES,
-    "stop": STOPS,
-    "tail": TAILS,
-    "outliers": OUTLIERS,
-    "transform": TRANSFORMS,
-    "time_transform": TIME_TRANSFORMS,
-    "monotone": DIRECTIONS,
-}
-_ABOVE = {"bandwidth": 0, "period": 0, "order": 0.5, "factor": 0, "eta": 0, "tau": 1}
+MAX_DERIVATIVE = 8
 _RULE_DEFAULTS = {"stop": "residual", "factor": 1.0, "eta": 0.01, "tau": 1.01, "tail": "recursive"}
-_AUTO_DEFAULTS = {"outliers": "auto"}
 _DEFAULT_ORDER = 2.0
 _AUTO_SPACES = ("sinc", "trig")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """`None` means "not given", so that an option that does not apply can be refused."""
+@dataclass(frozen=True)
+class Length:
+    """A length of time above zero. Only the samples tell whether it must have a unit."""
 
-    method: str | None = None
-    noise: float | str | None = None
-    level: int | None = None
-    max_level: int | None = None
-    bandwidth: float | None = None
-    space: str = "sinc"
-    period: float | None = None
-    order: float | None = None
-    stop: str | None = None
-    factor: float | None = None
-    eta: float | None = None
-    tau: float | None = None
-    tail: str | None = None
-    literal: bool = False
-    outliers: str | None = None
-    # Known jumps, as times that `Clock.positions` takes. More are looked for unless `no_jumps`.
-    jumps: tuple[Any, ...] = ()
-    no_jumps: bool = False
-    transform: str | None = None
-    time_transform: str | None = None
-    sum: bool = False  # the values are amounts, and the curve is their running total
-    min: float | None = None
-    max: float | None = None
-    monotone: str | None = None
+    amount: float  # in seconds if it is `timed`; a month is an average one
+    text: str  # for messages and the log
+    timed: bool
+    months: int = 0  # where it is so many months of the calendar
+    days: bool = False  # it is days of the calendar: 1d is, and 24h is not
+
+    def __str__(self) -> str:
+        return self.text
+
+    def on(self, dates: bool, name: str) -> float:
+        """Its amount on an axis of dates or of numbers, as the option `name`."""
+        if dates and not self.timed:
+            raise OptionError(
+                f"the times are dates, so {option(name)} needs a unit, as in "
+                f"{option(name, f'{self}s')}."
+            )
+        if self.timed and not dates:
+            kind = "is a step of the calendar" if self.months else "is not a number"
+            raise OptionError(
+                f"{option(name, self)} {kind}, but the times are plain numbers, not dates. Give it "
+                "in their unit, or if they count from 1970, name that unit with "
+                f"{option('time_unit')}."
+            )
+        return self.amount
+
+
+class Declaration(NamedTuple):
+    help: str
+    metavar: str | None = None  # without one, and without choices, the option is a switch
+    kind: type = str
+    choices: Collection[str] = ()
+    above: float | None = None  # a number's bound
+    # "fit": any method but the plain ones. "auto", "paper": those methods. "step": that option.
+    needs: str | None = None
+    flag: str | None = None  # where it is not named like the field
+
+
+def declare(help_text: str, metavar: str | None = None, default: Any = None, **more: Any) -> Any:
+    """A field that is an option. One whose default is () may be repeated."""
+    return field(default=default, metadata={"is": Declaration(help_text, metavar, **more)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Declared:
+    @classmethod
+    def declarations(cls) -> dict[str, tuple[Declaration, Any]]:
+        """Each option's declaration and default, by its name."""
+        return {own.name: (own.metadata["is"], own.default) for own in fields(cls) if own.metadata}
+
+    def _checked(self) -> Iterator[tuple[str, str | None]]:
+        """Each option that was given, as a placeholder, and what it needs. Its value is checked."""
+        for name, (declared, default) in self.declarations().items():
+            value = getattr(self, name)
+            if (
+                value is default
+                or (default is not None and value == default)
+                or (default is False and not value)
+            ):
+                continue
+            _check_value(declared.flag or name, value, declared, repeated=default == ())
+            yield option(declared.flag or name), declared.needs
+
+    def _exclusive(self, *names: str) -> None:
+        values = {name: getattr(self, name) for name in names}
+        given = [name for name, value in values.items() if value is not None and value is not False]
+        if len(given) > 1:
+            raise OptionError(f"{' and '.join(map(option, given))} exclude each other. Give one.")
+
+
+def _check_value(name: str, value: Any, declared: Declaration, *, repeated: bool) -> None:
+    if choices := tuple(declared.choices):
+        for each in value if repeated else [value]:
+            if each not in choices:
+                raise OptionError(f"{option(name, each)} is unknown. Use {', '.join(choices)}.")
+    bound = -math.inf if declared.above is None else declared.above
+    if declared.kind is int and not (isinstance(value, Integral) and int(value) > bound):
+        rule = "a whole number" + f" from {bound + 1} up" * (declared.above is not None)
+    elif declared.kind is float and not (
+        isinstance(value, Real) and bound < float(value) < math.inf
+    ):
+        rule = "a finite number" if declared.above is None else f"a number above {bound}"
+    else:
+        return
+    raise OptionError(f"{option(name)} must be {rule}, not {value}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(_Declared):
+    """How samples are fitted."""
+
+    method: str | None = declare(
+        "auto (the default) learns the spectrum and gives error bands. cgne and landweber are the "
+        "paper's. hold, linear and pchip join the rows as they are: by steps, lines or cubics.",
+        choices=(*FITTING_METHODS, *PLAIN_DEGREES),
+    )
+    noise: float | str | None = declare(
+        "One sample's standard deviation, or a share of the values' such as 12%. Default: "
+        "estimated.",
+        "SD",
+        needs="fit",
+    )
+    outliers: str | None = declare(
+        "auto (the default) sets them aside and warns, drop does not warn, keep fits every row.",
+        choices=("auto", "drop", "keep"),
+        needs="auto",
+    )
+    # Text as it was typed, or times that `Clock.positions` takes. A method sees only the second.
+    jumps: tuple[Any, ...] = declare(
+        "A known jump. May be repeated.", "TIME", (), needs="auto", flag="jump"
+    )
+    no_jumps: bool = declare(
+        "Look for no jumps. By default auto finds them.", default=False, needs="auto"
+    )
+    min: float | None = declare(
+        "The signal stays above V. Samples at or below it are censored.",
+        "V",
+        kind=float,
+        needs="auto",
+    )
+    max: float | None = declare(
+        "The signal stays below V. Samples at or above it are censored.",
+        "V",
+        kind=float,
+        needs="auto",
+    )
+    monotone: str | None = declare(
+        "The curve never turns back.", choices=("increasing", "decreasing"), needs="auto"
+    )
+    transform: str | None = declare(
+        "For values that span decades (log), counts and others that reach zero (sqrt), or angles. "
+        "The output is in the values' own unit.",
+        choices=("log", "sqrt", "degrees", "radians"),
+    )
+    time_transform: str | None = declare(
+        "Fit on a logarithmic axis of time, on which --points are then spaced.", choices=("log",)
+    )
+    level: int | None = declare("Use this level alone.", "N", kind=int, above=0, needs="fit")
+    max_level: int | None = declare(
+        "Climb no higher than this level.", "N", kind=int, above=0, needs="fit"
+    )
+    bandwidth: float | None = declare(
+        "As --level, in cycles per unit of time (dates: second).",
+        "F",
+        kind=float,
+        above=0,
+        needs="fit",
+    )
+    space: str = declare(
+        "The functions to fit with. Default: sinc.", default="sinc", choices=SPACES, needs="fit"
+    )
+    period: float | None = declare(
+        "The period of --space trig. With dates, a duration such as 1d.",
+        "P",
+        kind=float,
+        above=0,
+        needs="fit",
+    )
+    order: float | None = declare(
+        "The smoothness of --space sobolev, above 0.5.", "R", kind=float, above=0.5, needs="fit"
+    )
+    stop: str | None = declare(
+        "What ends a level. Default: residual.", choices=STOPS, needs="paper"
+    )
+    factor: float | None = declare(
+        "Scales the thresholds; the proofs use 2. Default: 1.",
+        "X",
+        kind=float,
+        above=0,
+        needs="paper",
+    )
+    eta: float | None = declare(
+        "The margin in the rule that ends a level. Default: 0.01.",
+        "X",
+        kind=float,
+        above=0,
+        needs="paper",
+    )
+    tau: float | None = declare(
+        "The margin over the noise, above 1. Default: 1.01.",
+        "X",
+        kind=float,
+        above=1,
+        needs="paper",
+    )
+    tail: str | None = declare(
+        "How the signal above a level is estimated. Default: recursive.",
+        choices=TAILS,
+        needs="paper",
+    )
+    literal: bool = declare(
+        "Run the algorithms as printed, without mlrecon's safeguards.", default=False, needs="paper"
+    )
+    allow: tuple[str, ...] = declare(
+        "Make the warning of this name a note, so that --strict passes. May be repeated.",
+        "NAME",
+        (),
+        choices=CODES,
+    )
+    sum: bool = False  # as in `GridOptions`: the curve is the values' running total
 
     def __post_init__(self) -> None:
-        self._check_values()
+        given = list(self._checked())
+        if self.noise is not None:
+            _parse_noise(self.noise)
+        self._check_plain()
+        if self.chosen_method == "auto" and self.space not in _AUTO_SPACES:
+            raise OptionError(
+                f"{option('method', 'auto')} does not work in {option('space', self.space)}. Use "
+                f"{option('method', 'cgne')}."
+            )
+        for flag, needs in given:
+            if needs:
+                self.require_fit(flag)
+            if needs == "auto":
+                self.require_auto(flag)
+            if needs == "paper" and self.chosen_method == "auto":
+                raise OptionError(
+                    f"{flag} does not apply to {option('method', 'auto')}. Add "
+                    f"{option('method', 'cgne')} or landweber."
+                )
         self._check_combinations()
 
     @property
@@ -81,7 +264,7 @@ class Options:
     @property
     def needs_rows(self) -> bool:
         """Whether the fit takes the values as they came, with all their digits."""
-        return self.plain or bool(self.transforms or self._limits)
+        return self.plain or bool(self.transforms) or (self.min, self.max) != (None, None)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -89,15 +272,11 @@ class Options:
         low, high = self.min, self.max
         return -math.inf if low is None else low, math.inf if high is None else high
 
-    @property
-    def _limits(self) -> list[str]:
-        return [_flag(name) for name in ("min", "max") if getattr(self, name) is not None]
-
     def resolved(self) -> Self:
         """The same options with the method and its defaults filled in."""
-        defaults: dict[str, Any] = dict(
-            _AUTO_DEFAULTS if self.chosen_method == "auto" else {} if self.plain else _RULE_DEFAULTS
-        )
+        defaults: dict[str, Any] = {} if self.plain else dict(_RULE_DEFAULTS)
+        if self.chosen_method == "auto":
+            defaults = {"outliers": "auto"}
         if self.space == "sobolev":
             defaults["order"] = _DEFAULT_ORDER
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
@@ -121,34 +300,38 @@ class Options:
 
     @property
     def transforms(self) -> list[str]:
-        """Those that were given, as flags."""
+        """Those that were given, as placeholders."""
         names = ("transform", "time_transform")
-        return [f"{_flag(name)} {getattr(self, name)}" for name in names if getattr(self, name)]
+        return [option(name, getattr(self, name)) for name in names if getattr(self, name)]
 
     def check_columns(self, *, sigma: bool, width: bool, offset: bool, using: bool) -> None:
         """Refuse --sigma, --width, --offset and --using where they do not apply."""
-        flags = {"--sigma": sigma, "--width": width, "--offset": offset, "--using": using}
-        for flag, given in flags.items():
+        for name, given in (
+            ("sigma", sigma),
+            ("width", width),
+            ("offset", offset),
+            ("using", using),
+        ):
             if given:
-                self.require_fit(flag)
+                self.require_fit(option(name))
         if using:
-            self.require_auto("--using")
+            self.require_auto(option("using"))
         if offset:
-            self.require_auto("--offset")
+            self.require_auto(option("offset"))
         if offset and self.transform == "sqrt":
             raise OptionError(
-                "--offset has no meaning with --transform sqrt: a constant between roots is "
-                "neither a sum nor a factor. Leave out one of them."
+                f"{option('offset')} has no meaning with {option('transform', 'sqrt')}: a constant "
+                "between roots is neither a sum nor a factor. Leave out one of them."
             )
         if width and self.transforms:
             raise OptionError(
-                f"--width does not apply with {self.transforms[0]}: a mean over an interval is no "
-                "mean on the transformed scale. Leave out one of them."
+                f"{option('width')} does not apply with {self.transforms[0]}: a mean over an "
+                "interval is no mean on the transformed scale. Leave out one of them."
             )
 
     def require_fit(self, flag: str) -> None:
         if self.plain:
-            cause = "--sum" if self.sum else f"--method {self.method}"
+            cause = option("sum") if self.sum else option("method", self.method)
             raise OptionError(
                 f"{flag} does not apply with {cause}, which takes the rows as they are. "
                 "Leave out one of them."
@@ -157,100 +340,156 @@ class Options:
     def require_auto(self, flag: str) -> None:
         if self.chosen_method != "auto":
             raise OptionError(
-                f"{flag} applies only to --method auto, not to {self.chosen_method}. Leave it out."
+                f"{flag} applies only to {option('method', 'auto')}, not to {self.chosen_method}. "
+                "Leave it out."
             )
-
-    def _check_values(self) -> None:
-        for name, choices in CHOICES.items():
-            value = getattr(self, name)
-            if value not in choices and (value is not None or name == "space"):
-                raise OptionError(f"{_flag(name)} {value} is unknown. Use {', '.join(choices)}.")
-        for name, bound in _ABOVE.items():
-            value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, Real) and bound < float(value) < math.inf
-            ):
-                raise OptionError(f"{_flag(name)} must be a number above {bound}, not {value}.")
-        for name in ("level", "max_level"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
-                raise OptionError(f"{_flag(name)} must be a whole number from 1 up, not {value}.")
-        if self.noise is not None:
-            _parse_noise(self.noise)
-
-    def _check_limits(self) -> None:
-        for flag in self._limits:
-            if not (isinstance(value := getattr(self, flag[2:]), Real) and math.isfinite(value)):
-                raise OptionError(f"{flag} must be a finite number, not {value}.")
-            if self.transform in ("degrees", "radians"):
-                raise OptionError(f"{flag} has no meaning for angles, which wrap. Leave it out.")
-        low, high = self.bounds
-        if low >= high:
-            raise OptionError(
-                f"the lower limit {low:g} of --min must lie below the upper one, {high:g}. "
-                "Swap them."
-            )
-        if self.transform and high <= 0:
-            raise OptionError(f"--max must lie above zero under --transform {self.transform}.")
-        if self.monotone and self.space == "trig":
-            raise OptionError(
-                "--monotone has no meaning in --space trig, whose curves repeat. Leave out one of "
-                "them."
-            )
-        for flag in self._limits + self._given("monotone"):
-            self.require_fit(flag)
-            self.require_auto(flag)
 
     def _check_plain(self) -> None:
         if self.sum and not self.plain:
             raise OptionError(
-                f"--sum keeps the total exactly, which --method {self.method} would not. "
-                "Leave out --method, or use hold, linear or pchip."
+                f"{option('sum')} keeps the total exactly, which {option('method', self.method)} "
+                f"would not. Leave out {option('method')}, or use hold, linear or pchip."
             )
-        of_a_fit = ("level", "max_level", "bandwidth", "period", "order", "literal")
-        flags = self._given(*of_a_fit, *_RULE_DEFAULTS, "outliers", "jumps", "no_jumps")
-        flags += ["--noise"] * (self.noise is not None) + ["--space"] * (self.space != "sinc")
-        if self.sum:
-            flags += self.transforms
-        elif self.transform == "sqrt" or (self.transform, self.method) == ("log", "hold"):
-            flags += self.transforms[:1]
-        for flag in flags:
-            self.require_fit(flag)
+        idle = self.transform == "sqrt" or (self.transform, self.method) == ("log", "hold")
+        if self.transforms and (self.sum or idle):
+            self.require_fit(self.transforms[0])
 
     def _check_combinations(self) -> None:
-        self._check_plain()
-        self._check_limits()
-        levels = self._given("level", "bandwidth", "max_level")
-        if len(levels) > 1:
-            raise OptionError(f"{' and '.join(levels)} exclude each other. Give one.")
+        self._exclusive("level", "bandwidth", "max_level")
+        (low, high), angles = self.bounds, self.transform in ("degrees", "radians")
+        if angles and (self.min, self.max) != (None, None):
+            limit = option("max" if self.min is None else "min")
+            raise OptionError(f"{limit} has no meaning for angles, which wrap. Leave it out.")
+        if angles and self.noise_is_share:
+            raise OptionError(f"angles have no shares. Give {option('noise')} in {self.transform}.")
+        if low >= high:
+            raise OptionError(
+                f"the lower limit {low:g} of {option('min')} must lie below the upper one, "
+                f"{high:g}. Swap them."
+            )
+        if self.transform and high <= 0:
+            raise OptionError(
+                f"{option('max')} must lie above zero under {option('transform', self.transform)}."
+            )
+        if self.monotone and self.space == "trig":
+            raise OptionError(
+                f"{option('monotone')} has no meaning in {option('space', 'trig')}, whose curves "
+                "repeat. Leave out one of them."
+            )
         for name, space in (("period", "trig"), ("order", "sobolev")):
-            if self._given(name) and self.space != space:
-                raise OptionError(f"{_flag(name)} applies only with --space {space}.")
+            if getattr(self, name) and self.space != space:
+                raise OptionError(f"{option(name)} applies only with {option('space', space)}.")
         if self.time_transform and self.period:
             raise OptionError(
-                "--period has no meaning with --time-transform log. Leave out one of them."
+                f"{option('period')} has no meaning with {option('time_transform', 'log')}. Leave "
+                "out one of them."
             )
-        if self.transform in ("degrees", "radians") and self.noise_is_share:
-            raise OptionError(f"angles have no shares. Give --noise in {self.transform}.")
-        for flag in self._given("outliers", "jumps", "no_jumps"):
-            self.require_auto(flag)
-        if self.chosen_method != "auto":
-            return
-        if self.space not in _AUTO_SPACES:
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceOptions(Options):
+    no_track_offsets: bool = declare(
+        "Take no offsets out of tracks, and ignore the rows' order.", default=False, needs="auto"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plain:
             raise OptionError(
-                f"--method auto does not work in --space {self.space}. Use --method cgne."
+                f"{option('method', self.method)} joins rows in time. For a map, use auto."
             )
-        if rules := self._given(*_RULE_DEFAULTS, "literal"):
+        if self.chosen_method == "auto" and (self.level or self.max_level):
             raise OptionError(
-                f"{rules[0]} does not apply to --method auto. Add --method cgne or landweber."
+                f"{option('level' if self.level else 'max_level')} does not apply to "
+                f"{option('method', 'auto')} in a plane, whose spectrum has no highest frequency. "
+                f"Add {option('method', 'cgne')} or landweber."
+            )
+        if self.transform in ("degrees", "radians"):
+            raise OptionError("a map takes no angles. Map their sine and their cosine.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOptions(_Declared):
+    """Where a curve is written, and what is written there."""
+
+    step: Length | None = declare(
+        "A point every DT. With dates, a duration such as 15min, 1mo or 1y.", "DT", kind=Length
+    )
+    average: bool = declare(
+        "With --step: the mean from each time to the next.", default=False, needs="step"
+    )
+    sum: bool = declare(
+        "With --step: the total from each time to the next, of amounts per row.",
+        default=False,
+        needs="step",
+    )
+    align: bool = declare(
+        "With --step: start on a whole multiple of it, such as a full hour.",
+        default=False,
+        needs="step",
+    )
+    points: int | None = declare("N points from start to end, both included.", "N", kind=int)
+    # These three are text as it was typed, or else `Listed` times and two times on the axis.
+    at: Any = declare("The times in a column of FILE. Default: its first.", "FILE[:COL]")
+    start: Any = declare("Where the grid starts. Default: the first sample.", "TIME")
+    end: Any = declare("Where the grid ends. Default: the last sample.", "TIME")
+    max_gap: Length | None = declare(
+        "Leave points empty in gaps longer than DT, or farther past an end.", "DT", kind=Length
+    )
+    derivative: int = declare(
+        "Write the K-th derivative. With --average, 1 gives the mean rate.", "K", 0, kind=int
+    )
+    draws: int | None = declare(
+        "Also write N random curves that the samples allow, as <name>_draw1 and so on.",
+        "N",
+        kind=int,
+        above=-1,
+    )
+
+    def __post_init__(self) -> None:
+        for names in (("points", "step", "at"), ("at", "start"), ("at", "end"), ("average", "sum")):
+            self._exclusive(*names)
+        for flag, needs in self._checked():
+            if needs == "step" and self.step is None:
+                raise OptionError(
+                    f"{flag} needs {option('step')}, as in {option('step', '1h')} or "
+                    f"{option('step', '0.5')}."
+                )
+        if self.points is not None:
+            if self.points < 2:
+                raise OptionError(
+                    f"{option('points')} must be 2 or more, not {self.points}. For one time, use "
+                    f"{option('at')}."
+                )
+            check_count(self.points, f"Give fewer {option('points')}.")
+        if self.derivative and self.sum:
+            raise OptionError(
+                f"{option('sum')} and {option('derivative')} exclude each other. Give one."
+            )
+        if self.draws and self.derivative and not self.average:
+            raise OptionError(
+                f"a drawn curve has no derivative at a point. Leave out {option('draws')}, or take "
+                f"the mean rate over each step with {option('average')} {option('derivative', 1)}."
             )
 
-    def _given(self, *names: str) -> list[str]:
-        return [_flag(name) for name in names if getattr(self, name)]
 
-
-def _flag(name: str) -> str:
-    return "--jump" if name == "jumps" else "--" + name.replace("_", "-")
+def check_derivative(derivative: int, method: str, *, of_means: bool) -> None:
+    if not (isinstance(derivative, Integral) and 0 <= derivative <= MAX_DERIVATIVE):
+        raise OptionError(
+            f"{option('derivative')} must be a whole number from 0 to {MAX_DERIVATIVE}, not "
+            f"{derivative}."
+        )
+    if of_means and derivative > 1:
+        raise OptionError(
+            f"a mean takes only {option('derivative', 1)}, the mean rate, and not {derivative}. "
+            "For higher derivatives, ask for points."
+        )
+    if not of_means and derivative > PLAIN_DEGREES.get(method, MAX_DERIVATIVE):
+        raise OptionError(
+            f"{option('derivative', derivative)} is zero between the rows under "
+            f"{option('method', method)}. Use {option('method', 'auto')}, or take the mean rate "
+            f"with {option('average')} {option('derivative', 1)}."
+        )
 
 
 def _parse_noise(noise: float | str) -> tuple[float, bool]:
@@ -261,7 +500,7 @@ def _parse_noise(noise: float | str) -> tuple[float, bool]:
         amount = math.nan
     if not 0 <= amount < math.inf:
         raise OptionError(
-            f"--noise must be a standard deviation such as 0.05, or a share such as 12%, "
+            f"{option('noise')} must be a standard deviation such as 0.05, or a share such as 12%, "
             f"not {noise}."
         )
     return amount, text.endswith("%")

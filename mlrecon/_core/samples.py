@@ -11,6 +11,7 @@ from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.clock import Clock, as_times
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.messages import option
 
 # Random sampling has gaps up to about 8 times its 90th percentile, even at ten million samples.
 _WIDE_GAP_FACTOR = 10
@@ -159,8 +160,8 @@ def _coded(labels: ArrayLike, count: int) -> tuple[Array, Array]:
     array = np.asarray(labels)
     if array.shape != (count,):
         raise InputError(
-            f"there are {count} times, but the labels for --offset have shape {array.shape}. "
-            "Pass one label for each time."
+            f"there are {count} times, but the labels for {option('offset')} have shape "
+            f"{array.shape}. Pass one label for each time."
         )
     names, codes = np.unique(
         array.astype(str) if array.dtype == object else array, return_inverse=True
@@ -172,8 +173,9 @@ def _in_use(codes: Array, names: Array) -> tuple[Array, tuple[str, ...]]:
     used, codes = np.unique(codes, return_inverse=True)
     if len(used) > min(len(codes) / 2, MAX_LABELS) and len(used) > 1:
         raise InputError(
-            f"--offset has {len(used):,} different labels for {len(codes):,} samples, too many to "
-            "tell offsets from the signal. Name a column that says which instrument took each row."
+            f"{option('offset')} has {len(used):,} different labels for {len(codes):,} samples, "
+            "too many to tell offsets from the signal. Name a column that says which instrument "
+            "took each row."
         )
     return codes, tuple(map(str, names[used]))
 

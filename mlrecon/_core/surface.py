@@ -1,4 +1,4 @@
-"""What a method in a plane is asked for, and what it hands back."""
+"""What a method in a plane hands back."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
@@ -6,29 +6,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.errors import OptionError
 from mlrecon._core.fit import Validation
-from mlrecon._core.options import Options
-from mlrecon._core.scales import TURNS
-
-
-@dataclass(frozen=True, kw_only=True)
-class SurfaceOptions(Options):
-    no_track_offsets: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.plain:
-            raise OptionError(f"--method {self.method} joins rows in time. For a map, use auto.")
-        if self.chosen_method == "auto" and (self.level or self.max_level):
-            raise OptionError(
-                f"--{'level' if self.level else 'max-level'} does not apply to --method auto in a "
-                "plane, whose spectrum has no highest frequency. Add --method cgne or landweber."
-            )
-        if self.transform in TURNS:
-            raise OptionError("a map takes no angles. Map their sine and their cosine.")
-        if self.no_track_offsets:
-            self.require_auto("--no-track-offsets")
+from mlrecon._core.messages import Message
 
 
 class Field(Protocol):
@@ -77,7 +56,7 @@ class SurfaceFit:
     level: int
     bandwidths: Floats
     stop_reason: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     outliers: Array | None = None  # a mask of the samples that were set aside
     track_offset: float | None = None
     validation: Validation | None = None

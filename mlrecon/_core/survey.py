@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
+from mlrecon._core.messages import Message, either, option
 from mlrecon._core.samples import standardised
 
 # Samples often lie on a lattice. Rounding must not decide which cell holds them.
@@ -79,7 +80,9 @@ class Chart:
         unit = np.where(high > low, high - low, np.where(spans > 0, spans, 1))
         chart = cls(low / 2 + high / 2, unit, bounds, geographic)
         if stray := chart._stray(_FARTHEST):
-            raise InputError(f"{stray}. Leave it out, with --missing or --where.")
+            raise InputError(
+                f"{stray}. Leave it out, with {option('missing')} or {option('where')}."
+            )
         return chart
 
     def _stray(self, units: float) -> str | None:
@@ -112,25 +115,34 @@ class Chart:
         """The length of a unit of x, in units of y."""
         return float(np.cos(np.radians(self.bounds[1].mean()))) if self.geographic else 1.0
 
-    def warnings(self, x: Floats) -> tuple[str, ...]:
+    def warnings(self, x: Floats) -> tuple[Message, ...]:
         if stray := self._stray(_FAR):
             return (
-                f"{stray}, and the map between them is a guess. Leave it out with --missing or "
-                "--where, or give a --region.",
+                Message(
+                    "positions",
+                    f"{stray}, and the map between them is a guess. Leave it out with "
+                    f"{option('missing')} or {option('where')}, or give a {option('region')}.",
+                ),
             )
         (west, east), polemost = self.bounds[0], np.abs(self.bounds[1]).max()
         if self.geographic and (east - west > _WIDEST_REGION or polemost > _HIGHEST_LATITUDE):
             return (
-                "longitude and latitude are treated as a plane, which suits a region but not a "
-                "pole or the globe. Project the positions first.",
+                Message(
+                    "positions",
+                    "longitude and latitude are treated as a plane, which suits a region but not a "
+                    "pole or the globe. Project the positions first.",
+                ),
             )
         at_seam = any(0 <= west - seam <= east - seam <= 360 for seam in (-180, 0))
         split = not self.geographic and at_seam and polemost <= 90
         if split and east - west > 360 - 2 * _NEAR_SEAM and _widest_gap(x)[1] > _WIDEST_REGION:
             return (
-                f"x lies near {west:g} and near {east:g} with nothing between, like longitudes on "
-                "both sides of a meridian, but is taken as a plain number. Add --geographic if "
-                "these are longitudes.",
+                Message(
+                    "positions",
+                    f"x lies near {west:g} and near {east:g} with nothing between, like "
+                    "longitudes on both sides of a meridian, but is taken as a plain number. Add "
+                    f"{option('geographic')} if these are longitudes.",
+                ),
             )
         return ()
 
@@ -141,7 +153,7 @@ def _continuous(longitudes: Floats, latitudes: Floats) -> Floats:
         raise InputError(
             "the coordinates are named as longitude and latitude, but are no degrees: they reach "
             f"{np.abs(longitudes).max():g} and {np.abs(latitudes).max():g}. Check their order, or "
-            "add --no-geographic."
+            f"add {option('no_geographic')}."
         )
     if np.ptp(longitudes) <= _WIDEST_REGION:
         return longitudes
@@ -171,7 +183,7 @@ class Survey:
     sigma: Floats | None
     usable: Array  # a mask over the input
     order: Array  # each sample's place among the usable rows, which tells the tracks
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
     columns: Floats | None = None  # (companions, count), each of mean 0 and variance 1
 
@@ -296,5 +308,6 @@ def _check_spread(positions: Floats) -> None:
     if across <= _THINNEST**2 * along:
         raise InputError(
             "the samples lie on one straight line, which tells nothing about the map beside it. "
-            "Use `mlrecon reconstruct`, with the distance along the line as --time."
+            f"Use {either('`mlrecon reconstruct`', '`reconstruct`')}, with the distance along the "
+            f"line as {either('--time', '`t`')}."
         )

@@ -5,21 +5,23 @@ from dataclasses import replace
 from mlrecon._auto import fit_auto
 from mlrecon._core.fit import Fit
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.messages import Message, note
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
-from mlrecon._fit.findings import jumps_of, offsets_of, outlier_mask
-from mlrecon._fit.hints import Hint, held_hints, known_hints, transform_hints
+from mlrecon._fit.findings import outlier_mask
+from mlrecon._fit.hints import held_hints, known_hints, transform_hints
 from mlrecon._fit.limits import bound_warnings, made_monotone
 from mlrecon._fit.signal import Signal
-from mlrecon._fit.summary import Reconstruction
+from mlrecon._fit.summary import Summary, with_messages
 from mlrecon._fit.transforms import Rows, angle_warnings, drops_events, transformed, unbiased_scale
 from mlrecon._paper.sampled import fit_multilevel
+from mlrecon._plain import fit_plain
 
 
-def reconstruct_samples(
+def fit_curve(
     samples: Samples, options: Options, on_level: OnLevel | None = None, rows: Rows | None = None
-) -> Reconstruction:
+) -> Signal:
     """Fit prepared samples. `on_level` sees each row of the log as soon as it is known.
 
     A transform and a plain method need the `rows` that the samples were prepared from.
@@ -53,37 +55,31 @@ def reconstruct_samples(
     if options.monotone:
         signal, contradictions = made_monotone(signal, options.monotone)
         warnings += contradictions
-    hints = _hints(signal, options)
-    return Reconstruction(
+    summary = Summary(
         method=options.chosen_method,
-        space=options.space,
         noise=fit.noise * unit if given is None or fit.noise_estimated else given,
         noise_estimated=fit.noise_estimated,
         level=fit.level,
         bandwidth=fit.bandwidth / span,
         stop_reason=fit.stop_reason if samples.scale else StopReason.CONSTANT,
-        warnings=(*(hint.text for hint in hints if hint.is_warning), *warnings),
-        notes=(*fit.notes, *(hint.text for hint in hints if not hint.is_warning)),
+        warnings=tuple(warnings),
+        notes=fit.notes,
         levels=tuple(levels),
         outliers=outlier_mask(signal),
-        jumps=jumps_of(signal),
-        offsets=offsets_of(signal),
         validation=fit.validation and fit.validation.scaled(unit),
         using={name: gain.scaled(unit) for name, gain in fit.using.items()},
-        period=fit.period and fit.period * span,
-        _signal=signal,
     )
+    summary = with_messages(summary, _hints(signal, options))
+    return replace(signal, summary=summary, space=options.space, given_period=options.period)
 
 
 def _join(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
-    from mlrecon._plain import fit_plain
-
     return fit_plain(samples, options)
 
 
-def _hints(signal: Signal, options: Options) -> list[Hint]:
+def _hints(signal: Signal, options: Options) -> list[Message]:
     if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
-        return [Hint("the first row's amount is in no step, since no row tells when it began.")]
+        return [note("the first row's amount is in no step, since no row tells when it began.")]
     if options.plain:
         return []
     return held_hints(signal) or [*transform_hints(signal, options), *known_hints(signal, options)]

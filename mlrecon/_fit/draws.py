@@ -13,7 +13,8 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.fit import Curve, Piecewise
 from mlrecon._core.samples import Samples
 from mlrecon._fit.limits import Isotonic
-from mlrecon._fit.summary import Reconstruction, require_band, signal_of
+from mlrecon._fit.signal import Signal
+from mlrecon._fit.values import require_band
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +39,15 @@ class _Drawn:
         return self.fitted.spectrum()
 
 
-def drawn_results(result: Reconstruction, count: int, seed: int) -> Iterator[Reconstruction]:
-    """Results that give values and means as this one does, each of one drawn curve."""
+def drawn_signals(signal: Signal, count: int, seed: int) -> Iterator[Signal]:
+    """Signals that give values and means as this one does, each of one drawn curve."""
     from mlrecon._auto.report.band import FullBand
     from mlrecon._auto.report.draws import drawn_errors
 
-    require_band(result)
+    require_band(signal)
     for name, number, least in (("number of draws", count, 1), ("seed", seed, 0)):
         if not (isinstance(number, Integral) and number >= least):
             raise OptionError(f"the {name} must be a whole number from {least} up, not {number}.")
-    signal = signal_of(result)
     fit, held = signal.fit, signal.monotone
     assert isinstance(fit.band, FullBand)
     # Series that are drawn with one seed must not err alike.
@@ -55,7 +55,6 @@ def drawn_results(result: Reconstruction, count: int, seed: int) -> Iterator[Rec
     isotonic = Isotonic(signal, held.direction) if held else None
     for error in drawn_errors(fit.band, len(signal.samples.values), count, seeds):
         curve = _Drawn(fit.curve, error)
-        drawn = replace(
+        yield replace(
             signal, fit=replace(fit, curve=curve), monotone=isotonic(curve) if isotonic else None
         )
-        yield replace(result, _signal=drawn)

@@ -1,7 +1,6 @@
 """Outliers, jumps, offsets and each sample's fit, in the user's units."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,8 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import FittedJump
 from mlrecon._core.samples import Samples, join_channels
 from mlrecon._core.scales import AngleScale, LogScale
-from mlrecon._fit.means import means
 from mlrecon._fit.signal import Signal
+from mlrecon._fit.values import means
 
 _BESIDE = 1e-12  # of the span: just before a jump
 _TICKS_PER_GAP = 10  # a jump's time is rounded no more coarsely than this
@@ -137,12 +136,16 @@ def offsets_of(signal: Signal) -> dict[str, Offset]:
     return found
 
 
-def dirt_entry(outliers: Array, jumps: tuple[Jump, ...], offsets: Mapping[str, Offset]) -> Any:
-    """Their part of the log."""
+def curve_entry(signal: Signal) -> dict[str, Any]:
+    """The signal's entry in the log. Its dates are in UTC."""
+    sides = signal.samples.sides
     return {
-        "outliers": int(np.count_nonzero(outliers)),
-        "jumps": [_plain(vars(jump)) for jump in jumps],
-        "offsets": {label: _plain(vars(offset)) for label, offset in offsets.items()},
+        "space": signal.space,
+        **signal.summary.log,
+        "jumps": [_plain(vars(jump)) for jump in jumps_of(signal)],
+        "offsets": {label: _plain(vars(offset)) for label, offset in offsets_of(signal).items()},
+        "censored": 0 if sides is None else int(np.count_nonzero(sides)),
+        "period": signal.period,
     }
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.messages import Message, note, option
 from mlrecon._core.options import Options
 from mlrecon._core.scales import TURNS, AngleScale
 from mlrecon._fit.signal import Signal
@@ -30,11 +31,6 @@ _NOTICED = 1e-3  # of the values' range
 _WRONG_MEAN = 0.5  # standard deviations of the values
 
 
-class Hint(NamedTuple):
-    text: str
-    is_warning: bool = False
-
-
 class _Triples(NamedTuple):
     """Some samples in the middle row, with their neighbours in the rows above and below."""
 
@@ -49,7 +45,7 @@ class _Triples(NamedTuple):
         return np.asarray(np.abs(values[1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2))
 
 
-def held_hints(signal: Signal) -> list[Hint]:
+def held_hints(signal: Signal) -> list[Message]:
     """Values that recur, yet hardly ever in the next row, at uneven times.
 
     It is a warning where the curve's mean is far from that of the held values.
@@ -70,12 +66,12 @@ def held_hints(signal: Signal) -> list[Hint]:
     text = (
         "the values recur but hardly ever in the next row, as in a log that has a row only on "
         f"change{', and the curve is far from such a staircase' * wrong}. If each value holds "
-        "until the next row, give --method hold."
+        f"until the next row, give {option('method', 'hold')}."
     )
-    return [Hint(text, is_warning=wrong)]
+    return [Message("held", text, wrong)]
 
 
-def known_hints(signal: Signal, options: Options) -> list[Hint]:
+def known_hints(signal: Signal, options: Options) -> list[Message]:
     """Values that pile up at an end which the curve passes; samples that keep one direction."""
     samples = signal.samples
     is_real = len(samples.values) == 1 and options.transform not in TURNS
@@ -100,11 +96,11 @@ def known_hints(signal: Signal, options: Options) -> list[Hint]:
         if (side * (curve - end)).max() > noticed and options.transform != "sqrt":
             shown = end if abs(end) > _ROUNDING * 100 * np.ptp(values) else 0.0
             limit = f"{signal.scale.restore(np.array(shown)).item():.12g}"
-            flag, word = ("--min", "below") if side < 0 else ("--max", "above")
+            name, word = ("min", "below") if side < 0 else ("max", "above")
             hints.append(
-                Hint(
+                note(
                     f"{np.mean(values == end):.0%} of the values are {limit} and none is {word}, "
-                    f"but the curve passes it. If the signal cannot, add {flag} {limit}."
+                    f"but the curve passes it. If the signal cannot, add {option(name, limit)}."
                 )
             )
     rising = direction * curve
@@ -112,9 +108,9 @@ def known_hints(signal: Signal, options: Options) -> list[Hint]:
     if turns_back and (direction * np.diff(samples.values[0, rows]) >= 0).all():
         turn, word = ("fall", "increasing") if direction > 0 else ("rise", "decreasing")
         hints.append(
-            Hint(
+            note(
                 f"the samples never {turn}, but the curve does in places. If the signal cannot, "
-                f"add --monotone {word}."
+                f"add {option('monotone', word)}."
             )
         )
     return hints
@@ -127,7 +123,7 @@ def _is_piled(values: Floats) -> bool:
     return len(counts) > _FEWEST and bool(counts[-1] >= least)
 
 
-def transform_hints(signal: Signal, options: Options) -> list[Hint]:
+def transform_hints(signal: Signal, options: Options) -> list[Message]:
     samples = signal.samples
     if len(samples) < _FEWEST or not samples.scale:
         return []
@@ -147,7 +143,7 @@ def _levels(signal: Signal, rows: Array | slice) -> Floats:
     return np.asarray(samples.values[0][rows] * samples.scale + samples.offset[0, 0])
 
 
-def _wraps(signal: Signal, some: _Triples, name: str) -> Hint | None:
+def _wraps(signal: Signal, some: _Triples, name: str) -> Message | None:
     """Values that fill a turn, and leap from one end of it to the other in an ordinary step."""
     turn = TURNS[name]
     for low in (0, -turn / 2):
@@ -164,14 +160,15 @@ def _wraps(signal: Signal, some: _Triples, name: str) -> Hint | None:
     ordinary = float(np.sqrt(np.mean(short[~leaps] ** 2)))
     if ordinary > 0.2 or np.median(short[leaps]) > min(4 * ordinary, 0.1 + ordinary / 2):
         return None
-    return Hint(
+    return Message(
+        "transform",
         f"the values wrap between {low:.3g} and {low + turn:.3g}, as angles do, and the fit takes "
-        f"each wrap for a real change. If they are angles, give --transform {name}.",
+        f"each wrap for a real change. If they are angles, give {option('transform', name)}.",
         is_warning=count >= _SURE_WRAPS,
     )
 
 
-def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
+def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Message]:
     times = _decades_of_time(signal, some)
     axis = some.positions if times is None else np.log10(times)
     resolved = (some.values > _ROUNDING * some.values.max()).all(axis=0)
@@ -183,16 +180,17 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Hint]:
     if not logs and times is None:
         return
     spans = [f"the values span over {int(np.ptp(np.log10(values)))} decades"] if logs else []
-    flags = ["--transform log"] * logs
+    flags = [option("transform", "log")] * logs
     if times is not None:
         spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
-        flags.append("--time-transform log")
+        flags.append(option("time_transform", "log"))
     wrong = len(flags) == 2 or (plain and _misses(signal, some, axis, logs))
     effect = (
         f", so the fit cannot be trusted for the {'small values' if logs else 'early samples'}"
         * wrong
     )
-    yield Hint(
+    yield Message(
+        "transform",
         f"{' and '.join(spans)}{effect}. "
         f"To give every decade the same weight, add {' '.join(flags)}.",
         is_warning=wrong,
@@ -235,21 +233,21 @@ def _misses(signal: Signal, some: _Triples, axis: Floats, logs: bool) -> bool:
     return bool(np.quantile(errors, 0.85) > max(least, _WRONG * np.quantile(scatter, 0.85)))
 
 
-def _counts(signal: Signal, some: _Triples) -> Iterator[Hint]:
+def _counts(signal: Signal, some: _Triples) -> Iterator[Message]:
     values = some.values[1]
     slack = 1e-9 * (float(np.median(np.abs(values))) + abs(signal.samples.offset[0, 0]))
     if values.min() < -slack:
         return
     zeros = float(np.mean(values < slack))
     if np.abs(values - np.rint(values)).max() < slack and _scatter_as_counts(some, zeros):
-        yield Hint(
+        yield note(
             "the values look like counts, whose noise grows with them. For a curve that is never "
-            "negative, with a band that follows the counts, add --transform sqrt."
+            f"negative, with a band that follows the counts, add {option('transform', 'sqrt')}."
         )
     elif zeros > _MANY_ZEROS and signal.values(some.positions[1]).min() < -1e6 * slack:
-        yield Hint(
+        yield note(
             f"{zeros:.0%} of the values are zero and none is below, but the fit is negative in "
-            "places. If it cannot be, add --transform sqrt."
+            f"places. If it cannot be, add {option('transform', 'sqrt')}."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.fit import Curve
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._fit.signal import Monotone, Signal
 from mlrecon._plain import Joined
@@ -44,7 +45,9 @@ def censored_at_limits(
     is_past = below | above | ((values < low) & is_near & (sides == 0))
     sides = np.where(below, -1, np.where(above, 1, sides)).astype(np.int8)
     if sides.all():
-        flags = [f"--min {low:g}"] * bool(below.any()) + [f"--max {high:g}"] * bool(above.any())
+        flags = [option("min", f"{low:g}")] * bool(below.any()) + [
+            option("max", f"{high:g}")
+        ] * bool(above.any())
         raise InputError(
             f"all {len(values):,} samples lie at or past {' or '.join(flags)}, so none tells the "
             "signal's value. Check the limits and their unit."
@@ -55,7 +58,7 @@ def censored_at_limits(
     return np.where(is_past, limited, values), sides if sides.any() else None
 
 
-def bound_warnings(signal: Signal) -> list[str]:
+def bound_warnings(signal: Signal) -> list[Message]:
     """Of a curve that is mostly a guess, and of one that a limit erases, as it would showers."""
     samples, warnings = signal.samples, []
     if samples.sides is None:
@@ -68,15 +71,21 @@ def bound_warnings(signal: Signal) -> list[str]:
     is_censored = samples.sides != 0
     if is_censored.mean() * (1 - on_a_limit(is_censored)) > _MOSTLY:
         warnings.append(
-            f"{is_censored.mean():.0%} of the samples are censored, so how far the curve lies "
-            "beyond their limits is a guess, and its band there may be too narrow. If the signal "
-            "has a known floor or ceiling, give --min or --max."
+            Message(
+                "censored",
+                f"{is_censored.mean():.0%} of the samples are censored, so how far the curve lies "
+                "beyond their limits is a guess, and its band there may be too narrow. If the "
+                f"signal has a known floor or ceiling, give {option('min')} or {option('max')}.",
+            )
         )
     if (share := on_a_limit(~is_censored)) > _HIDDEN:
         warnings.append(
-            f"the curve lies on a limit at {share:.0%} of the samples that do not. It takes them "
-            "for noise, so it does not keep the samples' mean. For amounts such as rain, leave out "
-            "the limit, and give --transform sqrt or --sum."
+            Message(
+                "limit",
+                f"the curve lies on a limit at {share:.0%} of the samples that do not. It takes "
+                "them for noise, so it does not keep the samples' mean. For amounts such as rain, "
+                f"leave out the limit, and give {option('transform', 'sqrt')} or {option('sum')}.",
+            )
         )
     return warnings
 
@@ -110,7 +119,7 @@ class Isotonic:
         return Monotone(curve=joined, direction=direction, nodes=nodes, lows=lows, highs=highs)
 
 
-def made_monotone(signal: Signal, word: str) -> tuple[Signal, list[str]]:
+def made_monotone(signal: Signal, word: str) -> tuple[Signal, list[Message]]:
     """The signal under `--monotone word`, and a warning if the samples speak against it."""
     direction = 1 if word == "increasing" else -1
     held = replace(signal, monotone=Isotonic(signal, direction)(signal.fit.curve))
@@ -128,14 +137,18 @@ def made_monotone(signal: Signal, word: str) -> tuple[Signal, list[str]]:
     turn, other = ("fall", "decreasing") if direction > 0 else ("rise", "increasing")
     if np.sqrt(np.mean(moved**2)) > _MOST * free.std():
         raise InputError(
-            f"the samples plainly {turn}, which --monotone {word} forbids. Leave it out, or give "
-            f"--monotone {other}. If a meter was reset, fit its stretches one by one."
+            f"the samples plainly {turn}, which {option('monotone', word)} forbids. Leave it out, "
+            f"or give {option('monotone', other)}. If a meter was reset, fit its stretches one by "
+            "one."
         )
     place = positions[np.argmax(moved * is_far)]
     return held, [
-        f"the samples {turn} by far more than their noise, most of all {place:.0%} of the way "
-        f"along the record. Under --monotone {word} the curve misses them there. Look at --plot. "
-        "If a meter was reset, fit its stretches one by one."
+        Message(
+            "limit",
+            f"the samples {turn} by far more than their noise, most of all {place:.0%} of the way "
+            f"along the record. Under {option('monotone', word)} the curve misses them there. "
+            f"Look at {option('plot')}. If a meter was reset, fit its stretches one by one.",
+        )
     ]
 
 

@@ -1,19 +1,19 @@
 """A fitted map in the user's units: the one result for a map."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.fit import Gain, Validation
+from mlrecon._core.messages import option
 from mlrecon._core.scales import BAND_WIDTH, Scale
 from mlrecon._core.surface import Field
 from mlrecon._core.survey import Chart, numbers
-from mlrecon._fit.summary import Outcome
+from mlrecon._fit.summary import Summary
 
 _FREQUENCIES = 100  # on each side of zero
 
@@ -31,111 +31,94 @@ class Layout:
         return self.positions[:, ~self.aside] if self.aside.any() else self.positions
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """The way from a field to the values: g(offset + scale field + gains companions), clipped."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Map:
+    """Its values are transform(offset + scale field + gains companions), within the limits."""
 
+    layout: Layout
+    field: Field
     offset: float
     scale: float
-    transform: Scale  # g
+    transform: Scale
     limits: tuple[float, float]
-    companions: Mapping[str, "Surface"]  # the map of each
+    companions: Mapping[str, "Map"]  # the map of each
     gains: Floats  # as in `SurfaceFit`, but for one of each companion's own unit
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Surface(Outcome):
-    """A reconstructed map. The public class of this name, in `_library`, describes it."""
-
+    summary: Summary
     bandwidths: tuple[float, float]
     track_offset: float | None
-    validation: Validation | None
-    using: Mapping[str, Gain]
-    notes: tuple[str, ...] = ()
-    outliers: Array = field(repr=False)
-    _censored: int = field(repr=False)
-    _layout: Layout = field(repr=False)
-    _field: Field = field(repr=False)
-    _reading: Reading = field(repr=False)
-
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        return np.asarray(layers_of(self, x, y)[0])
+    censored: int
+    names: tuple[str, str, str] = ("x", "y", "value")
+    units: tuple[str | None, ...] = ()  # of x, y and each companion, where Python was given any
 
     def spectrum(self) -> tuple[Floats, Floats, Floats]:
         """Frequencies along x, those along y, and the power density, indexed [y, x]."""
-        steps, unit = np.linspace(-1, 1, 2 * _FREQUENCIES + 1), self._layout.chart.unit
+        steps, unit = np.linspace(-1, 1, 2 * _FREQUENCIES + 1), self.layout.chart.unit
         axes = np.array(self.bandwidths)[:, None] * steps
-        density = self._field.spectrum(np.array(np.meshgrid(*axes * unit)).reshape(2, -1))
+        density = self.field.spectrum(np.array(np.meshgrid(*axes * unit)).reshape(2, -1))
         with np.errstate(over="ignore", invalid="ignore"):
-            density = density * (self._reading.scale * unit).prod()
+            density = density * (self.scale * unit).prod()
         return axes[0], axes[1], _finite(density.reshape(len(steps), -1))
 
     @property
     def log(self) -> dict[str, Any]:
-        return super().log | {
-            "notes": list(self.notes),
-            "route": self._field.route,
+        return self.summary.log | {
+            "route": self.field.route,
             "bandwidths": list(self.bandwidths),
-            "outliers": int(self.outliers.sum()),
-            "censored": self._censored,
+            "censored": self.censored,
             "track_offset": self.track_offset,
-            "validation": self.validation and asdict(self.validation),
-            "using": {name: gain.entry for name, gain in self.using.items()},
         }
 
 
-class NamedMap(NamedTuple):
-    surface: Surface
-    names: tuple[str, str, str]  # of x, y and the values
-    units: tuple[str | None, ...] = ()  # of x, y and each companion, where Python was given any
-
-
 def layers_of(
-    surface: Surface, x: ArrayLike, y: ArrayLike, using: Mapping[str, ArrayLike] | None = None
+    surface: Map, x: ArrayLike, y: ArrayLike, using: Mapping[str, ArrayLike] | None = None
 ) -> Floats:
     """The values and, if there is a band, their standard errors: one solve gives both.
 
     A companion comes from its own map wherever `using` does not have it.
     """
-    reading, given = surface._reading, {"x": x, "y": y}
+    given = {"x": x, "y": y}
     for name in using or ():
-        if name not in reading.companions:
-            raise OptionError(f"the map was not fitted with {name!r}. Leave it out of --using.")
+        if name not in surface.companions:
+            raise OptionError(
+                f"the map was not fitted with {name!r}. Leave it out of {option('using')}."
+            )
     columns = [numbers(column, name) for name, column in (*given.items(), *(using or {}).items())]
     try:
         across, up, *others = np.broadcast_arrays(*columns)
     except ValueError:
         shapes = " and ".join(str(column.shape) for column in columns)
         raise InputError(f"the shapes {shapes} do not fit. For a grid, pass y[:, None].") from None
-    layers = surface._field(surface._layout.chart.positions(across.ravel(), up.ravel()))
+    layers = surface.field(surface.layout.chart.positions(across.ravel(), up.ravel()))
     layers[1:] = np.sqrt(layers[1:])
     with np.errstate(over="ignore", invalid="ignore"):
-        layers *= reading.scale
-        layers[0] += reading.offset
-        if reading.gains.any():
+        layers *= surface.scale
+        layers[0] += surface.offset
+        if surface.gains.any():
             known = dict(zip(using or (), (column.ravel() for column in others), strict=True))
-            _add_companions(layers, reading, across.ravel(), up.ravel(), known)
-        if not reading.transform.linear:
-            layers[1:] = reading.transform.spread(reading.transform.gain(layers[0]), layers[1:])
-            layers[0] = reading.transform.restore(layers[0])
-        if np.isfinite(reading.limits).any():
-            _confine(layers, *reading.limits)
+            _add_companions(layers, surface, across.ravel(), up.ravel(), known)
+        if not surface.transform.linear:
+            layers[1:] = surface.transform.spread(surface.transform.gain(layers[0]), layers[1:])
+            layers[0] = surface.transform.restore(layers[0])
+        if np.isfinite(surface.limits).any():
+            _confine(layers, *surface.limits)
     return _finite(layers).reshape(len(layers), *across.shape)
 
 
 def _add_companions(
-    layers: Floats, reading: Reading, x: Floats, y: Floats, known: Mapping[str, Floats]
+    layers: Floats, surface: Map, x: Floats, y: Floats, known: Mapping[str, Floats]
 ) -> None:
     """The band takes the error of a mapped companion, and that of the gain for a given one.
 
     A wrong gain matters only as far as the companion differs from its map, since the field has
     made up for the rest.
     """
-    mapped, errors = np.stack([layers_of(own, x, y) for own in reading.companions.values()], 1)
-    errors = np.hypot(errors, [[own.noise] for own in reading.companions.values()])  # rough ground
-    columns = np.array([known.get(name, x * np.nan) for name in reading.companions])
+    mapped, errors = np.stack([layers_of(own, x, y) for own in surface.companions.values()], 1)
+    errors = np.hypot(
+        errors, [[own.summary.noise] for own in surface.companions.values()]
+    )  # rough ground
+    columns = np.array([known.get(name, x * np.nan) for name in surface.companions])
     is_given = np.isfinite(columns)
-    columns, gains, root = np.where(is_given, columns, mapped), reading.gains[0], reading.gains[1:]
+    columns, gains, root = np.where(is_given, columns, mapped), surface.gains[0], surface.gains[1:]
     layers[0] += gains @ columns
     terms = np.vstack([layers[1], root @ (columns - mapped), gains[:, None] * errors * ~is_given])
     layers[1] = np.hypot.reduce(terms)
@@ -147,18 +130,6 @@ def _confine(layers: Floats, low: float, high: float) -> None:
         low, high
     )
     layers[:] = values, np.maximum(values - below, above - values) / BAND_WIDTH
-
-
-def layout_of(surface: Surface) -> Layout:
-    return surface._layout
-
-
-def field_of(surface: Surface) -> Field:
-    return surface._field
-
-
-def reading_of(surface: Surface) -> Reading:
-    return surface._reading
 
 
 def _finite(values: Floats) -> Floats:

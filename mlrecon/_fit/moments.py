@@ -8,6 +8,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._fit.summary import Outcome
 from mlrecon._paper.climb import solve
@@ -69,9 +70,10 @@ def solve_moment_problem(
     noise = (estimate_moment_noise(space) or 0.0) * space.unit
     if noise > _CLEARLY_ABOVE * given:
         retried = _climb(space, options, noise, on_level)
-        warning = (
-            f"the noise level {given:.3g} was never reached, so the estimate {noise:.3g} was used. "
-            "Try a higher --noise, or more columns."
+        warning = Message(
+            "noise",
+            f"the noise level {given:.3g} was never reached, so the estimate {noise:.3g} was "
+            f"used. Try a higher {option('noise')}, or more columns.",
         )
         if retried.stop_reason == StopReason.NOISE_REACHED:
             return _amended(retried, (warning,))
@@ -107,7 +109,7 @@ def _climb(
 
 def _amplified_noise(
     space: MatrixSpace, options: Options, solution: MomentSolution
-) -> tuple[str, ...]:
+) -> tuple[Message, ...]:
     """With no moments to spare, any noise level is reached, so reaching it proves nothing.
 
     The given noise may still be right, so the solution stands.
@@ -124,13 +126,16 @@ def _amplified_noise(
     if change <= least * norm(coarse.coefficients / unit) or not coarse.coefficients.any():
         return ()
     return (
-        f"the columns above level {coarse.level} change the solution greatly to fit only "
-        f"{noise:.3g} in the moments, and too few moments are left to tell that from noise. "
-        f"Unless you are sure of --noise, try {noise:.3g}.",
+        Message(
+            "noise",
+            f"the columns above level {coarse.level} change the solution greatly to fit only "
+            f"{noise:.3g} in the moments, and too few moments are left to tell that from noise. "
+            f"Unless you are sure of {option('noise')}, try {noise:.3g}.",
+        ),
     )
 
 
-def _amended(solution: MomentSolution, doubts: tuple[str, ...]) -> MomentSolution:
+def _amended(solution: MomentSolution, doubts: tuple[Message, ...]) -> MomentSolution:
     """The solution as one that rests on an estimate of the noise."""
     return replace(solution, noise_estimated=True, warnings=doubts + solution.warnings)
 
@@ -138,20 +143,24 @@ def _amended(solution: MomentSolution, doubts: tuple[str, ...]) -> MomentSolutio
 def paper_method(method: str | None) -> str:
     if method == "auto" or method in tuple(PLAIN_DEGREES):
         raise OptionError(
-            f"--method {method} does not solve moment problems. Use cgne or landweber."
+            f"{option('method', method)} does not solve moment problems. Use cgne or landweber."
         )
     return method or "cgne"
 
 
-def _estimated_noise(space: MatrixSpace) -> tuple[float, tuple[str, ...]]:
+def _estimated_noise(space: MatrixSpace) -> tuple[float, tuple[Message, ...]]:
     if (estimate := estimate_moment_noise(space)) is None:
         raise OptionError(
-            "the noise cannot be estimated, since the columns can fit any moments. Give --noise."
+            "the noise cannot be estimated, since the columns can fit any moments. Give "
+            f"{option('noise')}."
         )
     noise = estimate * space.unit
     if space.measurements - space.rank(space.top) >= _FEW_SPARE:
         return noise, ()
     return noise, (
-        "with so few moments for the columns, the noise estimate holds only if the last columns "
-        "carry no signal. Give --noise if you know it.",
+        Message(
+            "few-samples",
+            "with so few moments for the columns, the noise estimate holds only if the last "
+            f"columns carry no signal. Give {option('noise')} if you know it.",
+        ),
     )

@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Floats
-from mlrecon._core.clock import LogClock
-from mlrecon._core.fit import Curve, Fit
+from mlrecon._core.clock import Axis, LogClock
+from mlrecon._core.fit import Accumulated, Curve, Fit
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
+from mlrecon._fit.summary import UNSUMMARISED, Summary
 
 UNBOUNDED = (-math.inf, math.inf)
 _FAR = 12  # standard deviations, beyond which a normal variable has no mass that counts
+_NUDGE = 0.01  # of the shortest cycle, for the slope of a variance
+_MOST_CORRELATED = 0.95
+_UNIT_AXIS = Axis("t", (np.array(0.0), np.array(1.0)), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,10 +54,6 @@ def share_within(means: Floats, deviations: Floats, lows: Floats, highs: Floats)
     return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
-_NUDGE = 0.01  # of the shortest cycle, for the slope of a variance
-_MOST_CORRELATED = 0.95
-
-
 @dataclass(frozen=True, eq=False)
 class Signal:
     """The level is the curve on the fitted scale, which `scale` turns into values.
@@ -67,6 +67,26 @@ class Signal:
     has_samples: bool = True  # if not, `samples` holds only the ends of the record
     bounds: tuple[float, float] = UNBOUNDED  # of the values
     monotone: Monotone | None = None
+    summary: Summary = UNSUMMARISED
+    space: str = "sinc"
+    given_period: float | None = None  # that of the space trig
+    name: str = "value"
+    axis: Axis = _UNIT_AXIS  # which the series of one table share
+
+    @property
+    def bandwidth(self) -> float:
+        """In cycles per unit of time."""
+        return self.fit.bandwidth / self.samples.clock.span
+
+    @property
+    def period(self) -> float | None:
+        """One that was found, in the unit of time."""
+        return self.fit.period and self.fit.period * self.samples.clock.span
+
+    @property
+    def summed(self) -> bool:
+        """Whether the curve is the samples' running total."""
+        return isinstance(self.fit.curve, Accumulated)
 
     @property
     def log_time(self) -> bool:

@@ -10,12 +10,15 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.fit import Gain
 from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.messages import Message, note, option
+from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.scales import RootScale, Scale
-from mlrecon._core.surface import Flat, SurfaceFit, SurfaceOptions
+from mlrecon._core.surface import Flat, SurfaceFit
 from mlrecon._core.survey import Survey, prepare_survey
 from mlrecon._fit.limits import censored_at_limits
-from mlrecon._fit.map import Layout, Reading, Surface, layers_of
+from mlrecon._fit.map import Layout, Map, layers_of
 from mlrecon._fit.signal import UNBOUNDED
+from mlrecon._fit.summary import Summary, with_messages
 from mlrecon._fit.transforms import Levels, are_events, forbidden, levels_of, root_scale
 
 _SOME = 2000  # samples at which the map is compared with their values
@@ -34,14 +37,14 @@ class MapRows(NamedTuple):
     place: Callable[[int], str] = "index {}".format  # a row's place, for a message
 
 
-def reconstruct_survey(
+def fit_map(
     survey: Survey, rows: MapRows, options: SurfaceOptions, on_level: OnLevel | None = None
-) -> Surface:
+) -> Map:
     """Fit a prepared survey. `on_level` sees each row of the log as soon as it is known."""
     options, given = options.resolved(), options.noise_in(survey.scale)
     survey, fitted = _on_its_scale(survey, rows, options)
     if rows.using:
-        options.require_auto("--using")
+        options.require_auto(option("using"))
     maps = {name: _companion_map(name, rows, survey.chart.geographic) for name in rows.using}
     survey, centres, spreads = _with_columns(survey, rows, maps)
     levels: list[Level] = []
@@ -67,29 +70,39 @@ def reconstruct_survey(
     gains = np.zeros((1, len(maps))) if fit.gains is None else fit.gains * (survey.scale / spreads)
     offset, typical = survey.offset - float(gains[0] @ centres), gains * fitted.gain
     across, up = fit.bandwidths / survey.chart.unit[:, 0]
-    surface = Surface(
+    summary = Summary(
         method=options.chosen_method,
         noise=float(fit.noise * unit) if given is None else given,
         noise_estimated=fit.noise_estimated,
         level=fit.level,
         bandwidth=None,
-        bandwidths=(float(across), float(up)),
         stop_reason=fit.stop_reason,
         warnings=survey.warnings + fit.warnings,
         levels=tuple(levels),
         outliers=outliers,
-        track_offset=fit.track_offset and fit.track_offset * unit,
         validation=fit.validation and fit.validation.scaled(unit),
         using={
             name: Gain(gain=float(own[0]), std=float(np.hypot.reduce(own[1:], initial=0)))
             for name, own in zip(maps, typical.T, strict=True)
         },
-        _censored=0 if survey.sides is None else int(np.count_nonzero(survey.sides)),
-        _layout=layout,
-        _field=fit.field,
-        _reading=Reading(offset, survey.scale, transform, options.bounds, maps, gains),
     )
-    return replace(surface, notes=_limit_notes(surface, survey, rows, options))
+    surface = Map(
+        layout=layout,
+        field=fit.field,
+        offset=offset,
+        scale=survey.scale,
+        transform=transform,
+        limits=options.bounds,
+        companions=maps,
+        gains=gains,
+        summary=summary,
+        bandwidths=(float(across), float(up)),
+        track_offset=fit.track_offset and fit.track_offset * unit,
+        censored=0 if survey.sides is None else int(np.count_nonzero(survey.sides)),
+    )
+    return replace(
+        surface, summary=with_messages(summary, _limit_notes(surface, survey, rows, options))
+    )
 
 
 def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
@@ -111,25 +124,25 @@ def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tup
     return survey.revalued(fitted.levels, fitted.errors, sides), fitted
 
 
-def _companion_map(name: str, rows: MapRows, geographic: bool) -> Surface:
+def _companion_map(name: str, rows: MapRows, geographic: bool) -> Map:
     """A summit is no outlier of the elevation, so every row counts."""
     own = MapRows(rows.x, rows.y, rows.using[name], {})
     if own.values.shape != own.x.shape or not np.isfinite(own.values).any():
         raise InputError(
             f"the companion {name!r} has {np.isfinite(own.values).sum():,} numbers, for "
-            f"{len(own.x):,} positions. --using needs a column with one in most rows."
+            f"{len(own.x):,} positions. {option('using')} needs a column with one in most rows."
         )
     try:
         survey = prepare_survey(own.x, own.y, own.values, geographic=geographic)
     except InputError as error:
         raise InputError(
-            f"the companion {name!r} of --using cannot be mapped: {error.text}"
+            f"the companion {name!r} of {option('using')} cannot be mapped: {error.text}"
         ) from None
-    return reconstruct_survey(survey, own, SurfaceOptions(outliers="keep", no_track_offsets=True))
+    return fit_map(survey, own, SurfaceOptions(outliers="keep", no_track_offsets=True))
 
 
 def _with_columns(
-    survey: Survey, rows: MapRows, maps: Mapping[str, Surface]
+    survey: Survey, rows: MapRows, maps: Mapping[str, Map]
 ) -> tuple[Survey, Floats, Floats]:
     """Also each companion's mean and spread at the samples. Its own map fills its holes."""
     if not maps:
@@ -141,7 +154,7 @@ def _with_columns(
         if not np.ptp(column):
             raise InputError(
                 f"the companion {name!r} is {column[0]:g} at every sample, so it tells nothing. "
-                "Leave it out of --using."
+                f"Leave it out of {option('using')}."
             )
     centres, spreads = columns.mean(axis=1), np.ptp(columns, axis=1)
     columns = (columns - centres[:, None]) / spreads[:, None]
@@ -198,13 +211,13 @@ def _unbiased_scale(survey: Survey, fit: SurfaceFit, roots: Floats) -> RootScale
 
 
 def _limit_notes(
-    surface: Surface, survey: Survey, rows: MapRows, options: SurfaceOptions
-) -> tuple[str, ...]:
+    surface: Map, survey: Survey, rows: MapRows, options: SurfaceOptions
+) -> list[Message]:
     """Where values pile up at an end: whether the map passes it, or loses their mean at a limit."""
     some = survey.rows[:: 1 if len(survey) <= _SOME else len(survey) // _FEW]
-    some = some[~surface.outliers[some]]
+    some = some[~surface.summary.outliers[some]]
     values, notes = rows.values[some], []
-    for flag, side, limit in zip(("--min", "--max"), (-1, 1), options.bounds, strict=True):
+    for flag, side, limit in zip(map(option, ("min", "max")), (-1, 1), options.bounds, strict=True):
         end = side * np.max(side * values)
         piled = np.count_nonzero(values == end) > max(_PILE * len(values), 2)
         if not piled or options.method != "auto" or not np.ptp(values):
@@ -221,4 +234,4 @@ def _limit_notes(
                 f"{found.mean():.3g} where theirs is {values.mean():.3g}. For totals, leave out "
                 f"{flag}."
             )
-    return tuple(notes)
+    return list(map(note, notes))

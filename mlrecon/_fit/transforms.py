@@ -12,6 +12,7 @@ from mlrecon._auto import fit_auto
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import LogClock, as_times
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message, either, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, prepare_samples, standardised
 from mlrecon._core.scales import TURNS, AngleScale, LogScale, RootScale, Scale, blend
@@ -20,7 +21,7 @@ from mlrecon._fit.signal import UNBOUNDED, Signal
 
 _FEWEST_DECADES = 1e-6  # below this, a logarithm would lose the times' digits
 _MOST_TURNS = 2  # either way. Beyond lie codes such as 999, and degrees taken for radians.
-_DROP = "Leave such rows out, as with --where."
+_DROP = f"Leave such rows out, as with {option('where')}."
 _KNOTS = 6  # a count's root has its full variance from about five deviations above zero
 _MANY_ZEROS, _RARE = 0.05, 4  # of the samples; times the median root that is not zero
 _LEAST_LEVEL = 0.02  # in deviations, for the weights
@@ -82,10 +83,15 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
     if options.time_transform:
         if samples.clock.dates:
             raise OptionError(
-                "--time-transform log needs times counted from an event, but these are dates. "
-                "Give the time since the event as a number."
+                f"{option('time_transform', 'log')} needs times counted from an event, but these "
+                "are dates. Give the time since the event as a number."
             )
-        refuse(times <= 0, times, "time", f"--time-transform log needs times above zero. {_DROP}")
+        refuse(
+            times <= 0,
+            times,
+            "time",
+            f"{option('time_transform', 'log')} needs times above zero. {_DROP}",
+        )
         samples = _on_log_axis(samples, times)
     values = np.asarray(rows.values)[order]
     if is_known:
@@ -99,7 +105,9 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
             samples = _revalued(samples, values, errors)
         return Transformed(samples, Scale(), noise, 1.0)
     if len(samples.values) == 2:
-        raise OptionError(f"--transform {options.transform} does not apply to complex values.")
+        raise OptionError(
+            f"{option('transform', options.transform)} does not apply to complex values."
+        )
     values = values.astype(float)
     refuse(*forbidden(options.transform, values))
     sigma = None
@@ -120,21 +128,37 @@ def _check_known(samples: Samples, options: Options) -> None:
 
 def forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
     """Which values the transform cannot take, all values, their name, and the rule."""
-    code = "If it stands for no data, name it with --missing."
+    code = f"If it stands for no data, {either('name it with --missing', 'make it NaN')}."
     if transform == "log":
-        other = _DROP if values.min() < 0 else "For values that reach zero, use --transform sqrt."
-        return values <= 0, values, "value", f"--transform log needs values above zero. {other}"
+        other = (
+            _DROP
+            if values.min() < 0
+            else (f"For values that reach zero, use {option('transform', 'sqrt')}.")
+        )
+        return (
+            values <= 0,
+            values,
+            "value",
+            f"{option('transform', 'log')} needs values above zero. {other}",
+        )
     if transform == "sqrt":
-        return values < 0, values, "value", f"--transform sqrt takes nothing below zero. {code}"
+        return (
+            values < 0,
+            values,
+            "value",
+            f"{option('transform', 'sqrt')} takes nothing below zero. {code}",
+        )
     most = _MOST_TURNS * TURNS[transform]
-    rule = f"--transform {transform} takes angles from {-most:.4g} to {most:.4g}. {code}"
+    rule = f"{option('transform', transform)} takes angles from {-most:.4g} to {most:.4g}. {code}"
     return np.abs(values) > most, values, "value", rule
 
 
 def _on_log_axis(samples: Samples, times: Array) -> Samples:
     decades = float(np.log10(times[-1]) - np.log10(times[0]))
     if decades < _FEWEST_DECADES:
-        raise InputError("the times lie too close for a logarithm. Leave out --time-transform.")
+        raise InputError(
+            f"the times lie too close for a logarithm. Leave out {option('time_transform')}."
+        )
     clock = LogClock(samples.clock.origin, decades)
     return replace(samples, clock=clock, positions=clock.positions(times))
 
@@ -278,12 +302,16 @@ def unwrapped(samples: Samples, values: Floats, scale: AngleScale, options: Opti
     return np.asarray(values + scale.turn * np.rint((guide - values) / scale.turn))
 
 
-def angle_warnings(signal: Signal, scale: AngleScale) -> list[str]:
+def angle_warnings(signal: Signal, scale: AngleScale) -> list[Message]:
     """Samples opposite the fit could belong to either turn, which the band does not know."""
     noise = signal.fit.noise * signal.samples.scale
     if noise <= _MOST_NOISE * scale.turn:
         return []
     return [
-        f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction is "
-        "less certain than its band says. Leave out rows in which it has no meaning, such as calms."
+        Message(
+            "transform",
+            f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction "
+            "is less certain than its band says. Leave out rows in which it has no meaning, such "
+            "as calms.",
+        )
     ]

@@ -79,11 +79,12 @@ class Series:
 class Dataset:
     """One input file, as it was read."""
 
-    source: str  # the name to show: the path as given, or "standard input"
+    source: str  # the name to show: the path as given, "standard input", or "" for Python's data
     time_name: str
     series: tuple[Series, ...]
     utc_offset: Offset | None = None  # dates are then held in UTC. None: no zone given
     offset_changes: bool = False  # the file's dates have other offsets too, and no zone was given
+    unit: str | None = None  # of times that Python was given with one, as astropy writes it
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
     notes: tuple[str, ...] = ()  # choices made without a flag
     skipped: tuple[tuple[str, int], ...] = ()  # lines that gave no series a row, by their reason
@@ -93,7 +94,7 @@ class Dataset:
     def place(self, series: Series, sample: int) -> str:
         """Where a sample stands in the file, for a message."""
         if series.lines is None:
-            return f"sample {sample + 1}"
+            return f"sample {sample + 1}" if self.source else f"index {sample}"
         return f"{self.line_word} {series.lines[sample]}"
 
 

@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mlrecon._core.errors import OptionError
-from mlrecon._io.write.log import log_path
+from mlrecon._core.errors import OptionError, refusal_of
+from mlrecon._core.messages import Message
+from mlrecon._io.dataset import Selection
 from mlrecon._io.write.targets import check_distinct, explaining_failure
-from mlrecon._jobs.job import Destination, Job, Recipe
-from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
-from mlrecon._jobs.runners import cause_of, death_of_worker, run_here
+from mlrecon._jobs.by import run_groups
+from mlrecon._jobs.files import run_job
+from mlrecon._jobs.log import errors_in, notes_in, warnings_in
+from mlrecon._jobs.request import Destination, Job, Recipe
+from mlrecon._jobs.runners import death_of_worker, run_here
 from mlrecon._version import __version__
 
 _COMPRESSED = (".gz", ".bz2", ".xz")
@@ -31,11 +34,10 @@ class Naming:
 
     def destination(self, source: str) -> Destination:
         stem = Path(self.out_dir) / _stem(source)
-        output = f"{stem}.{self.table_format}"
         return Destination(
-            output=output,
-            log=log_path(output, None, self.no_log),
-            keep_log=not self.no_log,
+            output=f"{stem}.{self.table_format}",
+            no_log=self.no_log,
+            folder=str(Path.cwd()),
             spectrum=self.spectrum and f"{stem}.spectrum.{self.spectrum}",
             residuals=self.residuals and f"{stem}.residuals.{self.residuals}",
             plot=self.plot and f"{stem}.{self.plot}",
@@ -50,9 +52,9 @@ class Report:
     error: str | None = None
     skipped: bool = False
     fits: tuple[tuple[int, int, float], ...] = ()  # each series' samples, level and noise
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    left_out: tuple[str, ...] = ()  # why --by wrote the file without some series
+    notes: tuple[Message, ...] = ()
+    warnings: tuple[Message, ...] = ()
+    left_out: tuple[Message, ...] = ()  # why --by wrote the file without some series
 
     @classmethod
     def of(cls, job: Job, log: dict[str, Any]) -> "Report":
@@ -61,24 +63,30 @@ class Report:
         return cls(
             source=job.source,
             fits=fits,
-            notes=tuple(notes_of(log)),
+            notes=tuple(notes_in(log)),
             warnings=tuple(warnings_in(log)),
-            left_out=tuple(errors_of(log)),
+            left_out=tuple(errors_in(log)),
         )
 
 
-def plan_jobs(sources: Sequence[str], recipe: Recipe, naming: Naming) -> list[Job]:
+def plan_jobs(
+    sources: Sequence[str], selection: Selection, recipe: Recipe, naming: Naming
+) -> list[Job]:
     """Refuses clashing names, and then makes the folder."""
     if "-" in (*sources, (recipe.grid.at or "").partition(":")[0]):
         raise OptionError("a batch cannot read standard input. Give the names of files.")
-    folder = str(Path.cwd())
     jobs = [
-        Job(source=source, recipe=recipe, destination=naming.destination(source), folder=folder)
+        Job(
+            source=source,
+            selection=selection,
+            recipe=recipe,
+            destination=naming.destination(source),
+        )
         for source in sources
     ]
     check_distinct(
         [
-            (f"{role} of {job.source}", path)
+            (f"the {role} of {job.source}", path)
             for job in jobs
             for role, path in job.destination.paths.items()
         ],
@@ -97,18 +105,17 @@ class FileTask:
 
     @property
     def outputs(self) -> Collection[str]:
-        return self.job.outputs.values()
+        return [path for _, path in self.job.destination.located]
 
     def run(self) -> Report:
-        from mlrecon._jobs.by import run_groups
-        from mlrecon._jobs.run import run_job
-
         job = self.job
         try:
-            finished = run_groups(job, run_here) if job.recipe.selection.by else run_job(job)
+            finished = run_groups(job, run_here) if job.selection.by else run_job(job)
             return Report.of(job, finished.log)
         except Exception as error:
-            cause = cause_of(error, _ALONE).replace(job.locate(job.source), job.source)
+            cause = refusal_of(error, _ALONE).text.replace(
+                job.destination.locate(job.source), job.source
+            )
             return Report(source=job.source, error=cause)
 
     def parts(self) -> Sequence["FileTask"]:
@@ -122,11 +129,11 @@ def earlier_report(job: Job) -> Report | None:
     """The report of an earlier run, if its outputs are what this one would write."""
     try:
         changed = max(Path(path).stat().st_mtime_ns for path in job.inputs)
-        if any(Path(path).stat().st_mtime_ns <= changed for path in job.outputs.values()):
+        if any(Path(path).stat().st_mtime_ns <= changed for _, path in job.destination.located):
             return None
         log = _stored_log(job)
         made_by = (log["version"], log["options"], log["input"]["source"])
-        if made_by != (__version__, job.recipe.log, job.source):
+        if made_by != (__version__, job.logged_options, job.source):
             return None
         return replace(Report.of(job, log), skipped=True)
     except (OSError, ValueError, KeyError, TypeError):  # missing, damaged or not ours
@@ -135,10 +142,10 @@ def earlier_report(job: Job) -> Report | None:
 
 def _stored_log(job: Job) -> Any:
     if job.destination.log is not None:
-        return json.loads(Path(job.locate(job.destination.log)).read_bytes())
+        return json.loads(Path(job.destination.locate(job.destination.log)).read_bytes())
     from mlrecon._io.stored.results import open_result
 
-    with open_result(job.locate(job.destination.output)) as stored:
+    with open_result(job.destination.locate(job.destination.output)) as stored:
         return stored.log
 
 

@@ -1,18 +1,18 @@
-"""Which rows of a grid the samples cannot vouch for."""
+"""Which rows of a grid the samples cannot vouch for, and what else a grid may hide."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.messages import Message, counted, duration_text, note, option
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
-from mlrecon._fit.means import mean_stds
 from mlrecon._fit.signal import Signal
-from mlrecon._fit.summary import Reconstruction, signal_of
+from mlrecon._fit.values import mean_stds
 from mlrecon._jobs.lattice import Grid
-from mlrecon._jobs.words import counted, duration_text
 
 # The most of the span that a grid may overshoot by, or that a gap may take and count as bridged.
 _SHORT_STRETCH = 0.05
@@ -22,6 +22,7 @@ _PROBES = 1000
 _END_GAPS = 30
 _MOST_OF_A_STEP = 0.25
 _REGULAR = 1.2  # the most that gaps differ by in a regular record; months do by 1.11
+_ALIASED = 0.1  # of the signal's variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +84,21 @@ def step_allowance(samples: Samples, step: float) -> tuple[float, float]:
     return min(first, _MOST_OF_A_STEP * step), min(last, _MOST_OF_A_STEP * step)
 
 
-def coverage_remarks(
-    result: Reconstruction, grid: Grid, blanks: Blanks | None, period: float | None
-) -> tuple[list[str], list[str]]:
-    """Warnings, and notes."""
-    signal = signal_of(result)
+def grid_messages(signal: Signal, grid: Grid, blanks: Blanks | None) -> list[Message]:
+    """The warnings and notes that a signal gets on this grid."""
+    return [*grid.warnings, *grid.notes, *_reach(signal, grid, blanks), *_coarse_step(signal, grid)]
+
+
+def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Message]:
+    """Of the rows in wide gaps, and those past the ends."""
     samples = signal.samples
     cycle = 1 / signal.fit.bandwidth if signal.fit.bandwidth else math.inf
-    period = period or result.period
+    period = signal.given_period or signal.period
     folded = period is not None and period < samples.clock.span  # other cycles fill the gaps
     wide = max(samples.wide_gap, cycle)
     if grid.summed:
         wide = _missed_row(samples)
-    held = result.method == "hold"  # a gap then says that nothing changed
+    held = signal.summary.method == "hold"  # a gap then says that nothing changed
     gaps = Gaps.wider_than(samples, math.inf if folded or held else wide)
     overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
     bounds = (-overshoot, 1 + overshoot)
@@ -105,7 +108,7 @@ def coverage_remarks(
         bounds = _beyond(samples, *step_allowance(samples, grid.step))
     in_gaps = past_ends = 0
     bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
-    told = any(each.gain for each in result.using.values())
+    told = any(each.gain for each in signal.summary.using.values())
     for block in grid.stretches():
         starts, ends = positions_of(samples, *block)
         if blanks is not None:
@@ -118,26 +121,25 @@ def coverage_remarks(
                 error = _largest_error(signal, starts[probes], ends[probes], grid.averaged)
                 bridged = bridged and error <= _BRIDGED_NOISES * signal.fit.noise
                 told = told and error <= _TOLD
-        if result.space != "trig":
+        if signal.space != "trig":
             past_ends += int(np.count_nonzero(_outside(starts, ends, bounds)))
-    warnings: list[str] = []
-    notes: list[str] = []
     if in_gaps and (grid.averaged or not bridged):
-        (notes if bridged or told else warnings).append(
-            _gap_text(signal, in_gaps, grid, wide, told)
-        )
+        yield Message("gaps", _gap_text(signal, in_gaps, grid, wide, told), not (bridged or told))
     if past_ends and grid.summed:
         ends_alone = past_ends <= 2 and not _has_step_beyond(samples, grid)
-        (notes if ends_alone else warnings).append(
+        yield Message(
+            "extrapolation",
             f"the grid has {_rows(past_ends, grid)} past the ends of the samples. Such a total "
-            "holds only the part that the samples cover."
+            "holds only the part that the samples cover.",
+            not ends_alone,
         )
     elif past_ends:
-        warnings.append(
-            f"the grid has {_rows(past_ends, grid)} past the ends of the samples, where the result "
-            "is an extrapolation. Narrow the grid, or leave them empty with --max-gap."
+        yield Message(
+            "extrapolation",
+            f"the grid has {_rows(past_ends, grid)} past the ends of the samples, where the "
+            "result is an extrapolation. Narrow the grid, or leave them empty with "
+            f"{option('max_gap')}.",
         )
-    return warnings, notes
 
 
 def _missed_row(samples: Samples) -> float:
@@ -162,11 +164,14 @@ def _rows(count: int, grid: Grid) -> str:
 def _gap_text(signal: Signal, count: int, grid: Grid, wide: float, told: bool) -> str:
     samples, span, dates = signal.samples, signal.samples.clock.span, signal.samples.clock.dates
     widest = duration_text(samples.largest_gap * span, dates)
-    advice = f"To leave them empty, try --max-gap {duration_text(wide * span, dates)}."
+    advice = f"To leave them empty, try {option('max_gap', duration_text(wide * span, dates))}."
     if signal.log_time:  # no one length of time tells these gaps from the others
-        widest, advice = f"{widest} decades", "Narrow the grid, or choose its times with --at."
+        widest, advice = (
+            f"{widest} decades",
+            f"Narrow the grid, or choose its times with {option('at')}.",
+        )
     doubt = "the totals were not measured" if grid.summed else "the result is a guess"
-    doubt = "the result rests on the columns of --using" if told else doubt
+    doubt = (f"the result rests on the columns of {option('using')}") if told else doubt
     return (
         f"the grid has {_rows(count, grid)} in wide gaps between the samples (the widest is "
         f"{widest}), where {doubt}. {advice}"
@@ -197,3 +202,24 @@ def _rounding(samples: Samples) -> float:
     origin = abs(float(clock.origin)) if clock.origin.dtype.kind == "f" else 0
     span = float(clock.elapsed(np.array(1.0)))
     return 2 * math.ulp(span + origin) / span + 2 * math.ulp(1)
+
+
+def _coarse_step(signal: Signal, grid: Grid) -> list[Message]:
+    """Point values are right however far apart they lie, but means are what people then want."""
+    samples, fit = signal.samples, signal.fit
+    if grid.step is None or grid.averaged or signal.log_time:
+        return []
+    nyquist = samples.clock.span / grid.step / 2
+    if fit.bandwidth <= nyquist or not (samples.scale and signal.has_samples):
+        return []
+    frequencies, density = fit.curve.spectrum()
+    above = float(density[frequencies > nyquist].sum())
+    if above <= _ALIASED * density.sum() or above * frequencies[1] < fit.noise**2 / 4:
+        return []
+    return [
+        note(
+            f"{above / density.sum():.0%} of the signal's variance is too fast for a step of "
+            f"{duration_text(grid.step, samples.clock.dates)}, and each row is the value at one "
+            f"instant. For the mean over each step, give {option('average')} with {option('step')}."
+        )
+    ]

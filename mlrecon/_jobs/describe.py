@@ -1,112 +1,86 @@
 """The log's `input` object: how a file was read, and how it is sampled."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Axis, ends_of
 from mlrecon._core.errors import InputError
 from mlrecon._core.samples import Samples, prepare_samples
-from mlrecon._core.zones import Offset
 from mlrecon._io.dataset import Dataset, Selection, Series
-from mlrecon._io.read import Groups, read_dataset, read_groups
-from mlrecon._io.write.names import in_coarsest_unit, plain_time
+from mlrecon._io.read import read_dataset, read_groups
+from mlrecon._io.write.names import plain_time
 from mlrecon._spaces.frame import frame_bounds
 
 
 def inspect_file(source: str, selection: Selection, bandwidth: float | None) -> dict[str, Any]:
-    if selection.by:
-        return _inspect_groups(read_groups(source, selection), bandwidth)
-    return _inspect(read_dataset(source, selection), bandwidth)
+    def described(dataset: Dataset, series: Series) -> dict[str, Any]:
+        has_gaps = series.times.min() < series.times.max()
+        return describe_series(series, samples_of(dataset, series) if has_gaps else None, bandwidth)
 
-
-def _inspect(dataset: Dataset, bandwidth: float | None) -> dict[str, Any]:
-    prepared = [
-        prepare_series(dataset, series) if series.times.min() < series.times.max() else None
-        for series in dataset.series
-    ]
-    return describe_input(dataset, time_range(dataset), prepared, bandwidth)
-
-
-def _inspect_groups(groups: Groups, bandwidth: float | None) -> dict[str, Any]:
-    series, failed = [], []
-    for index, labels in enumerate(groups.labels):
-        tag = {"group": dict(zip(groups.names, labels, strict=True))}
+    if not selection.by:
+        dataset = read_dataset(source, selection)
+        axis = Axis.shared([axis_of(dataset, series.times) for series in dataset.series])
+        entries = [described(dataset, series) for series in dataset.series]
+        return describe_input(dataset, axis) | {"series": entries}
+    groups, entries, failed = read_groups(source, selection), [], []
+    for index, texts in enumerate(groups.labels):
+        labels = dict(zip(groups.names, texts, strict=True))
         for name in groups.value_names:
             try:
-                series.append(tag | _inspect(groups.dataset(index, [name]), bandwidth)["series"][0])
+                dataset = groups.dataset(index, [name])
+                entries.append(tagged(labels, described(dataset, dataset.series[0])))
             except InputError as error:
-                failed.append(tag | {"name": name, "error": error.text})
-    if not series:
+                failed.append(tagged(labels, {"name": name, "error": error.text}))
+    if not entries:
         raise InputError(f"no group can be used. In the first, {failed[0]['error']}")
-    everything = Series(name="", times=groups.times, values=groups.times)
-    ends = time_range(replace(groups.common, series=(everything,)))
-    found = describe_input(groups.common, ends, [], None)
-    return found | {"series": series, "warnings": list(groups.warnings), "failed": failed}
+    found = describe_input(groups.common, axis_of(groups.common, groups.times))
+    return found | {"series": entries, "warnings": list(groups.warnings), "failed": failed}
 
 
-def prepare_series(dataset: Dataset, series: Series) -> Samples:
+def tagged(labels: Mapping[str, str], entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry of the log, with its group if it has one."""
+    return {"group": dict(labels)} | entry if labels else entry
+
+
+def axis_of(dataset: Dataset, times: Array) -> Axis:
+    zone = dataset.utc_offset
+    return Axis(dataset.time_name, ends_of(times, zone), zone, dataset.unit, dataset.offset_changes)
+
+
+def samples_of(dataset: Dataset, series: Series) -> Samples:
+    columns = (series.sigma, series.width, series.labels, series.companions, series.sides)
     try:
-        return prepare_samples(
-            series.times,
-            series.values,
-            series.sigma,
-            series.width,
-            series.labels,
-            series.companions,
-            series.sides,
-        )
+        return prepare_samples(series.times, series.values, *columns)
     except InputError as error:
         dropped = f" (rows dropped: {series.dropped:,})" if series.dropped else ""
-        raise InputError(
-            f"{dataset.source}, column '{series.name}'{dropped}: {error.text}"
-        ) from error
+        place = f"{dataset.source}, column '{series.name}'{dropped}: " * bool(dataset.source)
+        raise InputError(place + error.text) from error
 
 
-def time_range(dataset: Dataset) -> tuple[Array, Array]:
-    axes = {id(series.times): series.times for series in dataset.series}
-    return ends_of(list(axes.values()), dataset.utc_offset)
-
-
-def ends_of(axes: Sequence[Array], utc_offset: Offset | None) -> tuple[Array, Array]:
-    """The first and the last of all these times; as days where none has a time of day."""
-    ends = np.array([end for times in axes for end in (times.min(), times.max())])
-    ends = np.array([ends.min(), ends.max()])
-    if ends.dtype.kind == "M":
-        days = utc_offset is None and all(map(_at_midnight, (ends, *axes)))
-        ends = in_coarsest_unit(ends, allow_days=days)
-    return np.asarray(ends[0]), np.asarray(ends[1])
-
-
-def _at_midnight(dates: Array) -> bool:
-    return bool((dates == dates.astype("datetime64[D]")).all())
-
-
-def describe_input(
-    dataset: Dataset,
-    ends: tuple[Array, Array],
-    prepared: Sequence[Samples | None],
-    bandwidth: float | None,
-) -> dict[str, Any]:
-    """`prepared` holds `None` for a series with too few samples to have gaps."""
-    start, end = (plain_time(time, dataset.utc_offset) for time in ends)
+def describe_input(dataset: Dataset, axis: Axis) -> dict[str, Any]:
+    """All but its `series`."""
+    start, end = (plain_time(time, axis.utc_offset) for time in axis.ends)
     return {
         "source": dataset.source,
         "layout": dict(dataset.layout),
         "notes": list(dataset.notes),
         "skipped": dict(dataset.skipped),
         "time": dataset.time_name,
-        "time_unit": "second" if isinstance(start, str) else None,
+        "time_unit": "second" if axis.dates else None,
         "start": start,
         "end": end,
-        "series": [
-            _values(series) | {"sampling": _sampling(samples, bandwidth) if samples else None}
-            for series, samples in zip(dataset.series, prepared, strict=True)
-        ],
-    } | ({"offset_changes": True} if dataset.offset_changes else {})
+    } | ({"offset_changes": True} if axis.offset_changes else {})
+
+
+def describe_series(
+    series: Series, samples: Samples | None, bandwidth: float | None
+) -> dict[str, Any]:
+    """`samples` is None for a series with too few to have gaps."""
+    return _values(series) | {"sampling": _sampling(samples, bandwidth) if samples else None}
 
 
 def _values(series: Series) -> dict[str, Any]:

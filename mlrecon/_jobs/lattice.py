@@ -1,23 +1,23 @@
 """Regular times, reckoned as exact fractions: so no digit is lost, and no step drifts."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
+from mlrecon._core.limits import check_count
+from mlrecon._core.messages import Message, option
+from mlrecon._core.options import GridOptions
 from mlrecon._core.zones import DAY, Offset, changes_between, instants_of, offsets_at
-from mlrecon._fit.summary import check_derivative, check_mean_derivative
-from mlrecon._io.read import parse_duration, parse_time
-from mlrecon._jobs.words import counted
+from mlrecon._io.read import parse_time
 
 _BLOCK = 1 << 20
 _POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve
@@ -25,10 +25,7 @@ _LEAST_STEPS = 200
 _TICKS_TO_ROUND = 1000  # rounding to a tick moves a point by a two-thousandth of such a step
 _WEEK, _FIRST_MONDAY = 7 * DAY, 4 * DAY  # seconds; the second from 1970
 _HOUR = 3600  # seconds; aligned steps up to this long go twice through a repeated hour
-_DAYS = r"(?i)[\d.] ?[dw]"  # 1d is a day of the calendar, and 24h a length of time
 MONTH = 365.2425 / 12 * DAY  # on average
-_STEP = r"([\d.+-]+) ?(?:(mo|mon|months?)|y|yrs?|years?)"
-_MOST_MONTHS = 120_000
 _MONTHS_TO_1970 = 12 * 1970
 _FLOAT_INTEGERS = 1 << 53
 DATE_TICKS = {
@@ -41,58 +38,6 @@ DATE_TICKS = {
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 
 
-@dataclass(frozen=True, kw_only=True)
-class GridOptions:
-    """The flags as they were typed: only the input tells whether they are numbers or dates."""
-
-    points: int | None = None
-    step: str | None = None
-    at: str | None = None
-    start: str | None = None
-    end: str | None = None
-    max_gap: str | None = None
-    average: bool = False
-    align: bool = False
-    sum: bool = False
-
-    def __post_init__(self) -> None:
-        for names in (("points", "step", "at"), ("at", "start"), ("at", "end")):
-            given = [f"--{name}" for name in names if getattr(self, name) is not None]
-            if len(given) > 1:
-                raise OptionError(f"{' and '.join(given)} exclude each other. Give one.")
-        if self.average and self.sum:
-            raise OptionError("--average and --sum exclude each other. Give one.")
-        for name in ("average", "sum", "align"):
-            if getattr(self, name) and self.step is None:
-                raise OptionError(f"--{name} needs --step, as in --step 1h or --step 0.5.")
-        if self.points is not None:
-            if self.points < 2:
-                raise OptionError(
-                    f"--points must be 2 or more, not {self.points}. For one time, use --at."
-                )
-            check_count(self.points, "Give fewer --points.")
-
-    def longest_gap(self, dates: bool) -> float | None:
-        return None if self.max_gap is None else positive_duration(self.max_gap, dates, "--max-gap")
-
-    def lost_amounts(self, dropped: int) -> list[str]:
-        """The warning for rows that were dropped, whose amounts are in no later row."""
-        if not (dropped and self.sum):
-            return []
-        return [
-            f"the totals lack {counted(dropped, 'row')} without a usable amount. If nothing was "
-            "gathered there, write 0. To leave such steps empty, give --max-gap."
-        ]
-
-    def check_derivative(self, derivative: int, method: str) -> None:
-        if derivative and self.sum:
-            raise OptionError("--sum and --derivative exclude each other. Give one.")
-        if self.average:
-            check_mean_derivative(derivative)
-        else:
-            check_derivative(derivative, method)
-
-
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Times that are made a block at a time, so that memory does not grow with their number."""
@@ -103,12 +48,12 @@ class Grid:
     averaged: bool = False  # each row stands for the stretch up to the next row's time
     summed: bool = False  # and it holds that stretch's total, not its mean
     by_clock: bool = False  # its times are readings of a clock, so a change of offset moves them
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @classmethod
-    def listed(cls, times: Array, warnings: tuple[str, ...] = ()) -> "Grid":
-        check_count(len(times), "Give fewer times in --at.")
+    def listed(cls, times: Array, warnings: tuple[Message, ...] = ()) -> "Grid":
+        check_count(len(times), f"Give fewer times in {option('at')}.")
         return cls(len(times), times.__getitem__, warnings=warnings)
 
     def blocks(self) -> Iterator[Array]:
@@ -121,17 +66,6 @@ class Grid:
             yield (times[:-1], times[1:]) if self.averaged else (times, times)
 
 
-def positive_duration(text: str, dates: bool, flag: str) -> float:
-    duration = parse_duration(text, dates, flag)
-    if not 0 < duration < math.inf:
-        raise OptionError(f"{flag} must be above zero, not {text}.")
-    return duration
-
-
-def check_count(count: int, fix: str) -> None:
-    check_limit(min(count, 10**300), MAX_OUTPUT_POINTS, "output points", fix)
-
-
 @dataclass(frozen=True)
 class Extent:
     """The stretch of time that a regular grid covers, and the type of the samples' times."""
@@ -142,23 +76,21 @@ class Extent:
     utc_offset: Offset
 
     @classmethod
-    def chosen(
-        cls, options: GridOptions, first: Array, last: Array, utc_offset: Offset | None
-    ) -> "Extent":
+    def chosen(cls, options: GridOptions, axis: Axis) -> "Extent":
         """From the first sample to the last, unless --start or --end say otherwise."""
+        (first, last), given = axis.ends, {"start": options.start, "end": options.end}
         start, end = (
-            exact(default if text is None else parse_time(text, first, utc_offset, flag))
-            for text, default, flag in (
-                (options.start, first, "--start"),
-                (options.end, last, "--end"),
-            )
+            exact(own if time is None else time_on(axis, time, name))
+            for (name, time), own in zip(given.items(), axis.ends, strict=True)
         )
         if start >= end:
+            begins = f"the first sample, {first}," if options.start is None else options.start
+            stops = f"the last sample, {last}" if options.end is None else options.end
             raise OptionError(
-                f"the grid would start at {options.start or f'the first sample, {first},'} and end "
-                f"at {options.end or f'the last sample, {last}'}. --start must come before --end."
+                f"the grid would start at {begins} and end at {stops}. {option('start')} must come "
+                f"before {option('end')}."
             )
-        return cls(start, end, first.dtype, utc_offset or 0)
+        return cls(start, end, first.dtype, axis.utc_offset or 0)
 
     def requested_grid(self, options: GridOptions) -> Grid | None:
         """The grid of --points or --step; `None` where neither was given."""
@@ -168,15 +100,14 @@ class Extent:
         if options.step is None:
             return None
         dates = self.dtype.kind == "M"
-        if months := months_in(options.step, dates):
+        step = exact(options.step.on(dates, "step"))
+        if months := options.step.months:
             return self._by_clock(lambda local: local._monthly(months, options))
-        step = exact(positive_duration(options.step, dates, "--step"))
 
         def stepped(extent: Extent) -> Grid:
             return (extent._aligned(step, options) if options.align else extent)._stepped(step)
 
-        days = step % DAY == 0 and re.search(_DAYS, options.step)
-        if dates and (days or (options.align and step > _HOUR)):
+        if dates and (options.step.days or (options.align and step > _HOUR)):
             grid = self._by_clock(stepped)
         elif options.align and isinstance(self.utc_offset, str):
             dtype = stepped(self).times_at(np.arange(1)).dtype.name
@@ -192,7 +123,7 @@ class Extent:
         length = self.end - self.start
         wanted = math.ceil(length * Fraction(bandwidth) * _POINTS_PER_CYCLE)
         steps = max(wanted, _LEAST_STEPS)
-        check_count(steps + 1, "Give --points or --step.")
+        check_count(steps + 1, f"Give {option('points')} or {option('step')}.")
         if self.dtype.kind == "f":
             steps = max(1, min(steps, math.floor(length / Fraction(self._float_spacing))))
             return self._grid(length / steps, steps + 1, may_round=False)
@@ -211,7 +142,7 @@ class Extent:
 
     def geometric_grid(self, count: int) -> Grid:
         """Regular on a logarithmic axis."""
-        check_count(count, "Give --points or --step.")
+        check_count(count, f"Give {option('points')} or {option('step')}.")
         return Grid(count, partial(geometric_times, float(self.start), float(self.end), count))
 
     def resolving_count(self, bandwidth: float) -> int:
@@ -257,7 +188,7 @@ class Extent:
 
     def _stepped(self, step: Fraction) -> Grid:
         count = math.floor((self.end - self.start + self._slack(step)) / step) + 1
-        check_count(count, "Give a longer --step.")
+        check_count(count, f"Give a longer {option('step')}.")
         return self._grid(step, count, may_round=False)
 
     def _grid(self, step: Fraction, count: int, *, may_round: bool) -> Grid:
@@ -276,8 +207,8 @@ class Extent:
         if floats_hold:
             return in_floats
         raise InputError(
-            f"times of this size cannot hold a grid with a step of {float(step):.3g}. "
-            "Give a longer or a whole --step, or fewer --points."
+            f"times of this size cannot hold a grid with a step of {float(step):.3g}. Give a "
+            f"longer or a whole {option('step')}, or fewer {option('points')}."
         )
 
     def _ticks(self) -> dict[str, Fraction]:
@@ -291,7 +222,10 @@ class Extent:
                 del ticks["datetime64[D]"]
         reach = max(abs(self.start), abs(self.end))
         if not (ticks := {dtype: tick for dtype, tick in ticks.items() if reach / tick < 2**63}):
-            raise OptionError("--start or --end is too far from the samples' times. Check both.")
+            raise OptionError(
+                f"{option('start')} or {option('end')} is too far from the samples' times. Check "
+                "both."
+            )
         return ticks
 
     @property
@@ -305,8 +239,8 @@ class Extent:
 
 def _no_multiple(options: GridOptions) -> InputError:
     return InputError(
-        f"no multiple of --step {options.step} lies between the start and the end. "
-        "Give a shorter step, or leave out --align."
+        f"no multiple of {option('step', options.step)} lies between the start and the end. Give a "
+        f"shorter step, or leave out {option('align')}."
     )
 
 
@@ -339,7 +273,7 @@ def every_multiple(zone: str, start: Fraction, end: Fraction, step: Fraction, dt
         if first < high:
             firsts.append(int(first / tick))
             counts.append(math.ceil((high - first) / step))
-    check_count(sum(counts), "Give a longer --step.")
+    check_count(sum(counts), f"Give a longer {option('step')}.")
     starts, origins = np.cumsum([0, *counts[:-1]]), np.array(firsts, np.int64)
 
     def times_at(rows: Array) -> Array:
@@ -348,25 +282,6 @@ def every_multiple(zone: str, start: Fraction, end: Fraction, step: Fraction, dt
         return np.asarray((origins[stretch] + ticks).view(dtype))
 
     return Grid(sum(counts), times_at)
-
-
-def months_in(step: str, dates: bool) -> int | None:
-    """`None` for a step that is not written in months or years."""
-    if dates and re.fullmatch(r"[\d.]+ ?[mM]", step.strip()):
-        raise OptionError(f"--step {step} could be minutes or months. Write min or mo.")
-    if not (found := re.fullmatch(_STEP, step.strip().lower())):
-        return None
-    if not dates:
-        raise OptionError(
-            f"--step {step} is a step of the calendar, but the times are plain numbers, not dates. "
-            "Give the step as a number in their unit."
-        )
-    months = int(found[1][:9]) * (1 if found[2] else 12) if found[1].isdecimal() else 0
-    if not 1 <= months <= _MOST_MONTHS:
-        raise OptionError(
-            f"--step {step} must be a whole number of months or years, from 1mo to 10000y."
-        )
-    return months
 
 
 class Months(NamedTuple):
@@ -409,6 +324,13 @@ def _month_of(day: int) -> int:
 
 def _first_days(months: Array) -> Array:
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def time_on(axis: Axis, time: Any, name: str) -> Any:
+    """The option `name` as a time. Only the axis tells what a typed text means."""
+    if isinstance(time, str):
+        return parse_time(time, axis.ends[0], axis.utc_offset, option(name))
+    return time
 
 
 def exact(time: ArrayLike) -> Fraction:

@@ -11,7 +11,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
 from mlrecon._core.survey import Chart
-from mlrecon._fit.map import Surface, field_of, layers_of, layout_of
+from mlrecon._fit.map import Map, layers_of
 
 _POINTS_PER_CYCLE = 3
 _FEWEST_STEPS, _MOST_STEPS = 100, 1000  # of a default grid, along each axis
@@ -129,8 +129,8 @@ def _numbers(text: str | None, flag: str, form: str, count: int) -> Floats | Non
 class Blanked:
     """A map's layers at any positions, with NaN where --max-distance or --hull says so."""
 
-    def __init__(self, surface: Surface, grid: MapOptions) -> None:
-        layout = layout_of(surface)
+    def __init__(self, surface: Map, grid: MapOptions) -> None:
+        layout = surface.layout
         self._surface, self._chart = surface, layout.chart
         self._tree, self._edges = None, np.empty((0, 3))
         if grid.max_distance is not None:
@@ -148,7 +148,7 @@ class Blanked:
             return layers_of(self._surface, x, y, using)
         x, y = np.broadcast_arrays(x, y)
         near = self.near(x.ravel(), y.ravel()).reshape(x.shape)
-        layers = np.full((1 + field_of(self._surface).has_band, *x.shape), np.nan)
+        layers = np.full((1 + self._surface.field.has_band, *x.shape), np.nan)
         known = {name: column[near] for name, column in (using or {}).items()}
         layers[:, near] = layers_of(self._surface, x[near], y[near], known)
         return layers

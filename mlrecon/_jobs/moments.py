@@ -1,7 +1,6 @@
 """One moment problem, from its input file to its output files."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ from mlrecon._core.log import Level
 from mlrecon._core.options import Options
 from mlrecon._fit.moments import solve_moment_problem
 from mlrecon._io.read import read_moment_problem
-from mlrecon._io.write.log import make_log, options_entry
 from mlrecon._io.write.table import OutputTable
-from mlrecon._io.write.targets import check_outputs, write_together
-from mlrecon._jobs.job import Destination
+from mlrecon._jobs.log import make_log, options_entry
+from mlrecon._jobs.request import Destination
 from mlrecon._spaces.moment_problem import prepare_moments
 
 
@@ -21,7 +19,7 @@ def run_moments(
     source: str, options: Options, destination: Destination, on_progress: Callable[[str], object]
 ) -> dict[str, Any]:
     """Returns the log."""
-    check_outputs(destination.paths.items(), [source])
+    destination.check([source])
     on_progress("reading")
     read = read_moment_problem(source)
     problem = prepare_moments(read.matrix, read.moments, read.levels, read.gram)
@@ -38,8 +36,8 @@ def run_moments(
         "complex": solution.coefficients.dtype.kind == "c",
         "gram": read.gram is not None,
     }
-    settings = options_entry(asdict(options.resolved()) | {"space": None})
+    settings = options_entry(vars(options.resolved()) | {"space": None})
     log = make_log(settings, description, [{"name": "coefficient", **solution.log}])
     table = OutputTable.of([("index", np.arange(columns)), ("coefficient", solution.coefficients)])
-    write_together(destination.writers(table, log))
+    destination.write(log, {"result": table})
     return log

@@ -15,10 +15,9 @@ from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeAlias, TypeVar
 
-from mlrecon._core.errors import MlreconError, OptionError, require_extra
+from mlrecon._core.errors import OptionError, require_extra
 from mlrecon._core.threads import usable_cores
 from mlrecon._io.write.targets import discard_drafts
-from mlrecon._jobs.words import OUT_OF_MEMORY
 
 Result = TypeVar("Result", covariant=True)
 _MOST_ON_WINDOWS = 61  # it cannot wait for more pipes at once
@@ -48,15 +47,6 @@ Runner: TypeAlias = Callable[[Iterable[Task[Any]]], Generator[Any, None, None]]
 def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:
     for task in tasks:
         yield task.run()
-
-
-def cause_of(error: Exception, alone: str) -> str:
-    """`alone` says how to repeat the task by itself."""
-    if isinstance(error, MlreconError):
-        return error.text
-    if isinstance(error, MemoryError):
-        return OUT_OF_MEMORY
-    return f"a bug in mlrecon: {error!r}. For the traceback, try it alone {alone}."
 
 
 def death_of_worker(alone: str) -> str:

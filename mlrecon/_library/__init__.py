@@ -1,5 +1,5 @@
-"""The public names of Python: to `_fit` and `_jobs` what `_cli` is for the terminal.
+"""The public names of Python: the pipeline's front beside `_cli`.
 
-It takes times, units and tables as people hold them, and words messages with keywords. pandas,
+It turns times, units and tables as people hold them into a `Dataset` and a `Recipe`. pandas,
 xarray and astropy are imported only once one of their objects has arrived.
 """

@@ -1,37 +1,34 @@
 """`resample` for pandas: each value column of each group is a series, as under --by."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
-from mlrecon._core.threads import map_on_threads
-from mlrecon._io.write.table import OutputTable, long_table
-from mlrecon._jobs.describe import ends_of
-from mlrecon._jobs.entries import log_entry
-from mlrecon._jobs.grid import grid_of
-from mlrecon._jobs.tables import Fitted, result_table
-from mlrecon._jobs.words import series_title
-from mlrecon._library.fitting import Ready, ready
-from mlrecon._library.labels import as_index, read_labels
-from mlrecon._library.request import Request, Role, as_list, columns_in, with_columns
-from mlrecon._library.times import Times, leaves_its_offset
+from mlrecon._core.limits import MAX_OUTPUT_POINTS
+from mlrecon._core.messages import option
+from mlrecon._io.write.names import offset_text
+from mlrecon._jobs.pipeline import Group, check_points, joined, solve_group
+from mlrecon._library.request import (
+    Role,
+    as_list,
+    columns_in,
+    dataset_from,
+    recipe_from,
+    with_columns,
+)
+from mlrecon._library.times import Times, held_times, leaves_its_offset
 
 _LISTED = 8
-_ADVICE = "Name the column of times with --time."
+_ADVICE = f"Name the column of times with {option('time')}."
 
 
 def resample_frame(
-    data: Any,
-    choice: Mapping[str, Any],
-    keywords: Mapping[str, Any],
-    request_for: Callable[[Axis], Request],
+    data: Any, choice: Mapping[str, Any], grid: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The new frame, and the log of its series. `choice` holds `time`, `value` and `by`."""
     series = isinstance(data, pd.Series)
@@ -41,83 +38,65 @@ def resample_frame(
         raise InputError(f"two columns are named {twice!r}. Rename one of them.")
     labels = _time_labels(frame, choice["time"], series=series)
     time_name = "t" if labels.name is None else str(labels.name)
-    home = "the index" if labels is frame.index else repr(labels.name)
-    times, axis = read_labels(labels, time_name, home, _ADVICE)
-    request = request_for(axis)
+    times = read_labels(
+        labels, "the index" if labels is frame.index else repr(labels.name), _ADVICE
+    )
+    recipe, changes = recipe_from(times, grid, keywords), leaves_its_offset(labels, times)
     levels = frame.index.names if frame.index.nlevels > 1 else []
     by = as_list(choice["by"]) or [level for level in levels if level != labels.name]
     columns, named = _sample_columns(frame, keywords)
     values = _value_columns(frame, choice["value"], [labels.name, *by, *named])
-    source = _Source(request, times, axis, values, columns, leaves_its_offset(labels, times))
 
-    log: dict[str, Any] = {"input": {}, "series": [], "failed": []}
     keys = pd.DataFrame({place: _named(frame, name, "by").array for place, name in enumerate(by)})
-    groups: list[tuple[Sequence[str], OutputTable]] = []
-    firsts, points = [], 0
+    answers, firsts, points = [], [], 0
     for rows in _rows_of_groups(keys) if by else [np.arange(len(frame))]:
-        texts = [str(keys[place].iloc[rows[0]]) for place in range(len(by))]
-        tag = {"group": dict(zip(map(str, by), texts, strict=True))} if by else {}
-        if table := source.table(rows, tag, log):
-            check_limit(points := points + table.rows, MAX_OUTPUT_POINTS, "rows", "Take fewer.")
-            groups.append((texts, table.computed()))
-            firsts.append(rows[0])
-    if not groups:
-        first = log["failed"][0]
-        raise InputError(f"{series_title(first, named=True)}: {first['error']}")
+        dataset = dataset_from(
+            times._replace(values=times.values[rows]),
+            time_name,
+            {str(name): column[rows] for name, column in values.items()},
+            with_columns(keywords, {role: column[rows] for role, column in columns.items()}),
+        )
+        texts = {str(name): str(keys[place].iloc[rows[0]]) for place, name in enumerate(by)}
+        group = Group(texts, [replace(dataset, offset_changes=changes)])
+        tolerated = (InputError, OptionError) if by else InputError
+        answers.append(solve_group(group, recipe, tolerated, MAX_OUTPUT_POINTS - points))
+        check_points(points := points + answers[-1].points)
+        firsts += [rows[0]] * bool(answers[-1].entries)
 
-    table = long_table(list(map(str, by)), groups)
-    cells = [np.concatenate(column) for column in zip(*table.blocks(), strict=True)]
+    answer = joined(answers)
+    cells = answer.tables["result"].whole()
     for place in range(len(by)):
         cells[place] = keys[place].array.take(np.array(firsts)[cells[place]])
     own = {str(name): name for name in (*by, *values)}
-    names = [own.get(name, name) for name in table.names()]
+    names = [own.get(name, name) for name in answer.tables["result"].names()]
     index = as_index(cells.pop(len(by)), times, labels, labels.name)
     del names[len(by)]
+    log = answer.log({"allow": recipe.options.allow}, {})
     return pd.DataFrame(dict(zip(names, cells, strict=True)), index), log
 
 
-@dataclass(frozen=True, eq=False)
-class _Source:
-    """All rows of the frame, by their roles."""
+def read_labels(labels: Any, place: str, advice: str) -> Times:
+    """An index or a column as times. `place` and `advice` word the refusal of other labels."""
+    try:
+        times = held_times(labels)
+    except InputError as error:
+        raise InputError(f"{place} holds no times: {error.text} {advice}") from None
+    if not np.isfinite(times.values).any():
+        raise InputError(f"{place} is empty, or all of its times are missing. {advice}")
+    return times
 
-    request: Request
-    times: Times
-    axis: Axis
-    values: Mapping[Any, Array]
-    columns: Mapping[Role, Array]
-    offset_changes: bool
 
-    def table(self, rows: Array, tag: dict[str, Any], log: dict[str, Any]) -> OutputTable | None:
-        """Of the series in these rows. Those that cannot be used go to the log's `failed`."""
-        request, times = self.request, self.times._replace(values=self.times.values[rows])
-        keywords = with_columns(
-            request.keywords, {role: column[rows] for role, column in self.columns.items()}
-        )
-
-        def attempt(name: Any) -> tuple[Ready, Fitted] | dict[str, Any]:
-            try:
-                series = ready(times, self.values[name][rows], keywords)
-                return series, request.fitted(str(name), series.fit(), series.samples)
-            except InputError as error:
-                return tag | {"name": str(name), "error": error.text}
-
-        attempts = map_on_threads(attempt, list(self.values))
-        log["failed"] += [each for each in attempts if isinstance(each, dict)]
-        if not (done := [each for each in attempts if not isinstance(each, dict)]):
-            return None
-        fits, samples = [fit for _, fit in done], [series.samples for series, _ in done]
-        used = [times.values if own.rows is None else times.values[own.rows] for own in samples]
-        axis = replace(self.axis, ends=ends_of(used, times.zone))
-        try:
-            grid_for = request.plan(axis, samples, offset_changes=self.offset_changes)
-            grid = grid_of(grid_for, [fit.result for fit in fits])
-        except (InputError, OptionError) as error:
-            if not tag:
-                raise
-            log["failed"] += [tag | {"name": fit.name, "error": error.text} for fit in fits]
-            return None
-        log["series"] += [tag | log_entry(fit, grid, request.period, times.zone) for fit in fits]
-        return replace(result_table(axis, fits, grid, request.derivative), fits=tuple)
+def as_index(values: Array, times: Times, labels: Any, name: Any) -> Any:
+    """The grid's `values` in the kind, the zone and the resolution of the input's `labels`."""
+    if values.dtype.kind != "M":
+        index = pd.Index(values) if times.unit is None else pd.to_timedelta(values, unit="s")
+        return index.rename(name)
+    finest = np.result_type(values.dtype, times.values.dtype, "datetime64[s]")
+    index = pd.DatetimeIndex(values.astype(finest), name=name)
+    if times.zone is None:
+        return index
+    zone = times.zone if isinstance(times.zone, str) else offset_text(times.zone)
+    return index.tz_localize("UTC").tz_convert(getattr(labels.dtype, "tz", None) or zone)
 
 
 def _time_labels(frame: Any, time: Any, *, series: bool) -> Any:

@@ -4,12 +4,11 @@ from __future__ import annotations  # so that help() shows the names of the type
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 
-from mlrecon._fit.map import NamedMap
-from mlrecon._library.result import Reconstruction, published
+from mlrecon._fit.map import Map
+from mlrecon._io.stored.results import open_result
+from mlrecon._library.curve import Reconstruction, published
 from mlrecon._library.surface import Surface, published_map
-from mlrecon._library.wording import errors_with_keywords
 
 
 def load(
@@ -46,10 +45,6 @@ def load(
     >>> float(mlrecon.load("fit.h5")(2))
     5.0
     """
-    from mlrecon._io.stored.load import load_series
-
-    with errors_with_keywords():
-        stored = load_series(path, name, group)
-    if isinstance(stored, NamedMap):
-        return published_map(stored)
-    return replace(published(*stored), _loaded=True)
+    with open_result(path) as stored:
+        found = stored.chosen(name, group)
+    return published_map(found) if isinstance(found, Map) else published(found, loaded=True)

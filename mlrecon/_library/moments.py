@@ -2,14 +2,12 @@
 
 from __future__ import annotations  # so that help() shows the names of the types
 
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mlrecon._core.options import Options
 from mlrecon._fit.moments import MomentSolution, paper_method, solve_moment_problem
-from mlrecon._library.wording import all_with_keywords, errors_with_keywords
 from mlrecon._spaces.moment_problem import prepare_moments
 
 
@@ -77,10 +75,8 @@ def solve_moments(
     >>> solution.coefficients[:2].round(1)
     array([ 3., -1.])
     """
-    with errors_with_keywords():
-        options = Options(
-            method=paper_method(method), noise=noise, level=level, max_level=max_level,
-            stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
-        )  # fmt: skip
-        solution = solve_moment_problem(prepare_moments(matrix, moments, levels, gram), options)
-    return replace(solution, warnings=all_with_keywords(solution.warnings))
+    options = Options(
+        method=paper_method(method), noise=noise, level=level, max_level=max_level,
+        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
+    )  # fmt: skip
+    return solve_moment_problem(prepare_moments(matrix, moments, levels, gram), options)

@@ -1,79 +1,133 @@
-"""What `resample` is asked for, in the terms of the command's grids and tables."""
+"""From keywords and held samples to what the pipeline takes: a `Recipe` and a `Dataset`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis
-from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.samples import Samples
-from mlrecon._fit.summary import Reconstruction
-from mlrecon._io.dataset import Listed
-from mlrecon._io.write.names import plain_time
-from mlrecon._jobs.grid import plan_grid
-from mlrecon._jobs.lattice import Grid, GridOptions
-from mlrecon._jobs.tables import Fitted
-from mlrecon._library.fitting import COLUMNS, NAMED_COLUMNS, options_from
+from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.clock import Axis, as_times
+from mlrecon._core.errors import InputError, MlreconWarning, OptionError
+from mlrecon._core.messages import Message, option
+from mlrecon._core.options import GridOptions, Length, Options
+from mlrecon._core.samples import Companion
+from mlrecon._io.dataset import Dataset, Listed, Series
+from mlrecon._jobs.request import Recipe, length_from, positive
 from mlrecon._library.times import Times, lengths, on_axis
+from mlrecon._library.values import (
+    as_array,
+    as_numbers,
+    flattened,
+    in_unit,
+    limits_in,
+    sample_column,
+    split_unit,
+)
 
 # A keyword that holds a column, and that column's name where the keyword holds several.
 Role: TypeAlias = tuple[str, str | None]
 
+# The keywords that hold something for each sample, or map names to such columns. `resample` also
+# takes them by a column's name, and cuts them to each group and pixel. All others are `Options`.
+COLUMNS = ("sigma", "width", "offset", "censored")
+NAMED_COLUMNS = ("using",)
 _STARTS = {"MS": 1, "QS": 3, "YS": 12, "AS": 12}  # months in the periods that pandas names so
 _ALIAS = re.compile(r"(\d*)([A-Za-z]+)(-[A-Z]{3})?")
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    grid: GridOptions
-    listed: Listed | None
-    derivative: int
-    keywords: Mapping[str, Any]  # for `ready`
-    period: float | None
-    has_band: bool
+def dataset_from(
+    times: Times, time_name: str, values: Mapping[str, Any], keywords: Mapping[str, Any]
+) -> Dataset:
+    """A series for each entry of `values`. They keep their unusable rows, which `prepare` drops."""
+    t, width = flattened(times.values), keywords.get("width")
+    labels, sides = keywords.get("offset"), keywords.get("censored")
+    common: dict[str, Any] = {
+        "width": None
+        if width is None
+        else flattened(as_array(lengths(width, times, "width"), "width")),
+        "labels": None if labels is None else flattened(as_array(labels, "offset")),
+        "sides": None if sides is None else flattened(as_numbers(sides, "censored")),
+        "companions": _companions(keywords, t),
+    }
+    series = []
+    for name, y in values.items():
+        unit = split_unit(y)[1]
+        numbers = sample_column(np.nan if y is None else y, unit, "y")
+        assert numbers is not None
+        sigma = sample_column(keywords.get("sigma"), unit, "sigma")
+        series.append(Series(name=name, times=t, values=numbers, sigma=sigma, **common))
+    return Dataset(
+        source="", time_name=time_name, series=tuple(series), utc_offset=times.zone, unit=times.unit
+    )
 
-    @classmethod
-    def of(
-        cls, axis: Axis, given: Mapping[str, Any], derivative: int, keywords: Mapping[str, Any]
-    ) -> "Request":
-        """`given` holds the grid's keywords as they came. What cannot be is refused here."""
-        like = Times(axis.ends[0], axis.utc_offset, axis.unit)
-        flags, listed = dict(given), None
-        if flags["step"] is not None:
-            flags["step"], starts = _without_alias(flags["step"])
-            flags["align"] = flags["align"] or starts
-        for name in ("step", "max_gap"):
-            flags[name] = _length_text(flags[name], like, name.replace("_", "-"))
-        for name in ("start", "end"):
-            flags[name] = _time_text(flags[name], axis, name)
-        if flags["at"] is not None:
-            listed, flags["at"] = Listed(_checked(flags["at"], axis, "at").ravel()), "times"
-        if not isinstance(flags["points"], int | np.integer | None):
-            raise OptionError(f"--points must be a whole number, not {flags['points']!r}.")
-        grid, keywords = GridOptions(**flags), {**keywords, "sum": flags["sum"]}
-        options = options_from(keywords, like)
-        grid.check_derivative(derivative, options.chosen_method)
-        grid.longest_gap(like.values.dtype.kind == "M")
-        return cls(
-            grid, listed, derivative, keywords, options.period, options.chosen_method == "auto"
+
+def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = None) -> Options:
+    """`keywords` are any of those of `reconstruct`, and `sum`. `unit` is that of the values."""
+    given = {key: each for key, each in keywords.items() if key not in COLUMNS + NAMED_COLUMNS}
+    jumps = given.pop("jumps", None)
+    switch = isinstance(jumps, bool | np.bool_)
+    if given.get("period") is not None:
+        given["period"] = lengths(given["period"], times, "period")
+    given["noise"] = in_unit(given.get("noise"), unit, "noise")
+    given["min"], given["max"] = limits_in(given.pop("bounds", None), unit)
+    given["allow"] = tuple(as_list(given.get("allow")))
+    if not switch and jumps is not None:
+        if not np.isfinite(known := on_axis(jumps, times.axis).ravel()).all():
+            raise OptionError(f"a time in {option('jump')} is missing or not finite. Leave it out.")
+        given["jumps"] = tuple(known)
+    options = Options(**given, no_jumps=switch and not jumps)
+    if keywords.get("censored") is not None:
+        options.require_auto("`censored`")
+    if switch and jumps:
+        options.require_auto(option("jump"))
+    names = ("sigma", "width", "offset", "using")
+    options.check_columns(**{name: keywords.get(name) is not None for name in names})
+    return options
+
+
+def recipe_from(times: Times, grid: Mapping[str, Any], keywords: Mapping[str, Any]) -> Recipe:
+    """`grid` holds the keywords of `GridOptions` as they came. What cannot be is refused here."""
+    given, axis = dict(grid), times.axis
+    if given["step"] is not None:
+        given["step"], starts = _without_alias(given["step"])
+        given["align"] = given["align"] or starts
+    for name in ("step", "max_gap"):
+        given[name] = length_of(given[name], times, name)
+    for name in ("start", "end"):
+        given[name] = _one_time(given[name], axis, name)
+    if given["at"] is not None:
+        given["at"] = Listed(_checked(given["at"], axis, "at").ravel())
+    grid_options = GridOptions(**given)
+    return Recipe(options=options_from({**keywords, "sum": given["sum"]}, times), grid=grid_options)
+
+
+def length_of(given: Any, like: Times, name: str) -> Length | None:
+    """The keyword `name`: text, a number, or any object that is a length of time."""
+    dates = like.axis.dates
+    if given is None:
+        return None
+    if isinstance(given, str) and (dates or like.unit is None):
+        length = length_from(given, name, calendar=name == "step")
+    elif np.asarray(given).dtype.kind in "iuf" and isinstance(given, int | float | np.generic):
+        length = Length(
+            int(text) if (text := str(given)).isdigit() else float(text), text, timed=False
         )
+    elif np.ndim(amount := lengths(given, like, name)):
+        raise OptionError(
+            f"{option(name)} is one length of time. For a list of times, give {option('at')}."
+        )
+    else:
+        length = Length(amount, f"{amount:g}{'s' * dates}", timed=dates)
+    positive(length, name).on(dates, name)
+    return length
 
-    def plan(
-        self, axis: Axis, samples: Sequence[Samples], *, offset_changes: bool = False
-    ) -> Callable[[float], Grid]:
-        log_time, rates = bool(self.keywords.get("time_transform")), self.derivative > 0
-        return plan_grid(
-            self.grid, axis, samples, self.listed,
-            log_time=log_time, offset_changes=offset_changes, rates=rates,
-        )  # fmt: skip
 
-    def fitted(self, name: str, result: Reconstruction, samples: Samples) -> Fitted:
-        max_gap = self.grid.longest_gap(samples.clock.dates)
-        return Fitted.of(name, result, max_gap, self.grid.lost_amounts(samples.dropped))
+def warn(messages: Iterable[Message], depth: int = 1) -> None:
+    """Each as an `MlreconWarning`, of the line that lies `depth` calls above the caller."""
+    for each in messages:
+        warnings.warn(MlreconWarning(f"{each} [{each.code}]", each.code), stacklevel=2 + depth)
 
 
 def columns_in(keywords: Mapping[str, Any]) -> dict[Role, Any]:
@@ -104,6 +158,24 @@ def as_list(names: Any) -> list[Any]:
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
+def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
+    if (using := keywords.get("using")) is None:
+        return ()
+    if not hasattr(using, "keys"):  # a DataFrame is no Mapping
+        raise OptionError(f'{option("using")} maps names to columns, as in {{"wind": wind}}.')
+    companions = []
+    for name in using.keys():  # noqa: SIM118
+        column = flattened(as_numbers(split_unit(using[name])[0], f"the companion {name!r}"))
+        if column.dtype.kind not in "biuf" or column.shape != t.shape:
+            raise InputError(
+                f"the companion {name!r} has type {column.dtype} and shape {column.shape}, for "
+                f"{len(t)} times. Pass one real number for each time, and NaN where it has none."
+            )
+        values = np.where(mask_of(column), np.nan, np.asarray(column, float))
+        companions.append(Companion(str(name), as_times(t), values))
+    return tuple(companions)
+
+
 def _without_alias(step: Any) -> tuple[Any, bool]:
     """A frequency of pandas as a step, and whether it names the starts of periods."""
     if type(step).__name__ == "DateOffset":
@@ -118,39 +190,30 @@ def _without_alias(step: Any) -> tuple[Any, bool]:
     if found[3] or unit in ("ME", "QE", "YE"):
         raise OptionError(
             f"the step {step!r} is not known: a row stands at its step's start. "
-            'Write "1mo", "3mo", "1y" or "1w", with --align or a --start.'
+            'Write "1mo", "3mo", "1y" or "1w", with `align=True` or a `start`.'
         )
     return f"{count}{unit}", False
 
 
-def _length_text(given: Any, like: Times, flag: str) -> str | None:
-    dates = like.values.dtype.kind == "M"
-    if given is None or (isinstance(given, str) and (dates or like.unit is None)):
-        return given
-    if isinstance(given, int | float | np.integer | np.floating) and not isinstance(
-        given, np.timedelta64
-    ):
-        return str(given)  # which is refused with dates, for it has no unit
-    length = lengths(given, like, flag)
-    if np.ndim(length):
-        raise OptionError(f"--{flag} is one length of time. For a list of times, give --at.")
-    return f"{length!r}{'s' * dates}"
-
-
-def _time_text(given: Any, axis: Axis, flag: str) -> str | None:
+def _one_time(given: Any, axis: Axis, name: str) -> Any:
     if given is None or (isinstance(given, str) and axis.unit is None):
         return given
-    time = _checked(given, axis, flag)
+    time = _checked(given, axis, name)
     if time.ndim:
-        raise OptionError(f"--{flag} is one time, not {time.size}.")
-    return str(plain_time(time, axis.utc_offset))
+        raise OptionError(f"{option(name)} is one time, not {time.size}.")
+    return time[()]
 
 
-def _checked(given: Any, axis: Axis, flag: str) -> Array:
-    times, dates = on_axis(given, axis), axis.ends[0].dtype.kind == "M"
+def _checked(given: Any, axis: Axis, name: str) -> Array:
+    times = on_axis(given, axis)
     if not (times.size and np.isfinite(times).all()):
-        raise InputError(f"a time in --{flag} is missing or not finite. Leave it out.")
-    if (times.dtype.kind == "M") != dates:
-        kind = "dates" if dates else "numbers"
-        raise InputError(f"the samples' times are {kind}, so --{flag} must hold {kind} too.")
+        raise InputError(f"a time in {option(name)} is missing or not finite. Leave it out.")
+    if (times.dtype.kind == "M") != axis.dates:
+        kind = "dates" if axis.dates else "numbers"
+        raise InputError(f"the samples' times are {kind}, so {option(name)} must hold {kind} too.")
     return times
+
+
+def in_plain_text(entry: dict[str, Any]) -> dict[str, Any]:
+    """With its messages as plain strings, since h5py and others take no subclass."""
+    return entry | {key: type(entry[key])(map(str, entry[key])) for key in ("warnings", "notes")}

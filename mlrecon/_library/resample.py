@@ -4,16 +4,14 @@ from __future__ import annotations  # so that help() shows the names of the type
 
 import inspect
 from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._jobs.remarks import errors_of, notes_of, warnings_in
-from mlrecon._library.reconstruct import Duration, reconstruct
-from mlrecon._library.request import Request
-from mlrecon._library.result import TimeLike
+from mlrecon._core.options import GridOptions
+from mlrecon._jobs.log import errors_in, notes_in, warnings_in
+from mlrecon._library.curve import Duration, TimeLike, reconstruct
+from mlrecon._library.request import warn
 from mlrecon._library.values import package_of
-from mlrecon._library.wording import all_with_keywords, errors_with_keywords, warn
 
 
 def resample(
@@ -107,37 +105,33 @@ def resample(
     2024-05-01  200.0
     2024-05-02    0.0
     """
-    grid = {
-        "step": step, "points": points, "at": at, "start": start, "end": end,
-        "max_gap": max_gap, "average": average, "sum": sum, "align": align,
-    }  # fmt: skip
+    given = locals()
+    grid = {name: given[name] for name in GridOptions.declarations() if name in given}
     choice = {"time": time, "value": value, "by": by}
     known = inspect.signature(reconstruct).parameters
     for name in keywords:
         if name not in known or known[name].kind != inspect.Parameter.KEYWORD_ONLY:
             raise TypeError(f"resample() got an unexpected keyword argument {name!r}")
-    request_for = partial(Request.of, given=grid, derivative=derivative, keywords=keywords)
     kinds = {(package_of(data), kind.__name__) for kind in type(data).__mro__}
-    with errors_with_keywords():
-        if kinds & {("pandas", "Series"), ("pandas", "DataFrame")}:
-            from mlrecon._library.frames import resample_frame
+    if kinds & {("pandas", "Series"), ("pandas", "DataFrame")}:
+        from mlrecon._library.frames import resample_frame
 
-            _refuse({"dim": dim}, "a DataArray")
-            result, log = resample_frame(data, choice, keywords, request_for)
-        elif ("xarray", "DataArray") in kinds:
-            from mlrecon._library.cubes import resample_cube
+        _refuse({"dim": dim}, "a DataArray")
+        result, log = resample_frame(data, choice, grid, keywords)
+    elif ("xarray", "DataArray") in kinds:
+        from mlrecon._library.cubes import resample_cube
 
-            _refuse(choice, "a Series or a DataFrame")
-            result, log = resample_cube(data, dim, keywords, request_for)
-        else:
-            raise InputError(
-                "resample takes a Series, a DataFrame or a DataArray, but got "
-                f"{type(data).__name__}. Of a Dataset, pass one variable. "
-                "For plain arrays, use reconstruct."
-            )
-    warn([*warnings_in(log), *errors_of(log)])
-    if notes := all_with_keywords(notes_of(log)):
-        result.attrs["notes"] = list(notes)
+        _refuse(choice, "a Series or a DataFrame")
+        result, log = resample_cube(data, dim, grid, keywords)
+    else:
+        raise InputError(
+            "resample takes a Series, a DataFrame or a DataArray, but got "
+            f"{type(data).__name__}. Of a Dataset, pass one variable. "
+            "For plain arrays, use reconstruct."
+        )
+    warn([*warnings_in(log), *errors_in(log)])
+    if notes := notes_in(log):
+        result.attrs["notes"] = list(map(str, notes))
     return result
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations  # so that help() shows the names of the types
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -12,11 +12,15 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import OptionError
-from mlrecon._core.surface import SurfaceOptions
+from mlrecon._core.messages import option
+from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.survey import numbers, prepare_survey
-from mlrecon._fit import map as core
-from mlrecon._fit.surface import MapRows, reconstruct_survey
-from mlrecon._library.result import new_axes
+from mlrecon._fit.map import Map, layers_of
+from mlrecon._fit.summary import Summary, with_messages
+from mlrecon._fit.surface import MapRows, fit_map
+from mlrecon._jobs.maps import save_map
+from mlrecon._library.curve import new_axes
+from mlrecon._library.request import as_list, in_plain_text
 from mlrecon._library.values import (
     as_numbers,
     flattened,
@@ -26,7 +30,6 @@ from mlrecon._library.values import (
     sample_column,
     split_unit,
 )
-from mlrecon._library.wording import all_with_keywords, errors_with_keywords
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +38,7 @@ Columns: TypeAlias = Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Surface(core.Surface):
+class Surface(Summary):
     """A reconstructed map, from `reconstruct_surface` or `load`. Call it with `x` and `y`.
 
     Attributes
@@ -69,22 +72,31 @@ class Surface(core.Surface):
     (3, 5)
     """
 
-    _plain: core.NamedMap = field(repr=False)  # with the command's wording
+    bandwidths: tuple[float, float]
+    track_offset: float | None
+    _map: Map = field(repr=False)
+
+    @property
+    def log(self) -> dict[str, Any]:
+        """This result's entry in the JSON log."""
+        return in_plain_text(self._map.log)
 
     def __call__(self, x: ArrayLike, y: ArrayLike, *, using: Columns | None = None) -> Floats:
         """The map at the positions `x` and `y`, which broadcast.
 
         `using` has the companions at those positions. Where it does not, their own maps serve.
         """
-        with errors_with_keywords():
-            return np.asarray(self._layers(x, y, using)[0])
+        return np.asarray(self._layers(x, y, using)[0])
 
     def std(self, x: ArrayLike, y: ArrayLike, *, using: Columns | None = None) -> Floats:
         """The standard error of `self(x, y, using=using)`. Only the method "auto" has one."""
-        with errors_with_keywords():
-            if not core.field_of(self).has_band:
-                raise OptionError(f"the method {self.method} gives no error band. Use auto.")
-            return np.asarray(self._layers(x, y, using)[1])
+        if not self._map.field.has_band:
+            raise OptionError(f"the method {self.method} gives no error band. Use auto.")
+        return np.asarray(self._layers(x, y, using)[1])
+
+    def spectrum(self) -> tuple[Floats, Floats, Floats]:
+        """Frequencies along x, those along y, and the power density, indexed [y, x]."""
+        return self._map.spectrum()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the map as a grid with its fit, for `load` and the command `mlrecon evaluate`.
@@ -94,10 +106,7 @@ class Surface(core.Surface):
         path : str or path
             It ends in .h5 or .hdf5. An older file is replaced only once the new one is whole.
         """
-        from mlrecon._jobs.maps import save_map
-
-        with errors_with_keywords():
-            save_map(os.fspath(path), self._plain)
+        save_map(os.fspath(path), self._map)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the map with its contours, samples and outliers. Needs matplotlib.
@@ -114,24 +123,25 @@ class Surface(core.Surface):
         axes = ax or new_axes(8, 5.5)
         from mlrecon._io.plot.map import draw_surface
 
-        draw_surface(axes, self, self._plain.names)
+        draw_surface(axes, self._map)
         return axes
 
     def _layers(self, x: ArrayLike, y: ArrayLike, using: Columns | None) -> Floats:
-        units = dict(zip((0, 1, *self.using), self._plain.units, strict=False))
+        units = dict(zip((0, 1, *self.using), self._map.units, strict=False))
 
         def plain(given: ArrayLike, key: int | str, name: str) -> Any:
             return as_numbers(in_unit(given, units.get(key), name), name)
 
         known = {name: plain(column, name, name) for name, column in _named(using).items()}
-        return core.layers_of(self, plain(x, 0, "x"), plain(y, 1, "y"), known)
+        return layers_of(self._map, plain(x, 0, "x"), plain(y, 1, "y"), known)
 
 
-def published_map(named: core.NamedMap) -> Surface:
-    plain = named.surface
-    worded = {key: all_with_keywords(getattr(plain, key)) for key in ("warnings", "notes")}
-    fields: dict[str, Any] = vars(plain) | worded
-    return Surface(**fields, _plain=named)
+def published_map(surface: Map, allow: Collection[str] = ()) -> Surface:
+    surface = replace(surface, summary=with_messages(surface.summary, (), allow))
+    summary = in_plain_text(vars(surface.summary))
+    return Surface(
+        **summary, bandwidths=surface.bandwidths, track_offset=surface.track_offset, _map=surface
+    )
 
 
 def reconstruct_surface(
@@ -156,6 +166,7 @@ def reconstruct_surface(
     tau: float | None = None,
     tail: str | None = None,
     literal: bool = False,
+    allow: str | Collection[str] = (),
 ) -> Surface:
     """Reconstruct a map from scattered, noisy samples in a plane.
 
@@ -189,6 +200,8 @@ def reconstruct_surface(
         With "cgne" or "landweber": use this level alone, or climb no higher.
     stop, factor, eta, tau, tail, literal : optional
         The rules of "cgne" and "landweber", as in `reconstruct`.
+    allow : str or list of str, optional
+        The names of warnings that are to be notes, such as "outliers".
 
     Returns
     -------
@@ -215,27 +228,26 @@ def reconstruct_surface(
     >>> float(surface(0.3, 0.4).round(1))
     0.7
     """
-    with errors_with_keywords():
-        across, up, unit = (split_unit(given)[1] for given in (x, y, values))
-        if geographic:
-            across = up = "deg"
-        low, high = limits_in(bounds, unit)
-        options = SurfaceOptions(
-            method=method, noise=in_unit(noise, unit, "noise"), outliers=outliers,
-            transform=transform, min=low, max=high, no_track_offsets=not track_offsets,
-            level=level, max_level=max_level,
-            stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
-        )  # fmt: skip
-        x_in, y_in = _column(x, across, "x"), _column(y, up, "y")
-        values_in = _column(values, unit, "values")
-        survey = prepare_survey(
-            x_in, y_in, values_in, sample_column(sigma, unit, "sigma"), geographic
-        )
-        units = {name: split_unit(given)[1] for name, given in _named(using).items()}
-        others = {name: _column(given, units[name], name) for name, given in _named(using).items()}
-        plain = reconstruct_survey(survey, MapRows(x_in, y_in, values_in, others), options)
+    across, up, unit = (split_unit(given)[1] for given in (x, y, values))
+    if geographic:
+        across = up = "deg"
+    low, high = limits_in(bounds, unit)
+    options = SurfaceOptions(
+        method=method, noise=in_unit(noise, unit, "noise"), outliers=outliers,
+        transform=transform, min=low, max=high, no_track_offsets=not track_offsets,
+        level=level, max_level=max_level, allow=tuple(as_list(allow)),
+        stop=stop, factor=factor, eta=eta, tau=tau, tail=tail, literal=literal,
+    )  # fmt: skip
+    x_in, y_in = _column(x, across, "x"), _column(y, up, "y")
+    values_in = _column(values, unit, "values")
+    survey = prepare_survey(x_in, y_in, values_in, sample_column(sigma, unit, "sigma"), geographic)
+    units = {name: split_unit(given)[1] for name, given in _named(using).items()}
+    others = {name: _column(given, units[name], name) for name, given in _named(using).items()}
+    surface = fit_map(survey, MapRows(x_in, y_in, values_in, others), options)
     names = (name_of(x, "x"), name_of(y, "y"), name_of(values, "value"))
-    return published_map(core.NamedMap(plain, names, (across, up, *units.values())))
+    return published_map(
+        replace(surface, names=names, units=(across, up, *units.values())), options.allow
+    )
 
 
 def _column(given: ArrayLike, unit: str | None, name: str) -> Floats:
@@ -246,5 +258,7 @@ def _named(using: Columns | None) -> dict[str, ArrayLike]:
     if using is None:
         return {}
     if not hasattr(using, "keys"):  # a DataFrame is no Mapping
-        raise OptionError('--using maps names to columns, as in {"elevation": elevation}.')
+        raise OptionError(
+            f'{option("using")} maps names to columns, as in {{"elevation": elevation}}.'
+        )
     return {str(name): column for name, column in dict(using).items()}

@@ -9,16 +9,11 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, as_times
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import option
 from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at
 from mlrecon._io.read import parse_duration
 from mlrecon._io.read.cells.dates import parse_dates
-from mlrecon._library.values import (
-    as_numbers,
-    converted,
-    is_missing,
-    package_of,
-    split_unit,
-)
+from mlrecon._library.values import as_numbers, converted, is_missing, package_of, split_unit
 
 _ISO = re.compile(r"\d{4}-\d\d|\d{8}T")
 _SECONDS = "s"
@@ -28,6 +23,12 @@ class Times(NamedTuple):
     values: Array  # numbers, or dates; those in UTC if there is a zone
     zone: Offset | None = None
     unit: str | None = None  # of numbers, as astropy writes it
+
+    @property
+    def axis(self) -> Axis:
+        """One of their kind, without their ends."""
+        zero = np.zeros((), self.values.dtype)
+        return Axis("t", (zero, zero), self.zone, self.unit)
 
 
 def held_times(given: Any) -> Times:
@@ -59,7 +60,7 @@ def on_axis(given: Any, axis: Axis, *, local: bool = True) -> Array:
     numpy's own dates are always in UTC, as those that pandas hands out are.
     """
     times, zone, unit = held_times(given)
-    dates = axis.ends[0].dtype.kind == "M"
+    dates = axis.dates
     if times.dtype.kind != "M":
         if unit is None or dates or (axis.unit is None and _is_numpy(given, "m")):
             return times
@@ -79,11 +80,11 @@ def lengths(given: Any, like: Times, name: str) -> Any:
     dates = like.values.dtype.kind == "M"
     target = _SECONDS if dates else like.unit
     if isinstance(given, str):
-        given = parse_duration(given, target is not None, f"--{name}")
+        given = parse_duration(given, target is not None, option(name))
         return given if target is None else converted(given, _SECONDS, target, name)
     numbers, _, unit = held_times(given)
     if numbers.dtype.kind == "M":
-        raise OptionError(f"--{name} is a length of time, not a date.")
+        raise OptionError(f"{option(name)} is a length of time, not a date.")
     if unit is not None and (target is not None or not _is_numpy(given, "m")):
         numbers = converted(numbers, unit, target, name)
     return numbers if np.ndim(numbers) else numbers.item()

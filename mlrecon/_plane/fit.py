@@ -19,7 +19,8 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import OnLevel, StopReason, in_user_units
-from mlrecon._core.surface import SurfaceFit, SurfaceOptions
+from mlrecon._core.options import SurfaceOptions
+from mlrecon._core.surface import SurfaceFit
 from mlrecon._core.survey import Survey
 from mlrecon._plane.climb import enriched, faint_lines, weighed
 from mlrecon._plane.model import Hypothesis

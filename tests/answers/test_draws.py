@@ -5,7 +5,6 @@ import pytest
 
 import mlrecon
 from mlrecon import OptionError, reconstruct
-from mlrecon._fit.summary import signal_of
 
 AT = np.linspace(0, 1, 30)
 
@@ -20,7 +19,7 @@ def record(count=80, noise=0.2, seed=0):
 def test_their_covariance_is_that_of_a_dense_gaussian_process():
     t, y = record()
     result = reconstruct(t, y)
-    band = signal_of(result).fit.band
+    band = result._signal.fit.band
     prior, turns = band.posterior.prior, np.r_[t, AT] / band.observations.sampling.period
     waves = np.exp(2j * np.pi * np.outer(turns, np.arange(-prior.level, prior.level + 1)))
     kernel = (waves * np.r_[prior.spectrum[:0:-1], prior.spectrum] @ waves.conj().T).real

@@ -8,8 +8,8 @@ import mlrecon
 from mlrecon._core.fit import Fit
 from mlrecon._core.samples import prepare_samples
 from mlrecon._core.scales import Scale
-from mlrecon._fit.means import mean_rate_stds
 from mlrecon._fit.signal import Signal
+from mlrecon._fit.values import mean_rate_stds
 
 RNG = np.random.default_rng(0)
 T, Y = np.sort(RNG.uniform(3, 40, 30)), RNG.normal(5, 3, 30).round(1)

@@ -5,7 +5,6 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import mlrecon
-from mlrecon._fit.summary import signal_of
 
 TIMES = np.arange(160.0)
 GAP = (TIMES >= 70) & (TIMES < 95)
@@ -47,7 +46,7 @@ def test_the_gain_the_curve_and_the_band_are_those_of_dense_least_squares():
     """Under the learned spectrum, with a free constant. A given level leaves one series alone."""
     x, _, y = record()
     result = mlrecon.reconstruct(TIMES, y, using={"x": x}, level=12, noise=NOISE, jumps=False)
-    signal, plain = signal_of(result), TIMES / TIMES[-1]
+    signal, plain = result._signal, TIMES / TIMES[-1]
     band, unit = signal.fit.band, signal.samples.scale
     prior, (errors,) = band.posterior.prior, band.added
     waves = np.cos(2 * np.pi * np.multiply.outer(plain - plain[:, None], np.arange(13)) / 2)

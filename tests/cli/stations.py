@@ -33,7 +33,7 @@ def make_fatal(monkeypatch, index):
     def group(groups, common, own):
         found = plain(groups, common, own)
         if own == index:
-            vars(found.dataset.series[0])["fatal"] = Fatal()
+            vars(found.datasets[0].series[0])["fatal"] = Fatal()
         return found
 
     monkeypatch.setattr(by, "_group", group)

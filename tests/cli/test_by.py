@@ -13,7 +13,7 @@ from pyarrow import parquet
 from stations import STATIONS, make_fatal, write_stations
 
 from mlrecon._cli.group import cli
-from mlrecon._jobs import by, chunks
+from mlrecon._jobs import by
 
 
 def by_id(*flags, status=0):
@@ -165,8 +165,8 @@ def test_what_suits_no_group_is_refused_and_writes_nothing(flags, status, words)
 
 def test_the_limit_on_points_holds_for_all_groups_together(monkeypatch):
     write_stations()
-    for module in (by, chunks):
-        monkeypatch.setattr(module, "MAX_OUTPUT_POINTS", 300)
+    for module in ("_jobs.by", "_core.limits"):
+        monkeypatch.setattr(f"mlrecon.{module}.MAX_OUTPUT_POINTS", 300)
     monkeypatch.setattr(by, "_LEAST_CHUNKS", 1)
     assert "output points exceed" in by_id("--step", 0.01, *CGNE, status=1).stderr
 

@@ -108,7 +108,7 @@ def test_a_grid_in_a_wide_gap_warns_and_the_advice_silences_it():
         "reconstruct", "gap.csv", "-q", "--strict", "--log", "l.json", *CGNE, status=3
     ).stderr
     assert "wide gaps" in read_log("l.json")["series"][0]["warnings"][0]
-    advice = told.split()[-1].rstrip(".")
+    advice = told.removesuffix(". [gaps]\n").split()[-1]
     run("reconstruct", "gap.csv", "--strict", "--max-gap", advice, *CGNE)
     run("reconstruct", "gap.csv", "--strict", "--end", 0.25, *CGNE)
 
@@ -193,5 +193,5 @@ def test_unusable_input_is_refused(text, cause):
 
 @pytest.mark.parametrize("flags", [("--step", 1e-13), ("--points", 10**12)])
 def test_too_many_points_are_refused_before_the_fit(flags, monkeypatch):
-    monkeypatch.delattr("mlrecon._jobs.answer.reconstruct_samples")
+    monkeypatch.delattr("mlrecon._jobs.pipeline.fit_curve")
     assert "limit of 100,000,000" in run("reconstruct", "in.csv", *flags, status=1).stderr

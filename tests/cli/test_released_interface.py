@@ -18,6 +18,7 @@ STORED = Path(__file__).parent / "format1"
 
 COLUMNS = "--time --value --sigma --width --where --by --offset --using --sheet"
 INPUT = f"{COLUMNS} --missing --date-order --timezone --decimal --delimiter --encoding"
+INPUT += " --time-unit"
 GRID = "--points --step --at --start --end --max-gap --average --sum --align"
 METHOD = "--method --noise --level --max-level"
 SPACE = "--bandwidth --space --period --order"
@@ -26,7 +27,7 @@ DIRT = "--outliers --jump --no-jumps --residuals --transform --time-transform"
 FIT = f"{INPUT} {GRID} {METHOD} {SPACE} {DIRT} {RULES} --derivative --spectrum --plot"
 FIT += " --min --max --monotone --draws"
 MAP = "--region --max-distance --hull"
-WRITING = "-o --output --log --no-log -q --quiet --strict"
+WRITING = "-o --output --log --no-log -q --quiet --strict --allow"
 FLAGS = {
     "reconstruct": f"{FIT} --jobs --scheduler {WRITING}",
     "surface": (
@@ -36,7 +37,8 @@ FLAGS = {
         "--using --transform --min --max --hull"
     ),
     "inspect": f"{INPUT} --bandwidth --json",
-    "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict",
+    "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict"
+    " --allow",
     "evaluate": f"{GRID} {WRITING} --timezone --derivative --spectrum --plot {MAP} --draws",
     "moments": f"{METHOD} {RULES} {WRITING}",
     "simulate": "--signal --samples --noise --irregularity --seed -o --output --truth -q --quiet",

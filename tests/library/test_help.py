@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import pickle
 import re
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import mlrecon
-from mlrecon._library.wording import with_keywords
+from mlrecon._core.messages import Message, for_command, for_python, option
 
 ROOT = Path(__file__).parents[2]
 PUBLIC = [name for name in mlrecon.__all__ if name != "__version__"]
@@ -41,40 +42,43 @@ def test_the_examples_of_a_page(page):
 
 
 @pytest.mark.parametrize(
-    ("text", "worded"),
+    ("placeholder", "flag", "keyword"),
     [
-        (
-            "Raise --max-level, or give --noise if known.",
-            "Raise `max_level`, or give `noise` if known.",
-        ),
-        (
-            "add --transform log --time-transform log.",
-            'add `transform="log"` `time_transform="log"`.',
-        ),
-        ("try --max-gap 3.87h. Or --max-gap 0.5.", 'try `max_gap="3.87h"`. Or `max_gap=0.5`.'),
-        ("--average --derivative 1", "`average=True` `derivative=1`"),
-        ("give --jump or --no-jumps", "give `jumps` or `jumps=False`"),
-        ("cannot read a--b/--c/d.h5", "cannot read a--b/--c/d.h5"),
+        (option("max_level"), "--max-level", "`max_level`"),
+        (option("max_gap", "3.87h"), "--max-gap 3.87h", '`max_gap="3.87h"`'),
+        (option("max_gap", 0.5), "--max-gap 0.5", "`max_gap=0.5`"),
+        (option("average"), "--average", "`average=True`"),
+        (option("no_jumps"), "--no-jumps", "`jumps=False`"),
+        (option("min", 0), "--min 0", "`bounds=(0, None)`"),
+        ("the file --at.csv", "the file --at.csv", "the file --at.csv"),
     ],
 )
-def test_flags_become_keywords(text, worded):
-    assert with_keywords(text) == worded
+def test_an_option_is_worded_for_each_front(placeholder, flag, keyword):
+    message = pickle.loads(pickle.dumps(Message("gaps", f"Try {placeholder}.")))
+    assert (for_command(message), message) == (f"Try {flag}.", f"Try {keyword}.")
+    error = pickle.loads(pickle.dumps(mlrecon.InputError(placeholder)))
+    assert (for_command(error.text), str(error)) == (flag, keyword)
 
 
-def test_each_flag_in_a_methods_message_becomes_a_keyword_that_exists():
+def test_what_python_can_be_told_names_no_flag_and_only_keywords_that_exist():
     functions = (mlrecon.reconstruct, mlrecon.resample, mlrecon.reconstruct_surface)
     known = {name for function in functions for name in inspect.signature(function).parameters}
-    known |= {"plot", "spectrum", "reconstruct", "timezone"}  # only a file can need the last
-    for folder in ("_fit", "_auto", "_core", "_paper", "_plain", "_spaces", "_jobs/grid"):
-        for path in (ROOT / "mlrecon" / folder).rglob("*.py"):
-            if path.name == "simulate.py":  # only the command has it
-                continue
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-                    node.value.value = ""  # a docstring
-                if isinstance(node, ast.Constant) and "--" in str(node.value):
-                    named = set(re.findall(r"(?<!\S)`(\w+)", with_keywords(node.value)))
-                    assert named <= known, (path, node.value)
+    known |= {"plot", "spectrum", "reconstruct", "draws", "time_unit"}
+    shared = "_fit _auto _plane _core _paper _plain _spaces _library _jobs/(pipeline|grid|lat|cov)"
+    for path in (ROOT / "mlrecon").rglob("*.py"):
+        if not re.match(shared.replace(" ", "|"), path.relative_to(ROOT / "mlrecon").as_posix()):
+            continue
+        for node in ast.walk(ast.parse(path.read_text())):  # parents come first
+            called = getattr(getattr(node, "func", None), "id", "")
+            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                node.value.value = ""  # a docstring
+            elif called in ("either", "declare"):
+                for part in ast.walk(node.args[0]):
+                    part.value = "" if isinstance(part, ast.Constant) else getattr(part, "value", 0)
+            elif called == "option" and isinstance(name := node.args[0], ast.Constant):
+                assert set(re.findall(r"^`(\w+)", for_python(option(name.value)))) <= known, path
+            elif isinstance(node, ast.Constant):
+                assert not re.search("--[a-z]", str(node.value)), (path, node.value)
 
 
 def test_plain_arrays_load_no_optional_package():

@@ -73,8 +73,8 @@ def test_where_the_times_and_labels_are_found():
 
 
 def test_columns_by_name_are_cut_to_each_group(monkeypatch):
-    seen, ready = [], frames.ready
-    monkeypatch.setattr(frames, "ready", lambda *given: seen.append(given[2]) or ready(*given))
+    seen, made = [], frames.dataset_from
+    monkeypatch.setattr(frames, "dataset_from", lambda *own: seen.append(own[3]) or made(*own))
     resample(FRAME, "12h", by="site", sigma="error", width="10min", method="cgne")
     assert [keywords["sigma"].tolist() for keywords in seen] == [
         FRAME["error"].iloc[first::2].tolist() for first in (0, 1)

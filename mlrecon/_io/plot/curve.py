@@ -17,7 +17,7 @@ from mlrecon._core.fit import Periodic
 from mlrecon._core.options import PLAIN_DEGREES
 from mlrecon._core.scales import BAND_WIDTH, AngleScale, LogScale, RootScale
 from mlrecon._fit.findings import instrument_levels
-from mlrecon._fit.summary import fitted_spectrum
+from mlrecon._fit.values import fitted_spectrum
 from mlrecon._io.plot.panels import (
     ACCENT,
     CURVE,
@@ -53,7 +53,7 @@ class TimeAxis:
         return self.traces.times_at(positions)
 
     def decorate(self, axes: Axes, window: tuple[float, float]) -> None:
-        clock, label = self.traces.samples.clock, short(self.traces.axis.name)
+        clock, label = self.traces.samples.clock, short(self.traces.signal.axis.name)
         if self._relative:
             label += f" ({'seconds ' * clock.dates}after {clock.origin}{'Z' * self._zoned})"
         elif clock.dates:
@@ -75,12 +75,12 @@ class TimeAxis:
 
     @property
     def _zoned(self) -> bool:
-        return self.traces.axis.utc_offset is not None
+        return self.traces.signal.axis.utc_offset is not None
 
     @property
     def _zone(self) -> tzinfo:
         """The ticks are readings of its clock. The axis itself is in UTC, so it never folds."""
-        zone = self.traces.axis.utc_offset or 0
+        zone = self.traces.signal.axis.utc_offset or 0
         return ZoneInfo(zone) if isinstance(zone, str) else timezone(timedelta(seconds=zone))
 
 
@@ -111,14 +111,14 @@ def draw_fit(axes: Axes, traces: Traces, window: tuple[float, float]) -> None:
 
 def _has_diagnostics(traces: Traces) -> bool:
     """Whether there are residuals, a spectrum and levels to show."""
-    return traces.signal.has_samples and traces.result.method not in PLAIN_DEGREES
+    return traces.signal.has_samples and traces.signal.summary.method not in PLAIN_DEGREES
 
 
 def _heights(traces: Traces, windows: int) -> list[float]:
     """Of the rows of panels, in inches."""
     if _has_diagnostics(traces):
-        return [2.8, 1.1, *[1.9] * (windows - 1), *[2.6] * bool(traces.result.period), 1.9]
-    return [2.2, 2.2] if traces.summed and traces.edges is not None else [3.5]
+        return [2.8, 1.1, *[1.9] * (windows - 1), *[2.6] * bool(traces.signal.period), 1.9]
+    return [2.2, 2.2] if traces.signal.summed and traces.edges is not None else [3.5]
 
 
 def _windows(traces: Traces) -> list[tuple[float, float]]:
@@ -127,7 +127,7 @@ def _windows(traces: Traces) -> list[tuple[float, float]]:
     start, end = (float(ends.min()), float(ends.max())) if np.ptp(ends) else (0.0, 1.0)
     positions = traces.samples.positions
     first, last = np.searchsorted(positions, [start, end])
-    if traces.cycles * (end - start) <= _MOST_CYCLES or first == last or traces.result.period:
+    if traces.cycles * (end - start) <= _MOST_CYCLES or first == last or traces.signal.period:
         return [(start, end)]
     middle, half = float(positions[(first + last) // 2]), _DETAIL_CYCLES / traces.cycles / 2
     return [(start, end), (middle - half, middle + half)]
@@ -147,7 +147,7 @@ def _draw_series(
     draw_fit(signal, traces, whole)
     signal.set_title(_title(traces), parse_math=False)
     if not _has_diagnostics(traces):
-        if traces.summed and (totals := traces.means()):
+        if traces.signal.summed and (totals := traces.means()):
             draw_totals(below := figure.add_subplot(rows[1, :]), axis, totals)
             axis.decorate(below, whole)
         return
@@ -162,20 +162,20 @@ def _draw_series(
         draw_signal(detail, axis, window)
         axis.decorate(detail, window)
 
-    if traces.result.period:
+    if traces.signal.period:
         draw_folded(figure.add_subplot(rows[2, :]), traces)
 
-    unit = f"{'decade' if traces.signal.log_time else 'unit'} of {traces.axis.name}"
+    unit = f"{'decade' if traces.signal.log_time else 'unit'} of {traces.signal.axis.name}"
     frequencies, density = fitted_spectrum(traces.signal)
     if traces.samples.clock.dates:
-        unit, seconds = cycle_unit(traces.result.bandwidth)
+        unit, seconds = cycle_unit(traces.signal.bandwidth)
         frequencies, density = frequencies * seconds, density / seconds
-    if traces.result.period:  # its lines need a floor to stand on
+    if traces.signal.period:  # its lines need a floor to stand on
         density = np.where(density > 0, density, density[density > 0].min())
     spectrum = figure.add_subplot(rows[-1, 0])
     draw_spectrum(spectrum, frequencies, density, short(unit))
     spectrum.set_title(f"Spectrum{_FITTED.get(type(traces.signal.scale), '')}")
-    draw_levels(figure.add_subplot(rows[-1, 1]), traces.result)
+    draw_levels(figure.add_subplot(rows[-1, 1]), traces.signal.summary)
 
 
 def _draw_residuals(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None:
@@ -189,7 +189,7 @@ def _draw_residuals(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> 
 
 def _title(traces: Traces) -> str:
     part = " (real part)" * (len(traces.samples.values) == 2)
-    result = traces.result
+    result = traces.signal.summary
     if result.method in PLAIN_DEGREES:
         return f"{result.method}{part}"
     return f"{result.method}, level {result.level}, noise {result.noise:.3g}{part}"
@@ -223,9 +223,9 @@ def draw_folded(axes: Axes, traces: Traces) -> None:
     dots = restore(levels - slow + slow.mean())
     axes.plot(positions / period % 1, dots, ".", color=SAMPLES, ms=4, mew=0)
     unit = " s" * samples.clock.dates
-    axes.set(title=f"Folded on the period {traces.result.period:.7g}{unit}", xlabel="phase")
+    axes.set(title=f"Folded on the period {traces.signal.period:.7g}{unit}", xlabel="phase")
     axes.set_xlim(0, 1)
-    axes.set_ylabel(short(traces.name), parse_math=False)
+    axes.set_ylabel(short(traces.signal.name), parse_math=False)
 
 
 def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None:
@@ -234,11 +234,11 @@ def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None
     if traces.signal.has_samples:
         draw_samples(axes, axis, traces.values, window)
     # Thousands of cycles are a solid area, which would hide the samples.
-    look = {"alpha": 0.3} if traces.result.period and curve.low is not curve.high else {}
+    look = {"alpha": 0.3} if traces.signal.period and curve.low is not curve.high else {}
     draw_range(axes, axis.at(curve.positions), curve, color=CURVE, label="reconstruction", **look)
     if band:
         _draw_band(axes, axis, band, 0, "95% band")
-    if not traces.summed and (means := traces.means()):
+    if not traces.signal.summed and (means := traces.means()):
         axes.plot(
             axis.at(means.positions), means.low, color=_MEANS, lw=1.3, zorder=3, label="means"
         )
@@ -255,12 +255,14 @@ def draw_signal(axes: Axes, axis: TimeAxis, window: tuple[float, float]) -> None
     if len(jumps := jumps[_within(jumps, window)]):
         along = axes.get_xaxis_transform()
         axes.vlines(axis.at(jumps), 0, 1, _JUMPS, ":", label="jumps", transform=along, lw=1)
-    axes.set_ylabel(short(traces.name) + ", running total" * traces.summed, parse_math=False)
+    axes.set_ylabel(
+        short(traces.signal.name) + ", running total" * traces.signal.summed, parse_math=False
+    )
 
 
 def draw_totals(axes: Axes, axis: TimeAxis, totals: Range) -> None:
     axes.fill_between(axis.at(totals.positions), 0, totals.low, color=CURVE, ec="w", lw=0.3)
-    axes.set_ylabel(f"{short(axis.traces.name)} in each step", parse_math=False)
+    axes.set_ylabel(f"{short(axis.traces.signal.name)} in each step", parse_math=False)
 
 
 def _draw_band(axes: Axes, axis: TimeAxis, band: Range, shift: float, label: str | None) -> None:

@@ -1,6 +1,5 @@
 """The picture of a map: the map with its samples; the band; the spectrum; the levels."""
 
-from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.scales import LogScale
-from mlrecon._fit.map import Surface, layout_of, reading_of
+from mlrecon._fit.map import Map, layers_of
 from mlrecon._io.plot.panels import ACCENT, draw_levels, drawing, short
 from mlrecon._io.write.grid import MapLayers
 
@@ -20,7 +19,7 @@ _MOST_STRETCH = 5  # a longer map has coordinates of different kinds, and fills 
 _SPECTRUM_DECADES = 8
 
 
-def write_map_plot(grid: MapLayers, surface: Surface, file_format: str, stream: BinaryIO) -> None:
+def write_map_plot(grid: MapLayers, surface: Map, file_format: str, stream: BinaryIO) -> None:
     x, y, layers = _raster(grid, surface)
     names = [short(column.name) for column in grid.columns]
     aspect = _aspect(surface, x, y)
@@ -31,47 +30,52 @@ def write_map_plot(grid: MapLayers, surface: Surface, file_format: str, stream: 
         upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         main, small = upper.subplots(), lower.subplots(1, len(layers) + 1)
         _draw_map(main, surface, x, y, layers[0], names)
-        main.set_title(f"{names[2]}: {surface.method}, noise {surface.noise:.3g}", parse_math=False)
+        main.set_title(
+            f"{names[2]}: {surface.summary.method}, noise {surface.summary.noise:.3g}",
+            parse_math=False,
+        )
         if len(layers) > 1:
             _draw_layer(small[0], x, y, layers[1], None, cmap="magma_r", norm=_norm(layers[1]))
             small[0].set_title("Standard error")
             _frame(small[0], surface, x, y, names)
         _draw_spectrum(small[-2], surface, names)
-        draw_levels(small[-1], surface)
+        draw_levels(small[-1], surface.summary)
 
 
-def draw_surface(axes: Axes, surface: Surface, names: Sequence[str]) -> None:
-    """The map over its samples' region. `names` are those of x, y and the values."""
-    x, y = (np.linspace(low, high, _PIXELS) for low, high in layout_of(surface).chart.bounds)
-    _draw_map(axes, surface, x, y, surface(x, y[:, None]), list(map(short, names)))
+def draw_surface(axes: Axes, surface: Map) -> None:
+    """The map over its samples' region."""
+    x, y = (np.linspace(low, high, _PIXELS) for low, high in surface.layout.chart.bounds)
+    _draw_map(
+        axes, surface, x, y, layers_of(surface, x, y[:, None])[0], list(map(short, surface.names))
+    )
 
 
 def _draw_map(
-    axes: Axes, surface: Surface, x: Floats, y: Floats, values: Floats, names: list[str]
+    axes: Axes, surface: Map, x: Floats, y: Floats, values: Floats, names: list[str]
 ) -> None:
-    logs = isinstance(reading_of(surface).transform, LogScale) and (values > 0).any()
+    logs = isinstance(surface.transform, LogScale) and (values > 0).any()
     _draw_layer(axes, x, y, values, names[2], cmap="viridis", norm="log" if logs else None)
     _draw_contours(axes, x, y, np.log(values.clip(1e-300)) if logs else values)
     _draw_samples(axes, surface, x)
     _frame(axes, surface, x, y, names)
 
 
-def _frame(axes: Axes, surface: Surface, x: Floats, y: Floats, names: list[str]) -> None:
+def _frame(axes: Axes, surface: Map, x: Floats, y: Floats, names: list[str]) -> None:
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect=_aspect(surface, x, y) or "auto")
     axes.set_xlabel(names[0], parse_math=False)
     axes.set_ylabel(names[1], parse_math=False)
 
 
-def _aspect(surface: Surface, x: Floats, y: Floats) -> float | None:
+def _aspect(surface: Map, x: Floats, y: Floats) -> float | None:
     """That which draws the map to scale; None if it would be too long."""
-    aspect = 1 / layout_of(surface).chart.aspect
+    aspect = 1 / surface.layout.chart.aspect
     return aspect if 1 / _MOST_STRETCH < aspect * np.ptp(y) / np.ptp(x) < _MOST_STRETCH else None
 
 
-def _raster(grid: MapLayers, surface: Surface) -> tuple[Floats, Floats, Floats]:
+def _raster(grid: MapLayers, surface: Map) -> tuple[Floats, Floats, Floats]:
     if grid.whole is not None and min(len(grid.x), len(grid.y)) >= _FEWEST_PIXELS:
         return grid.x, grid.y, grid.whole
-    bounds = [grid.x[[0, -1]], grid.y[[0, -1]]] if grid.regular else layout_of(surface).chart.bounds
+    bounds = [grid.x[[0, -1]], grid.y[[0, -1]]] if grid.regular else surface.layout.chart.bounds
     x, y = (np.linspace(low, high, _PIXELS) for low, high in bounds)
     return x, y, grid.layers(x, y[:, None])
 
@@ -99,8 +103,8 @@ def _draw_contours(axes: Axes, x: Floats, y: Floats, values: Floats) -> None:
         axes.contour(x, y, values, 12, colors="w", linewidths=0.4, linestyles="-", alpha=0.45)
 
 
-def _draw_samples(axes: Axes, surface: Surface, x: Floats) -> None:
-    layout = layout_of(surface)
+def _draw_samples(axes: Axes, surface: Map, x: Floats) -> None:
+    layout = surface.layout
     coordinates, outliers = layout.chart.coordinates(layout.positions), layout.aside
     coordinates[0] += x.mean() - layout.chart.unwrapped(x).mean()
     kept = np.flatnonzero(~outliers)
@@ -115,7 +119,7 @@ def _draw_samples(axes: Axes, surface: Surface, x: Floats) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, frameon=False)
 
 
-def _draw_spectrum(axes: Axes, surface: Surface, names: list[str]) -> None:
+def _draw_spectrum(axes: Axes, surface: Map, names: list[str]) -> None:
     across, up, density = surface.spectrum()
     axes.set_title("Spectrum")
     axes.set_xlabel(f"cycles per unit of {names[0]}", parse_math=False)

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.messages import printable
 from mlrecon._fit.summary import Outcome
 from mlrecon._io.plot.traces import Range, thinned_spectrum
-from mlrecon._io.write.names import printable
 
 _LONGEST_NAME = 60
 _SPECTRUM_DECADES = 12

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.clock import Axis
 from mlrecon._core.fit import Accumulated, Piecewise
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import BAND_WIDTH, AngleScale, LogScale, RootScale
 from mlrecon._fit.findings import expected_levels, instrument_levels
-from mlrecon._fit.means import means
 from mlrecon._fit.signal import Signal
-from mlrecon._fit.summary import Reconstruction, signal_of
+from mlrecon._fit.values import means
 
 MOST_SERIES = 8
 MOST_MEANS = 600
@@ -38,25 +36,14 @@ class Range:
 class Traces:
     """What is drawn of one series. Positions are 0 at the first sample and 1 at the last."""
 
-    name: str
-    result: Reconstruction
+    signal: Signal
     blank_at: Callable[[Floats, Floats], Array] | None  # from where rows start and end
-    axis: Axis
     grid_ends: Array  # times, among which are the grid's first and last
     edges: Array | None  # the times between the means of --average, if they are few enough
 
     @property
-    def signal(self) -> Signal:
-        return signal_of(self.result)
-
-    @property
     def samples(self) -> Samples:
         return self.signal.samples
-
-    @property
-    def summed(self) -> bool:
-        """Whether the curve is the samples' running total."""
-        return isinstance(self.signal.fit.curve, Accumulated)
 
     @property
     def outliers(self) -> Array:
@@ -66,7 +53,7 @@ class Traces:
     @cached_property
     def values(self) -> Floats:
         """The samples' real part in the user's unit, without their instruments' offsets."""
-        if self.summed:
+        if self.signal.summed:
             return np.asarray(self.signal.level(self.samples.positions)[0])
         levels, scale = self._levels - instrument_levels(self.signal)[0], self.signal.scale
         return levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis, Clock
+from mlrecon._core.clock import Axis, Clock, in_coarsest_unit
 from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
+from mlrecon._core.messages import option
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
 from mlrecon._core.zones import Offset
 from mlrecon._fit.signal import Signal
-from mlrecon._fit.summary import Reconstruction
+from mlrecon._fit.summary import summary_from
 from mlrecon._io.read import parse_time
 from mlrecon._io.stored.bounded import BoundedReader
-from mlrecon._io.stored.pack import from_entry
 from mlrecon._io.write.hdf5 import CF_UNITS
-from mlrecon._io.write.names import in_coarsest_unit
 from mlrecon._spaces.series import FourierSeries, Support
 
 _NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."
@@ -28,8 +27,8 @@ _NO_LOG = (
     "a guess anywhere but at the times of its table."
 )
 _GAPS = (
-    "the samples have wide gaps, but a result of mlrecon 1.0.0 does not say where. In them it is "
-    "a guess. To leave them empty, fit again with --max-gap."
+    "the samples have wide gaps, but a result of mlrecon 1.0.0 does not say where. In them it is a "
+    f"guess. To leave them empty, fit again with {option('max_gap')}."
 )
 _WIDE_GAP = 25  # mean gaps; random times stay below it
 _SHORT_STRETCH = 0.05
@@ -38,7 +37,7 @@ _STAND_INS = 100
 
 def from_coefficients(
     reader: BoundedReader, name: str, index: int, log: dict[str, Any] | None
-) -> tuple[Reconstruction, Axis]:
+) -> Signal:
     """The series `name` is the log's `index`-th. Evenly spaced times stand in for its samples."""
     file = reader.file
     stored, axis = file["coefficients"][name], _axis(reader, log)
@@ -74,8 +73,8 @@ def from_coefficients(
         warnings=(),
     )
     samples = Samples(Clock(origin, span), *stand_ins, 1.0, None, None, 0)
-    signal = Signal(samples, fit, Scale(), has_samples=False)
-    return from_entry(entry, signal, np.zeros(count, bool)), axis
+    summary = summary_from(entry, np.zeros(count, bool))
+    return Signal(samples, fit, Scale(), False, summary=summary, space=entry["space"], axis=axis)
 
 
 def _entry(stored: dict[str, Any], sampling: dict[str, Any]) -> dict[str, Any]:
@@ -93,7 +92,7 @@ def _curve(
 ) -> tuple[Curve, int, float]:
     """With its level, and its highest frequency in cycles per span."""
     if basis["basis"] == "bspline":
-        from mlrecon._spaces.splines import SplineCurve  # it loads SciPy
+        from mlrecon._spaces.splines import SplineCurve
 
         spacing, pieces = basis["knot_spacing"] / span, len(coefficients) - int(basis["degree"])
         start = basis["first_knot"] / span + basis["degree"] * spacing

@@ -7,60 +7,59 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.fit import Gain, Validation
 from mlrecon._core.surface import Field, Flat
 from mlrecon._core.survey import Chart
-from mlrecon._fit.map import Layout, NamedMap, Reading, Surface, field_of, layout_of, reading_of
-from mlrecon._io.stored.pack import SCALES, bundled, level_from, mask_from, unbundled
-from mlrecon._io.write.log import json_text
+from mlrecon._fit.map import Layout, Map
+from mlrecon._fit.summary import stored_entry, summary_from
+from mlrecon._io.stored.pack import SCALES, bundled, mask_from, unbundled
 
 _FIELD = "field_"
 
 
-def packed_map(named: NamedMap) -> dict[str, Array | str]:
+def packed_map(surface: Map) -> dict[str, Array | str]:
     """Flat arrays, so that no tool takes one for a grid, and the text `facts`."""
     parts: dict[str, Array] = {}
-    facts = {"names": named.names, "units": named.units, "map": _pack(named.surface, "", parts)}
+    facts = {"names": surface.names, "units": surface.units, "map": _pack(surface, "", parts)}
     stored, facts["bundle"] = bundled(parts)
     facts["shapes"] = {name: part.shape for name, part in stored.items()}
     return {name: part.ravel() for name, part in stored.items()} | {"facts": json.dumps(facts)}
 
 
-def restored_map(stored: dict[str, Any]) -> NamedMap:
+def restored_map(stored: dict[str, Any]) -> Map:
     facts = json.loads(stored["facts"])
     arrays = {name: stored[name].reshape(shape) for name, shape in facts["shapes"].items()}
     surface = _unpack(facts["map"], "", unbundled(arrays, facts["bundle"]))
     x, y, name = facts["names"]
-    return NamedMap(surface, (x, y, name), tuple(facts["units"]))
+    return replace(surface, names=(x, y, name), units=tuple(facts["units"]))
 
 
-def _pack(surface: Surface, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
+def _pack(surface: Map, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
     """The facts. The arrays are added to `parts`."""
-    layout, reading = layout_of(surface), reading_of(surface)
+    layout = surface.layout
     own = {
         "chart": np.hstack([layout.chart.centre, layout.chart.unit, layout.chart.bounds]),
         "positions": layout.positions,
         "outliers": np.flatnonzero(layout.aside),
-        "outlier_rows": np.flatnonzero(surface.outliers),
-        "reading": np.array([reading.offset, reading.scale, *reading.limits]),
-        "gains": reading.gains,
+        "outlier_rows": np.flatnonzero(surface.summary.outliers),
+        "reading": np.array([surface.offset, surface.scale, *surface.limits]),
+        "gains": surface.gains,
     }
-    own |= {_FIELD + name: part for name, part in field_of(surface).parts().items()}
+    own |= {_FIELD + name: part for name, part in surface.field.parts().items()}
     parts |= {prefix + name: part for name, part in own.items()}
-    kind = next(name for name, kind in SCALES.items() if type(reading.transform) is kind)
+    kind = next(name for name, kind in SCALES.items() if type(surface.transform) is kind)
     return {
-        "result": json.loads(json_text(surface.log)),
+        "result": stored_entry(surface.log),
         "geographic": bool(layout.chart.geographic),
-        "rows": len(surface.outliers),
-        "transform": {"kind": kind, **vars(reading.transform)},
+        "rows": len(surface.summary.outliers),
+        "transform": {"kind": kind, **vars(surface.transform)},
         "companions": {
             name: _pack(each, f"using{index}_", parts)
-            for index, (name, each) in enumerate(reading.companions.items())
+            for index, (name, each) in enumerate(surface.companions.items())
         },
     }
 
 
-def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Surface:
+def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
     parts, entry, transform = _under(prefix, every), facts["result"], dict(facts["transform"])
     centre, unit, bounds = np.split(parts["chart"], [1, 2], axis=1)
     aside = mask_from(parts["outliers"], parts["positions"].shape[1])
@@ -71,20 +70,19 @@ def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Surf
         for index, (name, each) in enumerate(facts["companions"].items())
     }
     restoring = SCALES[transform.pop("kind")](**transform)
-    plain = ("method", "noise", "noise_estimated", "level", "bandwidth", "stop_reason")
-    return Surface(
-        **{key: entry[key] for key in (*plain, "track_offset")},
-        warnings=tuple(entry["warnings"]),
-        notes=tuple(entry["notes"]),
-        levels=tuple(replace(level_from(row), bandwidth=None) for row in entry["levels"]),
+    return Map(
+        layout=layout,
+        field=_field(_under(_FIELD, parts), layout.kept),
+        offset=offset,
+        scale=scale,
+        transform=restoring,
+        limits=(low, high),
+        companions=maps,
+        gains=parts["gains"],
+        summary=summary_from(entry, mask_from(parts["outlier_rows"], facts["rows"])),
         bandwidths=(entry["bandwidths"][0], entry["bandwidths"][1]),
-        validation=entry["validation"] and Validation(**entry["validation"]),
-        using={name: Gain.from_entry(gain) for name, gain in entry["using"].items()},
-        outliers=mask_from(parts["outlier_rows"], facts["rows"]),
-        _censored=entry["censored"],
-        _layout=layout,
-        _field=_field(_under(_FIELD, parts), layout.kept),
-        _reading=Reading(offset, scale, restoring, (low, high), maps, parts["gains"]),
+        track_offset=entry["track_offset"],
+        censored=entry["censored"],
     )
 
 

@@ -1,25 +1,24 @@
-"""A reconstruction as plain arrays and facts, and back."""
+"""A signal as plain arrays and facts, and back."""
 
 import json
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis, Clock, LogClock
-from mlrecon._core.fit import Fit, FittedJump, FittedOffset, Gain, Validation
-from mlrecon._core.log import Level
+from mlrecon._core.clock import Axis, Clock, LogClock, in_coarsest_unit
+from mlrecon._core.fit import Fit, FittedJump, FittedOffset
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
-from mlrecon._fit.findings import jumps_of, offsets_of
+from mlrecon._fit.findings import curve_entry
 from mlrecon._fit.signal import UNBOUNDED, Monotone, Signal
-from mlrecon._fit.summary import Reconstruction, signal_of
+from mlrecon._fit.summary import stored_entry, summary_from
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
-from mlrecon._io.write.log import json_text
-from mlrecon._io.write.names import in_coarsest_unit, iso_dates
+from mlrecon._io.write.names import iso_dates
 from mlrecon._io.write.table import StoredFit
+from mlrecon._plain import Joined
 
 SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
 _CURVE = "curve_"
@@ -27,9 +26,8 @@ _BUNDLE = "small"
 _SMALL = 1 << 16  # bytes
 
 
-def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
-    signal = signal_of(result)
-    samples, fit = signal.samples, signal.fit
+def stored_fit(column: int, signal: Signal) -> StoredFit:
+    samples, fit, axis = signal.samples, signal.fit, signal.axis
     transform = next(name for name, kind in SCALES.items() if type(signal.scale) is kind)
     coefficients, basis = fit.curve.expansion(samples)
     origin = in_coarsest_unit(samples.clock.origin, allow_days=False)
@@ -41,7 +39,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     if signal.log_time:
         basis["time_transform"] = "log"
     facts = {
-        "result": json.loads(json_text(result.log)),
+        "result": stored_entry(curve_entry(signal)),
         "axis": {**vars(axis), "ends": list(map(_ticks, axis.ends))},
         "origin": _ticks(samples.clock.origin),
         "span": samples.clock.span,
@@ -49,7 +47,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
         "transform": {"kind": transform, **vars(signal.scale)},
         "mean": samples.offset.tolist(),
         "scale": samples.scale,
-        "rows": len(result.outliers),
+        "rows": len(signal.summary.outliers),
         "labels": samples.label_names,
         "has_samples": signal.has_samples,
         "noise": fit.noise,
@@ -60,7 +58,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     parts: dict[str, Array] = {"positions": samples.positions, "values": samples.values}
     if fit.outliers is not None and fit.outliers.any():
         parts["outliers"] = np.flatnonzero(fit.outliers)
-        parts["outlier_rows"] = np.flatnonzero(result.outliers)
+        parts["outlier_rows"] = np.flatnonzero(signal.summary.outliers)
     if samples.labels is not None:
         parts["labels"] = samples.labels
     if samples.sides is not None:
@@ -80,7 +78,7 @@ def stored_fit(column: int, result: Reconstruction, axis: Axis) -> StoredFit:
     )
 
 
-def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruction, Axis]:
+def restored(parts: dict[str, Array], facts: dict[str, Any]) -> Signal:
     parts = unbundled(parts, facts["bundle"])
     entry, transform = facts["result"], dict(facts["transform"])
     clock = (LogClock if facts["log_time"] else Clock)(_time(facts["origin"]), facts["span"])
@@ -116,7 +114,8 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
             FittedOffset(value=np.array(value), std=std, noise=noise)
             for value, std, noise in facts["offsets"]
         ),
-        **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason", "warnings")},
+        **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason")},
+        warnings=(),
     )
     signal = Signal(samples, fit, SCALES[transform.pop("kind")](**transform), facts["has_samples"])
     if "bounds" in parts:
@@ -124,44 +123,18 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> tuple[Reconstruc
     if "monotone" in parts:
         signal = replace(signal, monotone=_monotone(parts["monotone"], facts["direction"]))
     first, last = map(_time, facts["axis"]["ends"])
-    axis = Axis(
-        facts["axis"]["name"], (first, last), facts["axis"]["utc_offset"], facts["axis"].get("unit")
-    )
-    return from_entry(entry, signal, mask_from(parts.get("outlier_rows"), facts["rows"])), axis
-
-
-def from_entry(entry: dict[str, Any], signal: Signal, outliers: Array) -> Reconstruction:
-    """`entry` is one of a log's `series`."""
-    plain = ("method", "space", "noise", "noise_estimated", "level", "bandwidth", "stop_reason")
-    return Reconstruction(
-        **{key: entry[key] for key in plain},
-        warnings=tuple(entry["warnings"]),
-        notes=tuple(entry.get("notes", ())),
-        levels=tuple(map(level_from, entry["levels"])),
-        outliers=outliers,
-        jumps=jumps_of(signal),
-        offsets=offsets_of(signal),
-        validation=Validation(**figures) if (figures := entry.get("validation")) else None,
-        using={name: Gain.from_entry(gain) for name, gain in entry.get("using", {}).items()},
-        period=entry.get("period"),
-        _signal=signal,
+    return replace(
+        signal,
+        summary=summary_from(entry, mask_from(parts.get("outlier_rows"), facts["rows"])),
+        space=entry["space"],
+        axis=Axis(**facts["axis"] | {"ends": (first, last)}),
     )
 
 
 def _monotone(rows: Array, direction: int) -> Monotone:
-    from mlrecon._plain import Joined
-
     nodes, heights, lows, highs = rows
     curve = Joined("pchip", nodes, heights[None])
     return Monotone(curve=curve, direction=direction, nodes=nodes, lows=lows, highs=highs)
-
-
-def level_from(row: dict[str, Any]) -> Level:
-    """In the log, null stands for infinity too."""
-    known = {field.name: row[field.name] for field in fields(Level)}
-    bounds = known.pop("frame_bounds")
-    known = {key: np.inf if entry is None else entry for key, entry in known.items()}
-    return Level(**known, frame_bounds=bounds and tuple(bounds))
 
 
 def mask_from(indices: Array | None, count: int) -> Array:

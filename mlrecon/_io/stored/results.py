@@ -4,28 +4,34 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
 
-from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
-from mlrecon._fit.map import NamedMap, layout_of
-from mlrecon._fit.summary import Reconstruction, signal_of
+from mlrecon._core.messages import either
+from mlrecon._fit.map import Map, layers_of
+from mlrecon._fit.signal import Signal
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients
+from mlrecon._io.stored.maps import restored_map
 from mlrecon._io.stored.pack import restored
 from mlrecon._io.write.hdf5 import PARTS
 
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, StopIteration)
-_MAKE_ONE = "Write one with: mlrecon reconstruct INPUT -o RESULT.h5"
+_MAKE_ONE = "Write one with: " + either(
+    "mlrecon reconstruct INPUT -o RESULT.h5", "result.save(path)"
+)
+_MAKE_A_MAP = "Write one with: " + either("mlrecon surface INPUT -o MAP.h5", "surface.save(path)")
+_LISTED = 8
+Label: TypeAlias = str | int
 
 
 @dataclass(frozen=True)
@@ -42,29 +48,53 @@ class ResultFile:
     log: dict[str, Any] | None
     series: list[StoredSeries]  # none in a map
 
-    def read_map(self) -> NamedMap:
-        from mlrecon._io.stored.maps import restored_map
-
+    def read_map(self) -> Map:
         with _explaining_damage(self.source):
             group = self.reader.file[PARTS]
-            named = restored_map({name: self.reader.whole(group[name]) for name in group})
-            named.surface(*layout_of(named.surface).chart.centre)  # parts that do not fit show here
-        return named
+            surface = restored_map({name: self.reader.whole(group[name]) for name in group})
+            layers_of(
+                surface, *surface.layout.chart.centre[:, 0]
+            )  # parts that do not fit show here
+        return surface
 
-    def read(self, series: StoredSeries) -> tuple[Reconstruction, Axis]:
+    def read(self, series: StoredSeries) -> Signal:
         with _explaining_damage(self.source):
             if isinstance(group := self.reader.file.get(f"{PARTS}/{series.path}"), h5py.Group):
                 # Not through items(), which keeps h5py's lock for good if a part is refused.
                 parts = {name: self.reader.whole(group[name]) for name in group}
-                result, axis = restored(parts, json.loads(parts["facts"]))
+                signal = restored(parts, json.loads(parts["facts"]))
             else:
                 index = self.series.index(series)
-                result, axis = from_coefficients(self.reader, series.path, index, self.log)
-            signal, probe = signal_of(result), np.array([0.5])  # parts that do not fit show here
+                signal = from_coefficients(self.reader, series.path, index, self.log)
+            probe = np.array([0.5])  # parts that do not fit show here
             found = signal.level(probe) + (signal.level_std(probe) if signal.fit.band else 0)
             if not np.isfinite(found).all():
                 raise ValueError("its fit is not finite")
-        return result, axis
+        log = self.log or {}
+        changes = signal.axis.offset_changes or bool(log.get("input", {}).get("offset_changes"))
+        return replace(
+            signal,
+            name=series.name,
+            axis=replace(signal.axis, offset_changes=changes),
+            given_period=log.get("options", {}).get("period"),
+        )
+
+    def chosen(self, name: str | None, group: Label | Mapping[str, Label] | None) -> Signal | Map:
+        """The map; or the one series of this name and group."""
+        if not self.series:
+            surface = self.read_map()
+            if group is not None or name not in (None, surface.names[2]):
+                raise InputError(f"{self.source} holds one map. Leave out name= and group=.")
+            return surface
+        chosen = [each for each in self.series if name in (None, each.name) and _in(each, group)]
+        if len(chosen) == 1:
+            return self.read(chosen[0])
+        among = chosen or self.series
+        choices = [f"name= one of {_listed(each.name for each in among)}"]
+        if among[0].group:
+            choices.append(f"group= one of {_listed(each.group for each in among)}")
+        found = f"{len(chosen):,} series" if chosen else "no such series"
+        raise InputError(f"{self.source} holds {found}. Give {' and '.join(choices)}.")
 
 
 @contextmanager
@@ -112,9 +142,7 @@ def _check_format(file: h5py.File, source: str) -> None:
     if _is_map(file):
         return
     if version is not None and "Conventions" in file.attrs:
-        raise InputError(
-            f"{source} is a map without its fit. Write one with: mlrecon surface INPUT -o MAP.h5"
-        )
+        raise InputError(f"{source} is a map without its fit. {_MAKE_A_MAP}")
     if not isinstance(version, np.integer) or not isinstance(file.get("coefficients"), h5py.Group):
         raise InputError(
             f"{source} is no result of mlrecon reconstruct: it holds no fit. {_MAKE_ONE}"
@@ -146,3 +174,14 @@ def _explaining_damage(source: str) -> Iterator[None]:
     except _DAMAGE as error:
         raise_if_out_of_memory(error)
         raise InputError(f"{source} is damaged ({error}). {_MAKE_ONE}") from error
+
+
+def _in(series: StoredSeries, group: Label | Mapping[str, Label] | None) -> bool:
+    if isinstance(group, Mapping):
+        return all(series.group.get(column) == str(label) for column, label in group.items())
+    return group is None or list(series.group.values()) == [str(group)]
+
+
+def _listed(items: Iterable[object]) -> str:
+    different = list(dict.fromkeys(map(repr, items)))
+    return ", ".join(different[:_LISTED]) + ", ..." * (len(different) > _LISTED)

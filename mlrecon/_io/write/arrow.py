@@ -10,9 +10,10 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import printable
 from mlrecon._core.threads import map_on_threads
 from mlrecon._core.zones import Offset
-from mlrecon._io.write.names import iso_dates, label_text, offset_text, printable, without_formula
+from mlrecon._io.write.names import iso_dates, label_text, offset_text, without_formula
 from mlrecon._io.write.table import OutputColumn, OutputTable
 
 _ROWS_PER_TASK = 1 << 14

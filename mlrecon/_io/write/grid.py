@@ -14,8 +14,9 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
 from mlrecon._core.log import FORMAT_VERSION
+from mlrecon._core.messages import printable
 from mlrecon._io.write.formats import table_format
-from mlrecon._io.write.names import printable, without_path
+from mlrecon._io.write.names import without_path
 from mlrecon._io.write.table import OutputColumn, OutputTable
 from mlrecon._version import __version__
 
@@ -74,7 +75,7 @@ def map_format(path: str) -> str:
     try:
         return table_format(path, "-o")
     except OptionError as error:
-        raise OptionError(f"{str(error).removesuffix('.')}, .nc.") from None
+        raise OptionError(f"{error.text.removesuffix('.')}, .nc.") from None
 
 
 def write_grid(grid: MapLayers, log: str | None, stream: BinaryIO) -> None:

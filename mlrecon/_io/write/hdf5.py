@@ -10,8 +10,9 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import FORMAT_VERSION
+from mlrecon._core.messages import printable
 from mlrecon._core.zones import Offset, offsets_at
-from mlrecon._io.write.names import offset_text, printable, without_path
+from mlrecon._io.write.names import offset_text, without_path
 from mlrecon._io.write.table import OutputTable, StoredFit
 
 PARTS = "mlrecon"  # the group for what only `mlrecon.load` reads

@@ -5,16 +5,11 @@ import re
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.messages import printable
 from mlrecon._core.zones import Offset, offsets_at, readings_at
 
-# Control characters, marks that reorder text, and the stand-ins for bytes that were not UTF-8.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9.]+([eE][+-]?[0-9]+)?")
 _CYCLE_UNITS = (("year", 31_556_952), ("day", 86400), ("hour", 3600), ("minute", 60))  # seconds
-
-
-def printable(text: str) -> str:
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def without_formula(name: str) -> str:
@@ -60,12 +55,3 @@ def plain_time(time: Array, utc_offset: Offset | None) -> float | str:
         return str(iso_dates(time, utc_offset))
     number: float = time.item()
     return number
-
-
-def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
-    """The same times, without decimals of a second, or a time of day, that are all zero."""
-    if times.dtype.kind == "M":
-        for unit in ("D", "s", "ms", "us")[0 if allow_days else 1 :]:
-            if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
-                return coarse
-    return times

@@ -68,6 +68,10 @@ class OutputTable:
         blocks, fits = list(self.blocks()), list(self.fits())
         return replace(self, blocks=partial(iter, blocks), fits=partial(iter, fits))
 
+    def whole(self) -> list[Array]:
+        """Each column's cells."""
+        return [np.concatenate(cells) for cells in zip(*self.blocks(), strict=True)]
+
     def names(self, safe: Callable[[str], str] = str, reserved: Collection[str] = ()) -> list[str]:
         """The columns' names made `safe`, with _2, _3, ... added where two would be the same."""
         names = [safe(column.name) for column in self.columns]

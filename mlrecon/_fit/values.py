@@ -1,13 +1,18 @@
-"""A signal's means and mean rates over intervals of time, and their standard errors."""
+"""A signal's values, means and mean rates at the user's times, their errors, and its spectrum."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.fit import Piecewise
 from mlrecon._core.limits import check_limit
+from mlrecon._core.messages import option
+from mlrecon._core.options import PLAIN_DEGREES, check_derivative
+from mlrecon._core.samples import join_channels
 from mlrecon._core.scales import AngleScale
 from mlrecon._fit.signal import Signal
 
@@ -16,6 +21,92 @@ _LEAST_PANELS = 1024  # in a span, for curves that are no Fourier series
 _MOST_PANELS = 200_000_000
 _BLOCK = 1 << 17
 _SLOPE_NODES = 4  # in an interval, for the mean of the slope's standard error
+
+
+def at_times(
+    signal: Signal,
+    starts: ArrayLike,
+    ends: ArrayLike | None = None,
+    *,
+    derivative: int = 0,
+    errors: bool = False,
+) -> Array:
+    """The values at `starts`, or the means from each to its end; or their standard errors."""
+    if errors:
+        require_band(signal)
+    check_derivative(derivative, signal.summary.method, of_means=ends is not None)
+    first = _positions(signal, starts)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # `_finite` reports it
+        if ends is None:
+            found = (signal.std if errors else signal.values)(first.ravel(), derivative)
+        else:
+            first, last = _intervals(first, _positions(signal, ends))
+            of_values, of_errors = (
+                (mean_rates, mean_rate_stds) if derivative else (means, mean_stds)
+            )
+            found = (of_errors if errors else of_values)(signal, first.ravel(), last.ravel())
+    return (_finite(found) if errors else join_channels(_finite(found))).reshape(first.shape)
+
+
+def require_band(signal: Signal) -> None:
+    if signal.fit.band is not None:
+        return
+    if signal.summary.method != "auto":
+        raise OptionError(f"the method {signal.summary.method} gives no error band. Use auto.")
+    raise OptionError("a result of mlrecon 1.0.0 holds no error band. Fit the samples again.")
+
+
+def spectrum_of(signal: Signal) -> tuple[Floats, Floats]:
+    """Frequencies, and the one-sided power density whose integral is the signal's variance."""
+    check_spectrum(signal.transformed)
+    if signal.summary.method in PLAIN_DEGREES:
+        raise OptionError(f"the method {signal.summary.method} estimates no spectrum. Use auto.")
+    if not signal.has_samples:
+        raise OptionError("a result of mlrecon 1.0.0 holds no spectrum. Fit the samples again.")
+    return fitted_spectrum(signal)
+
+
+def check_spectrum(transformed: bool) -> None:
+    if transformed:
+        raise OptionError(
+            f"{option('spectrum')} does not apply with {option('transform')} or "
+            f"{option('time_transform')}: the fit's spectrum is not that of the values in their "
+            "own units. Leave out one of them."
+        )
+
+
+def fitted_spectrum(signal: Signal) -> tuple[Floats, Floats]:
+    """Of the level, over the axis that was fitted."""
+    frequencies, density = signal.fit.curve.spectrum()
+    span, scale = signal.samples.clock.span, signal.samples.scale
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        return _finite(frequencies / span), _finite(density * scale * span * scale)
+
+
+def _finite(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise InputError("the result is too large for a float. Rescale the times or values.")
+    return values
+
+
+def _positions(signal: Signal, times: ArrayLike) -> Floats:
+    positions = signal.samples.clock.positions(times)
+    if not np.isfinite(positions).all():
+        raise InputError("a requested time is missing or not finite. Leave it out.")
+    return positions
+
+
+def _intervals(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    try:
+        starts, ends = np.broadcast_arrays(starts, ends)
+    except ValueError:
+        raise InputError(
+            f"the starts have shape {starts.shape}, but the ends {ends.shape}. "
+            "Pass one end for each start."
+        ) from None
+    if (ends < starts).any():
+        raise InputError("an interval ends before it starts. Pass the earlier time first.")
+    return starts, ends
 
 
 def means(signal: Signal, starts: Floats, ends: Floats) -> Floats:

@@ -1,0 +1,160 @@
+"""The pipeline from file to file: for samples, for a stored result, and for `save`."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+from mlrecon._core.clock import Axis, in_coarsest_unit
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.options import check_derivative
+from mlrecon._core.threads import map_on_threads
+from mlrecon._core.zones import given_zone
+from mlrecon._fit.signal import Signal
+from mlrecon._io.plot.traces import MOST_SERIES
+from mlrecon._io.read import read_dataset, read_times
+from mlrecon._jobs.describe import describe_input
+from mlrecon._jobs.log import options_entry, renewed_options
+from mlrecon._jobs.pipeline import (
+    Answer,
+    Failure,
+    Prepared,
+    Progress,
+    computed,
+    joined,
+    on_grid,
+    prepare,
+    solve,
+)
+from mlrecon._jobs.request import Destination, Job, Recipe, fit_file
+
+if TYPE_CHECKING:
+    from mlrecon._io.stored.results import ResultFile
+
+
+class Finished(NamedTuple):
+    log: dict[str, Any]
+    points: int
+
+
+def run_job(job: Job, on_progress: Progress = str) -> Finished:
+    """Read, fit and write. `on_progress` hears of each stage."""
+    job.destination.check(job.inputs)
+    on_progress("reading")
+    series, description = read_series(job)
+    recipe = with_listed_times(job, Axis.shared([own.axis for own in series]))
+    answer = solve(series, recipe, on_progress)
+    on_progress("writing")
+    return write_answer(job.destination, answer, answer.log(job.logged_options, description))
+
+
+def read_series(job: Job) -> tuple[list[Prepared], dict[str, Any]]:
+    """The input's series, and the log's `input`. What was read is let go, for the fit's sake."""
+    numbered = "residuals" in job.recipe.extras or bool(job.recipe.options.transforms)
+    dataset = read_dataset(job.destination.locate(job.source), job.selection, numbered=numbered)
+    dataset = replace(dataset, source=job.source) if job.destination.folder else dataset
+    series = map_on_threads(partial(prepare, dataset, recipe=job.recipe), dataset.series)
+    return series, describe_input(dataset, Axis.shared([own.axis for own in series]))
+
+
+def with_listed_times(job: Job, axis: Axis) -> Recipe:
+    """The job's recipe, with the times of --at in place of the name of their file."""
+    (path, column), recipe = job.listed_file, job.recipe
+    if path is None:
+        return recipe
+    located = job.destination.locate(path)
+    listed = read_times(located, job.selection, column, like=axis.name, zone=axis.utc_offset)
+    if (listed.times.dtype.kind == "M") != axis.dates:
+        have, asked = ("dates", "numbers") if axis.dates else ("numbers", "dates")
+        raise InputError(
+            f"the samples' times are {have}, but --at {path} has {asked}. Use {have}, or name "
+            f"their column, as in --at {path}:COL."
+        )
+    if listed.utc_offset is not None and axis.utc_offset is None:
+        raise InputError(
+            f"the dates in --at {path} have an offset from UTC, but the samples' dates have none. "
+            "Write both in the same way, or name the samples' zone with --timezone."
+        )
+    times = in_coarsest_unit(listed.times, allow_days=axis.ends[0].dtype == "datetime64[D]")
+    return replace(recipe, grid=replace(recipe.grid, at=replace(listed, times=times)))
+
+
+def write_answer(destination: Destination, answer: Answer, log: dict[str, Any]) -> Finished:
+    def plot(file_format: str, stream: BinaryIO) -> None:
+        from mlrecon._io.plot.curve import write_plot
+
+        write_plot(answer.traces, len(answer.entries), file_format, stream)
+
+    destination.write(log, answer.tables, plot)
+    return Finished(log, answer.points)
+
+
+def save_signal(path: str, signal: Signal) -> None:
+    """As the HDF5 result that the command would have written, on the default grid."""
+    destination = fit_file(path)
+    answer = on_grid([signal], Recipe(extras=destination.extras))
+    options = {
+        "method": signal.summary.method,
+        "space": signal.space,
+        "period": signal.given_period,
+    }
+    write_answer(destination, answer, answer.log(options_entry(options), {"source": None}))
+
+
+def run_evaluation(job: Job, stored: "ResultFile") -> Finished:
+    """A stored result on a new grid. Its log has the fit's own options and input."""
+    job.destination.check(job.inputs)
+    answers: list[Answer] = []
+    recipe = None
+    for labels, same in groupby(stored.series, key=lambda series: series.group):
+        members = list(same)
+        try:
+            signals = [_checked(stored.read(series), job, stored) for series in members]
+            recipe = recipe or with_listed_times(job, signals[0].axis)  # it may be standard input
+            answer = on_grid(signals, recipe)
+            answer = computed(answer) if labels else answer
+        except InputError as error:
+            if not labels:
+                raise
+            answer = Answer(failures=[Failure(series.name, error, labels) for series in members])
+        traces = answer.traces if len(answers) < MOST_SERIES else ()
+        answers.append(replace(answer, labels=labels, traces=traces))
+    answer, old = joined(answers), stored.log or {}
+    given = vars(job.recipe.grid) | {"allow": job.recipe.options.allow}
+    if job.selection.timezone:
+        given["timezone"] = job.selection.timezone
+    description = old.get("input", {"source": None, "series": []})
+    written = {str(entry.get("group")) for entry in answer.entries}
+    inputs = [own for own in description["series"] if str(own.get("group")) in written]
+    log = replace(answer, inputs=inputs).log(renewed_options(old, given), description)
+    return write_answer(job.destination, answer, log | {"evaluated": stored.source})
+
+
+def _checked(signal: Signal, job: Job, stored: "ResultFile") -> Signal:
+    """The stored signal on the clock of --timezone, if it can give what the job asks for."""
+    grid, source = job.recipe.grid, stored.source
+    if (zone := job.selection.timezone) is not None:
+        if signal.axis.utc_offset is None:
+            raise OptionError(
+                f"--timezone needs dates with an offset from UTC, which {source} does not hold. "
+                "For local times, give it to mlrecon reconstruct."
+            )
+        axis = replace(signal.axis, utc_offset=given_zone(zone), offset_changes=False)
+        signal = replace(signal, axis=axis)
+    check_derivative(grid.derivative, signal.summary.method, of_means=grid.average)
+    if signal.summed and not grid.sum:
+        raise OptionError(f"{source} holds amounts. Give --sum and a --step.")
+    if grid.sum and not signal.summed:
+        raise OptionError(
+            f"--sum needs amounts, but {source} holds a signal. Give --sum to mlrecon "
+            "reconstruct, or take --average here."
+        )
+    if grid.max_gap and not signal.has_samples:
+        read = (stored.log or {}).get("input", {}).get("series")
+        longest = grid.max_gap.on(signal.axis.dates, "max_gap")
+        if not read or longest < max(series["sampling"]["largest_gap"] for series in read):
+            raise OptionError(
+                "--max-gap needs the samples' times, which a result of mlrecon 1.0.0 does not "
+                "hold. Fit the samples again."
+            )
+    return signal
