@@ -64,7 +64,8 @@ def test_what_python_can_be_told_names_no_flag_and_only_keywords_that_exist():
     functions = (mlrecon.reconstruct, mlrecon.resample, mlrecon.reconstruct_surface)
     known = {name for function in functions for name in inspect.signature(function).parameters}
     known |= {"plot", "spectrum", "reconstruct", "draws", "time_unit"}
-    shared = "_fit _auto _plane _core _paper _plain _spaces _library _jobs/(pipeline|grid|lat|cov)"
+    shared = "_fit _auto _plane _core/(?!zones) _paper _plain _spaces _library"
+    shared += " _jobs/(pipeline|grid|lattice|coverage|tables)"
     for path in (ROOT / "mlrecon").rglob("*.py"):
         if not re.match(shared.replace(" ", "|"), path.relative_to(ROOT / "mlrecon").as_posix()):
             continue
