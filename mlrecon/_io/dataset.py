@@ -1,7 +1,8 @@
 """What a reader is asked for, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -119,6 +120,7 @@ class Scatter:
     y: Floats
     values: Floats
     sigma: Floats | None = None
+    sides: Array | None = None  # as in `Series`
     using: Mapping[str, Floats]  # with these, rows that lack the value stay, as NaN
     geographic: bool = False  # x and y are named as longitude and latitude
     lines: Array | None = None
@@ -127,3 +129,13 @@ class Scatter:
     warnings: tuple[Message, ...] = ()
     layout: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    by_names: tuple[str, ...] = ()
+    groups: "Mapping[tuple[str, ...], Scatter]" = field(default_factory=dict)  # by their labels
+
+    def take(self, rows: Array, dropped: int) -> "Scatter":
+        """These rows as a group, which leaves the file's warnings to the whole."""
+        columns: dict[str, Any] = {
+            key: own[rows] for key, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
+        using = {name: column[rows] for name, column in self.using.items()}
+        return replace(replace(self, **columns), using=using, dropped=dropped, warnings=())

@@ -53,3 +53,13 @@ def test_positions(save):
     assert (x.tolist(), y.tolist()) == ([2, 4], [1, 3])
     with pytest.raises(InputError, match="line 3"):
         read_positions(save("x,y\n1,2\n3,\n5,6\n"), Selection())
+
+
+def test_each_label_has_its_rows_with_their_limits(save):
+    text = "day,x,y,z\n2,0,1,<1\n1,1,2,5\n2,2,0,\n3,1,1,\n2,3,3,>9\n"
+    groups = read_scatter(save(text), Selection(by=("day",))).groups
+    assert list(groups) == [("2",), ("1",), ("3",)]
+    second = groups["2",]
+    assert (second.values.tolist(), second.sides.tolist()) == ([1, 9], [-1, 1])
+    assert (second.lines.tolist(), second.dropped) == ([2, 6], 1)
+    assert (len(groups["3",].x), groups["3",].dropped) == (0, 1)

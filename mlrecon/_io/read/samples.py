@@ -12,7 +12,7 @@ from mlrecon._core.messages import Message
 from mlrecon._core.zones import Offset
 from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
 from mlrecon._io.read import names
-from mlrecon._io.read.cells.strings import Labels, labels_of
+from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import Assembly, assemble, join_times, on_clock_of
 from mlrecon._io.read.columns.choose import NoValuesError, given_time
 from mlrecon._io.read.columns.date_parts import parts_around
@@ -156,12 +156,11 @@ class Groups:
                     f"the first is {rows.place(int(stray.argmax()))}.",
                 ),
             )
-        self._order, self._starts, self.sizes = _sorted_into_groups(labels, np.flatnonzero(~stray))
-        if not len(self.sizes):
+        members = rows_by_label(labels, np.flatnonzero(~stray))
+        if not members:
             raise InputError(f"{rows.source} has no samples: no row has a time or a label.")
-        firsts = self._order[self._starts]
-        spelled = ([names[code] for code in codes[firsts].tolist()] for codes, names in labels)
-        self.labels: list[tuple[str, ...]] = list(zip(*spelled, strict=True))
+        self.labels, self._members = list(members), list(members.values())
+        self.sizes = np.array(list(map(len, self._members)))
         needed = {assembly.time, *assembly.choice.numbers, assembly.choice.offset}
         self._rows = replace(rows, cells={c: own for c, own in rows.cells.items() if c in needed})
 
@@ -177,18 +176,7 @@ class Groups:
 
     def dataset(self, index: int, values: Collection[str] | None = None) -> Dataset:
         """With all value columns, or those named. An `InputError` concerns this group alone."""
-        start = self._starts[index]
-        rows = self._rows.take(self._order[start : start + self.sizes[index]])
-        return self._assembly.dataset(rows, only=values)
-
-
-def _sorted_into_groups(labels: list[Labels], rows: Array) -> tuple[Array, Array, Array]:
-    """`rows` group by group; and where each group starts among them, and its size."""
-    order = rows[np.lexsort([label.codes[rows] for label in labels])]
-    changes = [np.diff(label.codes[order], prepend=-1) != 0 for label in labels]
-    starts = np.flatnonzero(np.logical_or.reduce(changes))
-    by_appearance = np.argsort(order[starts])
-    return order, starts[by_appearance], np.diff(starts, append=len(order))[by_appearance]
+        return self._assembly.dataset(self._rows.take(self._members[index]), only=values)
 
 
 def read_groups(source: str, selection: Selection) -> Groups:

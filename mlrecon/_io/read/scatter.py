@@ -1,5 +1,6 @@
 """Read samples in a plane, or only their positions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from mlrecon._core.messages import Message
 from mlrecon._io.dataset import FIRST_SHEET, Scatter, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings
+from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import distinct_names, real_cells
 from mlrecon._io.read.columns.choose import require_numbers
 from mlrecon._io.read.columns.doubts import quality_columns, quality_notes
@@ -25,37 +27,38 @@ def read_scatter(
 ) -> Scatter:
     """`x` and `y` name columns, as --x and --y do."""
     with open_table(source, selection) as table:
-        axes, value, sigma, conditions, notes, using = _choose_plane(table, selection, x, y)
-        forms: dict[Column, Form] = dict.fromkeys(
-            filter(None, (*axes, value, sigma, *using)), "floats"
-        )
-        others = [column for column in beside(table.columns, value) if column not in forms]
+        choice = _choose_plane(table, selection, x, y)
+        axes, value, sigma, conditions, notes, using, by = choice
+        numeric = [column for column in (*axes, value, sigma, *using) if column]
+        others = [c for c in beside(table.columns, value) if c not in (*numeric, *by)]
         flags = quality_columns(others, [value], conditions)
-        wanted: dict[Column, Form] = {**forms, **dict.fromkeys(flags, "text")}
-        rows = LoadedRows.load(table, selection, wanted, conditions, numbered=True)
-        for column in forms:
+        forms: dict[Column, Form] = dict.fromkeys(numeric, "floats")
+        forms |= {column: "exact" if column.kind == "date" else "text" for column in (*flags, *by)}
+        rows = LoadedRows.load(table, selection, forms, conditions, numbered=True)
+        for column in numeric:
             rows.cells[column] = real_cells(table, column, rows.cells[column])
         for axis in axes:
             rows.cells[axis] = blank_times(rows.cells[axis], rows.missing)
         rows = rows.where([(c, rows.cells[c.column]) for c in conditions if c.column], notes)
-        kept, numbers, warnings = rows.usable(axes, value, sigma, None)
+        rows, sides = rows.with_limits(value, "," if ("decimal", "comma") in table.layout else ".")
+        valued, numbers, warnings = rows.usable(axes, value, sigma, None)
         for flag in flags:
-            notes += quality_notes(flag, rows.cells[flag].take(np.flatnonzero(kept)))
-        dropped, companions = len(kept) - len(numbers[value]), {}
+            notes += quality_notes(flag, rows.cells[flag].take(np.flatnonzero(valued)))
+        kept, companions = valued, {}
         if using:
-            placed = rows.cells[axes[0]].present() & rows.cells[axes[1]].present()
-            numbers = {column: _spread(own, kept[placed]) for column, own in numbers.items()}
-            kept = placed
+            kept = rows.cells[axes[0]].present() & rows.cells[axes[1]].present()
+            numbers = {column: _spread(own, valued[kept]) for column, own in numbers.items()}
         for column in using:
             companions[column.name or column.label], doubts = rows.companion(column, kept)
             warnings += doubts
         positions = [rows.cells[axis].floats()[kept] for axis in axes]
         for axis, own in zip(axes, positions, strict=True):
             warnings += fill_warnings(axis.shown, own)
-        x_name, y_name, name = distinct_names(
+        x_name, y_name, name, *by_names = distinct_names(
             [axes[0].name or "x", axes[1].name or "y", value.name or "value"]
+            + [column.name or "group" for column in by]
         )
-        return Scatter(
+        whole = Scatter(
             source=table.source,
             x_name=x_name,
             y_name=y_name,
@@ -64,15 +67,25 @@ def read_scatter(
             y=positions[1],
             values=numbers[value],
             sigma=numbers[sigma] if sigma else None,
+            sides=None if sides is None else sides[kept],
             geographic=names.is_geographic(x_name, y_name),
             lines=rows.lines_of(kept),
             line_word=table.line_word,
             using=companions,
-            dropped=dropped,
+            dropped=len(valued) - int(valued.sum()),
             warnings=(*table.warnings, *warnings),
             layout=tuple(table.layout),
-            notes=(*notes, *table.notes, *(column.remark for column in forms if column.remark)),
+            notes=(*notes, *table.notes, *(column.remark for column in numeric if column.remark)),
         )
+        if not by:
+            return whole
+        labels, places = [labels_of(rows.cells[column]) for column in by], np.cumsum(kept) - 1
+        labelled = np.logical_or.reduce([kept, *(label.codes > 0 for label in labels)])
+        groups = {
+            own: whole.take(places[members[kept[members]]], int((~valued[members]).sum()))
+            for own, members in rows_by_label(labels, np.flatnonzero(labelled)).items()
+        }
+        return replace(whole, by_names=tuple(by_names), groups=groups)
 
 
 def _spread(numbers: Floats, present: Array) -> Floats:
@@ -121,6 +134,7 @@ class PlaneChoice(NamedTuple):
     conditions: list[Condition]
     notes: list[str]
     using: list[Column]
+    by: list[Column]
 
 
 def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | None) -> PlaneChoice:
@@ -143,7 +157,10 @@ def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | No
     conditions = [parse_condition(table, text) for text in selection.where]
     for condition in (condition for condition in conditions if condition.column is None):
         raise OptionError(f"--where {condition.text!r} names no column of {table.source}.")
-    taken = {*given.values(), *using, *(test.column for test in conditions if test.picks_one)}
+    by = list(dict.fromkeys(find_column(table, text, "--by") for text in selection.by))
+    if not {*given.values(), *using}.isdisjoint(by):
+        raise OptionError("--by needs a column of labels that no other flag names.")
+    taken = {*given.values(), *using, *by, *(test.column for test in conditions if test.picks_one)}
     free = [c for c in table.columns if c.kind == "number" and c not in taken and not c.implied]
     free = [c for c in free if not is_row_index(c, table)] if len(free) > 3 else free
 
@@ -172,7 +189,7 @@ def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | No
             [c for c in table.columns if c not in chosen.values()], chosen["--value"]
         )
     axes = [chosen["--x"], chosen["--y"]]
-    return PlaneChoice(axes, chosen["--value"], given.get("--sigma"), conditions, notes, using)
+    return PlaneChoice(axes, chosen["--value"], given.get("--sigma"), conditions, notes, using, by)
 
 
 def _named_axes(free: list[Column], given: dict[str, Column]) -> dict[str, Column]:

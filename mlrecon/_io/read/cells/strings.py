@@ -123,6 +123,15 @@ def labels_of(cells: Cells) -> Labels:
     return Labels(codes, ["", *spelled(distinct, cells.utc_offset)])
 
 
+def rows_by_label(labels: list[Labels], rows: Array) -> dict[tuple[str, ...], Array]:
+    """The `rows` of each combination of labels, in order of first appearance."""
+    order = rows[np.lexsort([label.codes[rows] for label in labels])]
+    changes = [np.diff(label.codes[order], prepend=-1) != 0 for label in labels]
+    groups = np.split(order, np.flatnonzero(np.logical_or.reduce(changes)))[1:]
+    groups.sort(key=lambda own: int(own[0]))
+    return {tuple(names[codes[own[0]]] for codes, names in labels): own for own in groups}
+
+
 def spelled(values: Array, utc_offset: Offset | None = None) -> list[str]:
     """Each value in its shortest exact spelling; dates on their own clock."""
     if values.dtype.kind == "M":
