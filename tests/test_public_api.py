@@ -20,7 +20,7 @@ SIGNATURES = {
     "reconstruct_surface": (
         "x y values",
         f"sigma geographic method noise outliers level max_level {RULES} literal track_offsets "
-        "using transform bounds allow",
+        "using transform bounds allow censored by",
     ),
     "resample": (
         "data step keywords",

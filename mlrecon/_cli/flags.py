@@ -126,6 +126,12 @@ SHEET = flag(
     "One of several tables: a sheet, a FITS extension, or the N-th in a text file.",
 )
 MISSING = flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True)
+DATE_ORDER = flag(
+    "--date-order",
+    None,
+    "How to read a date such as 01/02/03.",
+    type=click.Choice(["dmy", "mdy", "ymd"]),
+)
 TIMEZONE = flag(
     "--timezone",
     "NAME",
@@ -162,12 +168,7 @@ input_flags = section(
     ),
     SHEET,
     MISSING,
-    flag(
-        "--date-order",
-        None,
-        "How to read a date such as 01/02/03.",
-        type=click.Choice(["dmy", "mdy", "ymd"]),
-    ),
+    DATE_ORDER,
     TIMEZONE,
     flag(
         "--time-unit",

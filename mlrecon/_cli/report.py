@@ -42,7 +42,7 @@ def show_method_choice(options: Options) -> None:
 def show_reconstruction(log: dict[str, Any]) -> None:
     for remark in log["input"]["notes"]:
         say(remark)
-    (_show_groups if "group" in log["series"][0] else _show_series)(log)
+    (show_groups if "group" in log["series"][0] else _show_series)(log)
     if (order := log["options"]["derivative"]) and log["input"]["time_unit"]:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
 
@@ -70,8 +70,9 @@ def _show_series(log: dict[str, Any]) -> None:
         show_climb(entry, dates=source["time_unit"] is not None)
 
 
-def _show_groups(log: dict[str, Any]) -> None:
+def show_groups(log: dict[str, Any]) -> None:
     source, entries = log["input"], log["series"]
+    are_curves = "jumps" in entries[0]
     shown = len(entries) if len(entries) <= _MOST_ROWS + 1 else _MOST_ROWS
     rows = [
         [
@@ -80,15 +81,15 @@ def _show_groups(log: dict[str, Any]) -> None:
             f"{read['samples']:,}",
             f"{read['dropped']:,}",
             f"{entry['outliers']:,}",
-            f"{len(entry['jumps']):,}",
+            *([f"{len(entry['jumps']):,}"] if are_curves else []),
             str(entry["level"]),
             f"{entry['noise']:.3g}",
         ]
         for read, entry in zip(source["series"], entries[:shown], strict=False)
     ]
     titles = [*entries[0]["group"], "column"]
-    figures = ["samples", "dropped", "outliers", "jumps", "level", "noise"]
-    if found := sum(bool(entry["period"]) for entry in entries):
+    figures = ["samples", "dropped", "outliers", *["jumps"] * are_curves, "level", "noise"]
+    if found := sum(bool(entry.get("period")) for entry in entries):
         figures.append("period")
         for row, entry in zip(rows, entries, strict=False):
             row.append(period_text(entry["period"], source) if entry["period"] else "-")

@@ -12,6 +12,7 @@ from mlrecon._cli.report import (
     show_censored,
     show_climb,
     show_gains,
+    show_groups,
     show_written,
     validation_text,
 )
@@ -31,7 +32,7 @@ MAP_EXTENT = (
 
 @click.command(
     cls=Command,
-    common="output plot x y values step region max_distance strict",
+    common="output plot x y values by step region max_distance strict",
     short_help="Make a map from scattered samples in a plane.",
 )
 @click.argument("source", metavar="INPUT")
@@ -54,9 +55,16 @@ MAP_EXTENT = (
         "Whether x and y are longitude and latitude. Default: as their names say.",
         default=None,
     ),
+    flag(
+        "--by",
+        "COL",
+        "A map for each label in COL, such as each day, on one grid. May be repeated.",
+        multiple=True,
+    ),
     shared.WHERE,
     shared.SHEET,
     shared.MISSING,
+    shared.DATE_ORDER,
     shared.DECIMAL,
     shared.DELIMITER,
     shared.ENCODING,
@@ -144,6 +152,8 @@ def map_job(flags: dict[str, Any]) -> "MapJob":
 def show_map_written(finished: "FinishedMap", job: "MapJob") -> None:
     *across, last = finished.shape
     what = "".join(f"{count:,} by " for count in across) + counted(last, "point")
+    if "group" in (entries := finished.log["series"])[0]:
+        what = f"{counted(len(entries), 'map')} of {what}"
     show_written(what, job.destination.paths.values())
 
 
@@ -152,6 +162,9 @@ def _show_map(log: dict[str, Any]) -> None:
     read = source["series"][0]
     for note in source["notes"]:
         say(note)
+    if "group" in entry:
+        show_groups(log)
+        return
     dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
     say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
     uneven = "transform" in log["options"]

@@ -121,7 +121,7 @@ def prepare_samples(
     if offset is not None:
         names, columns["label"] = _coded(offset, len(times))
     if censored is not None:
-        columns["side"] = _sides(censored, columns["value"])
+        columns["side"] = checked_sides(censored, columns["value"])
     columns = _sorted(_finite(columns))
     labels, label_names = (None, ()) if offset is None else _in_use(columns["label"], names)
     clock = _clock_of(columns["time"], len(times))
@@ -143,7 +143,7 @@ def prepare_samples(
     )
 
 
-def _sides(censored: ArrayLike, values: Array) -> Array:
+def checked_sides(censored: ArrayLike, values: Array) -> Array:
     sides = np.asarray(censored)
     if sides.dtype.kind not in "iuf" or sides.shape != values.shape:
         raise InputError(

@@ -1,5 +1,6 @@
 """Samples in a plane, checked and scaled, and the chart between their coordinates and positions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -84,6 +85,14 @@ class Chart:
                 f"{stray}. Leave it out, with {option('missing')} or {option('where')}."
             )
         return chart
+
+    @staticmethod
+    def covering(charts: "Sequence[Chart]") -> "Chart":
+        """The first one, with the bounds of all."""
+        every = np.array([chart.bounds for chart in charts])
+        middles = every[:, 0].mean(axis=1, keepdims=True)
+        every[:, 0] += charts[0].unwrapped(middles) - middles
+        return replace(charts[0], bounds=np.array([every.min((0, 2)), every.max((0, 2))]).T)
 
     def _stray(self, units: float) -> str | None:
         distances = np.abs(self.bounds - self.centre) / units
@@ -185,6 +194,7 @@ class Survey:
     order: Array  # each sample's place among the usable rows, which tells the tracks
     warnings: tuple[Message, ...]
     sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
+    is_clipped: bool = False  # the map is held within the limits at which samples are censored
     columns: Floats | None = None  # (companions, count), each of mean 0 and variance 1
 
     def __len__(self) -> int:
@@ -203,8 +213,8 @@ class Survey:
 
     @cached_property
     def limits(self) -> Floats:
-        """The values at which samples are censored below and above, or infinity."""
-        sides = np.zeros(len(self)) if self.sides is None else self.sides
+        """The values at which the map is clipped below and above, or infinity."""
+        sides = self.sides if self.is_clipped and self.sides is not None else np.zeros(len(self))
         low, high = self.values[sides < 0], self.values[sides > 0]
         return np.array([low.max(initial=-np.inf), high.min(initial=np.inf)])
 

@@ -49,6 +49,7 @@ class Map:
     censored: int
     names: tuple[str, str, str] = ("x", "y", "value")
     units: tuple[str | None, ...] = ()  # of x, y and each companion, where Python was given any
+    group: tuple[tuple[str, str], ...] = ()  # its label in each column of --by
 
     def spectrum(self) -> tuple[Floats, Floats, Floats]:
         """Frequencies along x, those along y, and the power density, indexed [y, x]."""

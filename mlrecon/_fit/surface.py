@@ -24,6 +24,7 @@ from mlrecon._fit.transforms import Levels, are_events, forbidden, levels_of, ro
 _SOME = 2000  # samples at which the map is compared with their values
 _FEW = 300  # for a mere note on a larger survey, where each costs a tile
 _PILE = 0.05  # of the samples, at one end of their range
+_MOSTLY = 2 / 3  # of the samples: the rest show too little of the map's range
 _LOST = 0.15  # of the distance from the samples' mean to their limit
 
 
@@ -34,6 +35,7 @@ class MapRows(NamedTuple):
     y: Floats
     values: Floats
     using: Mapping[str, Floats]
+    sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
     place: Callable[[int], str] = "index {}".format  # a row's place, for a message
 
 
@@ -108,9 +110,11 @@ def fit_map(
 def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
     """The survey within its limits and after its transform."""
     noise = options.noise_in(survey.scale)
-    if not options.transform and options.bounds == UNBOUNDED:
+    is_clipped = options.bounds != UNBOUNDED
+    if not options.transform and not is_clipped and rows.sides is None:
         return survey, Levels(survey.values, None, Scale(), noise, 1.0)
-    values, sides = censored_at_limits(rows.values[survey.rows], None, options)
+    stated = None if rows.sides is None else rows.sides[survey.rows].astype(np.int8)
+    values, sides = censored_at_limits(rows.values[survey.rows], stated, options)
     sigma = None if survey.sigma is None else survey.sigma * (survey.scale or 1.0)
     fitted = Levels(values, sigma, Scale(), noise, 1.0)
     if options.transform:
@@ -121,7 +125,15 @@ def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tup
             place = rows.place(first)
             raise InputError(f"the value at {place} is {rows.values[first]:g}{others}, but {rule}")
         fitted = levels_of(values, sigma, noise, options)
-    return survey.revalued(fitted.levels, fitted.errors, sides), fitted
+    survey = replace(survey.revalued(fitted.levels, fitted.errors, sides), is_clipped=is_clipped)
+    if stated is not None and (share := np.count_nonzero(stated) / len(stated)) > _MOSTLY:
+        text = (
+            f"{share:.0%} of the samples are censored, so how far the map lies beyond their limits "
+            f"is a guess. If it has a known floor or ceiling, give {option('min')} or "
+            f"{option('max')}."
+        )
+        survey = replace(survey, warnings=(*survey.warnings, Message("censored", text)))
+    return survey, fitted
 
 
 def _companion_map(name: str, rows: MapRows, geographic: bool) -> Map:
@@ -216,6 +228,7 @@ def _limit_notes(
     """Where values pile up at an end: whether the map passes it, or loses their mean at a limit."""
     some = survey.rows[:: 1 if len(survey) <= _SOME else len(survey) // _FEW]
     some = some[~surface.summary.outliers[some]]
+    some = some if rows.sides is None or rows.sides[some].all() else some[rows.sides[some] == 0]
     values, notes = rows.values[some], []
     for flag, side, limit in zip(map(option, ("min", "max")), (-1, 1), options.bounds, strict=True):
         end = side * np.max(side * values)

@@ -59,11 +59,6 @@ class Series:
         if self.sides is None or not self.sides.any():
             return self
         kept, count = self.sides == 0, int(np.count_nonzero(self.sides))
-        warning = Message(
-            "censored",
-            f"rows that give only a limit, with < or >, were dropped ({count:,}). Only "
-            f"{option('method', 'auto')} can use them.",
-        )
         columns = {
             name: own[kept]
             for name, own in vars(self).items()
@@ -72,7 +67,7 @@ class Series:
         return replace(
             replace(self, **columns),
             dropped=self.dropped + count,
-            warnings=(*self.warnings, warning),
+            warnings=(*self.warnings, _censored_warning(count)),
         )
 
 
@@ -132,6 +127,13 @@ class Scatter:
     by_names: tuple[str, ...] = ()
     groups: "Mapping[tuple[str, ...], Scatter]" = field(default_factory=dict)  # by their labels
 
+    def without_censored(self) -> "Scatter":
+        """For the methods that need each sample's value."""
+        if self.sides is None or not (count := int(np.count_nonzero(self.sides))):
+            return self
+        kept = self.take(np.flatnonzero(self.sides == 0), self.dropped + count)
+        return replace(kept, sides=None, warnings=(*self.warnings, _censored_warning(count)))
+
     def take(self, rows: Array, dropped: int) -> "Scatter":
         """These rows as a group, which leaves the file's warnings to the whole."""
         columns: dict[str, Any] = {
@@ -139,3 +141,11 @@ class Scatter:
         }
         using = {name: column[rows] for name, column in self.using.items()}
         return replace(replace(self, **columns), using=using, dropped=dropped, warnings=())
+
+
+def _censored_warning(count: int) -> Message:
+    return Message(
+        "censored",
+        f"rows that give only a limit, with < or >, were dropped ({count:,}). Only "
+        f"{option('method', 'auto')} can use them.",
+    )

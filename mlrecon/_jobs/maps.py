@@ -1,9 +1,10 @@
 """A map from its input file, or from its stored fit, to its output files."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,21 +15,26 @@ from mlrecon._core.log import Level
 from mlrecon._core.messages import Message
 from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.survey import Chart, Survey, covered_area, prepare_survey
+from mlrecon._core.threads import map_on_threads
 from mlrecon._fit.map import Map
 from mlrecon._fit.surface import MapRows, fit_map
 from mlrecon._io.dataset import Scatter, Selection
 from mlrecon._io.read import read_positions, read_scatter
 from mlrecon._io.write.formats import write_table
-from mlrecon._io.write.grid import MapLayers, write_grid, write_with_fit
+from mlrecon._io.write.grid import MapLayers, map_table, write_grid, write_with_fit
 from mlrecon._io.write.table import OutputColumn
 from mlrecon._io.write.targets import Writer
+from mlrecon._jobs.describe import tagged
 from mlrecon._jobs.log import make_log, options_entry, renewed_options, warnings_of
 from mlrecon._jobs.map_grid import Blanked, MapOptions, resolving_axes
+from mlrecon._jobs.pipeline import Answer, Failure, refusal_of_all
 from mlrecon._jobs.request import Destination, fit_file
 
 if TYPE_CHECKING:
     from mlrecon._io.stored.results import ResultFile
 
+Labels: TypeAlias = tuple[tuple[str, str], ...]
+_Result = TypeVar("_Result")
 _OUTLIERS_LISTED = 1000
 _PROBES = 20  # along each axis
 _FAR_OUTSIDE = 0.25  # of the survey's span
@@ -84,46 +90,92 @@ class FinishedMap:
 
 
 def run_surface(job: MapJob, on_progress: Callable[[str], object] = str) -> FinishedMap:
-    """Whatever can be refused is refused before the fit."""
+    """Whatever can be refused is refused before the fit. A group that fails is left out."""
     job.destination.check(job.inputs)
     on_progress("reading")
-    scatter = read_scatter(job.source, job.selection, job.x, job.y)
-    geographic = scatter.geographic if job.geographic is None else job.geographic
-    survey = _prepared(scatter, geographic)
-    places = planned(job.grid, survey.chart, replace(job.selection, using=tuple(scatter.using)))
+    whole = read_scatter(job.source, job.selection, job.x, job.y)
+    geographic = whole.geographic if job.geographic is None else job.geographic
+    groups = {
+        tuple(zip(whole.by_names, labels, strict=True)): (
+            own if job.options.chosen_method == "auto" else own.without_censored()
+        )
+        for labels, own in (whole.groups or {(): whole}).items()
+    }
+    failures: list[Failure] = []
+    surveys = _each(lambda group: _prepared(groups[group], geographic), groups, whole, failures)
+    charts = [survey.chart for survey in surveys.values()]
+    places = planned(job.grid, charts, replace(job.selection, using=tuple(whole.using)))
 
-    def on_level(row: Level) -> None:
-        on_progress(f"fitting: level {row.level}, residual {row.residual:.3g}")
+    def fitted(group: Labels) -> Map:
+        scatter, title = groups[group], "".join(f" {name}={label}" for name, label in group)
 
-    def place(row: int) -> str:
-        lines = scatter.lines
-        return f"sample {row + 1}" if lines is None else f"{scatter.line_word} {lines[row]}"
+        def on_level(row: Level) -> None:
+            on_progress(f"fitting{title}: level {row.level}, residual {row.residual:.3g}")
 
-    on_progress("fitting")
-    rows = MapRows(scatter.x, scatter.y, scatter.values, scatter.using, place)
-    surface = fit_map(survey, rows, job.options, on_level)
-    entry = _log_entry(scatter, surface)
-    log = make_log(job.logged_options, _description(scatter, survey), [entry])
+        def place(row: int) -> str:
+            lines = scatter.lines
+            return f"sample {row + 1}" if lines is None else f"{scatter.line_word} {lines[row]}"
+
+        on_progress(f"fitting{title}")
+        rows = MapRows(scatter.x, scatter.y, scatter.values, scatter.using, scatter.sides, place)
+        surface = fit_map(surveys[group], rows, job.options, on_level)
+        return replace(surface, names=(whole.x_name, whole.y_name, whole.name), group=group)
+
+    maps = _each(fitted, surveys, whole, failures)
+    answer = Answer(
+        inputs=[tagged(dict(key), _read_entry(groups[key], surveys[key])) for key in maps],
+        entries=[tagged(dict(key), _log_entry(groups[key], own)) for key, own in maps.items()],
+        failures=failures,
+    )
+    log = answer.log(job.logged_options, _description(whole, Chart.covering(charts)))
     on_progress("writing")
-    surface = replace(surface, names=(scatter.x_name, scatter.y_name, scatter.name))
-    return write_map(surface, job.grid, places, job.destination, log)
+    return write_maps(list(maps.values()), job.grid, places, job.destination, log)
+
+
+def _each(
+    work: Callable[[Labels], _Result],
+    groups: Iterable[Labels],
+    whole: Scatter,
+    failures: list[Failure],
+) -> dict[Labels, _Result]:
+    """The results of the groups that do not fail. The others join the `failures`."""
+
+    def attempt(group: Labels) -> _Result | Failure:
+        try:
+            return work(group)
+        except InputError as error:
+            if not group:
+                raise
+            return Failure(whole.name, InputError(error.text), dict(group))
+
+    keys = list(groups)
+    found = dict(zip(keys, map_on_threads(attempt, keys), strict=True))
+    failures += [own for own in found.values() if isinstance(own, Failure)]
+    if not (done := {key: own for key, own in found.items() if not isinstance(own, Failure)}):
+        raise refusal_of_all(failures)
+    return done
 
 
 def evaluate_map(job: MapJob, stored: "ResultFile") -> FinishedMap:
     """Its log has the fit's own options and input, with the new grid."""
     job.destination.check(job.inputs)
-    surface, old = stored.read_map(), stored.log or {}
-    places = planned(job.grid, surface.layout.chart, Selection(using=tuple(surface.companions)))
+    maps, old = stored.read_maps(), stored.log or {}
+    charts = [each.layout.chart for each in maps]
+    places = planned(job.grid, charts, Selection(using=tuple(maps[0].companions)))
     options = renewed_options(old, vars(job.grid) | {"allow": job.options.allow})
-    log = _stored_log(surface, options, old) | {"evaluated": stored.source}
-    return write_map(surface, job.grid, places, job.destination, log)
+    log = _stored_log(maps, options, old) | {"evaluated": stored.source}
+    return write_maps(maps, job.grid, places, job.destination, log)
 
 
 def save_map(path: str, surface: Map) -> None:
-    """With its values on the default grid."""
-    destination, grid = fit_file(path, is_map=True), MapOptions()
-    log = _stored_log(surface, {"method": surface.summary.method}, {})
-    write_map(surface, grid, planned(grid, surface.layout.chart, Selection()), destination, log)
+    """With its values on the default grid, and without its group."""
+    destination, grid, maps = (
+        fit_file(path, is_map=True),
+        MapOptions(),
+        [replace(surface, group=())],
+    )
+    log = _stored_log(maps, {"method": surface.summary.method}, {})
+    write_maps(maps, grid, planned(grid, [surface.layout.chart], Selection()), destination, log)
 
 
 def _prepared(scatter: Scatter, geographic: bool) -> Survey:
@@ -135,8 +187,8 @@ def _prepared(scatter: Scatter, geographic: bool) -> Survey:
         raise InputError(f"{error.text} (The positions are {columns}{dropped}.)") from None
 
 
-def _description(scatter: Scatter, survey: Survey) -> dict[str, Any]:
-    series = {
+def _read_entry(scatter: Scatter, survey: Survey) -> dict[str, Any]:
+    return {
         "name": scatter.name,
         "samples": len(survey),
         "dropped": scatter.dropped,
@@ -145,16 +197,20 @@ def _description(scatter: Scatter, survey: Survey) -> dict[str, Any]:
         "warnings": list(scatter.warnings),
         "codes": [warning.code for warning in scatter.warnings],
     }
+
+
+def _description(scatter: Scatter, chart: Chart) -> dict[str, Any]:
+    """With groups, it holds the warnings about the whole file."""
+    grouped = {"by": list(scatter.by_names), "warnings": list(scatter.warnings)}
     return {
         "source": scatter.source,
         "layout": dict(scatter.layout),
         "notes": list(scatter.notes),
         "x": scatter.x_name,
         "y": scatter.y_name,
-        "geographic": survey.chart.geographic,
-        "region": survey.chart.bounds.ravel().tolist(),
-        "series": [series],
-    }
+        "geographic": chart.geographic,
+        "region": chart.bounds.ravel().tolist(),
+    } | (grouped if scatter.by_names else {})
 
 
 def _log_entry(scatter: Scatter, surface: Map) -> dict[str, Any]:
@@ -165,70 +221,108 @@ def _log_entry(scatter: Scatter, surface: Map) -> dict[str, Any]:
     return entry | {"warnings": [*scatter.warnings, *surface.summary.warnings]}
 
 
-def _stored_log(surface: Map, options: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
+def _stored_log(
+    maps: Sequence[Map], options: dict[str, Any], old: dict[str, Any]
+) -> dict[str, Any]:
     """The `old` log's warnings about its grid are left behind, and those about its input kept."""
-    x, y, name = surface.names
+    x, y, name = maps[0].names
     description = old.get("input", {"source": None, "x": x, "y": y, "series": []})
-    entry = old.get("series", [{}])[0] | {"name": name, **surface.log}
-    entry["warnings"][:0] = [each for read in description["series"] for each in warnings_of(read)]
-    return make_log(options, description, [entry])
+    entries = [
+        tagged(dict(each.group), entry | {"name": name, **each.log})
+        for each, entry in zip(maps, old.get("series", [{}] * len(maps)), strict=True)
+    ]
+    for entry, read in zip(entries, description["series"], strict=False):
+        entry["warnings"][:0] = warnings_of(read)
+    return make_log(options, description, entries)
 
 
-def planned(grid: MapOptions, chart: Chart, selection: Selection) -> Places:
+def planned(grid: MapOptions, charts: Sequence[Chart], selection: Selection) -> Places:
     """Whatever can be refused of a grid is refused here, before any fit."""
-    bounds = grid.bounds(chart)
+    bounds = grid.bounds(Chart.covering(charts))
     if grid.at is None:
-        return Places(bounds, grid.requested_axes(bounds), {})
-    x, y, using, warnings = read_positions(grid.at, selection)
-    check_limit(len(x), MAX_OUTPUT_POINTS, "output points", "List fewer in --at.")
-    chart.positions(x, y)
-    return Places(bounds, [x, y], using, warnings)
+        places = Places(bounds, grid.requested_axes(bounds), {})
+        _check_points(len(charts), [len(axis) for axis in places.axes or ()])
+    else:
+        x, y, using, warnings = read_positions(grid.at, selection)
+        check_limit(len(charts) * len(x), MAX_OUTPUT_POINTS, "output points", "List fewer in --at.")
+        places = Places(bounds, [x, y], using, warnings)
+    for chart in charts:
+        chart.positions(*(bounds if grid.at is None else (x, y)))
+    return places
 
 
-def write_map(
-    surface: Map, grid: MapOptions, places: Places, destination: Destination, log: dict[str, Any]
+def _check_points(maps: int, shape: Sequence[int]) -> None:
+    fix = "Give fewer --points, or take fewer groups with --where."
+    check_limit(maps * math.prod(shape), MAX_OUTPUT_POINTS, "output points", fix)
+
+
+def write_maps(
+    maps: Sequence[Map],
+    grid: MapOptions,
+    places: Places,
+    destination: Destination,
+    log: dict[str, Any],
 ) -> FinishedMap:
-    """The log's one series gains the warnings and notes about these places."""
-    layout = surface.layout
-    spacing = np.sqrt(covered_area(layout.positions) / layout.positions.shape[1])
-    spacings = spacing * layout.chart.unit[:, 0]
-    x, y = places.axes or resolving_axes(places.bounds, surface.bandwidths, spacings)
-    band = [OutputColumn(name=f"{surface.names[2]}_std", derived=True)] * surface.field.has_band
-    blanked = Blanked(surface, grid)
-    result = MapLayers(
-        columns=[OutputColumn(name=name) for name in surface.names] + band,
-        x=x,
-        y=y,
-        regular=grid.at is None,
-        geographic=layout.chart.geographic,
-        layers=blanked,
-        using=places.using,
-    )
-    entry = log["series"][0]
-    entry["warnings"] += [*places.warnings, *_reach_warnings(layout.chart, result, blanked)]
-    entry["notes"] += _companion_notes(surface, places)
-    log |= make_log(log["options"], log["input"], [entry])
-    result = result if destination.plot is None else result.drawable()
+    """On one grid. Each map's entry in the log gains the warnings and notes about these places."""
+    first = maps[0]
+    x, y = places.axes or _default_axes(maps, places.bounds)
+    shape = (len(x), len(y)) if grid.at is None else (len(x),)
+    _check_points(len(maps), shape)
+    band = [OutputColumn(name=f"{first.names[2]}_std", derived=True)] * first.field.has_band
+    results = []
+    for surface, entry in zip(maps, log["series"], strict=True):
+        chart, blanked = surface.layout.chart, Blanked(surface, grid)
+        result = MapLayers(
+            columns=[OutputColumn(name=name) for name in first.names] + band,
+            x=x,
+            y=y,
+            regular=grid.at is None,
+            geographic=chart.geographic,
+            layers=blanked,
+            using=places.using,
+            group=surface.group,
+        )
+        entry["warnings"] += [*places.warnings, *_reach_warnings(chart, result, blanked)]
+        entry["notes"] += _companion_notes(surface, places)
+        results.append(result.drawable() if destination.plot and not surface.group else result)
+    log |= make_log(log["options"], log["input"], log["series"])
 
     def plot(file_format: str, stream: BinaryIO) -> None:
-        from mlrecon._io.plot.map import write_map_plot
+        from mlrecon._io.plot.map import write_map_panels, write_map_plot
 
-        write_map_plot(result, surface, file_format, stream)
+        if first.group:
+            write_map_panels(results, maps, file_format, stream)
+        else:
+            write_map_plot(results[0], first, file_format, stream)
 
-    destination.write(log, {}, plot, partial(_write, result, surface, destination.format))
-    return FinishedMap(log, (len(x), len(y)) if result.regular else (len(x),))
+    destination.write(log, {}, plot, partial(_write, results, maps, destination.format))
+    return FinishedMap(log, shape)
+
+
+def _default_axes(maps: Sequence[Map], bounds: Floats) -> list[Floats]:
+    """Fine enough for the most detailed map."""
+    spacings = [
+        np.sqrt(covered_area(own.positions) / own.positions.shape[1]) * own.chart.unit[:, 0]
+        for own in (each.layout for each in maps)
+    ]
+    across, up = np.max([each.bandwidths for each in maps], axis=0)
+    return resolving_axes(bounds, (across, up), np.min(spacings, axis=0))
 
 
 def _write(
-    result: MapLayers, surface: Map, file_format: str, log: str | None, stream: BinaryIO
+    results: Sequence[MapLayers],
+    maps: Sequence[Map],
+    file_format: str,
+    log: str | None,
+    stream: BinaryIO,
 ) -> None:
-    write: Writer = partial(write_table, replace(result.table(), log=log), file_format)
-    if result.regular and file_format in ("nc", "h5"):
-        write = partial(write_grid, result, log)
+    write: Writer = partial(write_table, replace(map_table(results), log=log), file_format)
+    if results[0].regular and file_format in ("nc", "h5"):
+        write = partial(write_grid, results, log)
     if file_format == "h5":
-        from mlrecon._io.stored.maps import packed_map
+        from mlrecon._io.stored.maps import packed_maps
 
-        write = partial(write_with_fit, write, packed_map(surface))
+        write = partial(write_with_fit, write, packed_maps(maps))
     write(stream)
 
 

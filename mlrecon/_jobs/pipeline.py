@@ -258,7 +258,7 @@ def joined(answers: Sequence[Answer]) -> Answer:
     """The answers of groups as one, with long tables. If none has an entry, it is refused."""
     failures = [failure for answer in answers for failure in answer.failures]
     if not (fitted := [answer for answer in answers if answer.entries]):
-        raise _refusal(failures)
+        raise refusal_of_all(failures)
     if not (by := list(fitted[0].labels)):
         return fitted[0]
 
@@ -279,7 +279,7 @@ def joined(answers: Sequence[Answer]) -> Answer:
     )
 
 
-def _refusal(failures: Sequence[Failure]) -> MlreconError:
+def refusal_of_all(failures: Sequence[Failure]) -> MlreconError:
     """An option that suits no group is a usage error, as it is without groups."""
     usage = [failure for failure in failures if isinstance(failure.error, OptionError)]
     name, error, labels = (usage or failures)[0]

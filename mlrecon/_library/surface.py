@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that help() shows the names of the types
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,20 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Floats
-from mlrecon._core.errors import OptionError
-from mlrecon._core.messages import option
+from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message, option
 from mlrecon._core.options import SurfaceOptions
+from mlrecon._core.samples import checked_sides
 from mlrecon._core.survey import numbers, prepare_survey
 from mlrecon._fit.map import Map, layers_of
 from mlrecon._fit.summary import Summary, with_messages
 from mlrecon._fit.surface import MapRows, fit_map
 from mlrecon._jobs.maps import save_map
 from mlrecon._library.curve import new_axes
-from mlrecon._library.request import as_list, in_plain_text
+from mlrecon._library.request import as_list, in_plain_text, warn
 from mlrecon._library.values import (
     as_numbers,
     flattened,
     in_unit,
+    is_missing,
     limits_in,
     name_of,
     sample_column,
@@ -151,6 +153,8 @@ def reconstruct_surface(
     *,
     sigma: ArrayLike | None = None,
     using: Columns | None = None,
+    censored: ArrayLike | None = None,
+    by: ArrayLike | None = None,
     geographic: bool = False,
     method: str | None = None,
     noise: float | str | None = None,
@@ -167,7 +171,7 @@ def reconstruct_surface(
     tail: str | None = None,
     literal: bool = False,
     allow: str | Collection[str] = (),
-) -> Surface:
+) -> Any:
     """Reconstruct a map from scattered, noisy samples in a plane.
 
     Parameters
@@ -181,6 +185,11 @@ def reconstruct_surface(
     using : mapping of str to array-like of shape (n,), optional
         Other columns that may tell of the values, such as the elevation, with NaN where they have
         none. A DataFrame will do.
+    censored : array-like of shape (n,), optional
+        -1 where a sample is only known to lie below its value, 1 where above it, and else 0.
+    by : array-like of shape (n,), optional
+        Labels, such as days. The result is then a dict with a `Surface` for each label. One that
+        cannot be mapped is left out with an `MlreconWarning`.
     geographic : bool, default False
         Whether x and y are longitude and latitude in degrees. They may cross any meridian.
     method : {"auto", "cgne", "landweber"}, default "auto"
@@ -240,14 +249,52 @@ def reconstruct_surface(
     )  # fmt: skip
     x_in, y_in = _column(x, across, "x"), _column(y, up, "y")
     values_in = _column(values, unit, "values")
-    survey = prepare_survey(x_in, y_in, values_in, sample_column(sigma, unit, "sigma"), geographic)
+    errors = sample_column(sigma, unit, "sigma")
     units = {name: split_unit(given)[1] for name, given in _named(using).items()}
     others = {name: _column(given, units[name], name) for name, given in _named(using).items()}
-    surface = fit_map(survey, MapRows(x_in, y_in, values_in, others), options)
+    sides = None
+    if censored is not None:
+        options.require_auto("`censored`")
+        sides = checked_sides(flattened(as_numbers(censored, "censored")), values_in)
     names = (name_of(x, "x"), name_of(y, "y"), name_of(values, "value"))
-    return published_map(
-        replace(surface, names=names, units=(across, up, *units.values())), options.allow
-    )
+
+    def fitted(rows: Any) -> Surface:
+        def cut(column: Any) -> Any:
+            return column[rows] if np.ndim(column) else column
+
+        own = [cut(column) for column in (x_in, y_in, values_in)]
+        survey = prepare_survey(own[0], own[1], own[2], cut(errors), geographic)
+        using = {name: cut(column) for name, column in others.items()}
+        surface = fit_map(survey, MapRows(own[0], own[1], own[2], using, cut(sides)), options)
+        named = replace(surface, names=names, units=(across, up, *units.values()))
+        return published_map(named, options.allow)
+
+    if by is None:
+        return fitted(slice(None))
+    labels = list(by) if isinstance(by, Collection) and not isinstance(by, str) else []
+    columns: tuple[Any, ...] = (x_in, y_in, values_in, errors, *others.values())
+    if any(np.ndim(own) and np.shape(own) != (len(labels),) for own in columns):
+        raise InputError(f"`by` has {len(labels)} labels. Give it, and each column, one a sample.")
+    return _for_each_label(fitted, labels, options.allow)
+
+
+def _for_each_label(
+    fitted: Callable[[list[int]], Surface], labels: list[Any], allow: Collection[str]
+) -> dict[Any, Surface]:
+    """In order of first appearance. The missing labels are one more, None."""
+    groups: dict[Any, list[int]] = {}
+    for row, label in enumerate(labels):
+        groups.setdefault(None if is_missing(label) else label, []).append(row)
+    found, failures = {}, []
+    for label, rows in groups.items():
+        try:
+            found[label] = fitted(rows)
+        except InputError as error:
+            failures.append(Message("left-out", f"{label}: left out. {error.text}"))
+    if not found:
+        raise InputError(" ".join(["no label could be mapped.", *failures[:1]]))
+    warn([each for each in failures if each.code not in allow], depth=2)
+    return found
 
 
 def _column(given: ArrayLike, unit: str | None, name: str) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -146,7 +147,6 @@ class Tiles:
         self._inside, self._outside = (
             _NARROW if quick or len(points) > _WIDE_SOLVES_UP_TO else _WIDE
         )
-        self._whole = ModelAverage(hypotheses, points, shape) if len(points) <= MOST_EXACT else None
         self._standing = _spacings(self._shaped) ** (2 * _THINNING)
         self._root = _Tile(self._box, True, np.arange(len(points)))
 
@@ -155,9 +155,9 @@ class Tiles:
         count = positions.shape[1]
         if not count:
             return np.empty((2, 0))
-        if self._whole is not None:
+        if len(self._points) <= MOST_EXACT:
             parts = np.array_split(positions, count // _POSITIONS_A_TASK + 1, axis=1)
-            return np.hstack(map_on_threads(self._whole, parts))
+            return np.hstack(map_on_threads(_solved_whole(self), parts))
         nearest = (self._shape @ positions).clip(self._box[:, :1], self._box[:, 1:])
 
         def solve(leaf: tuple[_Tile, Array]) -> Floats:
@@ -205,6 +205,12 @@ class Tiles:
         if wanted < len(members):
             members = members[np.sort(np.argpartition(remoteness, wanted)[:wanted])]
         return _Tile(box, crowded, members)
+
+
+@lru_cache(maxsize=4)
+def _solved_whole(tiles: Tiles) -> ModelAverage:
+    """Only the latest few are kept, since a year of daily maps would hold gigabytes of factors."""
+    return ModelAverage(tiles._hypotheses, tiles._points, tiles._shape)
 
 
 def _spacings(positions: Floats) -> Floats:

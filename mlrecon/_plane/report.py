@@ -53,12 +53,13 @@ def validation_of(state: PlaneState, resolution: Resolution) -> Validation | Non
 
 
 def _room(state: PlaneState, points: Points) -> Floats:
-    """How far each value lies from the lower and from the upper limit, where the map is clipped."""
+    """The least and the greatest error: none past a censored value, or where the map is clipped."""
     task = state.task
     values = (
         points.values if task.gains is None else points.less(-task.gains[0] / state.scale).values
     )
-    return (task.survey.limits[:, None] - state.offset) / state.scale - values
+    room = (task.survey.limits[:, None] - state.offset) / state.scale - values
+    return room if points.sides is None else np.where(points.sides == [[-1], [1]], 0, room)
 
 
 def _on_triangles(points: Points, positions: Floats) -> Floats:

@@ -34,7 +34,7 @@ FLAGS = {
         "--x --y --value --sigma --geographic --where --sheet --missing --decimal --delimiter "
         "--encoding --points --step --at --region --max-distance --outliers --plot "
         f"{METHOD} {RULES} {WRITING} --no-geographic --no-track-offsets "
-        "--using --transform --min --max --hull"
+        "--using --transform --min --max --hull --by --date-order"
     ),
     "inspect": f"{INPUT} --bandwidth --json",
     "batch": f"{FIT} --out-dir --jobs --scheduler --update --format --no-log -q --quiet --strict"

@@ -1,10 +1,13 @@
 """The picture of a map: the map with its samples; the band; the spectrum; the levels."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.image import AxesImage
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.scales import LogScale
@@ -14,6 +17,7 @@ from mlrecon._io.write.grid import MapLayers
 
 _PIXELS = 251  # along each axis, unless the output's own grid is drawn
 _FEWEST_PIXELS = 60
+_MOST_PANELS = 12
 _MOST_DOTS = 20_000
 _MOST_STRETCH = 5  # a longer map has coordinates of different kinds, and fills its panel
 _SPECTRUM_DECADES = 8
@@ -42,6 +46,33 @@ def write_map_plot(grid: MapLayers, surface: Map, file_format: str, stream: Bina
         draw_levels(small[-1], surface.summary)
 
 
+def write_map_panels(
+    grids: Sequence[MapLayers], maps: Sequence[Map], file_format: str, stream: BinaryIO
+) -> None:
+    """The maps of the first groups side by side, on one scale of colours."""
+    shown = maps[:_MOST_PANELS]
+    rasters = [_raster(grid, each) for grid, each in zip(grids, shown, strict=False)]
+    values = np.concatenate([layers[0].ravel() for *_, layers in rasters])
+    logs = isinstance(maps[0].transform, LogScale) and (values > 0).any()
+    norm = LogNorm() if logs else Normalize()
+    norm.autoscale(values[values > 0] if logs else values[np.isfinite(values)])
+    names, across = list(map(short, maps[0].names)), math.ceil(math.sqrt(len(shown)))
+    down = math.ceil(len(shown) / across)
+    with drawing(file_format, stream) as figure:
+        figure.set_size_inches(3.4 * across + 1.2, 3.2 * down + 0.4)
+        for place, (surface, (x, y, layers)) in enumerate(zip(shown, rasters, strict=True), 1):
+            axes = figure.add_subplot(down, across, place)
+            image = _show(axes, x, y, layers[0], cmap="viridis", norm=norm)
+            _draw_samples(axes, surface, x)
+            _frame(axes, surface, x, y, names)
+            title = ", ".join(short(f"{name}={label}") for name, label in surface.group)
+            axes.set_title(title, parse_math=False)
+        bar = figure.colorbar(image, ax=figure.axes, shrink=0.8, aspect=30, pad=0.02)
+        bar.set_label(names[2], parse_math=False)
+        if len(shown) < len(maps):
+            figure.suptitle(f"The first {len(shown)} of {len(maps):,} maps")
+
+
 def draw_surface(axes: Axes, surface: Map) -> None:
     """The map over its samples' region."""
     x, y = (np.linspace(low, high, _PIXELS) for low, high in surface.layout.chart.bounds)
@@ -57,6 +88,7 @@ def _draw_map(
     _draw_layer(axes, x, y, values, names[2], cmap="viridis", norm="log" if logs else None)
     _draw_contours(axes, x, y, np.log(values.clip(1e-300)) if logs else values)
     _draw_samples(axes, surface, x)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, frameon=False)
     _frame(axes, surface, x, y, names)
 
 
@@ -83,12 +115,16 @@ def _raster(grid: MapLayers, surface: Map) -> tuple[Floats, Floats, Floats]:
 def _draw_layer(
     axes: Axes, x: Floats, y: Floats, layer: Floats, label: str | None, **look: Any
 ) -> None:
-    across, up = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
-    extent = (x[0] - across, x[-1] + across, y[0] - up, y[-1] + up)
-    image = axes.imshow(layer, origin="lower", extent=extent, aspect="auto", **look)
+    image = _show(axes, x, y, layer, **look)
     bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, aspect=30, pad=0.02)
     if label is not None:
         bar.set_label(label, parse_math=False)
+
+
+def _show(axes: Axes, x: Floats, y: Floats, layer: Floats, **look: Any) -> AxesImage:
+    across, up = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    extent = (x[0] - across, x[-1] + across, y[0] - up, y[-1] + up)
+    return axes.imshow(layer, origin="lower", extent=extent, aspect="auto", **look)
 
 
 def _norm(errors: Floats) -> Normalize:
@@ -116,7 +152,6 @@ def _draw_samples(axes: Axes, surface: Map, x: Floats) -> None:
         crosses = coordinates[:, outliers][:, :_MOST_DOTS]
         label = f"{outliers.sum():,} set aside"
         axes.plot(*crosses, "x", color=ACCENT, ms=4, label=label, rasterized=True)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, frameon=False)
 
 
 def _draw_spectrum(axes: Axes, surface: Map, names: list[str]) -> None:

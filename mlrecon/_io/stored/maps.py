@@ -1,6 +1,7 @@
 """A map as plain arrays and facts, and back."""
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,21 +17,30 @@ from mlrecon._io.stored.pack import SCALES, bundled, mask_from, unbundled
 _FIELD = "field_"
 
 
-def packed_map(surface: Map) -> dict[str, Array | str]:
+def packed_maps(maps: Sequence[Map]) -> dict[str, Array | str]:
     """Flat arrays, so that no tool takes one for a grid, and the text `facts`."""
     parts: dict[str, Array] = {}
-    facts = {"names": surface.names, "units": surface.units, "map": _pack(surface, "", parts)}
+    facts: dict[str, Any] = {"names": maps[0].names, "units": maps[0].units}
+    if maps[0].group:
+        facts["maps"] = [_pack(each, f"map{index}_", parts) for index, each in enumerate(maps)]
+    else:
+        facts["map"] = _pack(maps[0], "", parts)
     stored, facts["bundle"] = bundled(parts)
     facts["shapes"] = {name: part.shape for name, part in stored.items()}
     return {name: part.ravel() for name, part in stored.items()} | {"facts": json.dumps(facts)}
 
 
-def restored_map(stored: dict[str, Any]) -> Map:
+def restored_maps(stored: dict[str, Any], is_wanted: Callable[[dict[str, str]], bool]) -> list[Map]:
+    """Those whose group is wanted."""
     facts = json.loads(stored["facts"])
     arrays = {name: stored[name].reshape(shape) for name, shape in facts["shapes"].items()}
-    surface = _unpack(facts["map"], "", unbundled(arrays, facts["bundle"]))
-    x, y, name = facts["names"]
-    return replace(surface, names=(x, y, name), units=tuple(facts["units"]))
+    parts, (x, y, name) = unbundled(arrays, facts["bundle"]), facts["names"]
+    every = {f"map{index}_": own for index, own in enumerate(facts.get("maps", ()))}
+    return [
+        replace(_unpack(own, prefix, parts), names=(x, y, name), units=tuple(facts["units"]))
+        for prefix, own in (every or {"": facts["map"]}).items()
+        if is_wanted(own.get("group", {}))
+    ]
 
 
 def _pack(surface: Map, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
@@ -49,11 +59,12 @@ def _pack(surface: Map, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
     kind = next(name for name, kind in SCALES.items() if type(surface.transform) is kind)
     return {
         "result": stored_entry(surface.log),
+        "group": dict(surface.group),
         "geographic": bool(layout.chart.geographic),
         "rows": len(surface.summary.outliers),
         "transform": {"kind": kind, **vars(surface.transform)},
         "companions": {
-            name: _pack(each, f"using{index}_", parts)
+            name: _pack(each, f"{prefix}using{index}_", parts)
             for index, (name, each) in enumerate(surface.companions.items())
         },
     }
@@ -66,7 +77,7 @@ def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
     layout = Layout(Chart(centre, unit, bounds, facts["geographic"]), parts["positions"], aside)
     offset, scale, low, high = parts["reading"].tolist()
     maps = {
-        name: _unpack(each, f"using{index}_", every)
+        name: _unpack(each, f"{prefix}using{index}_", every)
         for index, (name, each) in enumerate(facts["companions"].items())
     }
     restoring = SCALES[transform.pop("kind")](**transform)
@@ -83,6 +94,7 @@ def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
         bandwidths=(entry["bandwidths"][0], entry["bandwidths"][1]),
         track_offset=entry["track_offset"],
         censored=entry["censored"],
+        group=tuple(facts.get("group", {}).items()),
     )
 
 

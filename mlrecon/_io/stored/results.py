@@ -21,7 +21,7 @@ from mlrecon._fit.signal import Signal
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._io.stored.first_release import from_coefficients
-from mlrecon._io.stored.maps import restored_map
+from mlrecon._io.stored.maps import restored_maps
 from mlrecon._io.stored.pack import restored
 from mlrecon._io.write.hdf5 import PARTS
 
@@ -48,14 +48,14 @@ class ResultFile:
     log: dict[str, Any] | None
     series: list[StoredSeries]  # none in a map
 
-    def read_map(self) -> Map:
+    def read_maps(self, group: Label | Mapping[str, Label] | None = None) -> list[Map]:
         with _explaining_damage(self.source):
-            group = self.reader.file[PARTS]
-            surface = restored_map({name: self.reader.whole(group[name]) for name in group})
-            layers_of(
-                surface, *surface.layout.chart.centre[:, 0]
-            )  # parts that do not fit show here
-        return surface
+            parts = self.reader.file[PARTS]
+            stored = {name: self.reader.whole(parts[name]) for name in parts}
+            maps = restored_maps(stored, lambda own: _in(own, group))
+            for each in maps:  # parts that do not fit show here
+                layers_of(each, *each.layout.chart.centre[:, 0])
+        return maps
 
     def read(self, series: StoredSeries) -> Signal:
         with _explaining_damage(self.source):
@@ -80,13 +80,18 @@ class ResultFile:
         )
 
     def chosen(self, name: str | None, group: Label | Mapping[str, Label] | None) -> Signal | Map:
-        """The map; or the one series of this name and group."""
+        """The one map or series of this name and group."""
         if not self.series:
-            surface = self.read_map()
-            if group is not None or name not in (None, surface.names[2]):
+            maps = [each for each in self.read_maps(group) if name in (None, each.names[2])]
+            if len(maps) == 1:
+                return maps[0]
+            if not (maps := maps or self.read_maps())[0].group:
                 raise InputError(f"{self.source} holds one map. Leave out name= and group=.")
-            return surface
-        chosen = [each for each in self.series if name in (None, each.name) and _in(each, group)]
+            groups = _listed(dict(each.group) for each in maps)
+            raise InputError(f"{self.source} holds a map for each of {groups}. Give one as group=.")
+        chosen = [
+            each for each in self.series if name in (None, each.name) and _in(each.group, group)
+        ]
         if len(chosen) == 1:
             return self.read(chosen[0])
         among = chosen or self.series
@@ -176,10 +181,10 @@ def _explaining_damage(source: str) -> Iterator[None]:
         raise InputError(f"{source} is damaged ({error}). {_MAKE_ONE}") from error
 
 
-def _in(series: StoredSeries, group: Label | Mapping[str, Label] | None) -> bool:
+def _in(labels: Mapping[str, str], group: Label | Mapping[str, Label] | None) -> bool:
     if isinstance(group, Mapping):
-        return all(series.group.get(column) == str(label) for column, label in group.items())
-    return group is None or list(series.group.values()) == [str(group)]
+        return all(labels.get(column) == str(label) for column, label in group.items())
+    return group is None or list(labels.values()) == [str(group)]
 
 
 def _listed(items: Iterable[object]) -> str:
