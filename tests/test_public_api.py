@@ -15,7 +15,7 @@ SIGNATURES = {
         "t y",
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
         "literal outliers jumps offset using transform time_transform censored bounds monotone "
-        "allow",
+        "allow counter stamp",
     ),
     "reconstruct_surface": (
         "x y values",
@@ -24,7 +24,8 @@ SIGNATURES = {
     ),
     "resample": (
         "data step keywords",
-        "time value by dim points at start end max_gap average sum align derivative",
+        "time value by dim points at start end max_gap average sum align derivative "
+        "stats min_count",
     ),
     "load": ("path", "name group"),
     "solve_moments": (

@@ -156,7 +156,12 @@ input_flags = section(
         "Each sample's standard error. Give one, or one for each --value.",
         multiple=True,
     ),
-    flag("--width", "COL|NUMBER", "Each sample is a mean over this long, centred on its time."),
+    flag(
+        "--width",
+        "COL|NUMBER",
+        "Each sample is a mean over this long, such as 10min or 1mo. It is centred on its time, "
+        "unless --stamp says otherwise.",
+    ),
     WHERE,
     flag("--by", "COL", "One series for each label in COL. May be repeated.", multiple=True),
     flag("--offset", "COL", "Fit a constant and a noise for each instrument named in COL."),
@@ -224,7 +229,7 @@ def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
 
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
     """From whichever flags of the method and the grid a command has."""
-    from mlrecon._jobs.request import Recipe, length_from
+    from mlrecon._jobs.request import Recipe, length_from, months_in
 
     period, step, max_gap = (
         None
@@ -233,5 +238,9 @@ def recipe_from(flags: dict[str, Any]) -> "Recipe":
         for name in ("period", "step", "max_gap")
     )
     typed = {"period": period and float(period.amount), "step": step, "max_gap": max_gap}
-    flags = flags | typed | {"draws": flags.get("draws") or None}
+    flags = (
+        flags
+        | typed
+        | {"draws": flags.get("draws") or None, "months": months_in(flags.get("width"))}
+    )
     return Recipe(options=gather(Options, flags), grid=gather(GridOptions, flags), period=period)

@@ -15,9 +15,9 @@ from mlrecon._core.messages import counted
 @click.command(
     cls=Command,
     common="output plot time values by step average align max_gap strict",
-    short_help="Reconstruct the signal in one file.",
+    short_help="Reconstruct the signals in a file, or in several on one grid.",
 )
-@click.argument("source", metavar="INPUT")
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @shared.input_flags
 @section("With --by", shared.JOBS, shared.SCHEDULER)
 @shared.grid_flags
@@ -33,14 +33,16 @@ from mlrecon._core.messages import counted
     shared.PLOT,
     *shared.VERDICT,
 )
-def reconstruct(source: str, jobs: int | None, scheduler: str | None, **flags: Any) -> None:
+def reconstruct(
+    sources: tuple[str, ...], jobs: int | None, scheduler: str | None, **flags: Any
+) -> None:
     """Reconstruct a signal from the irregular, noisy samples in INPUT.
 
     No option is needed: the columns, the noise and the bandwidth are found from the data.
 
     INPUT is a file, or - for standard input: a text table, JSON Lines, Parquet, HDF5, NeXus,
     NetCDF, MATLAB, NumPy (npy, npz), JCAMP-DX, FITS or a workbook (xlsx, xls, ods). It may be
-    compressed with gzip, bzip2 or xz.
+    compressed with gzip, bzip2 or xz. Several inputs are written side by side on one grid.
 
     \b
     Examples:
@@ -53,7 +55,8 @@ def reconstruct(source: str, jobs: int | None, scheduler: str | None, **flags: A
     from mlrecon._jobs.request import Destination, Job
 
     job = Job(
-        source=source,
+        source=sources[0],
+        others=sources[1:],
         selection=shared.gather(Selection, flags),
         recipe=shared.recipe_from(flags),
         destination=shared.gather(Destination, flags),
@@ -62,7 +65,7 @@ def reconstruct(source: str, jobs: int | None, scheduler: str | None, **flags: A
     if spread and not job.selection.by:
         raise OptionError(f"--{'jobs' if jobs else 'scheduler'} applies only with --by.")
     paths = job.destination.paths.values()
-    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
+    with progress(hidden=flags["quiet"] or shares_terminal("-" * ("-" in sources), paths)) as show:
         if job.selection.by:
             from mlrecon._jobs.by import run_groups
             from mlrecon._jobs.runners import choose_runner

@@ -17,6 +17,8 @@ CODES = {
     "times": "the times may be in another column, or be spelled otherwise",
     "several-series": "the rows look like several series or tables, and are fitted as one",
     "coarse-times": "rows share a time stamp, and vary between them as signal would",
+    "stamp": "monthly means seem to be stamped at one end of their month",
+    "counter": "the values look like a counter that restarts, or a counter falls otherwise",
     "repeated-rows": "rows are exact copies of others",
     "stuck": "many samples in a row have one value",
     "censored": "most samples give only a limit, or the method cannot use those that do",
@@ -43,7 +45,7 @@ CODES = {
     "extrapolation": "the grid reaches past the samples",
     "timezone": "the clock changes, and no zone is named",
     "lost-amounts": "the totals lack rows that were dropped",
-    "left-out": "a series could not be fitted",
+    "left-out": "a series could not be fitted, or an input has none of the columns",
     "old-result": "an earlier release stored the warning, or its result lacks something",
 }
 # Unicode keeps these three for a program's own use, so no text from a file holds them.

@@ -165,6 +165,15 @@ class Options(_Declared):
     time_transform: str | None = declare(
         "Fit on a logarithmic axis of time, on which --points are then spaced.", choices=("log",)
     )
+    counter: bool = declare(
+        "The values are a running total that may restart from zero. The result is the total "
+        "without restarts.",
+        default=False,
+    )
+    stamp: str | None = declare(
+        "Where in its interval a mean (--width) or an amount (--sum) is stamped.",
+        choices=("start", "end"),
+    )
     level: int | None = declare("Use this level alone.", "N", kind=int, above=0, needs="fit")
     max_level: int | None = declare(
         "Climb no higher than this level.", "N", kind=int, above=0, needs="fit"
@@ -228,6 +237,7 @@ class Options(_Declared):
         choices=CODES,
     )
     sum: bool = False  # as in `GridOptions`: the curve is the values' running total
+    months: int = 0  # each sample's width, where that is months of the calendar
 
     def __post_init__(self) -> None:
         given = list(self._checked())
@@ -314,6 +324,11 @@ class Options(_Declared):
         ):
             if given:
                 self.require_fit(option(name))
+        if self.stamp and not (width or self.sum):
+            raise OptionError(
+                f"{option('stamp')} places each row's interval, so it needs {option('width')} for "
+                f"means, or {option('sum')} for amounts. Add one, or leave it out."
+            )
         if using:
             self.require_auto(option("using"))
         if offset:
@@ -360,6 +375,12 @@ class Options(_Declared):
         if angles and (self.min, self.max) != (None, None):
             limit = option("max" if self.min is None else "min")
             raise OptionError(f"{limit} has no meaning for angles, which wrap. Leave it out.")
+        if self.counter and (angles or (self.stamp and self.sum)):
+            other = self.transforms[0] if angles else option("stamp")
+            raise OptionError(
+                f"{other} has no meaning with {option('counter')}, whose rows are readings of a "
+                "total. Leave out one of them."
+            )
         if angles and self.noise_is_share:
             raise OptionError(f"angles have no shares. Give {option('noise')} in {self.transform}.")
         if low >= high:
@@ -426,6 +447,18 @@ class GridOptions(_Declared):
     align: bool = declare(
         "With --step: start on a whole multiple of it, such as a full hour.",
         default=False,
+        needs="step",
+    )
+    stats: bool = declare(
+        "With --step: also the count, the least and the greatest of the rows in each step.",
+        default=False,
+        needs="step",
+    )
+    min_count: int | None = declare(
+        "With --step: leave a step empty that has fewer than N rows.",
+        "N",
+        kind=int,
+        above=0,
         needs="step",
     )
     points: int | None = declare("N points from start to end, both included.", "N", kind=int)

@@ -9,6 +9,7 @@ from mlrecon._core.messages import Message, note
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
+from mlrecon._fit.counter import counter_warnings
 from mlrecon._fit.findings import outlier_mask
 from mlrecon._fit.hints import held_hints, known_hints, transform_hints
 from mlrecon._fit.limits import bound_warnings, made_monotone
@@ -80,6 +81,16 @@ def _join(samples: Samples, options: Options, noise: float | None, on_level: OnL
 def _hints(signal: Signal, options: Options) -> list[Message]:
     if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
         return [note("the first row's amount is in no step, since no row tells when it began.")]
-    if options.plain:
-        return []
-    return held_hints(signal) or [*transform_hints(signal, options), *known_hints(signal, options)]
+    hints = (
+        []
+        if options.plain
+        else held_hints(signal)
+        or [*transform_hints(signal, options), *known_hints(signal, options)]
+    )
+    explained = (
+        options.counter
+        or options.sum
+        or options.transform
+        or any(each.code == "transform" for each in hints)
+    )
+    return hints if explained else [*hints, *counter_warnings(signal.samples)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import Axis, LogClock
 from mlrecon._core.fit import Accumulated, Curve, Fit
 from mlrecon._core.samples import Samples
@@ -71,6 +71,9 @@ class Signal:
     space: str = "sinc"
     given_period: float | None = None  # that of the space trig
     name: str = "value"
+    reach: tuple[float, float] = (0.0, 1.0)  # the positions that the rows cover, under --stamp
+    confined: bool = False  # it is one of several inputs, and empty outside its reach
+    measured: Array | None = None  # each sample's value as it came, where that was kept
     axis: Axis = _UNIT_AXIS  # which the series of one table share
 
     @property

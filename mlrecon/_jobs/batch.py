@@ -13,11 +13,10 @@ from mlrecon._io.write.targets import check_distinct, explaining_failure
 from mlrecon._jobs.by import run_groups
 from mlrecon._jobs.files import run_job
 from mlrecon._jobs.log import errors_in, notes_in, warnings_in
-from mlrecon._jobs.request import Destination, Job, Recipe
+from mlrecon._jobs.request import Destination, Job, Recipe, stem_of
 from mlrecon._jobs.runners import death_of_worker, run_here
 from mlrecon._version import __version__
 
-_COMPRESSED = (".gz", ".bz2", ".xz")
 _ALONE = "with mlrecon reconstruct"
 
 
@@ -33,7 +32,7 @@ class Naming:
     no_log: bool
 
     def destination(self, source: str) -> Destination:
-        stem = Path(self.out_dir) / _stem(source)
+        stem = Path(self.out_dir) / stem_of(source)
         return Destination(
             output=f"{stem}.{self.table_format}",
             no_log=self.no_log,
@@ -147,11 +146,3 @@ def _stored_log(job: Job) -> Any:
 
     with open_result(job.destination.locate(job.destination.output)) as stored:
         return stored.log
-
-
-def _stem(source: str) -> str:
-    """The name without its extension. A number, as in scan.001, is no extension."""
-    name = Path(source)
-    if name.suffix.lower() in _COMPRESSED:
-        name = Path(name.stem)
-    return (name.name if name.suffix[1:].isdigit() else name.stem) or "result"

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, duration_text, note, option
+from mlrecon._core.options import GridOptions
 from mlrecon._core.samples import Samples
-from mlrecon._core.scales import Scale
+from mlrecon._core.scales import BAND_WIDTH, RootScale, Scale
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.values import mean_stds
 from mlrecon._jobs.lattice import Grid
@@ -23,6 +25,11 @@ _END_GAPS = 30
 _MOST_OF_A_STEP = 0.25
 _REGULAR = 1.2  # the most that gaps differ by in a regular record; months do by 1.11
 _ALIASED = 0.1  # of the signal's variance
+_FAINTEST_TONE = 1e-4  # of the same
+_TONE_BINS = 3  # on either side of its peak
+_BAND_PROBES = 64
+_FAR_BELOW = 0.5  # standard deviations of the values
+_STORED_DIGITS = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +55,96 @@ class Gaps:
         return np.asarray(opened > np.searchsorted(self.ends, starts, "right"))
 
 
+class Steps:
+    """The measured rows in each step of a grid, outliers included.
+
+    A row belongs to the step that starts at or before it; an amount, to the one that it ends.
+    """
+
+    def __init__(self, signal: Signal, grid: Grid) -> None:
+        if not signal.has_samples:
+            raise OptionError(
+                f"{option('stats')} and {option('min_count')} need the samples, which a result of "
+                "mlrecon 1.0.0 does not hold. Fit the samples again."
+            )
+        samples, self._signal = signal.samples, signal
+        edges, slack = (
+            samples.clock.positions(grid.times_at(np.arange(grid.count + 1))),
+            _rounding(samples),
+        )
+        self._starts = edges[:-1] - slack
+        edges = np.maximum(edges, 0) + slack if grid.summed else edges - slack
+        self._firsts = np.searchsorted(samples.positions, edges)
+        self.counts = np.diff(self._firsts)
+
+    def holding(self, positions: Floats) -> Array:
+        return np.maximum(np.searchsorted(self._starts, positions, "right") - 1, 0)
+
+    def extremes(self, pick: np.ufunc) -> Floats:
+        """Of each step, by `np.minimum` or `np.maximum`. NaN where it has no row."""
+        found, filled = np.full(len(self.counts), np.nan), self.counts > 0
+        values = _measured(self._signal)[: self._firsts[-1]]
+        found[filled] = pick.reduceat(values, self._firsts[:-1][filled])
+        return found
+
+
+def _measured(signal: Signal) -> Floats:
+    """A stored fit may hold only scaled values. Their last digits are rounding."""
+    samples, scale = signal.samples, signal.scale
+    if len(samples.values) == 2:
+        raise OptionError(f"complex values have no extremes. Leave out {option('stats')}.")
+    if signal.measured is not None:
+        return np.asarray(signal.measured, float)
+    levels = samples.values[0] * samples.scale + samples.offset[0]
+    values = levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
+    digits = _STORED_DIGITS - math.ceil(math.log10(np.abs(values).max() or 1))
+    return values.round(digits) if abs(digits) < 300 else values
+
+
+@dataclass(frozen=True, eq=False)
 class Blanks:
-    """The rows that --max-gap leaves empty: in a longer gap, or farther past an end."""
+    """The rows that stay empty: by --max-gap, by --min-count, and outside one of several inputs."""
 
-    def __init__(self, signal: Signal, max_gap: float) -> None:
-        samples, clock = signal.samples, signal.samples.clock
-        if signal.log_time:
-            lengths = np.diff(clock.elapsed(samples.positions))
-            self._gaps = Gaps.where(samples, lengths > max_gap * (1 + 1e-9))
-        else:
-            self._gaps = Gaps.wider_than(samples, max_gap / clock.span)
-        self._bounds = _beyond(samples, max_gap, max_gap)
+    gaps: Gaps
+    bounds: tuple[float, float]
+    touched: tuple[float, float] | None  # a total of a confined signal needs only a part of this
+    steps: Steps | None
+    min_count: int
 
-    def at(self, starts: Floats, ends: Floats | None = None) -> Array:
-        """For points, or for stretches up to `ends`, as positions."""
-        ends = starts if ends is None else ends
-        return np.asarray(self._gaps.meet(starts, ends) | _outside(starts, ends, self._bounds))
+    @classmethod
+    def of(cls, signal: Signal, grid: Grid, options: GridOptions) -> "Blanks | None":
+        if not (options.max_gap or options.min_count or signal.confined):
+            return None
+        samples, gaps = signal.samples, Gaps(np.empty(0), np.empty(0))
+        bounds, touched = (-math.inf, math.inf), None
+        if options.max_gap:
+            longest = options.max_gap.amount
+            gaps, bounds = (
+                Gaps.wider_than(samples, longest / samples.clock.span),
+                _beyond(signal, longest, longest),
+            )
+            if signal.log_time:
+                lengths = np.diff(samples.clock.elapsed(samples.positions))
+                gaps = Gaps.where(samples, lengths > longest * (1 + 1e-9))
+        if signal.confined and grid.summed:
+            touched = (_rounding(samples), 1 - _rounding(samples))
+        elif signal.confined:
+            allowance = (
+                step_allowance(samples, grid.step) if grid.averaged and grid.step else (0, 0)
+            )
+            low, high = _beyond(signal, *allowance)
+            bounds = (max(bounds[0], low), min(bounds[1], high))
+        steps = Steps(signal, grid) if options.min_count else None
+        return cls(gaps, bounds, touched, steps, options.min_count or 0)
+
+    def at(self, starts: Floats, ends: Floats) -> Array:
+        """For stretches between positions. A point ends where it starts."""
+        empty = self.gaps.meet(starts, ends) | _outside(starts, ends, self.bounds)
+        if self.touched:
+            empty |= (ends < self.touched[0]) | (starts > self.touched[1])
+        if self.steps:
+            empty |= self.steps.counts[self.steps.holding(starts)] < self.min_count
+        return np.asarray(empty)
 
 
 def positions_of(samples: Samples, starts: Array, ends: Array) -> tuple[Floats, Floats]:
@@ -86,7 +167,12 @@ def step_allowance(samples: Samples, step: float) -> tuple[float, float]:
 
 def grid_messages(signal: Signal, grid: Grid, blanks: Blanks | None) -> list[Message]:
     """The warnings and notes that a signal gets on this grid."""
-    return [*grid.warnings, *grid.notes, *_reach(signal, grid, blanks), *_coarse_step(signal, grid)]
+    own = (
+        _reach(signal, grid, blanks),
+        _coarse_step(signal, grid),
+        _below_zero(signal, grid, blanks),
+    )
+    return [*grid.warnings, *grid.notes, *(message for found in own for message in found)]
 
 
 def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Message]:
@@ -101,11 +187,11 @@ def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Messag
     held = signal.summary.method == "hold"  # a gap then says that nothing changed
     gaps = Gaps.wider_than(samples, math.inf if folded or held else wide)
     overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
-    bounds = (-overshoot, 1 + overshoot)
+    bounds = (signal.reach[0] - overshoot, signal.reach[1] + overshoot)
     if grid.summed:
-        bounds = _beyond(samples, 0, 0)
+        bounds = _beyond(signal, 0, 0)
     elif grid.averaged and grid.step:
-        bounds = _beyond(samples, *step_allowance(samples, grid.step))
+        bounds = _beyond(signal, *step_allowance(samples, grid.step))
     in_gaps = past_ends = 0
     bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
     told = any(each.gain for each in signal.summary.using.values())
@@ -126,7 +212,7 @@ def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Messag
     if in_gaps and (grid.averaged or not bridged):
         yield Message("gaps", _gap_text(signal, in_gaps, grid, wide, told), not (bridged or told))
     if past_ends and grid.summed:
-        ends_alone = past_ends <= 2 and not _has_step_beyond(samples, grid)
+        ends_alone = past_ends <= 2 and (signal.confined or not _has_step_beyond(samples, grid))
         yield Message(
             "extrapolation",
             f"the grid has {_rows(past_ends, grid)} past the ends of the samples. Such a total "
@@ -185,10 +271,10 @@ def _largest_error(signal: Signal, starts: Floats, ends: Floats, averaged: bool)
     return float(errors.max()) / (signal.samples.scale or 1)
 
 
-def _beyond(samples: Samples, before: float, after: float) -> tuple[float, float]:
+def _beyond(signal: Signal, before: float, after: float) -> tuple[float, float]:
     """The positions that lie this long before the first sample, and after the last."""
-    clock = samples.clock
-    low, high = clock.after(clock.elapsed(np.array([0.0, 1.0])) + np.array([-before, after]))
+    samples, clock = signal.samples, signal.samples.clock
+    low, high = clock.after(clock.elapsed(np.array(signal.reach)) + np.array([-before, after]))
     return float(low) - _rounding(samples), float(high) + _rounding(samples)
 
 
@@ -204,22 +290,65 @@ def _rounding(samples: Samples) -> float:
     return 2 * math.ulp(span + origin) / span + 2 * math.ulp(1)
 
 
-def _coarse_step(signal: Signal, grid: Grid) -> list[Message]:
-    """Point values are right however far apart they lie, but means are what people then want."""
+def _coarse_step(signal: Signal, grid: Grid) -> Iterator[Message]:
+    """Point values are right however far apart they lie, but what is too fast for them aliases.
+
+    That is told for a large share of the variance, and for a tone that reaches out of the band.
+    """
     samples, fit = signal.samples, signal.fit
     if grid.step is None or grid.averaged or signal.log_time:
-        return []
-    nyquist = samples.clock.span / grid.step / 2
+        return
+    span, dates = samples.clock.span, samples.clock.dates
+    nyquist = span / grid.step / 2
     if fit.bandwidth <= nyquist or not (samples.scale and signal.has_samples):
-        return []
+        return
     frequencies, density = fit.curve.spectrum()
-    above = float(density[frequencies > nyquist].sum())
-    if above <= _ALIASED * density.sum() or above * frequencies[1] < fit.noise**2 / 4:
-        return []
-    return [
-        note(
-            f"{above / density.sum():.0%} of the signal's variance is too fast for a step of "
-            f"{duration_text(grid.step, samples.clock.dates)}, and each row is the value at one "
-            f"instant. For the mean over each step, give {option('average')} with {option('step')}."
+    if not (above := density * (frequencies > nyquist)).any():
+        return
+    peak, spacing, share = int(above.argmax()), frequencies[1], above.sum() / density.sum()
+    near = slice(max(peak - _TONE_BINS, 0), peak + _TONE_BINS + 1)
+    tone, around = above[near].sum(), density[max(peak - 8 * _TONE_BINS, 0) : peak + 8 * _TONE_BINS]
+    is_tone = tone > max(around.sum() / 2, _FAINTEST_TONE * density.sum())
+    if is_tone:
+        probes = samples.positions[:: len(samples) // _BAND_PROBES + 1]
+        variance = np.median(fit.band.variance(probes, 0)) if fit.band else fit.noise**2 / 16
+        is_tone = 2 * tone * spacing > BAND_WIDTH**2 * variance  # its amplitude, squared
+    if not is_tone and (share <= _ALIASED or above.sum() * spacing < fit.noise**2 / 4):
+        return
+    alias = abs((frequencies[peak] + nyquist) % (2 * nyquist) - nyquist)
+    shown = f"one of {duration_text(span / alias, dates)}" if alias > 1 else "an offset"
+    false_tone = f" A cycle of {duration_text(span / frequencies[peak], dates)} shows as {shown}."
+    limit = option("bandwidth", f"{nyquist / span:.3g}")
+    yield note(
+        f"{float(f'{100 * share:.2g}'):g}% of the signal's variance is too fast for a step of "
+        f"{duration_text(grid.step, dates)}, and each row is the value at one "
+        f"instant.{false_tone * bool(is_tone)} To leave that out, give {limit}; for the mean over "
+        f"each step, {option('average')} with {option('step')}."
+    )
+
+
+def _below_zero(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Message]:
+    """Of a band that reaches far below zero, where no sample does."""
+    samples, least = signal.samples, option("min", 0)
+    if not (signal.fit.band and len(samples.values) == 1) or type(signal.scale) is not Scale:
+        return
+    lowest = samples.values.min() * samples.scale + samples.offset[0, 0]
+    is_told = any(least in each.text for each in signal.summary.notes)
+    if (
+        is_told
+        or signal.bounds[0] > -math.inf
+        or not -1e-9 * samples.scale <= lowest < 3 * samples.scale
+    ):
+        return
+    rows = np.unique(np.linspace(0, grid.count - 1, _BAND_PROBES).astype(int))
+    positions = samples.clock.positions(grid.times_at(rows))
+    if blanks:
+        positions = positions[~blanks.at(positions, positions)]
+    if not len(positions):
+        return
+    edge = (signal.level(positions)[0] - BAND_WIDTH * signal.level_std(positions)).min()
+    if edge < -_FAR_BELOW * samples.scale:
+        yield note(
+            f"no sample is below zero, but the 95% band reaches down to {edge:.3g}. If the signal "
+            f"cannot, add {least}."
         )
-    ]

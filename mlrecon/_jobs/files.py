@@ -1,18 +1,24 @@
 """The pipeline from file to file: for samples, for a stored result, and for `save`."""
 
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 from mlrecon._core.clock import Axis, in_coarsest_unit
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.messages import Message
 from mlrecon._core.options import check_derivative
 from mlrecon._core.threads import map_on_threads
 from mlrecon._core.zones import given_zone
 from mlrecon._fit.signal import Signal
+from mlrecon._io.dataset import Dataset, Selection
 from mlrecon._io.plot.traces import MOST_SERIES
-from mlrecon._io.read import read_dataset, read_times
+from mlrecon._io.read import Groups, read_dataset, read_times
+from mlrecon._io.read.columns.choose import NoValuesError
 from mlrecon._jobs.describe import describe_input
 from mlrecon._jobs.log import options_entry, renewed_options
 from mlrecon._jobs.pipeline import (
@@ -26,15 +32,126 @@ from mlrecon._jobs.pipeline import (
     prepare,
     solve,
 )
-from mlrecon._jobs.request import Destination, Job, Recipe, fit_file
+from mlrecon._jobs.request import Destination, Job, Recipe, fit_file, stem_of
 
 if TYPE_CHECKING:
     from mlrecon._io.stored.results import ResultFile
 
 
+_Read = TypeVar("_Read", Dataset, Groups)
+
+
 class Finished(NamedTuple):
     log: dict[str, Any]
     points: int
+
+
+class Inputs:
+    """A job's files as one table: with one name and zone for the times, and no name twice."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._heads: list[Dataset] = []  # of the files that have a series, without those
+        self._names: list[dict[str, str]] = []
+        self.warnings: list[Message] = []
+
+    def read(self, reader: Callable[[str, Selection], _Read]) -> list[_Read]:
+        job, found, dated = self._job, [], []
+        for source in job.sources:
+            try:
+                own = reader(job.destination.locate(source), job.reading)
+            except NoValuesError:
+                text = f"{source} is left out, since no --value matches in it."
+                self.warnings.append(Message("left-out", text))
+                continue
+            if isinstance(own, Groups):
+                head, names, times = own.common, own.value_names, own.times
+                self.warnings += [
+                    each.prefixed(f"{head.source}: " * bool(job.others)) for each in own.warnings
+                ]
+            else:
+                head, names, times = (
+                    own,
+                    tuple(each.name for each in own.series),
+                    own.series[0].times,
+                )
+            self._heads.append(
+                replace(head, series=(), source=source if job.destination.folder else head.source)
+            )
+            self._names.append({name: name for name in names})
+            found.append(own)
+            dated.append(times.dtype.kind == "M")
+        if job.others:
+            self._check(dated)
+            self._rename()
+        return found
+
+    def name(self, number: int, name: str) -> str:
+        return self._names[number][name]
+
+    def adapted(self, number: int, dataset: Dataset) -> Dataset:
+        """Some series of the `number`-th file that was read."""
+        first = self._heads[0]
+        series = tuple(replace(own, name=self.name(number, own.name)) for own in dataset.series)
+        return replace(
+            self._heads[number],
+            series=series,
+            time_name=first.time_name,
+            utc_offset=first.utc_offset,
+        )
+
+    def description(self, axis: Axis) -> dict[str, Any]:
+        """The log's `input`, but for its series. Its layout is the first file's."""
+        found = describe_input(self._heads[0], axis)
+        if self._job.others:
+            found["sources"] = [head.source for head in self._heads]
+            found["notes"] = [
+                f"{head.source}: {text}" for head in self._heads for text in head.notes
+            ]
+            found["notes"] += [
+                f"{head.source} has no column for --using {name}, and is fitted without it."
+                for head in self._heads
+                for name in self._job.selection.using
+                if name not in head.matched
+            ]
+        return (
+            found | {"warnings": self.warnings}
+            if self._job.others or self._job.selection.by
+            else found
+        )
+
+    def _check(self, dated: Sequence[bool]) -> None:
+        selection, heads = self._job.selection, self._heads
+        for flag, texts in (("--value", selection.values), ("--using", selection.using)):
+            for text in texts:
+                if not any(text in head.matched for head in heads):
+                    raise InputError(
+                        f"{flag} {text} matches no column of any input. To see an input's columns, "
+                        "run: mlrecon inspect INPUT"
+                    )
+        zoned = [head.utc_offset is not None for head in heads]
+        for has, what, fix in (
+            (dated, "dates, but {} has plain numbers", "Write the times of both in one way."),
+            (zoned, "an offset from UTC, but {} has none", "Name the zone with --timezone."),
+        ):
+            if any(has) and not all(has):
+                one, other = (heads[has.index(side)].source for side in (True, False))
+                raise InputError(
+                    f"{one} has {what.format(other)}, so they cannot share a grid. {fix}"
+                )
+
+    def _rename(self) -> None:
+        """A shared name gets its file's stem in front; if need be, the folder's name too."""
+        counts = Counter(name for names in self._names for name in names)
+        stems = [stem_of(head.source) for head in self._heads]
+        for head, stem, names in zip(self._heads, stems, self._names, strict=True):
+            folder = f"{Path(head.source).absolute().parent.name}_" * (stems.count(stem) > 1)
+            names |= {name: f"{folder}{stem}_{name}" for name in names if counts[name] > 1}
+        counts = Counter(name for names in self._names for name in names.values())
+        if twice := [name for name, count in counts.items() if count > 1]:
+            raise InputError(
+                f"two inputs would both give a column {twice[0]}. Rename one of the files."
+            )
 
 
 def run_job(job: Job, on_progress: Progress = str) -> Finished:
@@ -49,12 +166,13 @@ def run_job(job: Job, on_progress: Progress = str) -> Finished:
 
 
 def read_series(job: Job) -> tuple[list[Prepared], dict[str, Any]]:
-    """The input's series, and the log's `input`. What was read is let go, for the fit's sake."""
+    """The inputs' series, and the log's `input`. What was read is let go, for the fit's sake."""
     numbered = "residuals" in job.recipe.extras or bool(job.recipe.options.transforms)
-    dataset = read_dataset(job.destination.locate(job.source), job.selection, numbered=numbered)
-    dataset = replace(dataset, source=job.source) if job.destination.folder else dataset
-    series = map_on_threads(partial(prepare, dataset, recipe=job.recipe), dataset.series)
-    return series, describe_input(dataset, Axis.shared([own.axis for own in series]))
+    inputs, series = Inputs(job), []
+    for number, dataset in enumerate(inputs.read(partial(read_dataset, numbered=numbered))):
+        dataset = inputs.adapted(number, dataset)
+        series += map_on_threads(partial(prepare, dataset, recipe=job.recipe), dataset.series)
+    return series, inputs.description(Axis.shared([own.axis for own in series]))
 
 
 def with_listed_times(job: Job, axis: Axis) -> Recipe:

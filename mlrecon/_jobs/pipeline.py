@@ -17,7 +17,7 @@ from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError, OptionError, refusal_of
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_count
 from mlrecon._core.log import Level
-from mlrecon._core.messages import Message, counted, option, series_title
+from mlrecon._core.messages import Message, option, series_title
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.threads import map_on_threads
@@ -35,6 +35,7 @@ from mlrecon._jobs.describe import axis_of, describe_series, samples_of, tagged
 from mlrecon._jobs.grid import grid_of, plan_grid
 from mlrecon._jobs.lattice import Grid, time_on
 from mlrecon._jobs.log import make_log
+from mlrecon._jobs.meaning import as_amounts, as_centred, as_total
 from mlrecon._jobs.request import Recipe
 from mlrecon._jobs.tables import residual_table, result_table, spectrum_table
 
@@ -50,7 +51,7 @@ class Prepared:
     name: str
     samples: Samples
     axis: Axis  # with its own ends
-    rows: Rows | None  # where the fit needs them
+    rows: Rows | None  # where the fit or --stats needs them
     messages: tuple[Message, ...]  # from reading
     place: str  # which a refusal names
     description: dict[str, Any] | None  # for the `input.series` of a file's log
@@ -86,31 +87,34 @@ class Answer:
 
 
 def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
-    options = recipe.options
+    options, zone = recipe.options, dataset.utc_offset
     if options.chosen_method != "auto":
         series = series.without_censored()
-    samples = samples_of(dataset, series)
-    times = series.times[samples.rows] if samples.dropped else series.times
-    messages = list(series.warnings)
-    if options.sum and (lost := series.dropped + samples.dropped):
-        messages.append(
-            Message(
-                "lost-amounts",
-                f"the totals lack {counted(lost, 'row')} without a usable amount. If nothing was "
-                f"gathered there, write 0. To leave such steps empty, give {option('max_gap')}.",
-            )
-        )
-    rows = Rows(series.times, series.values, series.sigma, partial(dataset.place, series))
+    samples, messages = samples_of(dataset, series), list(series.warnings)
     bandwidth = None if options.time_transform else options.bandwidth
+    description = describe_series(series, samples, bandwidth) if dataset.source else None
+    if options.counter:
+        series, remarks = as_total(series, samples, as_rises=options.sum)
+        samples, messages = samples_of(dataset, series), messages + remarks
+    read, covered = replace(dataset, series=(series,)), None
+    if options.sum or options.stamp or options.months:
+        if options.sum:
+            series, remarks = as_amounts(series, samples, zone, options)
+        else:
+            series, remarks, covered = as_centred(series, samples, zone, options)
+        samples, messages = samples_of(dataset, series), messages + remarks
+    if covered is None:
+        covered = series.times[samples.rows] if samples.dropped else series.times
+    rows = Rows(series.times, series.values, series.sigma, partial(dataset.place, series))
     return Prepared(
         name=series.name,
         samples=samples,
-        axis=axis_of(dataset, times),
-        rows=rows if options.needs_rows else None,
+        axis=axis_of(dataset, covered),
+        rows=rows if options.needs_rows or recipe.grid.stats else None,
         messages=tuple(messages),
         place=f"{dataset.source}, column '{series.name}': " * bool(dataset.source),
-        description=describe_series(series, samples, bandwidth) if dataset.source else None,
-        read=replace(dataset, series=(series,)) if "residuals" in recipe.extras else None,
+        description=description,
+        read=read if "residuals" in recipe.extras else None,
     )
 
 
@@ -126,6 +130,12 @@ def fit(series: Prepared, options: Options, on_progress: Progress = str) -> Sign
     except InputError as error:
         raise InputError(series.place + error.text) from error
     summary = with_messages(signal.summary, series.messages)
+    if options.stamp:
+        first, last = signal.samples.clock.positions(np.array(series.axis.ends)).tolist()
+        signal = replace(signal, reach=(first, last))
+    if series.rows:
+        order = slice(None) if series.samples.rows is None else series.samples.rows
+        signal = replace(signal, measured=np.asarray(series.rows.values)[order])
     return replace(signal, name=series.name, axis=series.axis, summary=summary)
 
 
@@ -135,8 +145,7 @@ def on_grid(signals: Sequence[Signal], recipe: Recipe, grid: Grid | None = None)
     if grid is None:
         samples = [signal.samples for signal in signals]
         grid = grid_of(plan_grid(options, axis, samples, signals[0].log_time), signals)
-    longest = options.max_gap
-    blanks = [Blanks(signal, longest.amount) if longest else None for signal in signals]
+    blanks = [Blanks.of(signal, grid, options) for signal in signals]
     entries = [_entry(signal, grid, blank) for signal, blank in zip(signals, blanks, strict=True)]
     tables = {
         "result": result_table(signals, blanks, grid, options, with_fits="fits" in recipe.extras)
@@ -185,7 +194,7 @@ def solve(
     names = {signal.name for signal in signals}
     series = [own for own in series if own.name in names]
     axis = Axis.shared([own.axis for own in series])
-    signals = [replace(signal, axis=axis) for signal in signals]
+    signals = [replace(signal, axis=axis, confined=recipe.confined) for signal in signals]
     answer = on_grid(signals, recipe)
     if read := [own.read for own in series if own.read]:
         dataset = replace(read[0], series=tuple(own.series[0] for own in read))

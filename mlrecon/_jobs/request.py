@@ -26,6 +26,7 @@ from mlrecon._jobs.log import json_text, options_entry
 _MONTHS = r"([\d.+-]+) ?(?:(mo|mon|months?)|y|yrs?|years?)"
 _MOST_MONTHS = 120_000
 _DAYS = r"(?i)[\d.] ?[dw]"
+_COMPRESSED = (".gz", ".bz2", ".xz")
 
 
 def length_from(text: str, name: str, *, calendar: bool = False) -> Length:
@@ -49,6 +50,12 @@ def length_from(text: str, name: str, *, calendar: bool = False) -> Length:
     return positive(Length(amount, text, timed, days=days), name)
 
 
+def months_in(width: object) -> int:
+    """How many months a --width is; 0 where it is a column or a fixed length."""
+    is_months = isinstance(width, str) and re.fullmatch(_MONTHS, width.strip().lower())
+    return length_from(str(width), "width", calendar=True).months if is_months else 0
+
+
 def positive(length: Length, name: str) -> Length:
     if not 0 < length.amount < math.inf:
         raise OptionError(f"{option(name)} must be above zero, not {length}.")
@@ -63,6 +70,7 @@ class Recipe:
     grid: GridOptions = field(default_factory=GridOptions)
     period: Length | None = None  # `options.period` as it was typed
     extras: Collection[str] = ()  # "fits", "spectrum", "residuals" and "plot", if they are wanted
+    confined: bool = False  # each series is empty outside its own span
 
     def __post_init__(self) -> None:
         options, grid = self.options, self.grid
@@ -174,6 +182,7 @@ class Job:
     """A run from file to file."""
 
     source: str
+    others: tuple[str, ...] = ()  # further inputs, on the same grid
     selection: Selection
     recipe: Recipe
     destination: Destination
@@ -188,15 +197,30 @@ class Job:
         )
         if selection.timezone is not None:
             given_zone(selection.timezone)  # refused once, and not for each file of a batch
-        if self.source == self.listed_file[0] == "-":
+        if "-" in self.sources and self.listed_file[0] == "-":
             raise OptionError("INPUT and --at cannot both be standard input. Put one in a file.")
-        object.__setattr__(self, "recipe", replace(self.recipe, extras=self.destination.extras))
+        if len(set(map(os.path.realpath, self.sources))) < len(self.sources):
+            raise OptionError("an INPUT is named twice. Name each once.")
+        if self.others and self.destination.residuals is not None:
+            raise OptionError("--residuals lists the rows of one INPUT. Run once for each.")
+        recipe = replace(self.recipe, extras=self.destination.extras, confined=bool(self.others))
+        object.__setattr__(self, "recipe", recipe)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source, *self.others)
+
+    @property
+    def reading(self) -> Selection:
+        """What the reader is asked for in each input."""
+        width = None if self.recipe.options.months else self.selection.width
+        return replace(self.selection, width=width, some_values=bool(self.others))
 
     @property
     def logged_options(self) -> dict[str, Any]:
         """The log's `options`: what was given, and the method's defaults."""
         options, grid = self.recipe.options.resolved(), self.recipe.grid
-        return options_entry(vars(options) | vars(self.selection) | vars(grid))
+        return options_entry(vars(options) | vars(self.selection) | vars(grid) | {"months": None})
 
     @property
     def listed_file(self) -> tuple[str | None, str | None]:
@@ -213,5 +237,13 @@ class Job:
 
     @property
     def inputs(self) -> list[str]:
-        paths = (self.source, self.listed_file[0])
+        paths = (*self.sources, self.listed_file[0])
         return [self.destination.locate(path) for path in paths if path]
+
+
+def stem_of(source: str) -> str:
+    """The name without its extension. A number, as in scan.001, is no extension."""
+    name = Path(source)
+    if name.suffix.lower() in _COMPRESSED:
+        name = Path(name.stem)
+    return (name.name if name.suffix[1:].isdigit() else name.stem) or "result"

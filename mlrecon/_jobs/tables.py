@@ -18,7 +18,7 @@ from mlrecon._fit.signal import UNBOUNDED, Signal
 from mlrecon._fit.values import at_times, spectrum_of
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.table import OutputColumn, OutputTable, StoredFit
-from mlrecon._jobs.coverage import Blanks, positions_of
+from mlrecon._jobs.coverage import Blanks, Steps, positions_of
 from mlrecon._jobs.lattice import Grid
 
 _WORTH_THREADS = 4096  # rows
@@ -34,7 +34,7 @@ def result_table(
     *,
     with_fits: bool,
 ) -> OutputTable:
-    """The times; then each signal's values, standard errors and draws."""
+    """The times; then each signal's values, standard errors, draws and --stats."""
     draws, axis = options.draws or 0, signals[0].axis
     check_limit(draws * grid.count, _MOST_DRAWN, "drawn values", "Ask for fewer draws or points.")
     columns, value_columns = [OutputColumn(name=axis.name)], []
@@ -51,6 +51,16 @@ def result_table(
                 OutputColumn(name=signal.name + suffix, complex=is_complex, derived=bool(suffix))
             )
             makers.append(partial(_cells, curve, blank, options.derivative, errors))
+        if options.stats:
+            steps = Steps(signal, grid)
+            figures = {
+                "count": steps.counts,
+                "min": steps.extremes(np.minimum),
+                "max": steps.extremes(np.maximum),
+            }
+            for word, cells in figures.items():
+                columns.append(OutputColumn(name=f"{signal.name}_{word}", derived=True))
+                makers.append(partial(_of_steps, signal, steps, cells))
 
     def block(stretch: tuple[Array, Array]) -> list[Array]:
         worth_it = len(signals) > 1 or len(stretch[0]) >= _WORTH_THREADS
@@ -81,6 +91,10 @@ def spectrum_table(signals: Sequence[Signal]) -> OutputTable:
         cells[np.searchsorted(frequencies, own)] = density
         columns.append((f"{signal.name}_power", cells))
     return OutputTable.of(columns)
+
+
+def _of_steps(signal: Signal, steps: Steps, cells: Array, starts: Array, _: Array) -> Array:
+    return np.asarray(cells[steps.holding(signal.samples.clock.positions(starts))])
 
 
 def _cells(

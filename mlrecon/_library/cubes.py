@@ -41,10 +41,13 @@ def resample_cube(
             f"the pixels of a DataArray share one grid. Give {option('step')}, {option('points')} "
             f"or {option('at')}."
         )
-    dataset = dataset_from(times, str(dim), {name: np.zeros(len(labels))}, {})
-    whole = prepare(dataset, dataset.series[0], Recipe())
+    width = keywords.get("width")
+    if (widths := columns.get(("width", None))) is not None:  # the grid spans every interval
+        width = widths.max([other for other in widths.dims if other != dim]).to_numpy()
+    dataset = dataset_from(times, str(dim), {name: np.zeros(len(labels))}, {"width": width})
+    whole = prepare(dataset, dataset.series[0], recipe)
     grid = plan_grid(flags, whole.axis, [whole.samples], bool(recipe.options.time_transform))(0.0)
-    edges = grid.times_at(np.arange(grid.count + grid.averaged))
+    edges = grid.times_at(np.arange(grid.count + bool(flags.step)))
     grid = replace(grid, times_at=edges.__getitem__)
 
     arrays = [cube, *columns.values()]
@@ -53,13 +56,14 @@ def resample_cube(
     else:
         size = cube.size // len(labels) * grid.count
         check_limit(size, MAX_OUTPUT_POINTS, "output points", "Chunk the array, or take fewer.")
-    pixels = _Pixels(recipe, keywords, times, grid, name, tuple(columns), lazy)
-    kinds = [complex if cube.dtype.kind == "c" else float, float]
+    variables = _attributes(cube, name, recipe)
+    kinds = [complex if cube.dtype.kind == "c" else float, *[float] * max(len(variables) - 1, 1)]
+    pixels = _Pixels(recipe, keywords, times, grid, name, tuple(columns), lazy, len(kinds))
     layers = xr.apply_ufunc(
         pixels.fill,
         *arrays,
         input_core_dims=[[dim]] * len(arrays),
-        output_core_dims=[[dim], [dim]],
+        output_core_dims=[[dim]] * len(kinds),
         exclude_dims={dim},
         dask="parallelized",
         output_dtypes=kinds,
@@ -70,9 +74,7 @@ def resample_cube(
         raise InputError(f"no pixel could be fitted. In the first, {pixels.failed[0]['error']}")
     found = {
         title: xr.DataArray(layer.transpose(*cube.dims), attrs=attributes)
-        for layer, (title, attributes) in zip(
-            layers, _attributes(cube, name, recipe).items(), strict=False
-        )
+        for layer, (title, attributes) in zip(layers, variables.items(), strict=False)
     }
     index = as_index(edges[: grid.count], times, labels, dim)
     result = xr.Dataset(found).assign_coords({dim: index})
@@ -91,14 +93,16 @@ class _Pixels:
     name: str
     roles: tuple[Role, ...]
     lazy: bool  # each block then issues its own warnings, when it is computed
+    layers: int  # two at least, so that xarray hands back a tuple
     entries: list[dict[str, Any]] = field(default_factory=list)
     failed: list[dict[str, Any]] = field(default_factory=list)
 
-    def fill(self, block: Array, *columns: Array) -> tuple[Array, Array]:
-        """Values and their standard errors. Time is the last axis."""
+    def fill(self, block: Array, *columns: Array) -> tuple[Array, ...]:
+        """Values, their standard errors and any `stats`. Time is the last axis."""
         block, *spread = np.broadcast_arrays(block, *columns)
         shape = (*block.shape[:-1], self.grid.count)
-        layers = np.full(shape, np.nan, np.result_type(block, float)), np.full(shape, np.nan)
+        kinds = [np.result_type(block, float), *[float] * (self.layers - 1)]
+        layers = tuple(np.full(shape, np.nan, kind) for kind in kinds)
         entries, failed = ([], []) if self.lazy else (self.entries, self.failed)
         word = "pixel of a chunk" if self.lazy else "pixel"
         for pixel in np.ndindex(shape[:-1]):
@@ -172,4 +176,12 @@ def _attributes(cube: Any, name: str, recipe: Recipe) -> dict[str, dict[str, Any
     """Of each variable of the result. A derivative has another unit, so it keeps none."""
     kept = {} if recipe.grid.derivative else dict(cube.attrs)
     unit = {key: kept[key] for key in ("units",) if key in kept}
-    return {name: kept} | ({f"{name}_std": unit} if recipe.options.chosen_method == "auto" else {})
+    own = {key: cube.attrs[key] for key in ("units",) if key in cube.attrs}
+    stats = (
+        {f"{name}_count": {}, f"{name}_min": own, f"{name}_max": own} if recipe.grid.stats else {}
+    )
+    return (
+        {name: kept}
+        | ({f"{name}_std": unit} if recipe.options.chosen_method == "auto" else {})
+        | stats
+    )

@@ -208,6 +208,8 @@ def reconstruct(
     censored: ArrayLike | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     monotone: str | None = None,
+    counter: bool = False,
+    stamp: str | None = None,
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
@@ -242,7 +244,7 @@ def reconstruct(
     sigma : float or array-like of shape (n,), optional
         Each sample's standard error.
     width : length of time or array-like of shape (n,), optional
-        Each sample is a mean over this long, centred on its time.
+        Each sample is a mean over this long, such as "10min" or "1mo", centred on its time.
     offset : array-like of shape (n,), optional
         The label of each sample's instrument. Each gets a constant and a noise of its own.
     using : mapping of str to array-like of shape (n,), optional
@@ -254,6 +256,10 @@ def reconstruct(
         The signal stays within these; either may be None. A sample at or past one is censored.
     monotone : {"increasing", "decreasing"}, optional
         The curve never turns back.
+    counter : bool, default False
+        `y` is a running total that may restart from zero. The result is the total without restarts.
+    stamp : {"start", "end"}, optional
+        Where in its interval a mean (`width`), or an amount of `resample`, is stamped.
     method : {"auto", "cgne", "landweber", "hold", "linear", "pchip"}, default "auto"
         "auto" learns the spectrum and gives standard errors. The next two are those of [1]_.
         The last three join the samples as they are: by steps, straight lines or cubics.

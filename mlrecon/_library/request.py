@@ -14,7 +14,7 @@ from mlrecon._core.messages import Message, option
 from mlrecon._core.options import GridOptions, Length, Options
 from mlrecon._core.samples import Companion
 from mlrecon._io.dataset import Dataset, Listed, Series
-from mlrecon._jobs.request import Recipe, length_from, positive
+from mlrecon._jobs.request import Recipe, length_from, months_in, positive
 from mlrecon._library.times import Times, lengths, on_axis
 from mlrecon._library.values import (
     as_array,
@@ -45,7 +45,7 @@ def dataset_from(
     labels, sides = keywords.get("offset"), keywords.get("censored")
     common: dict[str, Any] = {
         "width": None
-        if width is None
+        if width is None or months_in(width)
         else flattened(as_array(lengths(width, times, "width"), "width")),
         "labels": None if labels is None else flattened(as_array(labels, "offset")),
         "sides": None if sides is None else flattened(as_numbers(sides, "censored")),
@@ -72,6 +72,7 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
         given["period"] = lengths(given["period"], times, "period")
     given["noise"] = in_unit(given.get("noise"), unit, "noise")
     given["min"], given["max"] = limits_in(given.pop("bounds", None), unit)
+    given["months"] = months_in(keywords.get("width"))
     given["allow"] = tuple(as_list(given.get("allow")))
     if not switch and jumps is not None:
         if not np.isfinite(known := on_axis(jumps, times.axis).ravel()).all():

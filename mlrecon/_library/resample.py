@@ -30,6 +30,8 @@ def resample(
     average: bool = False,
     sum: bool = False,
     align: bool = False,
+    stats: bool = False,
+    min_count: int | None = None,
     derivative: int = 0,
     **keywords: Any,
 ) -> Any:
@@ -66,6 +68,10 @@ def resample(
         Take each value as an amount since the row before, and give the total of each step.
     align : bool, default False
         Start on a whole multiple of `step`, such as a full hour or local midnight.
+    stats : bool, default False
+        Add `<name>_count`, `<name>_min` and `<name>_max` of the samples in each step.
+    min_count : int, optional
+        Leave a step NaN that has fewer samples.
     derivative : int, default 0
         Give this derivative; with dates, per second. With `average`, 1 gives the mean rate.
     **keywords : optional

@@ -28,13 +28,13 @@ class Fatal:
 
 def make_fatal(monkeypatch, index):
     """The group with this index kills its worker, and starts in one chunk with all the others."""
-    plain = by._group
+    plain = by._Groups.group
 
-    def group(groups, common, own):
-        found = plain(groups, common, own)
+    def group(groups, own):
+        found = plain(groups, own)
         if own == index:
             vars(found.datasets[0].series[0])["fatal"] = Fatal()
         return found
 
-    monkeypatch.setattr(by, "_group", group)
+    monkeypatch.setattr(by._Groups, "group", group)
     monkeypatch.setattr(by, "_LEAST_CHUNKS", 1)

@@ -106,4 +106,5 @@ def test_one_of_several_inputs_takes_the_columns_that_it_has(read):
     (series,) = dataset.series
     assert (dataset.matched, series.sigma.tolist()) == (("a",), [1, 2])
     assert series.blank_times.tolist() == [0]
-    assert read(text, values=("b", "t*"), some_values=True).series == ()
+    with pytest.raises(InputError, match="matches any --value"):
+        read(text, values=("b", "t*"), some_values=True)

@@ -14,7 +14,7 @@ from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import Assembly, assemble, join_times, on_clock_of
-from mlrecon._io.read.columns.choose import NoValuesError, given_time
+from mlrecon._io.read.columns.choose import given_time
 from mlrecon._io.read.columns.date_parts import parts_around
 from mlrecon._io.read.columns.lookup import listing, preview_table
 from mlrecon._io.read.formats import open_table
@@ -27,10 +27,7 @@ def read_dataset(source: str, selection: Selection, *, numbered: bool = False) -
     With `numbered`, each series has the `lines` of its samples.
     """
     with open_table(source, selection) as table:
-        try:
-            assembly = assemble(table, selection, numbered=numbered)
-        except NoValuesError:
-            return Dataset(source=table.source, time_name="t", series=())
+        assembly = assemble(table, selection, numbered=numbered)
         return assembly.dataset(assembly.rows, assembly.warnings)
 
 

@@ -50,6 +50,8 @@ def stored_fit(column: int, signal: Signal) -> StoredFit:
         "rows": len(signal.summary.outliers),
         "labels": samples.label_names,
         "has_samples": signal.has_samples,
+        "reach": signal.reach,
+        "confined": signal.confined,
         "noise": fit.noise,
         "bandwidth": fit.bandwidth,
         "jumps": [[jump.position, *jump.gap, jump.size.tolist(), jump.std] for jump in fit.jumps],
@@ -69,6 +71,8 @@ def stored_fit(column: int, signal: Signal) -> StoredFit:
         heights = held.curve.evaluate(held.nodes, 0)[0]
         parts["monotone"] = np.array([held.nodes, heights, held.lows, held.highs])
         facts["direction"] = held.direction
+    if signal.measured is not None and (signal.transformed or signal.constrained):
+        parts["measured"] = signal.measured
     if samples.width is not None:
         parts["width"] = np.asarray(samples.width)
     parts |= {_CURVE + key: part for key, part in pack_curve(fit.curve, fit.band).items()}
@@ -127,6 +131,9 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> Signal:
         signal,
         summary=summary_from(entry, mask_from(parts.get("outlier_rows"), facts["rows"])),
         space=entry["space"],
+        reach=tuple(facts.get("reach", signal.reach)),
+        confined=facts.get("confined", False),
+        measured=parts.get("measured"),
         axis=Axis(**facts["axis"] | {"ends": (first, last)}),
     )
 

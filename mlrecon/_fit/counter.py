@@ -1,0 +1,98 @@
+"""A running total that restarts from zero, as a meter's or a network card's does."""
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.messages import Message, counted, note, option
+from mlrecon._core.samples import Samples
+
+_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])  # steps, whose median rate holds across a restart
+_OVER_JITTER = 5  # times the usual small fall
+_GLITCH = 10  # times the usual rise
+_SOME = 2000
+_FEWEST_RISES, _RISES_A_RESTART, _MOST_DIPS = 10, 4, 0.01
+
+
+def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Message]]:
+    """The total, for readings in order of time. Across a restart it rises at the rate beside it.
+
+    That rise is at least the new reading. What was counted between the last reading and the
+    restart is unknown, so in a long gap it is credited with one ordinary gap at most.
+    """
+    restarts, others, rates = _falls(positions, values)
+    gaps, new = np.diff(positions), values[restarts + 1]
+    unseen = np.clip(rates * gaps[restarts] - new, 0, rates * 2 * np.quantile(gaps, 0.9))
+    added = np.zeros(len(values))
+    added[restarts + 1] = values[restarts] + unseen
+    messages = []
+    if len(restarts):
+        guess = f" The total gains an estimated {unseen.sum():.3g} for the time just before."
+        messages.append(
+            note(
+                f"the counter has {counted(len(restarts), 'restart')}.{guess * bool(unseen.any())}"
+            )
+        )
+    if len(others):
+        text = (
+            f"the counter has {counted(len(others), 'fall')} that cannot be a restart from zero; "
+            f"the first is from {values[others[0]]:.7g} to {values[others[0] + 1]:.7g}. The total "
+            "falls there too. Leave out wrong readings, or fit the stretches one by one."
+        )
+        messages.append(Message("counter", text))
+    return values + added.cumsum(), messages
+
+
+def counter_warnings(samples: Samples) -> list[Message]:
+    """Of values that only rise, but for some falls to near zero."""
+    if (
+        len(samples.values) == 2
+        or np.mean(np.diff(samples.values[0, :_SOME]) < 0) > 1 / _RISES_A_RESTART
+    ):
+        return []
+    values = samples.values[0] * samples.scale + samples.offset[0, 0]
+    steps = np.diff(values)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if (
+        not falls
+        or rises < max(_FEWEST_RISES, _RISES_A_RESTART * falls)
+        or values.min() < -1e-9 * samples.scale
+    ):
+        return []
+    count = len(_falls(samples.positions, values)[0])
+    if not count or falls - count > _MOST_DIPS * rises:
+        return []
+    text = (
+        f"the values only rise, but for {counted(count, 'fall')} to near zero, as a counter's do "
+        "that restarts. Rates and means across a restart are then wrong. For the total without "
+        f"restarts, give {option('counter')}."
+    )
+    return [Message("counter", text)]
+
+
+def _falls(positions: Floats, values: Floats) -> tuple[Array, Array, Floats]:
+    """The steps that are restarts, the other falls beyond the jitter, and each restart's rate."""
+    steps, gaps = np.diff(values), np.diff(positions)
+    falls, changes = np.flatnonzero(steps < 0), np.flatnonzero(steps)
+    if not len(falls):
+        return falls, falls, np.zeros(0)
+    near = (falls[:, None] + _NEIGHBOURS).clip(0, len(steps) - 1)
+    slopes = np.divide(steps[near], gaps[near], np.zeros(near.shape), where=gaps[near] > 0)
+    rates = np.maximum(np.median(slopes, axis=1), 0)
+    old, new, expected = values[falls], values[falls + 1], rates * gaps[falls]
+    to_zero = (new < old / 2) | (new < expected)
+    jitter = (
+        np.median((old - new)[~to_zero])
+        if (~to_zero).sum() > max(_MOST_DIPS * len(steps), 4)
+        else 0
+    )
+    large = old - new > _OVER_JITTER * jitter
+    # A reading of zero that the next change undoes, and the way down from one wild reading.
+    undoing = changes[np.minimum(np.searchsorted(changes, falls, "right"), len(changes) - 1)]
+    undone = (values[undoing + 1] >= old) & (steps[undoing] > 3 * rates * gaps[undoing])
+    before = values[np.maximum(falls - 1, 0)]
+    spike = (
+        (new >= before) & (before > 0) & (old - before > 3 * rates * gaps[np.maximum(falls - 1, 0)])
+    )
+    is_glitch = (undone | spike) & (old - new > _GLITCH * np.median(np.abs(steps[changes])))
+    restart = to_zero & large & ~is_glitch
+    return falls[restart], falls[large & ~restart], rates[restart]

@@ -1,0 +1,164 @@
+"""What a row stands for: a counter's reading, a mean over an interval, or an amount.
+
+Each becomes what the methods take: a total, a mean that is centred on its time, and an amount
+since the row before.
+"""
+
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.errors import OptionError
+from mlrecon._core.messages import Message, counted, note, option
+from mlrecon._core.options import Options
+from mlrecon._core.samples import Samples
+from mlrecon._core.zones import Offset, instants_of, readings_at
+from mlrecon._fit.counter import without_restarts
+from mlrecon._io.dataset import Series
+
+_REGULAR = 1.2  # the most that gaps differ by in a regular record; months do by 1.11
+_END_ROWS = 4
+_DAY = np.timedelta64(1, "D")
+Meant: TypeAlias = tuple[Series, list[Message]]
+
+
+def as_total(series: Series, samples: Samples, *, as_rises: bool) -> Meant:
+    """A counter without its restarts; or what it gained since each row before."""
+    if len(samples.values) == 2:
+        raise OptionError(f"{option('counter')} does not apply to complex values. Leave it out.")
+    rows, values = _used(samples), np.full(len(series.values), np.nan)
+    totals, messages = without_restarts(samples.positions, np.asarray(series.values, float)[rows])
+    values[rows] = np.diff(totals, prepend=totals[0]) if as_rises else totals
+    return replace(series, values=values), messages
+
+
+def as_centred(
+    series: Series, samples: Samples, zone: Offset | None, options: Options
+) -> tuple[Series, list[Message], Array | None]:
+    """Means at the middles of their intervals; and under --stamp, the intervals' ends."""
+    times, rows, messages = series.times, _used(samples), []
+    width: Any = np.where(mask_of(series.width), np.nan, np.asarray(series.width, float))
+    if options.months:
+        if not samples.clock.dates:
+            raise OptionError(
+                f"a {option('width')} in months needs dates, but the times are plain numbers. Give "
+                "it in their unit."
+            )
+        readings = readings_at(zone or 0, times)
+        at_month_ends = _on_last_days(readings[rows])
+        if options.stamp == "end":
+            last = _next_month(readings) if at_month_ends else readings
+            first = _months_on(last, -options.months)
+        else:
+            first = (
+                readings
+                if options.stamp
+                else readings.astype("datetime64[M]").astype(readings.dtype)
+            )
+            last = _months_on(first, options.months)
+        starts, ends = (instants_of(zone or 0, own)[0] for own in (first, last))
+        width = (ends - starts) / np.timedelta64(1, "s")
+        if not options.stamp and (at_month_ends or (readings - first < _DAY)[rows].all()):
+            word, day = ("end", "last") if at_month_ends else ("start", "first")
+            text = (
+                f"each mean is taken as centred on its date, but all dates are a month's {day} "
+                f"day. If their intervals {word} there, give {option('stamp', word)}."
+            )
+            messages.append(Message("stamp", text))
+    elif options.stamp == "start":
+        starts, ends = times, _later(times, width)
+    else:
+        starts, ends = _later(times, -width), times
+    if not options.stamp:
+        return replace(series, width=width), messages, None
+    centres = _later(starts, width / 2)
+    shift = np.sort((centres - times)[rows])[len(rows) // 2]
+    companions = tuple(replace(own, times=own.times + shift) for own in series.companions)
+    centred = replace(series, times=centres, width=width, companions=companions)
+    return centred, messages, np.r_[starts[rows], ends[rows]]
+
+
+def as_amounts(series: Series, samples: Samples, zone: Offset | None, options: Options) -> Meant:
+    """Each at the end of its interval, after a row of zero where the first one's start is known.
+
+    A row without an amount at that end of the record tells it, as does a regular spacing under
+    --stamp.
+    """
+    rows, forwards = _used(samples), options.stamp == "start"
+    times, values, messages = series.times[rows], np.asarray(series.values)[rows], []
+    blanks = np.delete(series.times, rows) if series.blank_times is None else series.blank_times
+    beyond = blanks[blanks > times[-1]] if forwards else blanks[blanks < times[0]]
+    if (
+        options.stamp == "end"
+        and samples.clock.dates
+        and _on_last_days(readings := readings_at(zone or 0, times))
+    ):
+        times, beyond = instants_of(zone or 0, _next_month(readings))[0], beyond[:0]
+    distinct = np.unique(times)
+    edge = np.sort(beyond)[:1] if forwards else np.sort(beyond)[-1:]
+    lost = series.dropped + samples.dropped - len(edge)
+    if options.stamp and not len(edge):
+        edge = _one_step_on(distinct[-_END_ROWS:] if forwards else distinct[:_END_ROWS][::-1], zone)
+    if forwards:
+        following = np.searchsorted(distinct, times, "right")
+        known = following < len(distinct) + len(edge)
+        if values[~known].any():
+            messages.append(
+                note("the last row's amount is in no step, since no row tells when it ended.")
+            )
+        times, values, edge = np.r_[distinct, edge][following[known]], values[known], distinct[:1]
+    if lost and not options.counter:
+        text = (
+            f"the totals lack {counted(lost, 'row')} without a usable amount. If nothing was "
+            f"gathered there, write 0. To leave such steps empty, give {option('max_gap')}."
+        )
+        messages.append(Message("lost-amounts", text))
+    times, values = np.concatenate([edge, times]), np.r_[np.zeros(len(edge)), values]
+    return Series(name=series.name, times=times, values=values), messages
+
+
+def _used(samples: Samples) -> Array:
+    """Each sample's row."""
+    return np.arange(len(samples)) if samples.rows is None else samples.rows
+
+
+def _later(times: Array, lengths: Any) -> Array:
+    """In the times' own type wherever that holds them, so that long stamps keep their digits."""
+    if times.dtype.kind == "M":
+        unit, ticks = ("ns", 1e9) if times.dtype == "datetime64[ns]" else ("us", 1e6)
+        return np.asarray(times + np.rint(lengths * ticks).astype(f"timedelta64[{unit}]"))
+    whole = times.dtype.kind == "i" and np.all(lengths % 1 == 0)
+    return np.asarray(times + (np.asarray(lengths).astype(np.int64) if whole else lengths))
+
+
+def _one_step_on(times: Array, zone: Offset | None) -> Array:
+    """The time that follows these, in their direction, if they are regular; else none."""
+    gaps = np.abs(np.diff(times))
+    if gaps.max() / gaps.min() > _REGULAR:
+        return times[:0]
+    if times.dtype.kind != "M" or gaps.min() < np.timedelta64(23, "h"):
+        return np.asarray(times[-1:] + (times[-1] - times[-2]))
+    before, last = readings_at(zone or 0, times[-2:])[:, None]
+    months = int((last.astype("datetime64[M]") - before.astype("datetime64[M]")).astype(int)[0])
+    monthly = months and (_months_on(before, months) == last).all()
+    return instants_of(zone or 0, _months_on(last, months) if monthly else last + (last - before))[
+        0
+    ]
+
+
+def _months_on(readings: Array, count: int) -> Array:
+    """The same day and time. A month that is too short has its last day instead."""
+    months, days = readings.astype("datetime64[M]"), readings.astype("datetime64[D]")
+    first, beyond = ((months + own).astype("datetime64[D]") for own in (count, count + 1))
+    return np.asarray(np.minimum(first + (days - months), beyond - _DAY) + (readings - days))
+
+
+def _on_last_days(readings: Array) -> bool:
+    """Such dates name their whole month, as those of pandas do."""
+    return bool((_next_month(readings) - readings <= _DAY).all() and np.ptp(readings) > _DAY)
+
+
+def _next_month(readings: Array) -> Array:
+    return np.asarray((readings.astype("datetime64[M]") + 1).astype(readings.dtype))
