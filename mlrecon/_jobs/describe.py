@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import read_dataset, read_groups
 from mlrecon._io.write.names import plain_time
+from mlrecon._jobs.request import months_in
 from mlrecon._spaces.frame import frame_bounds
 
 
@@ -21,6 +23,7 @@ def inspect_file(source: str, selection: Selection, bandwidth: float | None) -> 
         has_gaps = series.times.min() < series.times.max()
         return describe_series(series, samples_of(dataset, series) if has_gaps else None, bandwidth)
 
+    selection = replace(selection, width=None) if months_in(selection.width) else selection
     if not selection.by:
         dataset = read_dataset(source, selection)
         axis = Axis.shared([axis_of(dataset, series.times) for series in dataset.series])

@@ -29,6 +29,8 @@ def as_total(series: Series, samples: Samples, *, as_rises: bool) -> Meant:
     if len(samples.values) == 2:
         raise OptionError(f"{option('counter')} does not apply to complex values. Leave it out.")
     rows, values = _used(samples), np.full(len(series.values), np.nan)
+    # Readings with one time follow each other as in the input, not by their values.
+    rows = rows[np.lexsort([rows if rows[0] < rows[-1] else -rows, samples.positions])]
     totals, messages = without_restarts(samples.positions, np.asarray(series.values, float)[rows])
     values[rows] = np.diff(totals, prepend=totals[0]) if as_rises else totals
     return replace(series, values=values), messages

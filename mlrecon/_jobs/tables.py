@@ -100,16 +100,21 @@ def _of_steps(signal: Signal, steps: Steps, cells: Array, starts: Array, _: Arra
 def _cells(
     signal: Signal, blanks: Blanks | None, derivative: int, errors: bool, starts: Array, ends: Array
 ) -> Array:
+    """Rows that stay empty are not evaluated, since they may lie any distance from the samples."""
+    if blanks is not None:
+        shown = ~blanks.at(*positions_of(signal.samples, starts, ends))
+        is_complex = len(signal.samples.values) == 2 and not errors
+        cells = np.full(len(starts), complex(np.nan, np.nan) if is_complex else np.nan)
+        if len(some := starts[shown]):
+            until = some if ends is starts else ends[shown]
+            cells[shown] = _cells(signal, None, derivative, errors, some, until)
+        return cells
     if isinstance(curve := signal.fit.curve, Accumulated):
         amounts = curve.gathered(*positions_of(signal.samples, starts, ends))
-        cells = join_channels(amounts * signal.samples.scale)
-    else:
-        until = None if ends is starts else ends
-        cells = at_times(signal, starts, until, derivative=derivative, errors=errors)
-    if blanks is not None:
-        empty = blanks.at(*positions_of(signal.samples, starts, ends))
-        cells[empty] = complex(np.nan, np.nan) if cells.dtype.kind == "c" else np.nan
-    return cells
+        return join_channels(amounts * signal.samples.scale)
+    return at_times(
+        signal, starts, None if ends is starts else ends, derivative=derivative, errors=errors
+    )
 
 
 def residual_table(dataset: Dataset, signals: Sequence[Signal]) -> OutputTable:

@@ -1,7 +1,9 @@
 """The docs say what the command does. Run this file to write the reference anew."""
 
+import copy
 import re
 import subprocess
+import textwrap
 from pathlib import Path
 
 import click
@@ -16,10 +18,27 @@ REFERENCE = ROOT / "docs" / "commands.md"
 
 
 def reference():
-    page = "# Commands\n\nThis is the text of `mlrecon COMMAND --help`.\n"
+    page = (
+        "# Commands\n\nThis is the text of `mlrecon COMMAND --help`. An option that an earlier "
+        "command has in the same\nwords is only named.\n"
+    )
     parent = click.Context(cli, info_name="mlrecon", terminal_width=100, **cli.context_settings)
+    seen = set()
     for name, command in cli.commands.items():
-        text = command.get_help(click.Context(command, parent, name))
+        context, own, known = click.Context(command, parent, name), copy.copy(command), []
+        own.params, own.add_help_option = [], False
+        for parameter in command.params:
+            record = isinstance(parameter, click.Option) and parameter.get_help_record(context)
+            (known if record and record in seen else own.params).append(parameter)
+            seen.add(record)
+        own.common = [word for word in command.common if word in [x.name for x in own.params]]
+        text = own.get_help(click.Context(own, parent, name))
+        if known:
+            text += "\n\n" + textwrap.fill(
+                "As above: " + " ".join(each.opts[-1] for each in known),
+                100,
+                break_on_hyphens=False,
+            )
         page += f"\n## {name}\n\n```text\n{text}\n```\n"
     return page
 

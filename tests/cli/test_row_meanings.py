@@ -53,6 +53,7 @@ def test_months_on_their_first_day_ask_for_a_stamp():
     months = np.arange("2020-01", "2022-01", dtype="datetime64[M]")
     told = table("--width", "1mo", "--points", 2, t=months, y=np.sin(np.arange(24) / 2))[1]
     assert "give --stamp start. [stamp]" in told
+    assert "24 (0 rows dropped)" in run("inspect", "rows.csv", "--width", "1mo").stdout
 
 
 @pytest.mark.parametrize(
@@ -100,6 +101,12 @@ def test_one_wrong_reading_is_no_restart(wrong):
     result = mlrecon.reconstruct(t, readings, counter=True, method="linear")
     assert result(59) == 1000 + 7 * 59
     assert result.log["codes"] == ["counter"]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_readings_with_one_time_keep_their_order(direction):
+    t, readings = [0, 1, 2, 2, 3, 4][::direction], [5, 6, 7, 0, 1, 2][::direction]
+    assert mlrecon.reconstruct(t, readings, counter=True, method="linear")(4) == 9
 
 
 def test_a_long_outage_is_not_credited_with_counts():

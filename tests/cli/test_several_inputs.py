@@ -38,6 +38,13 @@ def test_a_total_keeps_the_step_that_its_input_covers_in_part():
     assert sum(float(cell or 0) for cell in found["roof_temp"]) == pytest.approx(75)
 
 
+def test_a_series_is_not_evaluated_far_from_its_own_span():
+    write_csv("late.csv", t=1e7 + np.arange(4), y=[0, 1, 2, 3])
+    flags = ("--method", "linear", "--step", 2e6, "--average", "--end", 1.2e7)
+    found = cells(run("reconstruct", "pond.csv", "late.csv", *flags).stdout)
+    assert found["temp"] == [""] * 6
+
+
 def test_groups_are_matched_by_their_labels():
     write_csv("pond.csv", time=[0, 1, 0, 2], temp=[7, 8, 0, 2], id=list("bbaa"))
     found = cells(both("--value", "temp", "--by", "id", *LINES, "--log", "log.json").stdout)
