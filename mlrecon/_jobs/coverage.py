@@ -55,7 +55,7 @@ class Gaps:
         return np.asarray(opened > np.searchsorted(self.ends, starts, "right"))
 
 
-class Steps:
+class StepCounts:
     """The measured rows in each step of a grid, outliers included.
 
     A row belongs to the step that starts at or before it; an amount, to the one that it ends.
@@ -108,7 +108,7 @@ class Blanks:
     gaps: Gaps
     bounds: tuple[float, float]
     touched: tuple[float, float] | None  # a total of a confined signal needs only a part of this
-    steps: Steps | None
+    steps: StepCounts | None
     min_count: int
 
     @classmethod
@@ -134,7 +134,7 @@ class Blanks:
             )
             low, high = _beyond(signal, *allowance)
             bounds = (max(bounds[0], low), min(bounds[1], high))
-        steps = Steps(signal, grid) if options.min_count else None
+        steps = StepCounts(signal, grid) if options.min_count else None
         return cls(gaps, bounds, touched, steps, options.min_count or 0)
 
     def at(self, starts: Floats, ends: Floats) -> Array:

@@ -18,7 +18,7 @@ from mlrecon._fit.signal import UNBOUNDED, Signal
 from mlrecon._fit.values import at_times, spectrum_of
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.write.table import OutputColumn, OutputTable, StoredFit
-from mlrecon._jobs.coverage import Blanks, Steps, positions_of
+from mlrecon._jobs.coverage import Blanks, StepCounts, positions_of
 from mlrecon._jobs.lattice import Grid
 
 _WORTH_THREADS = 4096  # rows
@@ -52,7 +52,7 @@ def result_table(
             )
             makers.append(partial(_cells, curve, blank, options.derivative, errors))
         if options.stats:
-            steps = Steps(signal, grid)
+            steps = StepCounts(signal, grid)
             figures = {
                 "count": steps.counts,
                 "min": steps.extremes(np.minimum),
@@ -93,7 +93,7 @@ def spectrum_table(signals: Sequence[Signal]) -> OutputTable:
     return OutputTable.of(columns)
 
 
-def _of_steps(signal: Signal, steps: Steps, cells: Array, starts: Array, _: Array) -> Array:
+def _of_steps(signal: Signal, steps: StepCounts, cells: Array, starts: Array, _: Array) -> Array:
     return np.asarray(cells[steps.holding(signal.samples.clock.positions(starts))])
 
 

@@ -77,7 +77,7 @@ def test_jumps_and_offsets_are_logged_and_shown():
     assert rms(y - fit) < 1.2 * NOISE
 
 
-def test_the_papers_methods_report_no_dirt():
+def test_the_papers_methods_report_no_outliers():
     result = mlrecon.reconstruct(*sampled(), method="cgne")
     assert (result.outliers.shape, result.outliers.any(), result.jumps) == ((150,), False, ())
     assert (result.log["outliers"], result.log["jumps"], result.log["offsets"]) == (0, [], {})
