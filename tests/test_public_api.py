@@ -15,7 +15,7 @@ SIGNATURES = {
         "t y",
         f"sigma width method noise level max_level bandwidth space period order {RULES} "
         "literal outliers jumps offset using transform time_transform censored bounds monotone "
-        "allow counter stamp",
+        "allow counter stamp time_unit",
     ),
     "reconstruct_surface": (
         "x y values",

@@ -12,6 +12,8 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.messages import option
 from mlrecon._core.zones import Offset
 
+_CENTURY = 100 * 365.25 * 86400  # seconds
+
 
 def as_times(times: ArrayLike) -> Array:
     """Return `times` as float64, int64 or datetime64, without losing digits."""
@@ -33,6 +35,36 @@ def as_times(times: ArrayLike) -> Array:
     raise InputError(
         f"the times have type {array.dtype}. Pass real numbers or numpy.datetime64 values."
     )
+
+
+def in_safe_unit(times: Array) -> Array:
+    """Nanoseconds that span over a century as microseconds, whose differences cannot overflow.
+
+    No position is held more finely than that on such a span.
+    """
+    if times.dtype != "datetime64[ns]" or not times.size:
+        return times
+    ends = np.array([pick.reduce(times, axis=None) for pick in (np.fmin, np.fmax)])
+    is_long = _seconds_between(ends[0], ends[1]) > _CENTURY
+    return times.astype("datetime64[us]") if is_long else times
+
+
+def _seconds_between(origin: Array, times: Array) -> Floats:
+    """numpy subtracts in the finer unit, and in nanoseconds that overflows past 292 years."""
+    second = np.timedelta64(1, "s")
+    if np.result_type(origin, times) != "datetime64[ns]":
+        return np.asarray((times - origin) / second)
+    (first, first_rest), (others, rests) = _microseconds(origin), _microseconds(times)
+    coarse = (others - first) / second
+    is_near = np.abs(coarse) < _CENTURY
+    exact = np.where(is_near, others - first, np.timedelta64(0, "us")) + (rests - first_rest)
+    return np.asarray(np.where(is_near, exact / second, coarse))
+
+
+def _microseconds(dates: Array) -> tuple[Array, Array]:
+    """The dates in whole microseconds, and what is left of them."""
+    whole = dates.astype("datetime64[us]")
+    return whole, np.asarray(dates - whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +115,7 @@ class Clock:
             raise InputError(f"the samples' times are {have}, but these are {asked}. Use {have}.")
         with np.errstate(over="ignore"):
             if self.dates:
-                offsets = (array - self.origin) / np.timedelta64(1, "s")
+                offsets = _seconds_between(self.origin, array)
             elif array.dtype.kind == self.origin.dtype.kind == "i":
                 # Halves cannot overflow, however far apart the stamps are.
                 offsets = 2.0 * ((array >> 1) - (self.origin >> 1))

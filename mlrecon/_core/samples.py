@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array, Floats, mask_of
-from mlrecon._core.clock import Clock, as_times
+from mlrecon._core.clock import Clock, as_times, in_safe_unit
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
 from mlrecon._core.messages import option
@@ -107,7 +107,7 @@ def prepare_samples(
     censored: ArrayLike | None = None,
 ) -> Samples:
     """Check, drop the rows that are not finite, sort and scale. `offset` holds labels."""
-    times = as_times(t)
+    times = in_safe_unit(as_times(t))
     if times.ndim != 1:
         raise InputError(f"the times must be one-dimensional, not of shape {times.shape}.")
     check_limit(len(times), MAX_SAMPLES, "samples", "Split the record.")

@@ -50,6 +50,7 @@ class Series:
     companions: tuple[Companion, ...] = ()  # the columns of --using, in all rows that have a time
     sides: Array | None = None  # -1 for a cell such as <0.25 and 1 for >100, else 0
     lines: Array | None = None  # each sample's line or row in the file, where they were asked for
+    ends: Array | None = None  # of periods, whose first instants are the `times`
     blank_times: Array | None = None  # of the rows that have a time and no value, if there are any
     dropped: int = 0
     warnings: tuple[Message, ...] = ()
@@ -62,7 +63,7 @@ class Series:
         columns = {
             name: own[kept]
             for name, own in vars(self).items()
-            if isinstance(own, np.ndarray) and name != "blank_times"
+            if isinstance(own, np.ndarray) and own.ndim and name != "blank_times"
         }
         return replace(
             replace(self, **columns),

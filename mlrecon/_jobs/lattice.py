@@ -1,6 +1,7 @@
 """Regular times, reckoned as exact fractions: so no digit is lost, and no step drifts."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -254,12 +255,32 @@ def offset_at(zone: Offset, time: Fraction) -> int:
 def as_instants(readings: Grid, zone: str, start: Fraction) -> Grid:
     """A grid of the clock's readings, in UTC. Each occurs once, and none before `start`."""
     earliest = np.datetime64(math.floor(start), "s")
+    skipped = _skipped_rows(readings, zone)
+    places = skipped - np.arange(len(skipped))
 
     def times_at(rows: Array) -> Array:
+        rows = rows + np.searchsorted(places, rows, "right")
         first, second = instants_of(zone, readings.times_at(rows))
         return np.where(first < earliest, second, first)
 
-    return replace(readings, times_at=times_at)
+    return replace(readings, count=readings.count - len(skipped), times_at=times_at)
+
+
+def _skipped_rows(readings: Grid, zone: str) -> Array:
+    """The rows that would fall on a later one, since the clock leaps over a whole step there."""
+    if readings.count < 2:
+        return np.zeros(0, int)
+
+    def reading(row: int) -> Fraction:
+        return exact(readings.times_at(np.array([row]))[0])
+
+    rows, step = range(readings.count), reading(1) - reading(0)
+    changes, offsets = changes_between(zone, math.floor(reading(0)), math.floor(reading(rows[-1])))
+    leaps = [
+        [bisect_left(rows, exact(changes[at] + own), key=reading) for own in offsets[at : at + 2]]
+        for at in np.flatnonzero(np.diff(offsets) >= float(step))
+    ]
+    return np.array([row for first, last in leaps for row in range(first, last)], int)
 
 
 def every_multiple(zone: str, start: Fraction, end: Fraction, step: Fraction, dtype: str) -> Grid:

@@ -121,6 +121,35 @@ def as_amounts(series: Series, samples: Samples, zone: Offset | None, options: O
     return Series(name=series.name, times=times, values=values), messages
 
 
+def period_totals(series: Series, samples: Samples) -> Meant:
+    """Each amount at the end of its period, and a row of zero where no period ends at its start."""
+    assert series.ends is not None
+    rows, messages = _used(samples), []
+    opening = np.setdiff1d(series.times[rows], series.ends[rows])
+    if lost := series.dropped + samples.dropped or len(opening) - 1:
+        text = (
+            f"the totals lack the amounts of periods that are missing or empty ({lost:,} or more). "
+            "If nothing was gathered there, write 0."
+        )
+        messages.append(Message("lost-amounts", text))
+    values = np.r_[np.zeros(len(opening)), np.asarray(series.values)[rows]]
+    return Series(
+        name=series.name, times=np.r_[opening, series.ends[rows]], values=values
+    ), messages
+
+
+def period_means(series: Series, samples: Samples, options: Options) -> tuple[Series, Array]:
+    """Each value in the middle of its period, unless it is held from the start; and their ends."""
+    assert series.ends is not None
+    rows, halves = _used(samples), (series.ends - series.times) / np.timedelta64(2, "s")
+    covered = np.r_[series.times[rows], series.ends[rows]]
+    if options.chosen_method == "hold":
+        return series, covered
+    usual = np.median(halves[rows])
+    companions = tuple(replace(own, times=_later(own.times, usual)) for own in series.companions)
+    return replace(series, times=_later(series.times, halves), companions=companions), covered
+
+
 def _used(samples: Samples) -> Array:
     """Each sample's row."""
     return np.arange(len(samples)) if samples.rows is None else samples.rows

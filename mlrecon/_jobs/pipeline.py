@@ -35,7 +35,7 @@ from mlrecon._jobs.describe import axis_of, describe_series, samples_of, tagged
 from mlrecon._jobs.grid import grid_of, plan_grid
 from mlrecon._jobs.lattice import Grid, time_on
 from mlrecon._jobs.log import make_log
-from mlrecon._jobs.meaning import as_amounts, as_centred, as_total
+from mlrecon._jobs.meaning import as_amounts, as_centred, as_total, period_means, period_totals
 from mlrecon._jobs.request import Recipe
 from mlrecon._jobs.tables import residual_table, result_table, spectrum_table
 
@@ -52,6 +52,7 @@ class Prepared:
     samples: Samples
     axis: Axis  # with its own ends
     rows: Rows | None  # where the fit or --stats needs them
+    has_reach: bool = False  # its rows are intervals, so its ends lie past its samples
     messages: tuple[Message, ...]  # from reading
     place: str  # which a refusal names
     description: dict[str, Any] | None  # for the `input.series` of a file's log
@@ -97,12 +98,22 @@ def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
         series, remarks = as_total(series, samples, as_rises=options.sum)
         samples, messages = samples_of(dataset, series), messages + remarks
     read, covered = replace(dataset, series=(series,)), None
-    if options.sum or options.stamp or options.months:
+    are_periods = series.ends is not None and not options.counter
+    if are_periods and (options.months or series.width is not None):
+        options = replace(options, stamp="start")
+    if are_periods and options.sum:
+        series, remarks = period_totals(series, samples)
+        samples, messages = samples_of(dataset, series), messages + remarks
+    elif are_periods and recipe.grid.average and not options.stamp:
+        series, covered = period_means(series, samples, options)
+        samples = samples_of(dataset, series)
+    elif options.sum or options.stamp or options.months:
         if options.sum:
             series, remarks = as_amounts(series, samples, zone, options)
         else:
             series, remarks, covered = as_centred(series, samples, zone, options)
         samples, messages = samples_of(dataset, series), messages + remarks
+    has_reach = covered is not None
     if covered is None:
         covered = series.times[samples.rows] if samples.dropped else series.times
     rows = Rows(series.times, series.values, series.sigma, partial(dataset.place, series))
@@ -111,6 +122,7 @@ def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
         samples=samples,
         axis=axis_of(dataset, covered),
         rows=rows if options.needs_rows or recipe.grid.stats else None,
+        has_reach=has_reach,
         messages=tuple(messages),
         place=f"{dataset.source}, column '{series.name}': " * bool(dataset.source),
         description=description,
@@ -130,7 +142,7 @@ def fit(series: Prepared, options: Options, on_progress: Progress = str) -> Sign
     except InputError as error:
         raise InputError(series.place + error.text) from error
     summary = with_messages(signal.summary, series.messages)
-    if options.stamp:
+    if options.stamp or series.has_reach:
         first, last = signal.samples.clock.positions(np.array(series.axis.ends)).tolist()
         signal = replace(signal, reach=(first, last))
     if series.rows:

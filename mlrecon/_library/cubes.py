@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mlrecon._core.arrays import Array
@@ -21,16 +22,24 @@ from mlrecon._library.request import Role, columns_in, dataset_from, recipe_from
 from mlrecon._library.times import Times
 from mlrecon._library.values import split_unit
 
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_OUTDATED = (
+    *("valid_range", "valid_min", "valid_max", "actual_range", "unpacked_valid_range"),
+    *("bounds", "climatology", "cell_methods", "ancillary_variables", "coordinates", "_ChunkSizes"),
+)
+
 
 def resample_cube(
     cube: Any, dim: Any, grid_keywords: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The Dataset, and the log of the pixels that have been fitted: of none, if it is lazy."""
     dim = _time_dimension(cube, dim)
-    if cube.dtype.kind not in "biufc" or split_unit(cube.data)[1]:
+    if cube.dtype.kind not in "biufc" or split_unit(cube.data)[1] is not None:
         raise InputError(f"the DataArray must hold plain numbers, but has type {cube.dtype}.")
+    cube = _decoded(cube)
     labels, name = cube.indexes[dim], "value" if cube.name is None else str(cube.name)
-    times = read_labels(labels, f"the coordinate {dim!r}", f"Name another {option('dim')}.")
+    advice, unit = f"Name another {option('dim')}.", keywords.get("time_unit")
+    times = read_labels(labels, f"the coordinate {dim!r}", advice, unit)
     recipe, columns = (
         recipe_from(times, grid_keywords, keywords),
         _sample_columns(cube, dim, keywords),
@@ -78,7 +87,14 @@ def resample_cube(
     }
     index = as_index(edges[: grid.count], times, labels, dim)
     result = xr.Dataset(found).assign_coords({dim: index})
-    result[dim].attrs.update(cube[dim].attrs)
+    result[dim].attrs.update(_lasting(cube[dim].attrs))
+    if times.axis.dates:  # xarray writes these itself, and refuses to replace them
+        for key in ("units", "calendar"):
+            result[dim].attrs.pop(key, None)
+    for variable in result.data_vars.values():
+        for key in ("attrs", "encoding"):
+            if (mapping := getattr(cube, key).get("grid_mapping")) is not None:
+                getattr(variable, key)["grid_mapping"] = mapping
     return result, pixels.log(pixels.entries, pixels.failed)
 
 
@@ -132,9 +148,51 @@ class _Pixels:
         return on_grid([signal], self.recipe, self.grid)
 
 
+def _decoded(cube: Any) -> Any:
+    """The values that a file's reader would take: unpacked, and NaN for fills and past the range.
+
+    A valid range counts only beside the encoding that it came with. Arithmetic drops that, and may
+    leave the range behind in another unit.
+    """
+    if cube.dtype.kind not in "iuf":
+        return cube
+    if not cube.attrs.keys().isdisjoint(_PACKING):
+        stored = xr.Dataset({"stored": xr.Variable(cube.dims, cube.data, cube.attrs)})
+        plain = xr.decode_cf(
+            stored, decode_times=False, decode_timedelta=False, decode_coords=False
+        )
+        encoding = cube.encoding | {"dtype": cube.dtype} | plain["stored"].encoding
+        cube = cube.copy(deep=False, data=plain["stored"].data)
+        cube.attrs, cube.encoding = plain["stored"].attrs, encoding
+    attributes, encoding = cube.attrs, cube.encoding
+    limits = list(np.ravel(attributes.get("valid_range", ())))
+    if len(limits) != 2:
+        limits = [attributes.get("valid_min"), attributes.get("valid_max")]
+    if "dtype" not in encoding or all(limit is None for limit in limits):
+        return cube
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    is_valid, stored_type = True, np.dtype(encoding["dtype"])
+    for side, limit in zip((-1, 1), map(np.asarray, limits), strict=True):
+        if limit.dtype.kind in "iu" and stored_type.kind in "iu":  # in the packed numbers
+            if str(encoding.get("_Unsigned")).lower() == "true" and limit.dtype == stored_type:
+                limit = limit.view(f"u{limit.itemsize}")
+            is_valid &= side * ((cube - float(offset)) / float(scale) - float(limit)) < 0.5
+        elif limit.dtype.kind in "iuf":
+            is_valid &= side * (cube - float(limit)) <= 1e-6 * abs(float(limit))
+    masked = cube.where(is_valid)
+    masked.attrs, masked.encoding = attributes, encoding
+    return masked
+
+
+def _lasting(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Without those that describe the stored numbers or the old times."""
+    return {key: own for key, own in attributes.items() if key not in (*_PACKING, *_OUTDATED)}
+
+
 def _time_dimension(cube: Any, dim: Any) -> Any:
     """By default the only one, or the only one that holds dates."""
-    dated = [name for name in cube.dims if cube[name].dtype.kind in "Mm"]
+    kinds = (pd.DatetimeIndex, pd.TimedeltaIndex, pd.PeriodIndex, xr.CFTimeIndex)
+    dated = [name for name in cube.dims if isinstance(cube.indexes.get(name), kinds)]
     if dim is None and len(only := dated or cube.dims) == 1:
         dim = only[0]
     if dim not in cube.dims:
@@ -153,7 +211,7 @@ def _sample_columns(cube: Any, dim: Any, keywords: Mapping[str, Any]) -> dict[Ro
     """The keywords' columns: coordinates by name, DataArrays, or one entry for each time."""
     columns = {}
     for role, given in columns_in(keywords).items():
-        if isinstance(given, str):
+        if not np.ndim(given) and not isinstance(given, xr.DataArray):
             if role[0] == "width" and given not in cube.coords and given[:1].isdigit():
                 continue  # a length such as "10min"
             if given not in cube.coords:
@@ -168,13 +226,13 @@ def _sample_columns(cube: Any, dim: Any, keywords: Mapping[str, Any]) -> dict[Ro
             raise InputError(
                 f"`{role[0]}` must have the dimensions and coordinates of the samples."
             )
-        columns[role] = xr.broadcast(column, cube[dim])[0].reset_coords(drop=True)
+        columns[role] = xr.broadcast(_decoded(column), cube[dim])[0].reset_coords(drop=True)
     return columns
 
 
 def _attributes(cube: Any, name: str, recipe: Recipe) -> dict[str, dict[str, Any]]:
     """Of each variable of the result. A derivative has another unit, so it keeps none."""
-    kept = {} if recipe.grid.derivative else dict(cube.attrs)
+    kept = {} if recipe.grid.derivative else _lasting(cube.attrs)
     unit = {key: kept[key] for key in ("units",) if key in kept}
     own = {key: cube.attrs[key] for key in ("units",) if key in cube.attrs}
     stats = (

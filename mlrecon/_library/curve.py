@@ -23,7 +23,7 @@ from mlrecon._jobs.files import save_signal
 from mlrecon._jobs.pipeline import fit, prepare
 from mlrecon._jobs.request import Recipe
 from mlrecon._library.request import dataset_from, in_plain_text, options_from, warn
-from mlrecon._library.times import held_times, on_axis
+from mlrecon._library.times import on_axis, sample_times
 from mlrecon._library.values import name_of, package_of, split_unit
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 TimeLike: TypeAlias = Any
 Duration: TypeAlias = Any
+Bounds: TypeAlias = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -206,10 +207,11 @@ def reconstruct(
     offset: ArrayLike | None = None,
     using: Mapping[str, ArrayLike] | None = None,
     censored: ArrayLike | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: Bounds | None = None,
     monotone: str | None = None,
     counter: bool = False,
     stamp: str | None = None,
+    time_unit: str | None = None,
     method: str | None = None,
     noise: float | str | None = None,
     outliers: str | None = None,
@@ -241,6 +243,7 @@ def reconstruct(
         ISO text, or astropy's Time or Quantity. With dates, the unit of time is the second.
     y : array-like of shape (n,)
         The values, real or complex. Those that are None, masked or not finite are dropped.
+        Text such as "<0.25" is a censored sample.
     sigma : float or array-like of shape (n,), optional
         Each sample's standard error.
     width : length of time or array-like of shape (n,), optional
@@ -260,6 +263,8 @@ def reconstruct(
         `y` is a running total that may restart from zero. The result is the total without restarts.
     stamp : {"start", "end"}, optional
         Where in its interval a mean (`width`), or an amount of `resample`, is stamped.
+    time_unit : {"s", "ms", "us", "ns", "excel"}, optional
+        `t` holds Unix times, or a spreadsheet's serial days. From there on they are dates.
     method : {"auto", "cgne", "landweber", "hold", "linear", "pchip"}, default "auto"
         "auto" learns the spectrum and gives standard errors. The next two are those of [1]_.
         The last three join the samples as they are: by steps, straight lines or cubics.
@@ -332,7 +337,7 @@ def reconstruct(
     array([ 1., -1.])
     """
     keywords = {name: given for name, given in locals().items() if name not in ("t", "y")}
-    times = held_times(t)
+    times = sample_times(t, time_unit)
     options = options_from(keywords, times, split_unit(y)[1])
     dataset = dataset_from(times, name_of(t, "t"), {name_of(y, "value"): y}, keywords)
     series = prepare(dataset, dataset.series[0], Recipe(options=options))

@@ -1,7 +1,7 @@
 """`resample` for pandas: each value column of each group is a series, as under --by."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import pandas as pd
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
-from mlrecon._core.messages import option
+from mlrecon._core.messages import Message, note, option
+from mlrecon._io.read.columns.assemble import distinct_names
+from mlrecon._io.read.columns.doubts import are_several_series
 from mlrecon._io.write.names import offset_text
 from mlrecon._jobs.pipeline import Group, check_points, joined, solve_group
 from mlrecon._library.request import (
@@ -21,64 +23,151 @@ from mlrecon._library.request import (
     recipe_from,
     with_columns,
 )
-from mlrecon._library.times import Times, held_times, leaves_its_offset
+from mlrecon._library.times import Times, sample_times
+from mlrecon._library.values import as_numbers, censored_cells
 
 _LISTED = 8
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # a second
 _ADVICE = f"Name the column of times with {option('time')}."
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column, or a level of the index. Its name may be missing or repeated, but not its place."""
+
+    name: Any
+    cells: Any  # a Series or an Index
+    is_level: bool
+
+    @property
+    def shown(self) -> str:
+        return "the index" if self.is_level and self.name is None else repr(self.name)
+
+
+class Fields:
+    """The columns and the levels of a Series or a DataFrame, and the roles that they can have."""
+
+    def __init__(self, data: Any) -> None:
+        self._is_series = isinstance(data, pd.Series)
+        if self._is_series:
+            data = data.to_frame("value" if data.name is None else data.name)
+        if data.columns.has_duplicates:
+            twice = data.columns[data.columns.duplicated()][0]
+            raise InputError(f"two columns are named {twice!r}. Rename one of them.")
+        self.index = index = data.index
+        self.columns = [Field(name, cells, False) for name, cells in data.items()]
+        self.levels = [
+            Field(
+                name, pd.Index(index.levels[at].array.take(index.codes[at], allow_fill=True)), True
+            )
+            if index.nlevels > 1
+            else Field(name, index.get_level_values(0), True)
+            for at, name in enumerate(index.names)
+        ]
+
+    def has(self, name: Any) -> bool:
+        return bool(self._matches(name))
+
+    def named(self, name: Any, keyword: str) -> Field:
+        """A column; or else a level, by its name or its number."""
+        if len(found := self._matches(name)) == 1:
+            return found[0]
+        if found:
+            raise OptionError(f"`{keyword}` names {len(found)} levels: {name!r}. Give its number.")
+        if isinstance(name, int) and 0 <= name < len(self.levels) and keyword in ("time", "by"):
+            return self.levels[name]
+        known = [own.name for own in (*self.columns, *self.levels) if own.name is not None]
+        listing = ", ".join(map(repr, known[:_LISTED])) + ", ..." * (len(known) > _LISTED)
+        raise OptionError(f"`{keyword}` names no column: {name!r:.60}. There are {listing}.")
+
+    def all_named(self, names: Any, keyword: str) -> list[Field]:
+        return list(dict.fromkeys(self.named(name, keyword) for name in as_list(names, self.has)))
+
+    def time(self, name: Any) -> Field:
+        """By default the index, unless that only numbers the rows; then the one column of dates."""
+        if name is not None:
+            return self.named(name, "time")
+        first, is_nested = self.levels[0], len(self.levels) > 1
+        counts = first.name is None and first.cells.dtype.kind in "iu" and not self._is_series
+        if not (is_nested or counts):
+            return first
+        dated = [own for own in (self.levels if is_nested else self.columns) if _holds_dates(own)]
+        if len(dated) != 1:
+            what = "has several levels" if is_nested else "only numbers the rows"
+            raise InputError(f"the index {what}, and the times are not plain to see. {_ADVICE}")
+        return dated[0]
+
+    def labels(self, names: Any, time: Field) -> list[Field]:
+        """Those of `by`. By default, the other levels of an index that has several."""
+        others = [own for own in self.levels if own is not time and not _is_copy(own, time)]
+        return self.all_named(names, "by") or (others if len(self.levels) > 1 else [])
+
+    def free(self, taken: Sequence[Field]) -> list[Field]:
+        """The columns without a role. `set_index(drop=False)` leaves a copy of one that has."""
+        return [own for own in self.columns if not any(_is_copy(own, each) for each in taken)]
+
+    def title(self, field: Field) -> Any:
+        """A level without a name of its own is called as `reset_index` calls it."""
+        if field.is_level and (field.name is None or len(self._matches(field.name)) > 1):
+            return f"level_{self.levels.index(field)}"
+        return field.name
+
+    def _matches(self, name: Any) -> list[Field]:
+        if name is None or not pd.api.types.is_hashable(name):
+            return []
+        found = [own for own in (*self.columns, *self.levels) if _are_one_name(own.name, name)]
+        return [own for own in found if not own.is_level] or found
 
 
 def resample_frame(
     data: Any, choice: Mapping[str, Any], grid: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The new frame, and the log of its series. `choice` holds `time`, `value` and `by`."""
-    series = isinstance(data, pd.Series)
-    frame = data.to_frame("value" if data.name is None else data.name) if series else data
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError(f"two columns are named {twice!r}. Rename one of them.")
-    labels = _time_labels(frame, choice["time"], series=series)
-    time_name = "t" if labels.name is None else str(labels.name)
-    times = read_labels(
-        labels, "the index" if labels is frame.index else repr(labels.name), _ADVICE
-    )
-    recipe, changes = recipe_from(times, grid, keywords), leaves_its_offset(labels, times)
-    levels = frame.index.names if frame.index.nlevels > 1 else []
-    by = as_list(choice["by"]) or [level for level in levels if level != labels.name]
-    columns, named = _sample_columns(frame, keywords)
-    values = _value_columns(frame, choice["value"], [labels.name, *by, *named])
+    fields = Fields(data)
+    time = fields.time(choice["time"])
+    times = read_labels(time.cells, time.shown, _ADVICE, keywords.get("time_unit"))
+    recipe, by = recipe_from(times, grid, keywords), fields.labels(choice["by"], time)
+    columns, named = _sample_columns(fields, keywords)
+    values, remarks = fields.all_named(choice["value"], "value"), {}
+    if not values:
+        values, others = _numeric(fields.free([time, *by, *named]))
+        remarks = _left_out(others, None if by or named else (times, values[0]))
 
-    keys = pd.DataFrame({place: _named(frame, name, "by").array for place, name in enumerate(by)})
+    # The pipeline's names are text, and all differ. The result gets the frame's own again.
+    titles = [fields.title(own) for own in (*by, *values)]
+    *keys, time_name = distinct_names([*map(str, titles), "t"])
+    arrays = {key: np.asarray(own.cells) for key, own in zip(keys[len(by) :], values, strict=True)}
     answers, firsts, points = [], [], 0
-    for rows in _rows_of_groups(keys) if by else [np.arange(len(frame))]:
+    for rows in rows_of_groups(by) if by else [np.arange(len(fields.index))]:
         dataset = dataset_from(
-            times._replace(values=times.values[rows]),
+            times.taken(rows),
             time_name,
-            {str(name): column[rows] for name, column in values.items()},
+            {key: column[rows] for key, column in arrays.items()},
             with_columns(keywords, {role: column[rows] for role, column in columns.items()}),
         )
-        texts = {str(name): str(keys[place].iloc[rows[0]]) for place, name in enumerate(by)}
-        group = Group(texts, [replace(dataset, offset_changes=changes)])
+        texts = {key: str(own.cells.array[rows[0]]) for key, own in zip(keys, by, strict=False)}
         tolerated = (InputError, OptionError) if by else InputError
-        answers.append(solve_group(group, recipe, tolerated, MAX_OUTPUT_POINTS - points))
+        room = MAX_OUTPUT_POINTS - points
+        answers.append(solve_group(Group(texts, [dataset]), recipe, tolerated, room))
         check_points(points := points + answers[-1].points)
         firsts += [rows[0]] * bool(answers[-1].entries)
 
     answer = joined(answers)
-    cells = answer.tables["result"].whole()
-    for place in range(len(by)):
-        cells[place] = keys[place].array.take(np.array(firsts)[cells[place]])
-    own = {str(name): name for name in (*by, *values)}
-    names = [own.get(name, name) for name in answer.tables["result"].names()]
-    index = as_index(cells.pop(len(by)), times, labels, labels.name)
+    table, own_names = answer.tables["result"], dict(zip(keys, titles, strict=True))
+    cells, names = table.whole(), [own_names.get(name, name) for name in table.names()]
+    for place, own in enumerate(by):
+        cells[place] = own.cells.array.take(np.array(firsts)[cells[place]])
+    index = as_index(cells.pop(len(by)), times, time.cells, time.name)
     del names[len(by)]
-    log = answer.log({"allow": recipe.options.allow}, {})
-    return pd.DataFrame(dict(zip(names, cells, strict=True)), index), log
+    result = pd.DataFrame(dict(enumerate(cells)), index)
+    result.columns = pd.Index(names, object if None in names else None)
+    return result, answer.log({"allow": recipe.options.allow}, remarks)
 
 
-def read_labels(labels: Any, place: str, advice: str) -> Times:
+def read_labels(labels: Any, place: str, advice: str, time_unit: str | None = None) -> Times:
     """An index or a column as times. `place` and `advice` word the refusal of other labels."""
     try:
-        times = held_times(labels)
+        times = sample_times(labels, time_unit)
     except InputError as error:
         raise InputError(f"{place} holds no times: {error.text} {advice}") from None
     if not np.isfinite(times.values).any():
@@ -88,83 +177,115 @@ def read_labels(labels: Any, place: str, advice: str) -> Times:
 
 def as_index(values: Array, times: Times, labels: Any, name: Any) -> Any:
     """The grid's `values` in the kind, the zone and the resolution of the input's `labels`."""
-    if values.dtype.kind != "M":
-        index = pd.Index(values) if times.unit is None else pd.to_timedelta(values, unit="s")
-        return index.rename(name)
-    finest = np.result_type(values.dtype, times.values.dtype, "datetime64[s]")
-    index = pd.DatetimeIndex(values.astype(finest), name=name)
+    if values.dtype.kind != "M" and times.unit is None:
+        return pd.Index(values, name=name)
+    values = values if values.dtype.kind == "M" else _as_lengths(values)
+    own = getattr(labels, "unit", None) or getattr(labels.array, "unit", None)
+    own = own or (np.datetime_data(times.values.dtype)[0] if times.axis.dates else "s")
+    kind = values.dtype.kind
+    values = values.astype(np.result_type(values.dtype, f"{kind}8[s]"))
+    reach = int(np.abs(values.astype(f"{kind}8[s]").view(np.int64)).max())
+    if reach * _TICKS.get(own, 1) < 2**63:  # nanoseconds end in 2262
+        values = values.astype(np.result_type(values.dtype, f"{kind}8[{own}]"))
+    index = pd.Index(values, name=name)
     if times.zone is None:
         return index
     zone = times.zone if isinstance(times.zone, str) else offset_text(times.zone)
     return index.tz_localize("UTC").tz_convert(getattr(labels.dtype, "tz", None) or zone)
 
 
-def _time_labels(frame: Any, time: Any, *, series: bool) -> Any:
-    """The index, unless that only numbers the rows; then the one column of dates."""
-    if time is not None:
-        return _named(frame, time, "time")
-    index = frame.index
-    if index.nlevels > 1:
-        candidates = [index.get_level_values(level) for level in range(index.nlevels)]
-    elif series or index.name is not None or index.dtype.kind not in "iu":
-        return index
-    else:
-        candidates = [frame[name] for name in frame.columns]
-    dated = [c for c in candidates if c.dtype.kind in "Mm" or isinstance(c.dtype, pd.PeriodDtype)]
-    if len(dated) != 1:
-        what = "has several levels" if index.nlevels > 1 else "only numbers the rows"
-        raise InputError(f"the index {what}, and the times are not plain to see. {_ADVICE}")
-    return dated[0]
+def _as_lengths(seconds: Array) -> Array:
+    """In the coarsest unit that gives these very floats, so that a tenth of a second is exact."""
+    units = [unit for unit, ticks in _TICKS.items() if float(np.abs(seconds).max()) * ticks < 2**63]
+    for unit in units:
+        counts = np.rint(seconds * float(_TICKS[unit]))
+        if (counts / _TICKS[unit] == seconds).all():
+            break
+    return np.asarray(counts.astype(f"m8[{unit}]"))
 
 
-def _named(frame: Any, name: Any, keyword: str) -> Any:
-    """A column, or a level of the index."""
-    if pd.api.types.is_hashable(name):
-        if name in frame.columns:
-            return frame[name]
-        if name is not None and name in frame.index.names:
-            return frame.index.get_level_values(name)
-    known = [*frame.columns, *filter(None, frame.index.names)]
-    listing = ", ".join(map(repr, known[:_LISTED])) + ", ..." * (len(known) > _LISTED)
-    raise OptionError(f"`{keyword}` names no column: {name!r:.60}. There are {listing}.")
-
-
-def _sample_columns(frame: Any, keywords: Mapping[str, Any]) -> tuple[dict[Role, Array], list[str]]:
-    """The keywords' columns, and the names of those that the frame holds."""
-    columns, named = {}, []
-    for role, given in columns_in(keywords).items():
-        if isinstance(given, str):
-            if role[0] == "width" and given not in frame.columns and given[:1].isdigit():
-                continue  # a length such as "10min"
-            named.append(given)
-            given = _named(frame, given, role[0])
-        elif isinstance(given, pd.Series) and not given.index.equals(frame.index):
-            raise InputError(f"`{role[0]}` has another index than the samples. Reindex it.")
-        elif len(given) != len(frame):
-            raise InputError(f"there are {len(frame)} rows, but `{role[0]}` has {len(given)}.")
-        columns[role] = np.asanyarray(given)
-    return columns, named
-
-
-def _value_columns(frame: Any, value: Any, taken: Sequence[Any]) -> dict[Any, Array]:
-    """Those of `value`, or else all numeric columns that have no other role."""
-    names = as_list(value) or [
-        name
-        for name, dtype in frame.dtypes.items()
-        if name not in taken and pd.api.types.is_numeric_dtype(dtype)
-    ]
-    if not names:
-        kinds = ", ".join(f"{name!r} is {dtype}" for name, dtype in frame.dtypes[:_LISTED].items())
-        raise InputError(
-            f"there is no numeric column to resample ({kinds or 'there is none at all'}). "
-            "Convert one, as with pandas.to_numeric."
-        )
-    return {name: np.asarray(_named(frame, name, "value")) for name in names}
-
-
-def _rows_of_groups(keys: Any) -> list[Array]:
+def rows_of_groups(by: Sequence[Field]) -> list[Array]:
     """In order of first appearance. A missing label is one more label."""
+    keys = pd.DataFrame({place: own.cells.array for place, own in enumerate(by)})
     codes = keys.groupby(list(keys), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     return sorted(groups, key=lambda rows: int(rows[0]))
+
+
+def _are_one_name(own: Any, name: Any) -> bool:
+    return isinstance(own, tuple) == isinstance(name, tuple) and (own == name) in (True, np.True_)
+
+
+def _is_copy(field: Field, other: Field) -> bool:
+    if field is other:
+        return True
+    return _are_one_name(field.name, other.name) and field.cells.array.equals(other.cells.array)
+
+
+def _holds_dates(field: Field) -> bool:
+    if field.cells.dtype == object:
+        return pd.api.types.infer_dtype(field.cells) in ("date", "datetime")
+    return field.cells.dtype.kind in "Mm" or isinstance(field.cells.dtype, pd.PeriodDtype)
+
+
+def _sample_columns(
+    fields: Fields, keywords: Mapping[str, Any]
+) -> tuple[dict[Role, Array], list[Field]]:
+    """The keywords' columns, and those among them that were named."""
+    columns, named, count = {}, [], len(fields.index)
+    for role, given in columns_in(keywords, fields.has).items():
+        if fields.has(given) or not np.ndim(given):
+            if role[0] == "width" and not fields.has(given) and given[:1].isdigit():
+                continue  # a length such as "10min"
+            named.append(fields.named(given, role[0]))
+            given = named[-1].cells
+        elif isinstance(given, pd.Series) and not given.index.equals(fields.index):
+            raise InputError(f"`{role[0]}` has another index than the samples. Reindex it.")
+        elif len(given) != count:
+            raise InputError(f"there are {count} rows, but `{role[0]}` has {len(given)}.")
+        columns[role] = np.asanyarray(given)
+    return columns, named
+
+
+def _numeric(free: Sequence[Field]) -> tuple[list[Field], list[Field]]:
+    """The columns of numbers, also where those are objects or cells such as `<1`; and the rest."""
+
+    def holds_numbers(cells: Any) -> bool:
+        if pd.api.types.is_numeric_dtype(cells.dtype):
+            return True
+        if not pd.api.types.is_string_dtype(cells.dtype):  # which objects are too
+            return False
+        array = as_numbers(cells, "a column")
+        return cells.notna().any() and (array.dtype.kind in "iufc" or bool(censored_cells(array)))
+
+    if not (numeric := [own for own in free if holds_numbers(own.cells)]):
+        kinds = ", ".join(f"{own.shown} is {own.cells.dtype}" for own in free[:_LISTED])
+        raise InputError(
+            f"there is no numeric column to resample ({kinds or 'there is none at all'}). "
+            "Convert one, as with pandas.to_numeric."
+        )
+    return numeric, [own for own in free if own not in numeric]
+
+
+def _left_out(others: Sequence[Field], pooled: tuple[Times, Field] | None) -> dict[str, Any]:
+    """For the log's `input`. One of the columns may label several series in the `pooled` rows."""
+    if not others:
+        return {}
+    listing = ", ".join(own.shown for own in others[:_LISTED]) + ", ..." * (len(others) > _LISTED)
+    remarks = {"notes": [note(f"columns without numbers are left out: {listing}.")], "warnings": []}
+    if pooled and (values := as_numbers(pooled[1].cells, "y")).dtype.kind in "iuf":
+        times = pooled[0].values
+        for own in others[:_LISTED]:
+            try:
+                codes = pd.factorize(own.cells)[0]
+            except TypeError:  # lists and the like
+                continue
+            rows = np.isfinite(times) & np.isfinite(values) & (codes >= 0)
+            if are_several_series(times[rows], values[rows].astype(float), codes[rows]):
+                text = (
+                    f"the rows look like several series, told apart by {own.shown}, but are fitted "
+                    f"as one. Give `by={own.name!r}` for a curve each."
+                )
+                return remarks | {"warnings": [Message("several-series", text)]}
+    return remarks

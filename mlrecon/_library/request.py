@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,11 +15,13 @@ from mlrecon._core.messages import Message, option
 from mlrecon._core.options import GridOptions, Length, Options
 from mlrecon._core.samples import Companion
 from mlrecon._io.dataset import Dataset, Listed, Series
+from mlrecon._io.read.cells.numbers import fill_warnings
 from mlrecon._jobs.request import Recipe, length_from, months_in, positive
-from mlrecon._library.times import Times, lengths, on_axis
+from mlrecon._library.times import Times, held_times, lengths, on_axis, sample_times
 from mlrecon._library.values import (
     as_array,
     as_numbers,
+    censored_cells,
     flattened,
     in_unit,
     limits_in,
@@ -34,6 +37,7 @@ Role: TypeAlias = tuple[str, str | None]
 COLUMNS = ("sigma", "width", "offset", "censored")
 NAMED_COLUMNS = ("using",)
 _STARTS = {"MS": 1, "QS": 3, "YS": 12, "AS": 12}  # months in the periods that pandas names so
+_ANGLES = {"degrees": "deg", "radians": "rad"}
 _ALIAS = re.compile(r"(\d*)([A-Za-z]+)(-[A-Z]{3})?")
 
 
@@ -49,24 +53,71 @@ def dataset_from(
         else flattened(as_array(lengths(width, times, "width"), "width")),
         "labels": None if labels is None else flattened(as_array(labels, "offset")),
         "sides": None if sides is None else flattened(as_numbers(sides, "censored")),
-        "companions": _companions(keywords, t),
+        "ends": times.ends,
     }
+    companions = _companions(keywords, t)
     series = []
     for name, y in values.items():
         unit = split_unit(y)[1]
         numbers = sample_column(np.nan if y is None else y, unit, "y")
         assert numbers is not None
         sigma = sample_column(keywords.get("sigma"), unit, "sigma")
-        series.append(Series(name=name, times=t, values=numbers, sigma=sigma, **common))
+        own = _as_read(Series(name=name, times=t, values=numbers, sigma=sigma, **common))
+        others = tuple(each for each in companions if not _is_itself(each, own))
+        if len(values) == 1 and companions and not others:
+            raise OptionError(
+                f"{option('using')} holds the values themselves. Give another column."
+            )
+        series.append(replace(own, companions=others, warnings=times.warnings + own.warnings))
     return Dataset(
-        source="", time_name=time_name, series=tuple(series), utc_offset=times.zone, unit=times.unit
+        source="",
+        time_name=time_name,
+        series=tuple(series),
+        utc_offset=times.zone,
+        offset_changes=times.offset_changes,
+        unit=times.unit,
     )
+
+
+def _as_read(series: Series) -> Series:
+    """As a file's reader takes values: with cells such as `<1`, and with a doubt of any fill."""
+    warnings = []
+    if cells := censored_cells(series.values):
+        if series.sides is not None:
+            raise OptionError("the values hold cells with < or >, so leave out `censored`.")
+        series = replace(series, values=cells.values, sides=cells.sides)
+        if cells.unreadable:
+            text = (
+                f"cells that are no numbers were dropped ({len(cells.unreadable.rows):,}); the "
+                f"first is at {cells.unreadable.describe('index {}'.format)}."
+            )
+            warnings.append(Message("unreadable", text))
+    if series.values.dtype.kind in "if":
+        plain = np.asarray(series.values)
+        if len(known := plain[np.isfinite(plain) & ~mask_of(series.values)]):
+            warnings += fill_warnings("the values", known)
+    return replace(series, warnings=tuple(warnings))
+
+
+def _is_itself(companion: Companion, series: Series) -> bool:
+    """Of several values, each may be the others' companion."""
+    if companion.name != series.name or series.values.dtype.kind not in "biuf":
+        return False
+    return np.array_equal(companion.values, series.values, equal_nan=True)
 
 
 def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = None) -> Options:
     """`keywords` are any of those of `reconstruct`, and `sum`. `unit` is that of the values."""
     given = {key: each for key, each in keywords.items() if key not in COLUMNS + NAMED_COLUMNS}
-    jumps = given.pop("jumps", None)
+    jumps, _ = given.pop("jumps", None), given.pop("time_unit", None)
+    if (transform := str(given.get("transform"))) in _ANGLES and unit not in (
+        None,
+        _ANGLES[transform],
+    ):
+        raise OptionError(
+            f"the values are in {unit}, which {option('transform', transform)} does not take. "
+            f'Convert them, as with .to("{_ANGLES[transform]}").'
+        )
     switch = isinstance(jumps, bool | np.bool_)
     if given.get("period") is not None:
         given["period"] = lengths(given["period"], times, "period")
@@ -99,6 +150,8 @@ def recipe_from(times: Times, grid: Mapping[str, Any], keywords: Mapping[str, An
     for name in ("start", "end"):
         given[name] = _one_time(given[name], axis, name)
     if given["at"] is not None:
+        if keywords.get("time_unit") and not held_times(given["at"]).axis.dates:
+            given["at"] = sample_times(given["at"], keywords["time_unit"]).values
         given["at"] = Listed(_checked(given["at"], axis, "at").ravel())
     grid_options = GridOptions(**given)
     return Recipe(options=options_from({**keywords, "sum": given["sum"]}, times), grid=grid_options)
@@ -131,17 +184,36 @@ def warn(messages: Iterable[Message], depth: int = 1) -> None:
         warnings.warn(MlreconWarning(f"{each} [{each.code}]", each.code), stacklevel=2 + depth)
 
 
-def columns_in(keywords: Mapping[str, Any]) -> dict[Role, Any]:
-    """The keywords' columns, or the names that stand for them. A single number is none."""
+def columns_in(
+    keywords: Mapping[str, Any], is_name: Callable[[Any], bool] = lambda _: False
+) -> dict[Role, Any]:
+    """The keywords' columns, or the names that stand for them.
+
+    A single number is a sigma or a width, and otherwise a name.
+    """
     found: dict[Role, Any] = {}
     for key, given in keywords.items():
-        if key in COLUMNS and (isinstance(given, str) or np.ndim(given)):
-            found[key, None] = given
-        elif key in NAMED_COLUMNS and isinstance(given, Mapping):
-            found |= {(key, name): column for name, column in given.items()}
-        elif key in NAMED_COLUMNS and given is not None:
-            found |= {(key, name): name for name in as_list(given)}
+        if given is None:
+            continue
+        if key in COLUMNS:
+            if isinstance(given, str) or np.ndim(given) or key not in ("sigma", "width"):
+                found[key, None] = given
+        elif key in NAMED_COLUMNS and hasattr(given, "keys") and not _is_labelled(given):
+            found |= {(key, str(name)): given[name] for name in given.keys()}  # noqa: SIM118
+        elif key in NAMED_COLUMNS:
+            for each in [given] if _is_labelled(given) else as_list(given, is_name):
+                name = each if np.isscalar(each) or is_name(each) else getattr(each, "name", None)
+                if name is None:
+                    raise OptionError(
+                        f'`{key}` needs names for its columns, as in {{"wind": wind}}.'
+                    )
+                found[key, str(name)] = each
     return found
+
+
+def _is_labelled(given: Any) -> bool:
+    """Whether it is one column that carries its name."""
+    return any(kind.__name__ in ("Series", "DataArray") for kind in type(given).__mro__)
 
 
 def with_columns(keywords: Mapping[str, Any], columns: Mapping[Role, Any]) -> dict[str, Any]:
@@ -152,16 +224,20 @@ def with_columns(keywords: Mapping[str, Any], columns: Mapping[Role, Any]) -> di
     return filled
 
 
-def as_list(names: Any) -> list[Any]:
-    """One name, several or none."""
+def as_list(names: Any, is_name: Callable[[Any], bool] = lambda _: False) -> list[Any]:
+    """One name, several or none. `is_name` tells a tuple that is one name."""
     if names is None:
         return []
+    if is_name(names):
+        return [names]
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
 def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
     if (using := keywords.get("using")) is None:
         return ()
+    if _is_labelled(using):
+        using = {"companion" if using.name is None else using.name: using}
     if not hasattr(using, "keys"):  # a DataFrame is no Mapping
         raise OptionError(f'{option("using")} maps names to columns, as in {{"wind": wind}}.')
     companions = []

@@ -11,7 +11,7 @@ from mlrecon._core.options import GridOptions
 from mlrecon._jobs.log import errors_in, notes_in, warnings_in
 from mlrecon._library.curve import Duration, TimeLike, reconstruct
 from mlrecon._library.request import warn
-from mlrecon._library.values import package_of
+from mlrecon._library.values import as_pandas, package_of
 
 
 def resample(
@@ -42,7 +42,8 @@ def resample(
     Parameters
     ----------
     data : pandas.Series, pandas.DataFrame or xarray.DataArray
-        Each numeric column, or each pixel, is one series. Missing values are dropped.
+        Each numeric column, or each pixel, is one series. Missing values are dropped. A table of
+        polars or Arrow is taken as its `to_pandas()`.
     step : length of time, optional
         The grid's step: a timedelta, or text such as "15min", "1d" or "1mo"; a number if the times
         are numbers. By default the grid is fine enough for the detail that is found.
@@ -118,6 +119,7 @@ def resample(
     for name in keywords:
         if name not in known or known[name].kind != inspect.Parameter.KEYWORD_ONLY:
             raise TypeError(f"resample() got an unexpected keyword argument {name!r}")
+    data = as_pandas(data)
     kinds = {(package_of(data), kind.__name__) for kind in type(data).__mro__}
     if kinds & {("pandas", "Series"), ("pandas", "DataFrame")}:
         from mlrecon._library.frames import resample_frame
@@ -132,12 +134,13 @@ def resample(
     else:
         raise InputError(
             "resample takes a Series, a DataFrame or a DataArray, but got "
-            f"{type(data).__name__}. Of a Dataset, pass one variable. "
-            "For plain arrays, use reconstruct."
+            f"{type(data).__module__.partition('.')[0]}'s {type(data).__name__}. Of a Dataset, "
+            "pass one variable. For plain arrays, use reconstruct."
         )
     warn([*warnings_in(log), *errors_in(log)])
-    if notes := notes_in(log):
-        result.attrs["notes"] = list(map(str, notes))
+    if notes := list(map(str, [*log["input"].get("notes", ()), *notes_in(log)])):
+        # Classic NetCDF holds no list of texts.
+        result.attrs["notes"] = "\n".join(notes) if package_of(result) == "xarray" else notes
     return result
 
 

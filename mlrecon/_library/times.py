@@ -7,22 +7,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis, as_times
+from mlrecon._core.clock import Axis, as_times, in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.messages import option
-from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at
+from mlrecon._core.messages import Message, option
+from mlrecon._core.zones import Offset, instants_of, known_zone
 from mlrecon._io.read import parse_duration
 from mlrecon._io.read.cells.dates import parse_dates
-from mlrecon._library.values import as_numbers, converted, is_missing, package_of, split_unit
+from mlrecon._io.read.cells.times import counted_dates
+from mlrecon._io.read.columns.doubts import clock_change_warnings
+from mlrecon._io.read.table import Cells
+from mlrecon._library.values import (
+    as_numbers,
+    converted,
+    is_missing,
+    package_of,
+    split_unit,
+    stacked,
+)
 
 _ISO = re.compile(r"\d{4}-\d\d|\d{8}T")
 _SECONDS = "s"
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 
 
 class Times(NamedTuple):
     values: Array  # numbers, or dates; those in UTC if there is a zone
     zone: Offset | None = None
     unit: str | None = None  # of numbers, as astropy writes it
+    ends: Array | None = None  # of periods, whose first instants are the `values`
+    offset_changes: bool = False  # the dates have other offsets too, and no zone with a name
+    warnings: tuple[Message, ...] = ()
+
+    def taken(self, rows: Array) -> "Times":
+        ends = None if self.ends is None else self.ends[rows]
+        return self._replace(values=self.values[rows], ends=ends)
 
     @property
     def axis(self) -> Axis:
@@ -31,16 +49,29 @@ class Times(NamedTuple):
         return Axis("t", (zero, zero), self.zone, self.unit)
 
 
+def sample_times(given: Any, time_unit: str | None = None) -> Times:
+    """The samples' own times, with what a file's reader would doubt of them."""
+    times = held_times(given)
+    if time_unit is None:
+        doubts = clock_change_warnings(Cells(times.values.ravel(), utc_offset=times.zone))
+        return times._replace(values=in_safe_unit(times.values), warnings=doubts)
+    if times.unit is not None:
+        raise OptionError(f"`time_unit` is for plain numbers, but the times are in {times.unit}.")
+    cells, warnings = counted_dates(Cells(np.atleast_1d(times.values)), time_unit, "the times")
+    return Times(cells.values, cells.utc_offset, warnings=tuple(warnings))
+
+
 def held_times(given: Any) -> Times:
     """Lengths of time become seconds, and a period its first instant."""
-    if isinstance(given, list | tuple) and given and package_of(given[0]) == "astropy":
-        given = _stacked(given)
+    given = stacked(given)
     if package_of(given) == "xarray" and given.ndim == 1 and hasattr(given.dtype, "tz"):
         given = given.to_index()
+    if package_of(given) == "polars" and hasattr(given, "to_arrow"):
+        given = given.to_arrow()
     package = package_of(given)
     if package == "astropy" and hasattr(given, "jd1"):
         return _from_astropy(given)
-    if package == "pyarrow" and hasattr(given, "type"):
+    if package == "pyarrow":
         return _from_arrow(given)
     if package == "pandas" and (found := _from_pandas(given)):
         return found
@@ -48,9 +79,7 @@ def held_times(given: Any) -> Times:
     array = as_numbers(given, "the times")
     if array.dtype.kind in "OU":
         return _from_items(array)
-    zone = getattr(getattr(given, "dtype", None), "time_zone", None)  # as in Polars
-    unit = _SECONDS if array.dtype.kind == "m" else unit
-    return Times(as_times(array), zone and known_zone(zone), unit)
+    return Times(as_times(array), unit=_SECONDS if array.dtype.kind == "m" else unit)
 
 
 def on_axis(given: Any, axis: Axis, *, local: bool = True) -> Array:
@@ -59,7 +88,7 @@ def on_axis(given: Any, axis: Axis, *, local: bool = True) -> Array:
     Dates without a zone are readings of the samples' clock if they are `local`, and else in UTC.
     numpy's own dates are always in UTC, as those that pandas hands out are.
     """
-    times, zone, unit = held_times(given)
+    times, zone, unit, *_ = held_times(given)
     dates = axis.dates
     if times.dtype.kind != "M":
         if unit is None or dates or (axis.unit is None and _is_numpy(given, "m")):
@@ -82,11 +111,11 @@ def lengths(given: Any, like: Times, name: str) -> Any:
     if isinstance(given, str):
         given = parse_duration(given, target is not None, option(name))
         return given if target is None else converted(given, _SECONDS, target, name)
-    numbers, _, unit = held_times(given)
+    numbers, _, unit, *_ = held_times(given)
     if numbers.dtype.kind == "M":
         raise OptionError(f"{option(name)} is a length of time, not a date.")
     if unit is not None and (target is not None or not _is_numpy(given, "m")):
-        numbers = converted(numbers, unit, target, name)
+        numbers = converted(numbers, unit, target, name, differences=True)
     return numbers if np.ndim(numbers) else numbers.item()
 
 
@@ -95,14 +124,6 @@ def _is_numpy(given: Any, kind: str) -> bool:
     held = isinstance(given, np.ndarray | np.generic | list | tuple)
     held = held or package_of(given) == "xarray" or (kind == "m" and hasattr(given, "dtype"))
     return held and np.asarray(given).dtype.kind == kind
-
-
-def _stacked(items: Any) -> Any:
-    """A list of astropy's times or quantities as one of them."""
-    try:
-        return type(items[0])(list(items))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the times are not all of one kind ({error}). Convert them.") from None
 
 
 def _from_astropy(given: Any) -> Times:
@@ -115,12 +136,27 @@ def _from_astropy(given: Any) -> Times:
 
 
 def _from_arrow(given: Any) -> Times:
+    """Out of its containers: a table of one column, chunks, a dictionary, runs or an extension."""
     import pyarrow as pa
+    from pyarrow import compute
 
+    if isinstance(given, pa.Table | pa.RecordBatch):
+        if given.num_columns != 1:
+            raise InputError(f"the times are a table of {given.num_columns} columns. Pass one.")
+        times = _from_arrow(given.column(0))
+        return times._replace(values=times.values[:, None])
     single = isinstance(given, pa.Scalar)
-    array = (pa.array([given]) if single else given).to_numpy(zero_copy_only=False)
+    column = pa.repeat(given, 1) if single else given
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if getattr(column.type, "extension_name", "") == "pandas.period":
+        return held_times(column.to_pandas())
+    if pa.types.is_run_end_encoded(column.type):
+        column = compute.run_end_decode(column)
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    column = getattr(column, "storage", column)
+    array = column.to_numpy(zero_copy_only=False)
     times = held_times(array.reshape(()) if single else array)
-    zone = getattr(given.type, "tz", None)
+    zone = getattr(column.type, "tz", None)
     return times._replace(zone=known_zone(zone) or 0) if zone else times
 
 
@@ -129,15 +165,23 @@ def _from_pandas(given: Any) -> Times | None:
     import pandas as pd
 
     dtype = getattr(given, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype):
+        held = pd.Categorical(given)
+        return held_times(held.categories.array.take(held.codes, allow_fill=True))
     if isinstance(dtype, pd.ArrowDtype):
         import pyarrow as pa
 
         return _from_arrow(pa.array(given))
     if isinstance(dtype, pd.PeriodDtype):
-        return Times(pd.PeriodIndex(given).to_timestamp().to_numpy())
+        periods = pd.PeriodIndex(given)
+        starts, ends = (own.to_timestamp().to_numpy() for own in (periods, periods + 1))
+        return Times(starts, ends=ends)
     if isinstance(dtype, pd.DatetimeTZDtype):
         dates = pd.DatetimeIndex(given)
-        return Times(dates.tz_convert(None).to_numpy(), _zone_of(dates.min()))
+        instants, zone = dates.tz_convert(None).to_numpy(), _zone_of(dates.min())
+        shifts = (dates.tz_localize(None).to_numpy() - instants)[~dates.isna()]
+        changes = isinstance(zone, int) and bool((shifts != shifts[:1]).any())
+        return Times(instants, zone, offset_changes=changes)
     return None
 
 
@@ -152,7 +196,8 @@ def _zone_of(moment: Any) -> Offset:
 
 
 def _from_items(array: Array) -> Times:
-    items = [None if is_missing(item) else item for item in array.flat]
+    items = [item.as_py() if hasattr(item, "as_py") else item for item in array.flat]
+    items = [None if is_missing(item) else item for item in items]
     present = [item for item in items if item is not None]
     if present and all(isinstance(item, datetime.timedelta | np.timedelta64) for item in present):
         seconds = [np.nan if item is None else _seconds(item) for item in items]
@@ -170,7 +215,8 @@ def _from_items(array: Array) -> Times:
     zone = cells.utc_offset
     if zone is not None and getattr(present[0], "tzinfo", None):
         zone = _zone_of(present[0])
-    return Times(cells.values.reshape(array.shape), zone)
+    changes = cells.offset_changes and isinstance(zone, int)
+    return Times(cells.values.reshape(array.shape), zone, offset_changes=changes)
 
 
 def _seconds(length: Any) -> float:
@@ -180,6 +226,13 @@ def _seconds(length: Any) -> float:
 
 def _iso_text(item: Any) -> str:
     item = getattr(item, "start_time", item)
+    if hasattr(item, "change_calendar"):  # of cftime
+        if item.calendar not in _REAL_CALENDARS:
+            raise InputError(
+                f"the calendar {item.calendar!r} has no real dates. Convert it, as with xarray's "
+                'convert_calendar("standard"), or pass the days as numbers.'
+            )
+        return str(item.change_calendar("proleptic_gregorian").isoformat())
     text = item.isoformat() if isinstance(item, datetime.date) else item
     if isinstance(text, str | np.datetime64):
         text = str(text).strip()
@@ -190,14 +243,3 @@ def _iso_text(item: Any) -> str:
         f"{shown} is no time. Pass numbers, dates or ISO text such as 2024-01-31T12:00, "
         "all of one kind."
     )
-
-
-def leaves_its_offset(given: Any, times: Times) -> bool:
-    """Whether a column's zone has no name that is known, and yet changes its offset."""
-    if not isinstance(times.zone, int) or getattr(getattr(given, "dtype", 0), "tz", None) is None:
-        return False
-    import pandas as pd
-
-    shifts = pd.DatetimeIndex(given).tz_localize(None).to_numpy() - times.values
-    usual = offsets_at(times.zone, times.values).astype("timedelta64[s]")
-    return bool((shifts != usual)[~np.isnat(shifts)].any())

@@ -81,7 +81,7 @@ def test_a_clock_that_changes_names_its_zone(read, zone, day, step):
     local = text(instants.tz_localize(None))
     (warning,) = read(local).series[0].warnings
     assert warning.code == "timezone"
-    assert f'timezone="{zone}"' in warning
+    assert f"--timezone {zone}" in warning.text
     assert read(local, timezone=zone).series[0].warnings == ()
     assert read(text(instants)).series[0].warnings == ()
 

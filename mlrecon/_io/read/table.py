@@ -50,6 +50,7 @@ class Cells:
     utc_offset: Offset | None = None
     names: list[str] | None = None  # for text: `values` then count among these, and "" is first
     offset_changes: bool = False  # `utc_offset` is only that of the first date
+    ends: Array | None = None  # of periods, whose first instants are the `values`
 
     def floats(self) -> Array:
         """The values as float64 or complex128, with NaN where they are absent."""
@@ -88,7 +89,8 @@ class Cells:
             if len(own := np.flatnonzero(faulty[nearest] == rows)):
                 unparsed = Unparsed(own, [texts[index] for index in nearest[own].tolist()])
         absent = None if self.absent is None else self.absent[rows]
-        return replace(self, values=self.values[rows], absent=absent, unparsed=unparsed)
+        ends = None if self.ends is None else self.ends[rows]
+        return replace(self, values=self.values[rows], absent=absent, unparsed=unparsed, ends=ends)
 
 
 @dataclass(eq=False, kw_only=True)

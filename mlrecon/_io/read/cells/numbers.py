@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.messages import Message
+from mlrecon._core.messages import Message, either
 from mlrecon._io.read.table import Cells, Unparsed
 
 MISSING_WORDS = frozenset(
@@ -186,7 +186,7 @@ def fill_warnings(shown: str, numbers: Array) -> list[Message]:
             "fill-value",
             f"{spelled_fill(fill)} in {shown} looks like a fill value "
             f"({np.count_nonzero(numbers == fill)} of {len(numbers)} rows). "
-            f"If it is one, add --missing {spelled_fill(fill)}.",
+            f"If it is one, {either(f'add --missing {spelled_fill(fill)}', 'make it NaN')}.",
         )
         for fill in _likely_fills(numbers)
     ]

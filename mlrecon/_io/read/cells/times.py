@@ -245,10 +245,14 @@ _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 class PandasPeriod(NamedTuple):
     unit: str
     end: int | None  # the month, from 1, that ends a year; the day, from 0, that ends a week
+    span: int = 1  # units
 
     def starts(self, ordinals: Cells) -> Cells:
         absent = ~ordinals.present() | (ordinals.values == np.iinfo(np.int64).min)
         counts = np.where(absent, 0, ordinals.values)
+        return Cells(self._dates(counts), ends=self._dates(counts + self.span)).without(absent)
+
+    def _dates(self, counts: Array) -> Array:
         if self.unit in _MONTHS:
             shift = (self.end or 12) - 12 if self.unit != "M" else 0
             dates = (_MONTHS[self.unit] * counts + shift).astype("datetime64[M]")
@@ -259,7 +263,7 @@ class PandasPeriod(NamedTuple):
             dates = np.busday_offset(np.zeros(1, "datetime64[D]"), counts)
         else:
             dates = counts.astype(f"datetime64[{_FIXED[self.unit]}]")
-        return Cells(dates.astype("datetime64[us]")).without(absent)
+        return np.asarray(dates.astype("datetime64[us]"))
 
 
 def named_period(frequency: str) -> PandasPeriod | None:
@@ -267,9 +271,8 @@ def named_period(frequency: str) -> PandasPeriod | None:
     unit, _, end = frequency.lstrip("0123456789").partition("-")
     if unit not in (*_MONTHS, *_FIXED, "W", "B"):
         return None
-    return PandasPeriod(
-        unit, _WEEKDAYS.index(end) if end in _WEEKDAYS else month_number(end) or None
-    )
+    last = _WEEKDAYS.index(end) if end in _WEEKDAYS else month_number(end) or None
+    return PandasPeriod(unit, last, int(frequency.partition(unit)[0][:9] or 1))
 
 
 # Time zones that a file names, for dates that it stores in UTC.

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.clock import in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
 from mlrecon._core.samples import Companion
-from mlrecon._core.zones import Offset, given_zone, localized
+from mlrecon._core.zones import Offset, given_zone, instants_of, localized
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
@@ -81,6 +82,7 @@ class Assembly:
                     ),
                     sides=None if sides is None else sides[kept],
                     lines=rows.lines_of(kept),
+                    ends=None if cells.ends is None else cells.ends[kept],
                     blank_times=None if times is shared else cells.values[timed & ~kept],
                     dropped=len(kept) - len(times),
                     warnings=(*warnings, *own, *fill_warnings("the times", times)),
@@ -236,7 +238,7 @@ def join_times(
         if (unwrapped := _past_midnight(times, [loaded[label] for label in labels])) is not None:
             table.notes.append("They pass midnight, and are counted on from there.")
             times = unwrapped
-    return blank_times(times, fills)
+    return blank_times(replace(times, values=in_safe_unit(times.values)), fills)
 
 
 def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
@@ -248,7 +250,8 @@ def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells
         )
     if times.utc_offset is None:
         instants, skipped, unsettled = localized(zone, times.values, _series_numbers(times, labels))
-        times = replace(times, values=instants)
+        ends = None if times.ends is None else instants_of(zone, times.ends)[0]
+        times = replace(times, values=instants, ends=ends)
         table.notes.append("The dates have no offset from UTC, and are taken as local times.")
         if len(skipped):
             table.warnings.append(

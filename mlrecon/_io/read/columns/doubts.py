@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._core.messages import Message, option
+from mlrecon._core.messages import Message, either
 from mlrecon._core.zones import instants_of
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
@@ -70,11 +70,12 @@ def clock_change_warnings(times: Cells) -> tuple[Message, ...]:
         # A row in an hour that the zone skips shows that the clock was never put forward.
         if fits.any() and not np.greater(*instants_of(zone, readings)).any():
             first = int(fits.argmax())
+            naming = either(f"--timezone {zone}", f'`tz_localize("{zone}")`')
             text = (
                 f"The hour from {hours[first].astype('datetime64[m]')} "
                 f"{'has no rows' if is_lacking[first] else 'has its rows twice'}, just where "
                 f"clocks change in {zone}. If the dates are local times, they are an hour off "
-                f"from there on: name their zone, as in {option('timezone', zone)}."
+                f"from there on: name their zone, as in {naming}."
             )
             return (Message("timezone", text),)
     return ()
@@ -242,18 +243,28 @@ def _labels_among(
     for column in suspects:
         labels = labels_of(rows.cells[column])
         own, codes = rows.take(np.flatnonzero(labels.codes)), labels.codes[labels.codes > 0]
-        times, count = own.cells[time].values, len(np.unique(codes))
-        order = np.lexsort((codes, times))
-        turns = np.diff(codes[order]) != 0
-        # Labels that follow one another in time are the stretches of one series.
-        if not 2 <= count <= len(codes) / 2 or turns.sum() < 2 * count - 1:
-            continue
-        gaps, values = np.diff(times[order]).astype(float), own.cells[value].floats()[order]
-        blocks = 1 + int(np.count_nonzero(np.diff(codes)))
-        if test(_Labelled(codes[order], values, gaps, turns, count, blocks)):
+        labelled = _labelled(own.cells[time].values, own.cells[value].floats(), codes)
+        if labelled and test(labelled):
             found.append((column, [name for name in labels.in_use() if name]))
             rows = own.take(np.flatnonzero(_in_commonest(codes)))  # a second label may split it
     return found
+
+
+def are_several_series(times: Array, values: Array, codes: Array) -> bool:
+    """Whether words with these codes tell series apart. Times and values are finite."""
+    some = _in_windows(times)
+    rows = _labelled(times[some], values[some], codes[some])
+    return rows is not None and (_tells_apart(rows) or _takes_turns_freely(rows))
+
+
+def _labelled(times: Array, values: Array, codes: Array) -> _Labelled | None:
+    """None for labels that follow one another in time, as the stretches of one series do."""
+    count, order = len(np.unique(codes)), np.lexsort((codes, times))
+    turns = np.diff(codes[order]) != 0
+    if not 2 <= count <= len(codes) / 2 or turns.sum() < 2 * count - 1:
+        return None
+    gaps, blocks = np.diff(times[order]).astype(float), 1 + int(np.count_nonzero(np.diff(codes)))
+    return _Labelled(codes[order], values[order], gaps, turns, count, blocks)
 
 
 def _restarts(times: Array) -> Array:

@@ -181,7 +181,8 @@ def _meaning(piece: Piece, stored_type: str, zone: object, frequency: object) ->
         )
     if isinstance(frequency, Call) and (unit := _PERIODS.get(frequency.name.split(" ")[-1])):
         anchor = frequency.arguments[2] if len(frequency.arguments) > 2 else None
-        period = PandasPeriod(unit, anchor if isinstance(anchor, int) else None)
+        span = next((own for own in frequency.arguments[:1] if isinstance(own, int)), 1)
+        period = PandasPeriod(unit, anchor if isinstance(anchor, int) else None, span)
         return Meaning("date", lambda stored: period.starts(Cells(stored)))
     return None
 
