@@ -9,7 +9,6 @@ from typing import Literal
 import click
 
 from mlrecon._core.messages import Message, for_command, printable
-from mlrecon._io.write.targets import STANDARD_OUTPUT
 
 
 def shown(text: str) -> str:
@@ -52,6 +51,8 @@ def show_table(
 
 def shares_terminal(source: str, outputs: Collection[str]) -> bool:
     """A spinner would tear lines that are typed or printed on the same terminal."""
+    from mlrecon._io.write.targets import STANDARD_OUTPUT
+
     printed = any(path in STANDARD_OUTPUT for path in outputs) and sys.stdout.isatty()
     return printed or (source == "-" and sys.stdin.isatty())
 

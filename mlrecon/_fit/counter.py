@@ -17,7 +17,7 @@ def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Me
     """The total, for readings in order of time. Across a restart it rises at the rate beside it.
 
     That rise is at least the new reading. What was counted between the last reading and the
-    restart is unknown, so in a long gap it is credited with one ordinary gap at most.
+    restart is unknown, so in a long gap it is credited with two ordinary gaps at most.
     """
     restarts, others, rates = _falls(positions, values)
     gaps, new = np.diff(positions), values[restarts + 1]
@@ -26,12 +26,9 @@ def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Me
     added[restarts + 1] = values[restarts] + unseen
     messages = []
     if len(restarts):
-        guess = f" The total gains an estimated {unseen.sum():.3g} for the time just before."
-        messages.append(
-            note(
-                f"the counter has {counted(len(restarts), 'restart')}.{guess * bool(unseen.any())}"
-            )
-        )
+        text = f"the counter has {counted(len(restarts), 'restart')}."
+        guess = f" An estimated {unseen.sum():.3g} is added for what it counted unread before them."
+        messages.append(note(text + guess * bool(unseen.any())))
     if len(others):
         text = (
             f"the counter has {counted(len(others), 'fall')} that cannot be a restart from zero; "

@@ -34,3 +34,17 @@ def test_a_reconstruction_needs_nothing_of_linux(platform, lacking):
     command = [sys.executable, "-c", SCRIPT, platform, lacking]
     finish(start("reconstruct", "in.csv", "-o", "out.csv", command=command))
     assert Path("out.csv").read_text() == run("reconstruct", "in.csv").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "spared"),
+    [
+        ("reconstruct --help", "numpy rich"),
+        ("reconstruct in.csv --method linear", "h5py matplotlib multiprocessing pyarrow.parquet"),
+    ],
+)
+def test_a_run_loads_no_heavy_package_that_it_does_not_need(words, spared):
+    command = [sys.executable, "-X", "importtime", "-m", "mlrecon"]
+    loaded = set(finish(start(*words.split(), command=command))[1].split())
+    assert "click" in loaded
+    assert loaded.isdisjoint(spared.split())

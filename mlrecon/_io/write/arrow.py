@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv, parquet
+from pyarrow import csv
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.messages import printable
@@ -74,6 +74,8 @@ def _joined(arrays: Sequence[pa.Array], delimiter: str) -> pa.Buffer:
 
 
 def write_parquet(table: OutputTable, stream: BinaryIO) -> None:
+    from pyarrow import parquet
+
     table = table.real()
     names = table.names(printable)
     makers = [_maker(column, table.utc_offset) for column in table.columns]
