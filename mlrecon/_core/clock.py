@@ -42,17 +42,23 @@ def in_safe_unit(times: Array) -> Array:
 
     No position is held more finely than that on such a span.
     """
-    if times.dtype != "datetime64[ns]" or not times.size:
-        return times
-    ends = np.array([pick.reduce(times, axis=None) for pick in (np.fmin, np.fmax)])
-    is_long = _seconds_between(ends[0], ends[1]) > _CENTURY
-    return times.astype("datetime64[us]") if is_long else times
+    is_safe = times.dtype != "datetime64[ns]" or _span(times) < _CENTURY
+    return times if is_safe else times.astype("datetime64[us]")
+
+
+def _span(*dates: Array) -> float:
+    """In seconds; NaN if there is no date."""
+    picks = (np.fmin.reduce, np.fmax.reduce)
+    ends = [pick(own, axis=None).astype("M8[s]") for own in dates if own.size for pick in picks]
+    return float(np.ptp(np.array(ends)) / np.timedelta64(1, "s")) if ends else 0.0
 
 
 def _seconds_between(origin: Array, times: Array) -> Floats:
     """numpy subtracts in the finer unit, and in nanoseconds that overflows past 292 years."""
     second = np.timedelta64(1, "s")
-    if np.result_type(origin, times) != "datetime64[ns]":
+    if np.result_type(origin, times) != "datetime64[ns]" or (
+        origin.dtype == times.dtype and _span(origin, times) < _CENTURY
+    ):
         return np.asarray((times - origin) / second)
     (first, first_rest), (others, rests) = _microseconds(origin), _microseconds(times)
     coarse = (others - first) / second

@@ -94,8 +94,8 @@ def _as_read(series: Series) -> Series:
             warnings.append(Message("unreadable", text))
     if series.values.dtype.kind in "if":
         plain = np.asarray(series.values)
-        if len(known := plain[np.isfinite(plain) & ~mask_of(series.values)]):
-            warnings += fill_warnings("the values", known)
+        if (is_known := np.isfinite(plain) & ~mask_of(series.values)).any():
+            warnings += fill_warnings("the values", plain if is_known.all() else plain[is_known])
     return replace(series, warnings=tuple(warnings))
 
 

@@ -63,3 +63,10 @@ def test_each_label_has_its_rows_with_their_limits(save):
     assert (second.values.tolist(), second.sides.tolist()) == ([1, 9], [-1, 1])
     assert (second.lines.tolist(), second.dropped) == ([2, 6], 1)
     assert (len(groups["3",].x), groups["3",].dropped) == (0, 1)
+
+
+@pytest.mark.parametrize(("moved", "codes"), [(0, ["several-series"]), (9, [])])
+def test_stations_that_are_pooled_over_dates_are_warned_of(save, moved, codes):
+    rows = (f"2024-05-0{1 + n // 4},{n % 4 + moved * n},{n % 2},{n % 5}\n" for n in range(12))
+    scatter = read_scatter(save("date,x,y,z\n" + "".join(rows)), Selection())
+    assert [warning.code for warning in scatter.warnings] == codes

@@ -21,6 +21,8 @@ from mlrecon._io.read.columns.rows import Condition, LoadedRows, parse_condition
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.table import Column, Form, Table
 
+_SOME = 100_000  # rows
+
 
 def read_scatter(
     source: str, selection: Selection, x: str | None = None, y: str | None = None
@@ -54,6 +56,9 @@ def read_scatter(
         positions = [rows.cells[axis].floats()[kept] for axis in axes]
         for axis, own in zip(axes, positions, strict=True):
             warnings += fill_warnings(axis.shown, own)
+        if not by:
+            tested = {test.column for test in conditions}
+            warnings += _pooling_warnings([c for c in others if c not in tested], positions)
         x_name, y_name, name, *by_names = distinct_names(
             [axes[0].name or "x", axes[1].name or "y", value.name or "value"]
             + [column.name or "group" for column in by]
@@ -86,6 +91,19 @@ def read_scatter(
             for own, members in rows_by_label(labels, np.flatnonzero(labelled)).items()
         }
         return replace(whole, by_names=tuple(by_names), groups=groups)
+
+
+def _pooling_warnings(others: list[Column], positions: list[Floats]) -> list[Message]:
+    """For stations that were measured on many dates."""
+    dated = [c for c in others if c.kind == "date" and not (c.constant or c.blank)]
+    some = (positions[0][:_SOME] + 1j * positions[1][:_SOME]) if dated else np.zeros(0)
+    if not dated or 2 * len(np.unique(some)) > len(some):
+        return []
+    text = (
+        f"Most positions have rows at several times in {dated[0].shown}, and all are pooled in one "
+        f"map. Add {as_flag('--by', dated[0])} for a map each."
+    )
+    return [Message("several-series", text)]
 
 
 def _spread(numbers: Floats, present: Array) -> Floats:
