@@ -179,7 +179,8 @@ class Extent:
             raise _no_multiple(options)
         shift = calendar.time_of_day - self._east
         ticks = self._ticks()
-        dtype = next(dtype for dtype, tick in ticks.items() if (shift / tick).denominator == 1)
+        exact_types = (dtype for dtype, tick in ticks.items() if (shift / tick).denominator == 1)
+        dtype = next(exact_types, list(ticks)[-1])  # nanoseconds end in 2262
         times_at = partial(calendar.times, int(shift / ticks[dtype]), dtype)
         return Grid(count, times_at, step=months * MONTH)
 

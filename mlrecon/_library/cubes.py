@@ -38,6 +38,8 @@ def resample_cube(
         raise InputError(f"the DataArray must hold plain numbers, but has type {cube.dtype}.")
     cube = _decoded(cube)
     labels, name = cube.indexes[dim], "value" if cube.name is None else str(cube.name)
+    if name in (*cube.coords, *cube.dims):
+        raise InputError(f"the DataArray is named as its coordinate {name!r} is. Rename it.")
     advice, unit = f"Name another {option('dim')}.", keywords.get("time_unit")
     times = read_labels(labels, f"the coordinate {dim!r}", advice, unit)
     recipe, columns = (
@@ -85,7 +87,8 @@ def resample_cube(
         title: xr.DataArray(layer.transpose(*cube.dims), attrs=attributes)
         for layer, (title, attributes) in zip(layers, variables.items(), strict=False)
     }
-    index = as_index(edges[: grid.count], times, labels, dim)
+    # xarray cannot store a zone, so Unix times become plain dates in UTC.
+    index = as_index(edges[: grid.count], times._replace(zone=None) if unit else times, labels, dim)
     result = xr.Dataset(found).assign_coords({dim: index})
     result[dim].attrs.update(_lasting(cube[dim].attrs))
     if times.axis.dates:  # xarray writes these itself, and refuses to replace them

@@ -21,6 +21,7 @@ from mlrecon._library.times import Times, held_times, lengths, on_axis, sample_t
 from mlrecon._library.values import (
     as_array,
     as_numbers,
+    as_pandas,
     censored_cells,
     flattened,
     in_unit,
@@ -234,7 +235,7 @@ def as_list(names: Any, is_name: Callable[[Any], bool] = lambda _: False) -> lis
 
 
 def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
-    if (using := keywords.get("using")) is None:
+    if (using := as_pandas(keywords.get("using"))) is None:
         return ()
     if _is_labelled(using):
         using = {"companion" if using.name is None else using.name: using}

@@ -132,10 +132,11 @@ def resample(
         _refuse(choice, "a Series or a DataFrame")
         result, log = resample_cube(data, dim, grid, keywords)
     else:
+        package = type(data).__module__.partition(".")[0]
         raise InputError(
-            "resample takes a Series, a DataFrame or a DataArray, but got "
-            f"{type(data).__module__.partition('.')[0]}'s {type(data).__name__}. Of a Dataset, "
-            "pass one variable. For plain arrays, use reconstruct."
+            f"resample takes a Series, a DataFrame or a DataArray, but got {type(data).__name__} "
+            f"of {package}. Of a Dataset, pass one variable; of another table, its .to_pandas(). "
+            "For plain arrays, use reconstruct."
         )
     warn([*warnings_in(log), *errors_in(log)])
     if notes := list(map(str, [*log["input"].get("notes", ()), *notes_in(log)])):

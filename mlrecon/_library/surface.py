@@ -24,6 +24,7 @@ from mlrecon._library.curve import new_axes
 from mlrecon._library.request import as_list, in_plain_text, warn
 from mlrecon._library.values import (
     as_numbers,
+    as_pandas,
     flattened,
     in_unit,
     is_missing,
@@ -304,7 +305,7 @@ def _column(given: ArrayLike, unit: str | None, name: str) -> Floats:
 def _named(using: Columns | None) -> dict[str, ArrayLike]:
     if using is None:
         return {}
-    if not hasattr(using, "keys"):  # a DataFrame is no Mapping
+    if not hasattr(using := as_pandas(using), "keys"):  # a DataFrame is no Mapping
         raise OptionError(
             f'{option("using")} maps names to columns, as in {{"elevation": elevation}}.'
         )

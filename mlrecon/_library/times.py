@@ -216,7 +216,11 @@ def _from_items(array: Array) -> Times:
     if zone is not None and getattr(present[0], "tzinfo", None):
         zone = _zone_of(present[0])
     changes = cells.offset_changes and isinstance(zone, int)
-    return Times(cells.values.reshape(array.shape), zone, offset_changes=changes)
+    times = Times(cells.values.reshape(array.shape), zone, offset_changes=changes)
+    if not all(hasattr(item, "start_time") for item in present):
+        return times
+    following = np.array([None if item is None else (item + 1).start_time for item in items])
+    return times._replace(ends=_from_items(following.reshape(array.shape)).values)
 
 
 def _seconds(length: Any) -> float:

@@ -99,7 +99,8 @@ def test_nanoseconds_reach_over_centuries():
     assert found.index.equals(pd.DatetimeIndex(dates[::5]))
     assert found.index.unit == "ns"
     with pytest.warns(MlreconWarning, match="extrapolation"):
-        assert linear(pd.Series(years, dates), "100y", end="2400-01-01").index[-1].year == 2400
+        late = linear(pd.Series(years[-3:], dates[-3:] + 1), "120y", end="2401-01-01")
+    assert late.index.year.tolist() == [2160, 2280, 2400]
 
 
 @pytest.mark.parametrize("frequency", ["M", "Q-NOV", "D", "2D", "W"])
@@ -114,6 +115,9 @@ def test_an_amount_belongs_to_its_own_period(frequency):
 
 def test_a_missing_period_lends_its_neighbours_nothing():
     rain = pd.Series([1, 2, 3, 10, 20, 30.0], MONTHS)
+    assert_allclose(
+        mlrecon.resample(rain.set_axis(MONTHS.astype(object)), "QS", sum=True).T, [[6, 60]]
+    )
     for lacking in (rain.drop(MONTHS[2]), rain.where(rain != 3)):
         with pytest.warns(MlreconWarning, match="lost-amounts"):
             assert_allclose(mlrecon.resample(lacking, "QS", sum=True)["value"], [3, 60])
@@ -220,6 +224,11 @@ def test_a_packed_file_goes_from_file_to_file(decoding):
 def test_a_range_that_arithmetic_left_behind_masks_nothing():
     celsius = (cube() - 273).assign_attrs(valid_range=[150.0, 350.0])
     assert_allclose(linear(celsius, "1d")["v"], celsius)
+
+
+def test_an_array_may_not_be_named_as_its_coordinate():
+    with pytest.raises(InputError, match="Rename it"):
+        linear(cube().rename("time"), "1d")
 
 
 def test_only_real_calendars_have_dates():
