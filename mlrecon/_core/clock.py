@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mlrecon._core.arrays import Array, Floats, mask_of
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import option
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 
 _CENTURY = 100 * 365.25 * 86400  # seconds
 
@@ -79,7 +79,7 @@ class Axis:
 
     name: str
     ends: tuple[Array, Array]  # the first and the last time of any of them
-    utc_offset: Offset | None
+    utc_offset: Zone | None
     unit: str | None = None  # of numbers that came with one, as astropy writes it
     offset_changes: bool = False  # the dates have other offsets too, and no zone was named
 
@@ -172,7 +172,7 @@ class LogClock(Clock):
         return np.asarray(10 ** (np.log10(self.origin) + positions * self.span))
 
 
-def ends_of(times: Array, utc_offset: Offset | None) -> tuple[Array, Array]:
+def ends_of(times: Array, utc_offset: Zone | None) -> tuple[Array, Array]:
     """The first and the last of the times; as days where none has a time of day."""
     ends = np.array([times.min(), times.max()])
     if ends.dtype.kind == "M":

@@ -12,7 +12,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
 
 # Seconds east of UTC, or the name of the IANA zone that gives them for each date.
-Offset: TypeAlias = int | str
+Zone: TypeAlias = int | str
 
 DAY = 86400  # seconds; no offset is larger, and no zone changes its clocks twice in one
 _YEARS = (1800, 9998)  # no zone changes before these, and `datetime` ends after them
@@ -24,7 +24,7 @@ def parse_offset(text: str) -> int | None:
     return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3])) if match else None
 
 
-def known_zone(name: str) -> Offset | None:
+def known_zone(name: str) -> Zone | None:
     """What `Europe/Berlin`, `UTC` or `+01:00` stands for; None for any other name."""
     from zoneinfo import ZoneInfo
 
@@ -36,7 +36,7 @@ def known_zone(name: str) -> Offset | None:
         return None
 
 
-def given_zone(name: str) -> Offset:
+def given_zone(name: str) -> Zone:
     """The zone of --timezone. An unknown one is refused with the nearest name."""
     if (zone := known_zone(name)) is not None:
         return zone
@@ -64,7 +64,7 @@ def changes_between(zone: str, first: int, last: int) -> tuple[Array, Array]:
     return np.array(changes, np.int64), np.array(offsets)
 
 
-def offsets_at(zone: Offset, instants: Array) -> Array:
+def offsets_at(zone: Zone, instants: Array) -> Array:
     """Seconds east of UTC at each instant."""
     if isinstance(zone, int) or not (dated := ~np.isnat(instants)).any():
         return np.broadcast_to(zone if isinstance(zone, int) else 0, instants.shape)
@@ -73,12 +73,12 @@ def offsets_at(zone: Offset, instants: Array) -> Array:
     return np.asarray(offsets[np.searchsorted(changes, seconds, "right")])
 
 
-def readings_at(zone: Offset, instants: Array) -> Array:
+def readings_at(zone: Zone, instants: Array) -> Array:
     """What the zone's clock reads at each instant."""
     return np.asarray(instants + offsets_at(zone, instants).astype("timedelta64[s]"))
 
 
-def instants_of(zone: Offset, readings: Array) -> tuple[Array, Array]:
+def instants_of(zone: Zone, readings: Array) -> tuple[Array, Array]:
     """The instants at which the clock reads so: by the offset before a change, and after it.
 
     They are equal except around a change. In an hour that occurs twice the first is the earlier.
@@ -103,7 +103,7 @@ class Localized(NamedTuple):
     unsettled: Array  # the rows of a repeated hour that their order does not place
 
 
-def localized(zone: Offset, readings: Array, series: Array | None = None) -> Localized:
+def localized(zone: Zone, readings: Array, series: Array | None = None) -> Localized:
     """Local readings as instants. In a repeated hour, the rows' order tells the two passes apart.
 
     `series` numbers the series that each row is of, where there are several.

@@ -9,7 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.messages import Message, option
 from mlrecon._core.samples import Companion
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
 
@@ -79,7 +79,7 @@ class Dataset:
     source: str  # the name to show: the path as given, "standard input", or "" for Python's data
     time_name: str
     series: tuple[Series, ...]
-    utc_offset: Offset | None = None  # dates are then held in UTC. None: no zone given
+    utc_offset: Zone | None = None  # dates are then held in UTC. None: no zone given
     offset_changes: bool = False  # the file's dates have other offsets too, and no zone was given
     unit: str | None = None  # of times that Python was given with one, as astropy writes it
     layout: tuple[tuple[str, str], ...] = ()  # how it was read: format, encoding, delimiter, ...
@@ -100,7 +100,7 @@ class Listed:
     """The times at which output is asked for, in the file's order."""
 
     times: Array
-    utc_offset: Offset | None = None
+    utc_offset: Zone | None = None
     warnings: tuple[Message, ...] = ()
 
 

@@ -17,7 +17,7 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import check_count
 from mlrecon._core.messages import Message, option
 from mlrecon._core.options import GridOptions
-from mlrecon._core.zones import DAY, Offset, changes_between, instants_of, offsets_at
+from mlrecon._core.zones import DAY, Zone, changes_between, instants_of, offsets_at
 from mlrecon._io.read import parse_time
 
 _BLOCK = 1 << 20
@@ -74,7 +74,7 @@ class Extent:
     start: Fraction
     end: Fraction
     dtype: np.dtype[np.generic]
-    utc_offset: Offset
+    utc_offset: Zone
 
     @classmethod
     def chosen(cls, options: GridOptions, axis: Axis) -> "Extent":
@@ -246,7 +246,7 @@ def _no_multiple(options: GridOptions) -> InputError:
     )
 
 
-def offset_at(zone: Offset, time: Fraction) -> int:
+def offset_at(zone: Zone, time: Fraction) -> int:
     """Seconds east of UTC, `time` seconds after 1970 began."""
     if isinstance(zone, int):
         return zone

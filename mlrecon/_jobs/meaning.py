@@ -14,7 +14,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, note, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
-from mlrecon._core.zones import Offset, instants_of, readings_at
+from mlrecon._core.zones import Zone, instants_of, readings_at
 from mlrecon._fit.counter import without_restarts
 from mlrecon._io.dataset import Series
 
@@ -37,7 +37,7 @@ def as_total(series: Series, samples: Samples, *, as_rises: bool) -> Meant:
 
 
 def as_centred(
-    series: Series, samples: Samples, zone: Offset | None, options: Options
+    series: Series, samples: Samples, zone: Zone | None, options: Options
 ) -> tuple[Series, list[Message], Array | None]:
     """Means at the middles of their intervals; and under --stamp, the intervals' ends."""
     times, rows, messages = series.times, _used(samples), []
@@ -82,7 +82,7 @@ def as_centred(
     return centred, messages, np.r_[starts[rows], ends[rows]]
 
 
-def as_amounts(series: Series, samples: Samples, zone: Offset | None, options: Options) -> Meant:
+def as_amounts(series: Series, samples: Samples, zone: Zone | None, options: Options) -> Meant:
     """Each at the end of its interval, after a row of zero where the first one's start is known.
 
     A row without an amount at that end of the record tells it, as does a regular spacing under
@@ -164,7 +164,7 @@ def _later(times: Array, lengths: Any) -> Array:
     return np.asarray(times + (np.asarray(lengths).astype(np.int64) if whole else lengths))
 
 
-def _one_step_on(times: Array, zone: Offset | None) -> Array:
+def _one_step_on(times: Array, zone: Zone | None) -> Array:
     """The time that follows these, in their direction, if they are regular; else none."""
     gaps = np.abs(np.diff(times))
     if gaps.max() / gaps.min() > _REGULAR:

@@ -10,7 +10,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, as_times, in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message, option
-from mlrecon._core.zones import Offset, instants_of, known_zone
+from mlrecon._core.zones import Zone, instants_of, known_zone
 from mlrecon._io.read import parse_duration
 from mlrecon._io.read.cells.dates import parse_dates
 from mlrecon._io.read.cells.times import counted_dates
@@ -32,7 +32,7 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 
 class Times(NamedTuple):
     values: Array  # numbers, or dates; those in UTC if there is a zone
-    zone: Offset | None = None
+    zone: Zone | None = None
     unit: str | None = None  # of numbers, as astropy writes it
     ends: Array | None = None  # of periods, whose first instants are the `values`
     offset_changes: bool = False  # the dates have other offsets too, and no zone with a name
@@ -185,7 +185,7 @@ def _from_pandas(given: Any) -> Times | None:
     return None
 
 
-def _zone_of(moment: Any) -> Offset:
+def _zone_of(moment: Any) -> Zone:
     """Its zone's name, as zoneinfo, pytz and dateutil keep it; or else its offset."""
     if is_missing(moment):
         return 0

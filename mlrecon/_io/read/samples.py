@@ -9,7 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import Message
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label
@@ -37,7 +37,7 @@ def read_times(
     column: str | None = None,
     *,
     like: str = "",
-    zone: Offset | None = None,
+    zone: Zone | None = None,
 ) -> Listed:
     """The times in `column`, or else in the first one.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.messages import Message
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 from mlrecon._io.read import names
 
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
@@ -47,7 +47,7 @@ class Cells:
     values: Array
     absent: Array | None = None
     unparsed: Unparsed | None = None
-    utc_offset: Offset | None = None
+    utc_offset: Zone | None = None
     names: list[str] | None = None  # for text: `values` then count among these, and "" is first
     offset_changes: bool = False  # `utc_offset` is only that of the first date
     ends: Array | None = None  # of periods, whose first instants are the `values`

@@ -13,7 +13,7 @@ from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
 from mlrecon._core.messages import option
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import summary_from
 from mlrecon._io.read import parse_time
@@ -122,7 +122,7 @@ def _axis(reader: BoundedReader, log: dict[str, Any] | None) -> Axis:
     return Axis(column.attrs.get("long_name", name), (first, last), utc_offset)
 
 
-def _time(stored: Any, utc_offset: Offset | None) -> Array:
+def _time(stored: Any, utc_offset: Zone | None) -> Array:
     if not isinstance(stored, str):
         return np.asarray(stored)
     date = parse_time(stored, np.array(0, "datetime64[s]"), utc_offset, "a stored time")

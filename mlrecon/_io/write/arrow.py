@@ -12,7 +12,7 @@ from pyarrow import csv
 from mlrecon._core.arrays import Array
 from mlrecon._core.messages import printable
 from mlrecon._core.threads import map_on_threads
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 from mlrecon._io.write.names import iso_dates, label_text, offset_text, without_formula
 from mlrecon._io.write.table import OutputColumn, OutputTable
 
@@ -46,7 +46,7 @@ def _lines(
     block: Sequence[Array],
     texts: dict[int, pa.Array],
     delimiter: str,
-    utc_offset: Offset | None,
+    utc_offset: Zone | None,
     first: int,
 ) -> pa.Buffer:
     arrays = [
@@ -91,14 +91,14 @@ def write_parquet(table: OutputTable, stream: BinaryIO) -> None:
             writer.write_batch(batch)
 
 
-def _maker(column: OutputColumn, utc_offset: Offset | None) -> Callable[[Array], pa.Array]:
+def _maker(column: OutputColumn, utc_offset: Zone | None) -> Callable[[Array], pa.Array]:
     if column.labels is None:
         return lambda cells: _array(cells, utc_offset)
     texts = pa.array([printable(label) for label in column.labels])
     return lambda cells: texts.take(arrow_numbers(cells))
 
 
-def _array(cells: Array, utc_offset: Offset | None) -> pa.Array:
+def _array(cells: Array, utc_offset: Zone | None) -> pa.Array:
     if cells.dtype.kind != "M":
         return arrow_numbers(cells)
     dates = pa.array(cells)

@@ -11,7 +11,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.messages import printable
-from mlrecon._core.zones import Offset, offsets_at
+from mlrecon._core.zones import Zone, offsets_at
 from mlrecon._io.write.names import offset_text, without_path
 from mlrecon._io.write.table import OutputTable, StoredFit
 
@@ -88,7 +88,7 @@ def _encoded(labels: Sequence[str]) -> Array:
     return np.array(encoded, h5py.string_dtype("utf-8", max(1, *map(len, encoded))))
 
 
-def _date_attributes(dates: Array, utc_offset: Offset | None) -> dict[str, str]:
+def _date_attributes(dates: Array, utc_offset: Zone | None) -> dict[str, str]:
     """As the CF conventions have them, which NetCDF tools read."""
     units = f"{CF_UNITS[np.datetime_data(dates.dtype)[0]]} since 1970-01-01 00:00:00"
     attributes = {"units": units, "calendar": "proleptic_gregorian"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.messages import printable
-from mlrecon._core.zones import Offset, offsets_at, readings_at
+from mlrecon._core.zones import Zone, offsets_at, readings_at
 
 _SIGNED_NUMBER = re.compile(r"[+-][0-9.]+([eE][+-]?[0-9]+)?")
 _CYCLE_UNITS = (("year", 31_556_952), ("day", 86400), ("hour", 3600), ("minute", 60))  # seconds
@@ -38,7 +38,7 @@ def offset_text(utc_offset: int) -> str:
     return f"{'-' if utc_offset < 0 else '+'}{hours:02}:{minutes:02}"
 
 
-def iso_dates(times: Array, utc_offset: Offset | None) -> Array:
+def iso_dates(times: Array, utc_offset: Zone | None) -> Array:
     if utc_offset is None:
         return np.asarray(np.datetime_as_string(times))
     local = iso_dates(readings_at(utc_offset, times), None)
@@ -49,7 +49,7 @@ def iso_dates(times: Array, utc_offset: Offset | None) -> Array:
     return np.asarray(np.strings.add(local, texts[which].reshape(times.shape)))
 
 
-def plain_time(time: Array, utc_offset: Offset | None) -> float | str:
+def plain_time(time: Array, utc_offset: Zone | None) -> float | str:
     """A time as JSON and HDF5 attributes can hold it."""
     if time.dtype.kind == "M":
         return str(iso_dates(time, utc_offset))

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.zones import Offset
+from mlrecon._core.zones import Zone
 from mlrecon._io.write.targets import explaining_failure
 
 _BLOCK = 1 << 18
@@ -48,7 +48,7 @@ class OutputTable:
     columns: Sequence[OutputColumn]
     rows: int
     blocks: Callable[[], Iterable[Sequence[Array]]]
-    utc_offset: Offset | None = None
+    utc_offset: Zone | None = None
     # Only HDF5 has room for these.
     log: str | None = None
     fits: Callable[[], Iterable[StoredFit]] = field(default=tuple)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._core.zones import Offset, offsets_at
+from mlrecon._core.zones import Zone, offsets_at
 from mlrecon._io.read.cells.numbers import unparsed_among
 from mlrecon._io.read.table import Cells
 
@@ -104,7 +104,7 @@ def parse_dates(
     missing: Collection[str],
     what: str,
     declared: str | None = None,
-    zone: Offset | None = None,
+    zone: Zone | None = None,
 ) -> Cells:
     """Microseconds, or nanoseconds where the text has such digits. `what` names the column.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.zones import Offset, given_zone, readings_at
+from mlrecon._core.zones import Zone, given_zone, readings_at
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.numbers import (
@@ -132,7 +132,7 @@ def rows_by_label(labels: list[Labels], rows: Array) -> dict[tuple[str, ...], Ar
     return {tuple(names[codes[own[0]]] for codes, names in labels): own for own in groups}
 
 
-def spelled(values: Array, utc_offset: Offset | None = None) -> list[str]:
+def spelled(values: Array, utc_offset: Zone | None = None) -> list[str]:
     """Each value in its shortest exact spelling; dates on their own clock."""
     if values.dtype.kind == "M":
         local = readings_at(utc_offset or 0, values)

@@ -11,7 +11,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message, option
-from mlrecon._core.zones import Offset, instants_of, known_zone, offsets_at, parse_offset
+from mlrecon._core.zones import Zone, instants_of, known_zone, offsets_at, parse_offset
 from mlrecon._io.read.cells.dates import (
     DAY,
     SECOND,
@@ -73,7 +73,7 @@ def parse_duration(text: str, dates: bool, flag: str) -> int | float:
     return int(seconds) if seconds.denominator == 1 else float(seconds)
 
 
-def parse_time(text: str, like: Array, utc_offset: Offset | None, flag: str) -> np.generic:
+def parse_time(text: str, like: Array, utc_offset: Zone | None, flag: str) -> np.generic:
     """One time on the axis of `like`. A date without a zone is taken on the file's clock."""
     text = text.strip()
     if like.dtype.kind == "M":
@@ -90,7 +90,7 @@ def parse_time(text: str, like: Array, utc_offset: Offset | None, flag: str) -> 
     return np.float64(number)
 
 
-def _parse_date(text: str, utc_offset: Offset | None, flag: str) -> np.generic:
+def _parse_date(text: str, utc_offset: Zone | None, flag: str) -> np.generic:
     padded = f"{text}-01" if len(text) == 4 else text
     if len(text) == 8 and text.isdigit():
         padded = f"{text}T00"
@@ -300,5 +300,5 @@ def zone_warning(name: str | None) -> Message | None:
     )
 
 
-def _zone(name: str) -> Offset | None:
+def _zone(name: str) -> Zone | None:
     return known_zone(name.removeprefix("dateutil/").rpartition("zoneinfo/")[2])

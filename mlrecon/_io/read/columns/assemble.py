@@ -10,7 +10,7 @@ from mlrecon._core.clock import in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
 from mlrecon._core.samples import Companion
-from mlrecon._core.zones import Offset, given_zone, instants_of, localized
+from mlrecon._core.zones import Zone, given_zone, instants_of, localized
 from mlrecon._io.dataset import Dataset, Selection, Series
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
@@ -241,7 +241,7 @@ def join_times(
     return blank_times(replace(times, values=in_safe_unit(times.values)), fills)
 
 
-def on_clock_of(zone: Offset, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
+def on_clock_of(zone: Zone, table: Table, times: Cells, labels: Sequence[Cells] = ()) -> Cells:
     """Dates that are shown in `zone`. Those without an offset are its local times."""
     if times.values.dtype.kind != "M":
         raise OptionError(
