@@ -94,7 +94,7 @@ def test_a_counter_is_named_and_loses_its_restarts():
     assert_allclose(result(t), 100 + 7 * t)
 
 
-@pytest.mark.parametrize("wrong", [0, 99999])
+@pytest.mark.parametrize("wrong", [0, 54321])
 def test_one_wrong_reading_is_no_restart(wrong):
     t = np.arange(60.0)
     readings = np.where(t == 20, wrong, 1000 + 7 * t)
