@@ -10,7 +10,7 @@ from mlrecon._core.fit import Validation
 from mlrecon._core.messages import Message
 
 
-class Field(Protocol):
+class MapField(Protocol):
     """A fitted function of position, in the scaled units of `Survey`."""
 
     @property
@@ -50,7 +50,7 @@ class Flat:
 class SurfaceFit:
     """What a method hands back, still in the scaled units and the order of `Survey`."""
 
-    field: Field
+    field: MapField
     noise: float
     noise_estimated: bool
     level: int

@@ -11,7 +11,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import option
 from mlrecon._core.scales import BAND_WIDTH, Scale
-from mlrecon._core.surface import Field
+from mlrecon._core.surface import MapField
 from mlrecon._core.survey import Chart, numbers
 from mlrecon._fit.summary import Summary
 
@@ -36,7 +36,7 @@ class Map:
     """Its values are transform(offset + scale field + gains companions), within the limits."""
 
     layout: Layout
-    field: Field
+    field: MapField
     offset: float
     scale: float
     transform: Scale

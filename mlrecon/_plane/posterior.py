@@ -109,7 +109,7 @@ def _mosaic(
 
 
 class Process:
-    """A `Field`. The points' values are the survey's, less `offset` and over `scale`."""
+    """A `MapField`. The points' values are the survey's, less `offset` and over `scale`."""
 
     has_band = True
 

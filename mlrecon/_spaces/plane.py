@@ -71,7 +71,7 @@ class PlaneSpace:
 
 @dataclass(frozen=True, eq=False)
 class PlaneSeries:
-    """An element of the space, as a `Field`."""
+    """An element of the space, as a `MapField`."""
 
     coefficients: Complexes
     low: Floats

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.surface import Field, Flat
+from mlrecon._core.surface import Flat, MapField
 from mlrecon._core.survey import Chart
 from mlrecon._fit.map import Layout, Map
 from mlrecon._fit.summary import stored_entry, summary_from
@@ -98,7 +98,7 @@ def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
     )
 
 
-def _field(parts: dict[str, Array], positions: Floats) -> Field:
+def _field(parts: dict[str, Array], positions: Floats) -> MapField:
     """The imports are late because each loads SciPy."""
     if not all(np.isfinite(part).all() for part in (positions, *parts.values())):
         raise ValueError("its fit is not finite")
