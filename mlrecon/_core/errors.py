@@ -51,6 +51,10 @@ class OptionError(MlreconError, ValueError):
     """
 
 
+class UnsuitedOptionError(OptionError, InputError):
+    """An option suits none of the groups. Programs written for 1.2.0 catch either class for it."""
+
+
 class MlreconWarning(UserWarning):
     """The category in which `resample` issues each reason to distrust its result.
 

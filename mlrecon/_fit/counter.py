@@ -8,6 +8,7 @@ from mlrecon._core.samples import Samples
 
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])  # steps, whose median rate holds across a restart
 _OVER_JITTER = 5  # times the usual small fall
+_DEEP_FALL = 20  # times the same; the range of a million noisy readings is about half as much
 _GLITCH = 10  # times the usual rise
 _SOME = 2000
 _FEWEST_RISES, _RISES_A_RESTART, _MOST_DIPS = 10, 4, 0.01
@@ -36,7 +37,15 @@ def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Me
             "falls there too. Leave out wrong readings, or fit the stretches one by one."
         )
         messages.append(Message("counter", text))
-    return values + added.cumsum(), messages
+    totals = values + added.cumsum()
+    steps, depth = np.diff(totals), (np.maximum.accumulate(totals) - totals).max()
+    if not len(others) and depth and depth > _DEEP_FALL * np.median(-steps[steps < 0]):
+        text = (
+            f"the total falls by {depth:.3g} in many small steps, which no counter does. Check the "
+            f"column, or leave out {option('counter')}."
+        )
+        messages.append(Message("counter", text))
+    return totals, messages
 
 
 def counter_warnings(samples: Samples) -> list[Message]:

@@ -1,5 +1,6 @@
 """What a fit found, in the user's units: the public results' attributes, and the log's entries."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
@@ -13,10 +14,14 @@ from mlrecon._core.messages import (
     Message,
     for_command,
     note,
+    option,
     split_allowed,
     stored_warning,
     template,
 )
+from mlrecon._core.options import Options
+
+_FLAG = re.compile(r"(?<!\S)--([a-z][a-z-]*)(?: (-?\w(?:[\w+%.-]*[\w%])?))?")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,17 +92,31 @@ def with_messages(
 def summary_from(entry: dict[str, Any], outliers: Array) -> Summary:
     """The inverse of `Summary.log`, for the entries of every release."""
     plain = ("method", "noise", "noise_estimated", "level", "bandwidth", "stop_reason")
-    texts = entry | entry.get("templates", {})
+    keys = ("warnings", "notes")
+    texts = entry.get("templates") or {key: map(_as_template, entry.get(key, ())) for key in keys}
     codes = entry.get("codes") or [None] * len(entry["warnings"])
     return Summary(
         **{key: entry[key] for key in plain},
         warnings=tuple(map(stored_warning, codes, texts["warnings"])),
-        notes=tuple(map(note, texts.get("notes", ()))),
+        notes=tuple(map(note, texts["notes"])),
         levels=tuple(map(_level_from, entry["levels"])),
         outliers=outliers,
         validation=Validation(**figures) if (figures := entry.get("validation")) else None,
         using={name: Gain.from_entry(gain) for name, gain in entry.get("using", {}).items()},
     )
+
+
+def _as_template(text: str) -> str:
+    """Up to 1.2.0 a stored message named its flags outright."""
+    choices = {name: own.choices for name, (own, _) in Options.declarations().items()}
+
+    def placeholder(found: re.Match[str]) -> str:
+        name, word = found[1].replace("-", "_"), found[2] or ""
+        if word in choices.get(name, ()) or word.lstrip("-")[:1].isdigit():
+            return option(name, word)
+        return option(name) + f" {word}" * bool(word)
+
+    return _FLAG.sub(placeholder, text)
 
 
 def stored_entry(entry: dict[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Selection:
     by: tuple[str, ...] = ()
     offset: str | None = None
     using: tuple[str, ...] = ()
-    some_values: bool = False  # `values` and `using` may name columns of other files too
+    some_values: bool = False  # `values`, `using` and `time_unit` may be meant for other files
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,6 +86,7 @@ class Dataset:
     notes: tuple[str, ...] = ()  # choices made without a flag
     skipped: tuple[tuple[str, int], ...] = ()  # lines that gave no series a row, by their reason
     matched: tuple[str, ...] = ()  # those of the selection's `values` and `using` that it has
+    spelled_times: bool = False  # as opposed to one column of numbers, which a time unit needs
     line_word: str = "row"  # what `Series.lines` count: "line" in text
 
     def place(self, series: Series, sample: int) -> str:

@@ -98,7 +98,7 @@ def _measured(signal: Signal) -> Floats:
     levels = samples.values[0] * samples.scale + samples.offset[0]
     values = levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
     digits = _STORED_DIGITS - math.ceil(math.log10(np.abs(values).max() or 1))
-    return values.round(digits) if abs(digits) < 300 else values
+    return values.round(digits) + 0.0 if abs(digits) < 300 else values
 
 
 @dataclass(frozen=True, eq=False)

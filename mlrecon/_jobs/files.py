@@ -129,9 +129,11 @@ class Inputs:
                         f"{flag} {text} matches no column of any input. To see an input's columns, "
                         "run: mlrecon inspect INPUT"
                     )
+        if selection.time_unit and all(head.spelled_times for head in heads):
+            raise OptionError("no input's times are plain numbers. Leave out --time-unit.")
         zoned = [head.utc_offset is not None for head in heads]
         for has, what, fix in (
-            (dated, "dates, but {} has plain numbers", "Write the times of both in one way."),
+            (dated, "dates, but {} has plain numbers", "For Unix times, give --time-unit."),
             (zoned, "an offset from UTC, but {} has none", "Name the zone with --timezone."),
         ):
             if any(has) and not all(has):
@@ -222,6 +224,9 @@ def save_signal(path: str, signal: Signal) -> None:
 def run_evaluation(job: Job, stored: "ResultFile") -> Finished:
     """A stored result on a new grid. Its log has the fit's own options and input."""
     job.destination.check(job.inputs)
+    old = stored.log or {}
+    unit = old.get("options", {}).get("time_unit")  # the numbers of --at count as the fit's did
+    job = replace(job, selection=replace(job.selection, time_unit=unit))
     answers: list[Answer] = []
     recipe = None
     for labels, same in groupby(stored.series, key=lambda series: series.group):
@@ -237,7 +242,7 @@ def run_evaluation(job: Job, stored: "ResultFile") -> Finished:
             answer = Answer(failures=[Failure(series.name, error, labels) for series in members])
         traces = answer.traces if len(answers) < MOST_SERIES else ()
         answers.append(replace(answer, labels=labels, traces=traces))
-    answer, old = joined(answers), stored.log or {}
+    answer = joined(answers)
     given = vars(job.recipe.grid) | {"allow": job.recipe.options.allow}
     if job.selection.timezone:
         given["timezone"] = job.selection.timezone

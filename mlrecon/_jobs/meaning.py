@@ -14,7 +14,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, note, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
-from mlrecon._core.zones import Zone, instants_of, readings_at
+from mlrecon._core.zones import DAY, Zone, instants_of, readings_at
 from mlrecon._fit.counter import without_restarts
 from mlrecon._io.dataset import Series
 
@@ -42,37 +42,24 @@ def as_centred(
     """Means at the middles of their intervals; and under --stamp, the intervals' ends."""
     times, rows, messages = series.times, _used(samples), []
     width: Any = np.where(mask_of(series.width), np.nan, np.asarray(series.width, float))
+    if options.months and not samples.clock.dates:
+        raise OptionError(
+            f"a {option('width')} in months needs dates, but the times are plain numbers. Give it "
+            "in their unit."
+        )
+    readings = readings_at(zone or 0, times) if samples.clock.dates else times
     if options.months:
-        if not samples.clock.dates:
-            raise OptionError(
-                f"a {option('width')} in months needs dates, but the times are plain numbers. Give "
-                "it in their unit."
-            )
-        readings = readings_at(zone or 0, times)
-        at_month_ends = _on_last_days(readings[rows])
-        if options.stamp == "end":
-            last = _next_month(readings) if at_month_ends else readings
-            first = _months_on(last, -options.months)
-        else:
-            first = (
-                readings
-                if options.stamp
-                else readings.astype("datetime64[M]").astype(readings.dtype)
-            )
-            last = _months_on(first, options.months)
-        starts, ends = (instants_of(zone or 0, own)[0] for own in (first, last))
-        width = (ends - starts) / np.timedelta64(1, "s")
-        if not options.stamp and (at_month_ends or (readings - first < _DAY)[rows].all()):
-            word, day = ("end", "last") if at_month_ends else ("start", "first")
-            text = (
-                f"each mean is taken as centred on its date, but all dates are a month's {day} "
-                f"day. If their intervals {word} there, give {option('stamp', word)}."
-            )
-            messages.append(Message("stamp", text))
-    elif options.stamp == "start":
-        starts, ends = times, _later(times, width)
+        edges, messages = _months_of(readings, rows, options)
     else:
-        starts, ends = _later(times, -width), times
+        by_clock = isinstance(zone, str) and _are_days(readings[rows], width)
+        own = readings if by_clock else times
+        edges = (
+            (own, _later(own, width)) if options.stamp == "start" else (_later(own, -width), own)
+        )
+    starts, ends = edges
+    if options.months or by_clock:
+        starts, ends = (instants_of(zone or 0, own)[0] for own in edges)
+        width = (ends - starts) / np.timedelta64(1, "s")
     if not options.stamp:
         return replace(series, width=width), messages, None
     centres = _later(starts, width / 2)
@@ -80,6 +67,32 @@ def as_centred(
     companions = tuple(replace(own, times=own.times + shift) for own in series.companions)
     centred = replace(series, times=centres, width=width, companions=companions)
     return centred, messages, np.r_[starts[rows], ends[rows]]
+
+
+def _months_of(
+    readings: Array, rows: Array, options: Options
+) -> tuple[tuple[Array, Array], list[Message]]:
+    """Where the months of these readings of the clock start and end, and a doubt of the stamp."""
+    at_month_ends = _on_last_days(readings[rows])
+    if options.stamp == "end":
+        last = _next_month(readings) if at_month_ends else readings
+        return (_months_on(last, -options.months), last), []
+    first = readings if options.stamp else readings.astype("datetime64[M]").astype(readings.dtype)
+    edges = first, _months_on(first, options.months)
+    if options.stamp or not (at_month_ends or (readings - first < _DAY)[rows].all()):
+        return edges, []
+    word, day = ("end", "last") if at_month_ends else ("start", "first")
+    text = (
+        f"each mean is taken as centred on its date, but all dates are a month's {day} day. If "
+        f"their intervals {word} there, give {option('stamp', word)}."
+    )
+    return edges, [Message("stamp", text)]
+
+
+def _are_days(readings: Array, width: Any) -> bool:
+    """Means over whole days that all start at one time of day: such a day may have 23 hours."""
+    times_of_day = readings - readings.astype("datetime64[D]")
+    return not (np.any(width % DAY > 0) or np.ptp(times_of_day))
 
 
 def as_amounts(series: Series, samples: Samples, zone: Zone | None, options: Options) -> Meant:

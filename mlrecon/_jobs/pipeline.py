@@ -14,7 +14,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mlrecon._core.clock import Axis
-from mlrecon._core.errors import InputError, MlreconError, OptionError, refusal_of
+from mlrecon._core.errors import (
+    InputError,
+    MlreconError,
+    OptionError,
+    UnsuitedOptionError,
+    refusal_of,
+)
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_count
 from mlrecon._core.log import Level
 from mlrecon._core.messages import Message, option, series_title
@@ -305,7 +311,7 @@ def refusal_of_all(failures: Sequence[Failure]) -> MlreconError:
     usage = [failure for failure in failures if isinstance(failure.error, OptionError)]
     name, error, labels = (usage or failures)[0]
     if len({failure.error.text for failure in usage}) == 1:
-        return error
+        return UnsuitedOptionError(error.text)
     title = series_title(tagged(labels, {"name": name}), named=not labels)
     cause = f"none of the {len(failures):,} series could be fitted. For " * (len(failures) > 1)
-    return (OptionError if usage else InputError)(f"{cause}{title}: {error.text}")
+    return (UnsuitedOptionError if usage else InputError)(f"{cause}{title}: {error.text}")

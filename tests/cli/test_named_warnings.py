@@ -1,7 +1,9 @@
 """Each warning has a name, and `--allow` makes it a note."""
 
+import json
 import os
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,20 @@ def test_a_stored_warning_keeps_its_name_and_is_worded_for_its_reader():
     loaded = mlrecon.load("fit.h5")
     assert ("give `by`" in loaded.warnings[0], loaded.log["codes"]) == (True, ["repeated-rows"])
     assert type(loaded.warnings[0]) is type(loaded.log["warnings"][0]) is str
+
+
+def test_a_warning_that_was_stored_with_its_flags_gets_keywords():
+    run("reconstruct", "in.csv", *CGNE, "-o", "fit.h5")
+    old = "raise --noise or give --outliers keep, --max-gap 6h or --min 0."
+    with h5py.File("fit.h5", "r+") as file:
+        facts = json.loads(file["mlrecon/y"].pop("facts")[()])
+        del facts["result"]["templates"], facts["result"]["codes"]
+        facts["result"] |= {"warnings": [old], "notes": [old]}
+        file["mlrecon/y/facts"] = json.dumps(facts)
+    loaded = mlrecon.load("fit.h5")
+    worded = 'raise `noise` or give `outliers="keep"`, `max_gap="6h"` or `bounds=(0, None)`.'
+    assert loaded.warnings == loaded.notes == (worded,)
+    assert f"{old} [old-result]" in run("evaluate", "fit.h5").stderr
 
 
 def test_a_batch_remembers_the_names():

@@ -56,6 +56,17 @@ def test_months_on_their_first_day_ask_for_a_stamp():
     assert "24 (0 rows dropped)" in run("inspect", "rows.csv", "--width", "1mo").stdout
 
 
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_a_daily_mean_covers_its_day_where_the_clock_changes(stamp):
+    days = pd.date_range("2024-03-24", periods=17, tz="Europe/Berlin")
+    means = np.random.default_rng(0).normal(size=16).cumsum()
+    series = pd.Series(means, days[:-1] if stamp == "start" else days[1:], name="y")
+    exact = {"noise": 0, "outliers": "keep", "jumps": False, "allow": ["noise", "unresolved"]}
+    found = mlrecon.resample(series, "1d", average=True, width="1d", stamp=stamp, **exact)
+    assert found.index.equals(days[:-1])
+    assert_allclose(found["y"], means, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("flags", "t", "y", "totals", "said"),
     [
@@ -101,6 +112,27 @@ def test_one_wrong_reading_is_no_restart(wrong):
     result = mlrecon.reconstruct(t, readings, counter=True, method="linear")
     assert result(59) == 1000 + 7 * 59
     assert result.log["codes"] == ["counter"]
+
+
+@pytest.mark.parametrize(("swing", "codes"), [(3, ["counter"]), (0, [])])
+def test_a_tide_is_no_counter_but_a_jitter_is(swing, codes):
+    t = np.arange(600)
+    y = 10 + swing * np.sin(t / 25) + np.random.default_rng(0).normal(0, 0.02, 600)
+    assert mlrecon.reconstruct(t, y, counter=True, method="linear").log["codes"] == codes
+
+
+def test_a_stored_fit_reads_listed_times_in_its_own_unit():
+    write_csv("unix.csv", t=1_700_000_000 + np.arange(3), y=[4, 5, 7])
+    run("reconstruct", "unix.csv", "--time-unit", "s", *LINEAR, "-o", "fit.h5")
+    found = cells(run("evaluate", "fit.h5", "--at", "unix.csv").stdout)
+    assert (found["t"][0], found["y"]) == ("2023-11-14T22:13:20Z", ["4", "5", "7"])
+
+
+def test_an_option_that_suits_no_group_is_both_errors():
+    frame = pd.DataFrame({"id": list("aabb"), "y": [1, 2, 3, 4]}, pd.Index([0, 1, 0, 1], name="t"))
+    with pytest.raises(mlrecon.InputError, match="must come before") as raised:
+        mlrecon.resample(frame, 1, by="id", start=5, method="linear")
+    assert isinstance(raised.value, mlrecon.OptionError)
 
 
 @pytest.mark.parametrize("direction", [1, -1])

@@ -54,6 +54,14 @@ def test_groups_are_matched_by_their_labels():
     assert read_log("log.json")["input"]["sources"] == ["pond.csv", "roof.csv"]
 
 
+def test_a_time_unit_holds_in_the_inputs_that_have_numbers():
+    write_csv("unix.csv", t=[1704067200, 1704240000], a=[0, 4])
+    write_csv("utc.csv", t=[f"{day}T00:00Z" for day in DAYS], b=[1, 2, 3])
+    flags = ("--time-unit", "s", "--method", "linear", "--step", "1d")
+    found = cells(run("reconstruct", "unix.csv", "utc.csv", *flags).stdout)
+    assert (found["a"], found["b"]) == (["0", "2", "4"], ["1", "2", "3"])
+
+
 def test_files_of_one_name_are_told_by_their_folders():
     for folder in "ab":
         Path(folder).mkdir()
@@ -74,6 +82,7 @@ def test_an_input_without_a_chosen_column_is_named():
         ("pond.csv roof.csv --value temp --value rain", 1, "--value rain matches no column"),
         ("pond.csv days.csv", 1, "days.csv has dates, but pond.csv has plain numbers"),
         ("days.csv utc.csv", 1, "Name the zone with --timezone"),
+        ("days.csv utc.csv --time-unit s", 2, "Leave out --time-unit"),
         ("pond.csv ./pond.csv", 2, "named twice"),
         ("pond.csv days.csv --residuals rows.csv", 2, "rows of one INPUT"),
         ("pond.csv days.csv -o days.csv", 2, "would overwrite the input"),

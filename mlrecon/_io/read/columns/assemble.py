@@ -171,6 +171,7 @@ def _assemble(table: Table, selection: Selection, *, numbered: bool) -> Assembly
         notes=tuple(dict.fromkeys(filter(None, notes))),
         skipped=tuple((reason, count) for reason, count in skipped.items() if count),
         matched=(*selection.values, *selection.using),
+        spelled_times=len(parts) > 1 or parts[0].kind != "number",
         line_word=table.line_word,
     )
     value_names, by_names = titles[: len(choice.values)], titles[len(choice.values) :]
@@ -210,8 +211,9 @@ def join_times(
     lead = next(iter(parts.values()))
     cells = {role: real_cells(table, column, loaded[column]) for role, column in parts.items()}
     fills = missing_numbers(selection.missing)
-    if selection.time_unit is not None:
-        if len(parts) > 1 or lead.kind != "number":
+    is_spelled = len(parts) > 1 or lead.kind != "number"
+    if selection.time_unit is not None and not (is_spelled and selection.some_values):
+        if is_spelled:
             raise OptionError(
                 f"--time-unit is for one column of plain numbers, but the times of {table.source} "
                 f"are spelled out in {lead.shown}. Leave it out, or name that column with --time."
