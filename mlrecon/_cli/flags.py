@@ -141,9 +141,27 @@ TIMEZONE = flag(
 DECIMAL = flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","]))
 DELIMITER = flag("--delimiter", "CHAR", "What separates the columns, if it is not found.")
 ENCODING = flag("--encoding", "NAME", "The text's encoding, if it is not found.")
+TIME = flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field.")
+# How the file is written.
+SPELLING = (
+    SHEET,
+    MISSING,
+    DATE_ORDER,
+    TIMEZONE,
+    flag(
+        "--time-unit",
+        None,
+        "The times are numbers that stand for dates: Unix times in this unit, or a spreadsheet's "
+        "serial days.",
+        type=click.Choice(["s", "ms", "us", "ns", "excel"]),
+    ),
+    DECIMAL,
+    DELIMITER,
+    ENCODING,
+)
 input_flags = section(
     "Input",
-    flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field."),
+    TIME,
     flag(
         "--value values",
         "COL",
@@ -171,20 +189,7 @@ input_flags = section(
         "Another column that tells of the value, also in rows that lack it. May be repeated.",
         multiple=True,
     ),
-    SHEET,
-    MISSING,
-    DATE_ORDER,
-    TIMEZONE,
-    flag(
-        "--time-unit",
-        None,
-        "The times are numbers that stand for dates: Unix times in this unit, or a spreadsheet's "
-        "serial days.",
-        type=click.Choice(["s", "ms", "us", "ns", "excel"]),
-    ),
-    DECIMAL,
-    DELIMITER,
-    ENCODING,
+    *SPELLING,
 )
 GRID_TITLE = "Grid (by default regular, and fine enough for the bandwidth found)"
 GRID = {name: declared(name, GridOptions) for name in GridOptions.declarations()}

@@ -59,7 +59,7 @@ class Chunk:
         return answers
 
 
-class _Groups:
+class InputGroups:
     """The labels of all inputs, in order of first appearance."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -103,7 +103,7 @@ def run_groups(job: Job, runner: Runner | None, on_progress: Progress = str) -> 
     """Without a `runner`, this machine's cores are used where that pays."""
     job.destination.check(job.inputs)
     on_progress("reading")
-    groups = _Groups(inputs := Inputs(job))
+    groups = InputGroups(inputs := Inputs(job))
     axis = groups.axis
     recipe = with_listed_times(job, axis)
     check_points(
@@ -130,7 +130,7 @@ def run_groups(job: Job, runner: Runner | None, on_progress: Progress = str) -> 
         return write_answer(job.destination, answer, answer.log(job.logged_options, description))
 
 
-def _chunks(groups: _Groups, recipe: Recipe, ended: Mapping[int, Answer]) -> Iterator[Chunk]:
+def _chunks(groups: InputGroups, recipe: Recipe, ended: Mapping[int, Answer]) -> Iterator[Chunk]:
     """Each is made when it is asked for, while `ended` grows."""
     works = groups.works
     share, first, work = min(_MOST_WORK, sum(works) / _LEAST_CHUNKS), 0, 0

@@ -127,7 +127,7 @@ def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
         name=series.name,
         samples=samples,
         axis=axis_of(dataset, covered),
-        rows=rows if options.needs_rows or recipe.grid.stats else None,
+        rows=rows if options.needs_rows or recipe.grid.stats or "rows" in recipe.extras else None,
         has_reach=has_reach,
         messages=tuple(messages),
         place=f"{dataset.source}, column '{series.name}': " * bool(dataset.source),

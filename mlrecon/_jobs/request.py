@@ -69,7 +69,7 @@ class Recipe:
     options: Options = field(default_factory=Options)
     grid: GridOptions = field(default_factory=GridOptions)
     period: Length | None = None  # `options.period` as it was typed
-    extras: Collection[str] = ()  # "fits", "spectrum", "residuals" and "plot", if they are wanted
+    extras: Collection[str] = ()  # any of "fits", "spectrum", "residuals", "plot" and "rows"
     confined: bool = False  # each series is empty outside its own span
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from mlrecon._core.errors import OptionError, require_extra
-from mlrecon._core.threads import usable_cores
+from mlrecon._core.threads import map_on_threads, usable_cores
 from mlrecon._io.write.targets import discard_drafts
 
 Result = TypeVar("Result", covariant=True)
@@ -47,6 +47,11 @@ Runner: TypeAlias = Callable[[Iterable[Task[Any]]], Generator[Any, None, None]]
 def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:
     for task in tasks:
         yield task.run()
+
+
+def run_on_threads(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:
+    """For a few tasks, and for Python, where worker processes would run the caller's script."""
+    yield from map_on_threads(lambda task: task.run(), list(tasks))
 
 
 def death_of_worker(alone: str) -> str:

@@ -33,10 +33,10 @@ def resample_cube(
     cube: Any, dim: Any, grid_keywords: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The Dataset, and the log of the pixels that have been fitted: of none, if it is lazy."""
-    dim = _time_dimension(cube, dim)
+    dim = time_dimension(cube, dim)
     if cube.dtype.kind not in "biufc" or split_unit(cube.data)[1] is not None:
         raise InputError(f"the DataArray must hold plain numbers, but has type {cube.dtype}.")
-    cube = _decoded(cube)
+    cube = decoded(cube)
     labels, name = cube.indexes[dim], "value" if cube.name is None else str(cube.name)
     if name in (*cube.coords, *cube.dims):
         raise InputError(f"the DataArray is named as its coordinate {name!r} is. Rename it.")
@@ -90,7 +90,7 @@ def resample_cube(
     # xarray cannot store a zone, so Unix times become plain dates in UTC.
     index = as_index(edges[: grid.count], times._replace(zone=None) if unit else times, labels, dim)
     result = xr.Dataset(found).assign_coords({dim: index})
-    result[dim].attrs.update(_lasting(cube[dim].attrs))
+    result[dim].attrs.update(lasting(cube[dim].attrs))
     if times.axis.dates:  # xarray writes these itself, and refuses to replace them
         for key in ("units", "calendar"):
             result[dim].attrs.pop(key, None)
@@ -151,7 +151,7 @@ class _Pixels:
         return on_grid([signal], self.recipe, self.grid)
 
 
-def _decoded(cube: Any) -> Any:
+def decoded(cube: Any) -> Any:
     """The values that a file's reader would take: unpacked, and NaN for fills and past the range.
 
     A valid range counts only beside the encoding that it came with. Arithmetic drops that, and may
@@ -187,12 +187,12 @@ def _decoded(cube: Any) -> Any:
     return masked
 
 
-def _lasting(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+def lasting(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
     """Without those that describe the stored numbers or the old times."""
     return {key: own for key, own in attributes.items() if key not in (*_PACKING, *_OUTDATED)}
 
 
-def _time_dimension(cube: Any, dim: Any) -> Any:
+def time_dimension(cube: Any, dim: Any) -> Any:
     """By default the only one, or the only one that holds dates."""
     kinds = (pd.DatetimeIndex, pd.TimedeltaIndex, pd.PeriodIndex, xr.CFTimeIndex)
     dated = [name for name in cube.dims if isinstance(cube.indexes.get(name), kinds)]
@@ -229,13 +229,13 @@ def _sample_columns(cube: Any, dim: Any, keywords: Mapping[str, Any]) -> dict[Ro
             raise InputError(
                 f"`{role[0]}` must have the dimensions and coordinates of the samples."
             )
-        columns[role] = xr.broadcast(_decoded(column), cube[dim])[0].reset_coords(drop=True)
+        columns[role] = xr.broadcast(decoded(column), cube[dim])[0].reset_coords(drop=True)
     return columns
 
 
 def _attributes(cube: Any, name: str, recipe: Recipe) -> dict[str, dict[str, Any]]:
     """Of each variable of the result. A derivative has another unit, so it keeps none."""
-    kept = {} if recipe.grid.derivative else _lasting(cube.attrs)
+    kept = {} if recipe.grid.derivative else lasting(cube.attrs)
     unit = {key: kept[key] for key in ("units",) if key in kept}
     own = {key: cube.attrs[key] for key in ("units",) if key in cube.attrs}
     stats = (

@@ -1,6 +1,6 @@
 """`resample` for pandas: each value column of each group is a series, as under --by."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +97,10 @@ class Fields:
             raise InputError(f"the index {what}, and the times are not plain to see. {_ADVICE}")
         return dated[0]
 
+    def times(self, name: Any, time_unit: str | None) -> tuple[Field, Times]:
+        time = self.time(name)
+        return time, read_labels(time.cells, time.shown, _ADVICE, time_unit)
+
     def labels(self, names: Any, time: Field) -> list[Field]:
         """Those of `by`. By default, the other levels of an index that has several."""
         others = [own for own in self.levels if own is not time and not _is_copy(own, time)]
@@ -119,49 +123,63 @@ class Fields:
         return [own for own in found if not own.is_level] or found
 
 
+class FrameGroups:
+    """A frame as the pipeline's groups. `choice` holds `time`, `value` and `by`."""
+
+    def __init__(self, data: Any, choice: Mapping[str, Any], keywords: Mapping[str, Any]) -> None:
+        fields, self._keywords = Fields(data), keywords
+        self.time, self.times = fields.times(choice["time"], keywords.get("time_unit"))
+        self.by = by = fields.labels(choice["by"], self.time)
+        self._columns, named = _sample_columns(fields, keywords)
+        self._values, self.remarks = fields.all_named(choice["value"], "value"), {}
+        if not self._values:
+            self._values, others = numeric(fields.free([self.time, *by, *named]))
+            self.remarks = _left_out(others, None if by or named else (self.times, self._values[0]))
+        # The pipeline's names are text, and all differ. The result gets the frame's own again.
+        titles = [fields.title(own) for own in (*by, *self._values)]
+        *keys, self._time_name = distinct_names([*map(str, titles), "t"])
+        self.titles = dict(zip(keys, titles, strict=True))
+
+    def __iter__(self) -> Iterator[tuple[int, Group]]:
+        """Each with its first row."""
+        by, keys = self.by, list(self.titles)
+        values = zip(keys[len(by) :], self._values, strict=True)
+        arrays = {key: np.asarray(own.cells) for key, own in values}
+        for rows in rows_of_groups(by) if by else [np.arange(len(self.time.cells))]:
+            columns = {role: column[rows] for role, column in self._columns.items()}
+            dataset = dataset_from(
+                self.times.taken(rows),
+                self._time_name,
+                {key: column[rows] for key, column in arrays.items()},
+                with_columns(self._keywords, columns),
+            )
+            texts = {key: str(own.cells.array[rows[0]]) for key, own in zip(keys, by, strict=False)}
+            yield rows[0], Group(texts, [dataset])
+
+
 def resample_frame(
     data: Any, choice: Mapping[str, Any], grid: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
-    """The new frame, and the log of its series. `choice` holds `time`, `value` and `by`."""
-    fields = Fields(data)
-    time = fields.time(choice["time"])
-    times = read_labels(time.cells, time.shown, _ADVICE, keywords.get("time_unit"))
-    recipe, by = recipe_from(times, grid, keywords), fields.labels(choice["by"], time)
-    columns, named = _sample_columns(fields, keywords)
-    values, remarks = fields.all_named(choice["value"], "value"), {}
-    if not values:
-        values, others = _numeric(fields.free([time, *by, *named]))
-        remarks = _left_out(others, None if by or named else (times, values[0]))
-
-    # The pipeline's names are text, and all differ. The result gets the frame's own again.
-    titles = [fields.title(own) for own in (*by, *values)]
-    *keys, time_name = distinct_names([*map(str, titles), "t"])
-    arrays = {key: np.asarray(own.cells) for key, own in zip(keys[len(by) :], values, strict=True)}
+    """The new frame, and the log of its series."""
+    frame = FrameGroups(data, choice, keywords)
+    by, time, recipe = frame.by, frame.time, recipe_from(frame.times, grid, keywords)
     answers, firsts, points = [], [], 0
-    for rows in rows_of_groups(by) if by else [np.arange(len(fields.index))]:
-        dataset = dataset_from(
-            times.taken(rows),
-            time_name,
-            {key: column[rows] for key, column in arrays.items()},
-            with_columns(keywords, {role: column[rows] for role, column in columns.items()}),
-        )
-        texts = {key: str(own.cells.array[rows[0]]) for key, own in zip(keys, by, strict=False)}
+    for first, group in frame:
         tolerated = (InputError, OptionError) if by else InputError
-        room = MAX_OUTPUT_POINTS - points
-        answers.append(solve_group(Group(texts, [dataset]), recipe, tolerated, room))
+        answers.append(solve_group(group, recipe, tolerated, MAX_OUTPUT_POINTS - points))
         check_points(points := points + answers[-1].points)
-        firsts += [rows[0]] * bool(answers[-1].entries)
+        firsts += [first] * bool(answers[-1].entries)
 
     answer = joined(answers)
-    table, own_names = answer.tables["result"], dict(zip(keys, titles, strict=True))
-    cells, names = table.whole(), [own_names.get(name, name) for name in table.names()]
+    table = answer.tables["result"]
+    cells, names = table.whole(), [frame.titles.get(name, name) for name in table.names()]
     for place, own in enumerate(by):
         cells[place] = own.cells.array.take(np.array(firsts)[cells[place]])
-    index = as_index(cells.pop(len(by)), times, time.cells, time.name)
+    index = as_index(cells.pop(len(by)), frame.times, time.cells, time.name)
     del names[len(by)]
     result = pd.DataFrame(dict(enumerate(cells)), index)
     result.columns = pd.Index(names, object if None in names else None)
-    return result, answer.log({"allow": recipe.options.allow}, remarks)
+    return result, answer.log({"allow": recipe.options.allow}, frame.remarks)
 
 
 def read_labels(labels: Any, place: str, advice: str, time_unit: str | None = None) -> Times:
@@ -248,7 +266,7 @@ def _sample_columns(
     return columns, named
 
 
-def _numeric(free: Sequence[Field]) -> tuple[list[Field], list[Field]]:
+def numeric(free: Sequence[Field]) -> tuple[list[Field], list[Field]]:
     """The columns of numbers, also where those are objects or cells such as `<1`; and the rest."""
 
     def holds_numbers(cells: Any) -> bool:
@@ -259,13 +277,13 @@ def _numeric(free: Sequence[Field]) -> tuple[list[Field], list[Field]]:
         array = as_numbers(cells, "a column")
         return cells.notna().any() and (array.dtype.kind in "iufc" or bool(censored_cells(array)))
 
-    if not (numeric := [own for own in free if holds_numbers(own.cells)]):
+    if not (found := [own for own in free if holds_numbers(own.cells)]):
         kinds = ", ".join(f"{own.shown} is {own.cells.dtype}" for own in free[:_LISTED])
         raise InputError(
-            f"there is no numeric column to resample ({kinds or 'there is none at all'}). "
+            f"there is no numeric column ({kinds or 'there is none at all'}). "
             "Convert one, as with pandas.to_numeric."
         )
-    return numeric, [own for own in free if own not in numeric]
+    return found, [own for own in free if own not in found]
 
 
 def _left_out(others: Sequence[Field], pooled: tuple[Times, Field] | None) -> dict[str, Any]:

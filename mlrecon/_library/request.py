@@ -144,7 +144,7 @@ def recipe_from(times: Times, grid: Mapping[str, Any], keywords: Mapping[str, An
     """`grid` holds the keywords of `GridOptions` as they came. What cannot be is refused here."""
     given, axis = dict(grid), times.axis
     if given["step"] is not None:
-        given["step"], starts = _without_alias(given["step"])
+        given["step"], starts = without_alias(given["step"])
         given["align"] = given["align"] or starts
     for name in ("step", "max_gap"):
         given[name] = length_of(given[name], times, name)
@@ -164,7 +164,7 @@ def length_of(given: Any, like: Times, name: str) -> Length | None:
     if given is None:
         return None
     if isinstance(given, str) and (dates or like.unit is None):
-        length = length_from(given, name, calendar=name == "step")
+        length = length_from(given, name, calendar=name in ("step", "gaps"))
     elif np.asarray(given).dtype.kind in "iuf" and isinstance(given, int | float | np.generic):
         length = Length(
             int(text) if (text := str(given)).isdigit() else float(text), text, timed=False
@@ -254,7 +254,7 @@ def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
     return tuple(companions)
 
 
-def _without_alias(step: Any) -> tuple[Any, bool]:
+def without_alias(step: Any) -> tuple[Any, bool]:
     """A frequency of pandas as a step, and whether it names the starts of periods."""
     if type(step).__name__ == "DateOffset":
         terms = (f"{step.n * count}{unit}" for unit, count in step.kwds.items())
@@ -295,3 +295,9 @@ def _checked(given: Any, axis: Axis, name: str) -> Array:
 def in_plain_text(entry: dict[str, Any]) -> dict[str, Any]:
     """With its messages as plain strings, since h5py and others take no subclass."""
     return entry | {key: type(entry[key])(map(str, entry[key])) for key in ("warnings", "notes")}
+
+
+def refuse(keywords: dict[str, Any], kind: str) -> None:
+    for name, given in keywords.items():
+        if given is not None:
+            raise OptionError(f"`{name}` applies only to {kind}. Leave it out.")

@@ -6,11 +6,11 @@ import inspect
 from collections.abc import Hashable
 from typing import Any
 
-from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.errors import InputError
 from mlrecon._core.options import GridOptions
 from mlrecon._jobs.log import errors_in, notes_in, warnings_in
 from mlrecon._library.curve import Duration, TimeLike, reconstruct
-from mlrecon._library.request import warn
+from mlrecon._library.request import refuse, warn
 from mlrecon._library.values import as_pandas, package_of
 
 
@@ -115,21 +115,18 @@ def resample(
     given = locals()
     grid = {name: given[name] for name in GridOptions.declarations() if name in given}
     choice = {"time": time, "value": value, "by": by}
-    known = inspect.signature(reconstruct).parameters
-    for name in keywords:
-        if name not in known or known[name].kind != inspect.Parameter.KEYWORD_ONLY:
-            raise TypeError(f"resample() got an unexpected keyword argument {name!r}")
+    check_keywords("resample", keywords)
     data = as_pandas(data)
     kinds = {(package_of(data), kind.__name__) for kind in type(data).__mro__}
     if kinds & {("pandas", "Series"), ("pandas", "DataFrame")}:
         from mlrecon._library.frames import resample_frame
 
-        _refuse({"dim": dim}, "a DataArray")
+        refuse({"dim": dim}, "a DataArray")
         result, log = resample_frame(data, choice, grid, keywords)
     elif ("xarray", "DataArray") in kinds:
         from mlrecon._library.cubes import resample_cube
 
-        _refuse(choice, "a Series or a DataFrame")
+        refuse(choice, "a Series or a DataFrame")
         result, log = resample_cube(data, dim, grid, keywords)
     else:
         package = type(data).__module__.partition(".")[0]
@@ -145,7 +142,9 @@ def resample(
     return result
 
 
-def _refuse(keywords: dict[str, Any], kind: str) -> None:
-    for name, given in keywords.items():
-        if given is not None:
-            raise OptionError(f"`{name}` applies only to {kind}. Leave it out.")
+def check_keywords(function: str, keywords: dict[str, Any]) -> None:
+    """They must be those of `reconstruct`."""
+    known = inspect.signature(reconstruct).parameters
+    for name in keywords:
+        if name not in known or known[name].kind != inspect.Parameter.KEYWORD_ONLY:
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")

@@ -28,7 +28,7 @@ class Fatal:
 
 def make_fatal(monkeypatch, index):
     """The group with this index kills its worker, and starts in one chunk with all the others."""
-    plain = by._Groups.group
+    plain = by.InputGroups.group
 
     def group(groups, own):
         found = plain(groups, own)
@@ -36,5 +36,5 @@ def make_fatal(monkeypatch, index):
             vars(found.datasets[0].series[0])["fatal"] = Fatal()
         return found
 
-    monkeypatch.setattr(by._Groups, "group", group)
+    monkeypatch.setattr(by.InputGroups, "group", group)
     monkeypatch.setattr(by, "_LEAST_CHUNKS", 1)
