@@ -1,6 +1,6 @@
 """What a reader is asked for, and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -94,6 +94,19 @@ class Dataset:
         if series.lines is None:
             return f"sample {sample + 1}" if self.source else f"index {sample}"
         return f"{self.line_word} {series.lines[sample]}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gappy:
+    """The columns of numbers in a table, in all of its rows. NaN marks a hole."""
+
+    common: Dataset  # without series
+    times: Array  # NaT or NaN in a row that has none
+    numbers: Mapping[str, Floats]  # a cell such as <0.25 as its limit
+    chosen: tuple[str, ...]  # those that are to be filled; the others only tell of them
+    groups: Sequence[tuple[Mapping[str, str], Array]]  # the labels of each by column, and its rows
+    place: Callable[[int], str] = "index {}".format  # a row, for a message
+    warnings: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
