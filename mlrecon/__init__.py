@@ -1,6 +1,8 @@
 """Reconstruct a signal from irregular, noisy samples, with an error band and nothing to tune.
 
 resample             a pandas or xarray object, on a regular grid
+fill                 a pandas or xarray object, with its holes filled
+validate             how well holes of each length are bridged
 reconstruct          times and values, as a signal that can be called at any times
 reconstruct_surface  samples in a plane, as a map
 solve_moments        a matrix and its noisy moments, as coefficients
@@ -18,10 +20,12 @@ if TYPE_CHECKING:
     from mlrecon._fit.findings import Jump, Offset
     from mlrecon._fit.moments import MomentSolution
     from mlrecon._library.curve import Reconstruction, reconstruct
+    from mlrecon._library.fill import fill
     from mlrecon._library.load import load
     from mlrecon._library.moments import solve_moments
     from mlrecon._library.resample import resample
     from mlrecon._library.surface import Surface, reconstruct_surface
+    from mlrecon._library.validate import validate
 
 __all__ = [
     "InputError",
@@ -35,11 +39,13 @@ __all__ = [
     "Reconstruction",
     "Surface",
     "__version__",
+    "fill",
     "load",
     "reconstruct",
     "reconstruct_surface",
     "resample",
     "solve_moments",
+    "validate",
 ]
 
 # Loaded on first use, so that `mlrecon --help` does not wait for numpy.
@@ -50,6 +56,8 @@ _HOMES = {
     "Offset": "_fit.findings",
     "Reconstruction": "_library.curve",
     "Surface": "_library.surface",
+    "fill": "_library.fill",
+    "validate": "_library.validate",
     "load": "_library.load",
     "reconstruct": "_library.curve",
     "reconstruct_surface": "_library.surface",

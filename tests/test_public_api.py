@@ -27,6 +27,11 @@ SIGNATURES = {
         "time value by dim points at start end max_gap average sum align derivative "
         "stats min_count",
     ),
+    "fill": (
+        "data step",
+        "time value using by dim max_gap alone transform bounds time_unit allow",
+    ),
+    "validate": ("data gaps keywords", "time value by"),
     "load": ("path", "name group"),
     "solve_moments": (
         "matrix moments",
@@ -50,7 +55,7 @@ def result():
 def test_the_exported_names():
     errors = "InputError MlreconError OptionError"
     names = f"reconstruct solve_moments Reconstruction MomentSolution Level {errors} __version__"
-    names += " load Jump Offset reconstruct_surface Surface resample MlreconWarning"
+    names += " load Jump Offset reconstruct_surface Surface resample MlreconWarning fill validate"
     assert sorted(mlrecon.__all__) == sorted(names.split())
     assert all(getattr(mlrecon, name) for name in mlrecon.__all__)
     assert issubclass(mlrecon.InputError, mlrecon.MlreconError)

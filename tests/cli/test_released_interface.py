@@ -30,6 +30,14 @@ MAP = "--region --max-distance --hull"
 WRITING = "-o --output --log --no-log -q --quiet --strict --allow"
 FLAGS = {
     "reconstruct": f"{FIT} --jobs --scheduler {WRITING}",
+    "fill": (
+        f"{INPUT.replace('--sigma --width', '').replace('--offset', '')} --step --max-gap --alone "
+        f"--transform --min --max --jobs --scheduler --plot {WRITING}"
+    ),
+    "validate": (
+        f"{INPUT} {METHOD} {SPACE} {DIRT.replace('--residuals', '')} {RULES} --min --max "
+        f"--monotone --stamp --counter --gaps --jobs --scheduler --plot {WRITING}"
+    ),
     "surface": (
         "--x --y --value --sigma --geographic --where --sheet --missing --decimal --delimiter "
         "--encoding --points --step --at --region --max-distance --outliers --plot "
