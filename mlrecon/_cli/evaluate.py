@@ -8,10 +8,9 @@ from click.core import ParameterSource
 
 from mlrecon._cli import flags as shared
 from mlrecon._cli.flags import Command, flag, section
-from mlrecon._cli.report import conclude, show_written
+from mlrecon._cli.report import conclude, points_text, show_written
 from mlrecon._cli.surface import MAP_EXTENT, map_job, show_map_written
 from mlrecon._core.errors import OptionError
-from mlrecon._core.messages import counted
 from mlrecon._core.options import GridOptions, Options
 
 if TYPE_CHECKING:
@@ -84,7 +83,7 @@ def _curves(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
     recipe = replace(shared.recipe_from(flags), options=Options(allow=flags["allow"]))
     selection, destination = shared.gather(Selection, flags), shared.gather(Destination, flags)
     job = Job(source=flags["source"], selection=selection, recipe=recipe, destination=destination)
-    log, points = run_evaluation(job, stored)
+    log, shape = run_evaluation(job, stored)
     if not flags["quiet"]:
-        show_written(counted(points, "point"), destination.paths.values())
+        show_written(points_text(shape), destination.paths.values())
     return log

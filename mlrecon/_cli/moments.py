@@ -57,7 +57,7 @@ def moments(source: str, **flags: Any) -> None:
         say(
             f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}", bold=True
         )
-        say(noise_text(log["series"][0]))
+        say(noise_text(log["series"][0], {}))
         show_climb(log["series"][0])
         show_written(counted(size["columns"], "coefficient"), paths)
     conclude(log, flags)

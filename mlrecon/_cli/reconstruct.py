@@ -6,10 +6,15 @@ import click
 
 from mlrecon._cli import flags as shared
 from mlrecon._cli.flags import Command, flag, section
-from mlrecon._cli.report import conclude, show_method_choice, show_reconstruction, show_written
+from mlrecon._cli.report import (
+    conclude,
+    points_text,
+    show_method_choice,
+    show_reconstruction,
+    show_written,
+)
 from mlrecon._cli.terminal import progress, shares_terminal
 from mlrecon._core.errors import OptionError
-from mlrecon._core.messages import counted
 
 
 @click.command(
@@ -70,13 +75,13 @@ def reconstruct(
             from mlrecon._jobs.by import run_groups
             from mlrecon._jobs.runners import choose_runner
 
-            log, points = run_groups(job, choose_runner(jobs, scheduler) if spread else None, show)
+            log, shape = run_groups(job, choose_runner(jobs, scheduler) if spread else None, show)
         else:
-            log, points = run_job(job, show)
+            log, shape = run_job(job, show)
     if not flags["quiet"]:
         show_method_choice(job.recipe.options)
         show_reconstruction(log)
-        what = counted(points, "point")
+        what = points_text(shape)
         if job.selection.by:
             left_out = f" ({len(log['failed']):,} left out)" * bool(log["failed"])
             what += f" of {len(log['series']):,} series{left_out}"

@@ -15,15 +15,7 @@ _MOST_ROWS = 20
 _FIRST_LEVELS, _LAST_LEVELS = 6, 14
 _MOST_JUMPS, _MOST_OFFSETS = 8, 24
 _UNITS = (("d", 86400), ("h", 3600), ("s", 1))
-_LEVEL_COLUMNS = {
-    "level": "level",
-    "bandwidth": "bandwidth",
-    "iterations": "iterations",
-    "residual": "residual",
-    "tail_estimate": "tail",
-    "threshold": "threshold",
-    "stop_reason": "stop reason",
-}
+_LEVEL_KEYS = "level bandwidth iterations residual tail_estimate threshold stop_reason"
 _ENDINGS = {
     StopReason.NO_SIGNAL_ABOVE: "finer detail would only follow the noise",
     StopReason.NOISE_REACHED: "what is left is no more than the noise",
@@ -40,18 +32,24 @@ def show_method_choice(options: Options) -> None:
 
 
 def show_reconstruction(log: dict[str, Any]) -> None:
+    """Of curves or of maps."""
     for remark in log["input"]["notes"]:
         say(remark)
-    (show_groups if "group" in log["series"][0] else _show_series)(log)
-    if (order := log["options"]["derivative"]) and log["input"]["time_unit"]:
+    first = log["series"][0]
+    (_show_groups if "group" in first else _show_series if "jumps" in first else _show_map)(log)
+    if (order := log["options"].get("derivative")) and log["input"]["time_unit"]:
         say(f"The derivative is per second{f'^{order}' * (order > 1)}.")
+
+
+def _show_title(read: dict[str, Any]) -> None:
+    dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
+    say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
 
 
 def _show_series(log: dict[str, Any]) -> None:
     source = log["input"]
     for read, entry in zip(source["series"], log["series"], strict=True):
-        dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
-        say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
+        _show_title(read)
         if entry["method"] in PLAIN_DEGREES:
             joined = "running total" if log["options"].get("sum") else "rows"
             say(f"Method {entry['method']} passes through the {joined}, and gives no band.")
@@ -63,14 +61,31 @@ def _show_series(log: dict[str, Any]) -> None:
             say(validation_text(figures))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
-        show_censored(entry)
+        _show_censored(entry)
         _show_jumps(entry["jumps"])
-        show_gains(entry["using"])
+        _show_gains(entry["using"])
         _show_offsets(entry["offsets"])
         show_climb(entry, dates=source["time_unit"] is not None)
 
 
-def show_groups(log: dict[str, Any]) -> None:
+def _show_map(log: dict[str, Any]) -> None:
+    source, entry = log["input"], log["series"][0]
+    _show_title(source["series"][0])
+    across, up = entry["bandwidths"]
+    say(
+        f"Fitted a map with cycles as short as {1 / across:.3g} along {source['x']} and "
+        f"{1 / up:.3g} along {source['y']}. {noise_text(entry, log['options'])}"
+    )
+    if figures := entry["validation"]:
+        say(validation_text(figures).replace("straight lines", "flat triangles"))
+    if entry["track_offset"] is not None:
+        say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
+    _show_censored(entry)
+    _show_gains(entry["using"])
+    show_climb(entry)
+
+
+def _show_groups(log: dict[str, Any]) -> None:
     source, entries = log["input"], log["series"]
     are_curves = "jumps" in entries[0]
     shown = len(entries) if len(entries) <= _MOST_ROWS + 1 else _MOST_ROWS
@@ -110,16 +125,16 @@ def _finding(entry: dict[str, Any], log: dict[str, Any]) -> str:
         detail = f"cycles as short as {duration_text(1 / bandwidth, True)}"
     else:
         detail = f"up to {bandwidth_text(bandwidth, source)}"
-    uneven = log["options"].get("transform") in ("log", "sqrt")
-    return f"Fitted a curve with {detail}. {noise_text(entry, uneven=uneven)}"
+    return f"Fitted a curve with {detail}. {noise_text(entry, log['options'])}"
 
 
-def noise_text(entry: dict[str, Any], *, uneven: bool = False) -> str:
+def noise_text(entry: dict[str, Any], options: dict[str, Any]) -> str:
+    uneven = options.get("transform") in ("log", "sqrt")
     origin = "estimated" if entry["noise_estimated"] else "given"
     return f"Noise {entry['noise']:.3g} ({origin}{', at a typical value' * uneven})."
 
 
-def show_censored(entry: dict[str, Any]) -> None:
+def _show_censored(entry: dict[str, Any]) -> None:
     if count := entry.get("censored"):
         say(f"{counted(count, 'sample')} at or past a limit counted as censored.")
 
@@ -135,6 +150,10 @@ def show_climb(entry: dict[str, Any], *, dates: bool = False) -> None:
 def show_written(what: str, paths: Iterable[str]) -> None:
     table, *others = ("standard output" if path == "-" else path for path in paths)
     say(f"Wrote {what} to {table}{'; also ' * bool(others)}{', '.join(others)}.")
+
+
+def points_text(shape: Sequence[int]) -> str:
+    return "".join(f"{count:,} by " for count in shape[:-1]) + counted(shape[-1], "point")
 
 
 def conclude(log: dict[str, Any], flags: dict[str, Any]) -> None:
@@ -176,9 +195,9 @@ def bandwidth_text(bandwidth: float, source: dict[str, Any]) -> str:
 def _show_levels(levels: Sequence[dict[str, Any]], dates: bool) -> None:
     if not levels:
         return
-    keys = [key for key in _LEVEL_COLUMNS if levels[0][key] is not None]
+    keys = [key for key in _LEVEL_KEYS.split() if levels[0][key] is not None]
     rows = [[_cell(level[key]) for key in keys] for level in levels]
-    headers = [_LEVEL_COLUMNS[key] for key in keys]
+    headers = [key.removesuffix("_estimate").replace("_", " ") for key in keys]
     if dates:
         headers[column := keys.index("bandwidth")] = "shortest cycle"
         for row, level in zip(rows, levels, strict=True):
@@ -199,7 +218,7 @@ def _show_offsets(offsets: dict[str, dict[str, Any]]) -> None:
     _show_some(["offset of", *keys], rows, _MOST_OFFSETS)
 
 
-def show_gains(using: dict[str, dict[str, Any]]) -> None:
+def _show_gains(using: dict[str, dict[str, Any]]) -> None:
     rows = [
         [name, _cell(each["gain"]), "-" if each["std"] is None else f"{each['std']:.2g}"]
         for name, each in using.items()

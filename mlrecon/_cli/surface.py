@@ -6,22 +6,14 @@ import click
 
 from mlrecon._cli import flags as shared
 from mlrecon._cli.flags import Command, declared, flag, gather, section
-from mlrecon._cli.report import (
-    conclude,
-    noise_text,
-    show_censored,
-    show_climb,
-    show_gains,
-    show_groups,
-    show_written,
-    validation_text,
-)
-from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._cli.report import conclude, points_text, show_reconstruction, show_written
+from mlrecon._cli.terminal import progress, shares_terminal
 from mlrecon._core.messages import counted
 from mlrecon._core.options import FITTING_METHODS, SurfaceOptions
 
 if TYPE_CHECKING:
-    from mlrecon._jobs.maps import FinishedMap, MapJob
+    from mlrecon._jobs.files import Finished
+    from mlrecon._jobs.maps import MapJob
 
 MAP_EXTENT = (
     flag("--region", "X0,X1,Y0,Y1", "The grid's edges. Default: those of the samples."),
@@ -129,7 +121,7 @@ def surface(**flags: Any) -> None:
     with progress(hidden=flags["quiet"] or shares_terminal(job.source, paths)) as show:
         finished = run_surface(job, show)
     if not flags["quiet"]:
-        _show_map(finished.log)
+        show_reconstruction(finished.log)
         show_map_written(finished, job)
     conclude(finished.log, flags)
 
@@ -149,34 +141,7 @@ def map_job(flags: dict[str, Any]) -> "MapJob":
     return gather(MapJob, flags | parts)
 
 
-def show_map_written(finished: "FinishedMap", job: "MapJob") -> None:
-    *across, last = finished.shape
-    what = "".join(f"{count:,} by " for count in across) + counted(last, "point")
-    if "group" in (entries := finished.log["series"])[0]:
-        what = f"{counted(len(entries), 'map')} of {what}"
-    show_written(what, job.destination.paths.values())
-
-
-def _show_map(log: dict[str, Any]) -> None:
-    source, entry = log["input"], log["series"][0]
-    read = source["series"][0]
-    for note in source["notes"]:
-        say(note)
-    if "group" in entry:
-        show_groups(log)
-        return
-    dropped = f", {counted(read['dropped'], 'row')} dropped" if read["dropped"] else ""
-    say(f"{read['name']}: {counted(read['samples'], 'sample')}{dropped}", bold=True)
-    uneven = "transform" in log["options"]
-    across, up = entry["bandwidths"]
-    say(
-        f"Fitted a map with cycles as short as {1 / across:.3g} along {source['x']} and "
-        f"{1 / up:.3g} along {source['y']}. {noise_text(entry, uneven=uneven)}"
-    )
-    if figures := entry["validation"]:
-        say(validation_text(figures).replace("straight lines", "flat triangles"))
-    if entry["track_offset"] is not None:
-        say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
-    show_censored(entry)
-    show_gains(entry["using"])
-    show_climb(entry)
+def show_map_written(finished: "Finished", job: "MapJob") -> None:
+    entries, what = finished.log["series"], points_text(finished.shape)
+    maps = f"{counted(len(entries), 'map')} of " * ("group" in entries[0])
+    show_written(maps + what, job.destination.paths.values())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,14 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.messages import option
 from mlrecon._core.zones import Zone
 
+# As the CF conventions name the units of numpy's dates.
+CF_UNITS = {
+    "D": "days",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
 _CENTURY = 100 * 365.25 * 86400  # seconds
 
 
@@ -139,6 +148,10 @@ class Clock:
         """The positions that lie this long after the origin."""
         return elapsed / self.span
 
+    def between(self, starts: Floats, ends: Floats) -> Floats:
+        """The time from each position to another."""
+        return self.elapsed(ends) - self.elapsed(starts)
+
     def rates(self, positions: Floats, order: int) -> list[Floats]:
         """The derivatives of position by time, from the first up to `order`."""
         return [np.full(positions.shape, (n == 0) / self.span) for n in range(order)]
@@ -188,3 +201,12 @@ def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
             if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
                 return coarse
     return times
+
+
+def later(times: Array, lengths: Any) -> Array:
+    """In the times' own type wherever that holds them, so that long stamps keep their digits."""
+    if times.dtype.kind == "M":
+        unit, ticks = ("ns", 1e9) if times.dtype == "datetime64[ns]" else ("us", 1e6)
+        return np.asarray(times + np.rint(lengths * ticks).astype(f"timedelta64[{unit}]"))
+    whole = times.dtype.kind == "i" and np.all(lengths % 1 == 0)
+    return np.asarray(times + (np.asarray(lengths).astype(np.int64) if whole else lengths))

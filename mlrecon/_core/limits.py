@@ -57,5 +57,5 @@ def memory_bytes() -> int:
     return min(size for size in found if size > 0)
 
 
-def check_count(count: int, fix: str) -> None:
+def check_count(count: float, fix: str) -> None:
     check_limit(min(count, 10**300), MAX_OUTPUT_POINTS, "output points", fix)

@@ -7,6 +7,7 @@ module loads no numpy, since `--help` is made from it.
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, fields, replace
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
@@ -58,12 +59,12 @@ class Length:
 class Declaration(NamedTuple):
     help: str
     metavar: str | None = None  # without one, and without choices, the option is a switch
-    kind: type = str
     choices: Collection[str] = ()
     above: float | None = None  # a number's bound
     # "fit": any method but the plain ones. "auto", "paper": those methods. "step": that option.
     needs: str | None = None
     flag: str | None = None  # where it is not named like the field
+    kind: type = str  # int or float, where the field's annotation is
 
 
 def declare(help_text: str, metavar: str | None = None, default: Any = None, **more: Any) -> Any:
@@ -71,25 +72,31 @@ def declare(help_text: str, metavar: str | None = None, default: Any = None, **m
     return field(default=default, metadata={"is": Declaration(help_text, metavar, **more)})
 
 
+_of_fits, _of_auto = partial(declare, needs="fit"), partial(declare, needs="auto")
+_of_paper, _of_steps = partial(declare, needs="paper"), partial(declare, needs="step")
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Declared:
     @classmethod
+    @cache
     def declarations(cls) -> dict[str, tuple[Declaration, Any]]:
         """Each option's declaration and default, by its name."""
-        return {own.name: (own.metadata["is"], own.default) for own in fields(cls) if own.metadata}
+        kinds: dict[object, type] = {int: int, int | None: int, float | None: float}
+        return {
+            own.name: (own.metadata["is"]._replace(kind=kinds.get(own.type, str)), own.default)
+            for own in fields(cls)
+            if own.metadata
+        }
 
     def _checked(self) -> Iterator[tuple[str, str | None]]:
         """Each option that was given, as a placeholder, and what it needs. Its value is checked."""
         for name, (declared, default) in self.declarations().items():
             value = getattr(self, name)
-            if (
-                value is default
-                or (default is not None and value == default)
-                or (default is False and not value)
-            ):
-                continue
-            _check_value(declared.flag or name, value, declared, repeated=default == ())
-            yield option(declared.flag or name), declared.needs
+            is_given = value is not None if default is None else value != default
+            if is_given and (value or default is not False):
+                _check_value(declared.flag or name, value, declared, repeated=default == ())
+                yield option(declared.flag or name), declared.needs
 
     def _exclusive(self, *names: str) -> None:
         values = {name: getattr(self, name) for name in names}
@@ -124,38 +131,26 @@ class Options(_Declared):
         "paper's. hold, linear and pchip join the rows as they are: by steps, lines or cubics.",
         choices=(*FITTING_METHODS, *PLAIN_DEGREES),
     )
-    noise: float | str | None = declare(
+    noise: float | str | None = _of_fits(
         "One sample's standard deviation, or a share of the values' such as 12%. Default: "
         "estimated.",
         "SD",
-        needs="fit",
     )
-    outliers: str | None = declare(
+    outliers: str | None = _of_auto(
         "auto (the default) sets them aside and warns, drop does not warn, keep fits every row.",
         choices=("auto", "drop", "keep"),
-        needs="auto",
     )
     # Text as it was typed, or times that `Clock.positions` takes. A method sees only the second.
-    jumps: tuple[Any, ...] = declare(
-        "A known jump. May be repeated.", "TIME", (), needs="auto", flag="jump"
+    jumps: tuple[Any, ...] = _of_auto("A known jump. May be repeated.", "TIME", (), flag="jump")
+    no_jumps: bool = _of_auto("Look for no jumps. By default auto finds them.", default=False)
+    min: float | None = _of_auto(
+        "The signal stays above V. Samples at or below it are censored.", "V"
     )
-    no_jumps: bool = declare(
-        "Look for no jumps. By default auto finds them.", default=False, needs="auto"
+    max: float | None = _of_auto(
+        "The signal stays below V. Samples at or above it are censored.", "V"
     )
-    min: float | None = declare(
-        "The signal stays above V. Samples at or below it are censored.",
-        "V",
-        kind=float,
-        needs="auto",
-    )
-    max: float | None = declare(
-        "The signal stays below V. Samples at or above it are censored.",
-        "V",
-        kind=float,
-        needs="auto",
-    )
-    monotone: str | None = declare(
-        "The curve never turns back.", choices=("increasing", "decreasing"), needs="auto"
+    monotone: str | None = _of_auto(
+        "The curve never turns back.", choices=("increasing", "decreasing")
     )
     transform: str | None = declare(
         "For values that span decades (log), counts and others that reach zero (sqrt), or angles. "
@@ -174,61 +169,33 @@ class Options(_Declared):
         "Where in its interval a mean (--width) or an amount (--sum) is stamped.",
         choices=("start", "end"),
     )
-    level: int | None = declare("Use this level alone.", "N", kind=int, above=0, needs="fit")
-    max_level: int | None = declare(
-        "Climb no higher than this level.", "N", kind=int, above=0, needs="fit"
+    level: int | None = _of_fits("Use this level alone.", "N", above=0)
+    max_level: int | None = _of_fits("Climb no higher than this level.", "N", above=0)
+    bandwidth: float | None = _of_fits(
+        "As --level, in cycles per unit of time (dates: second).", "F", above=0
     )
-    bandwidth: float | None = declare(
-        "As --level, in cycles per unit of time (dates: second).",
-        "F",
-        kind=float,
-        above=0,
-        needs="fit",
+    space: str = _of_fits(
+        "The functions to fit with. Default: sinc.", default="sinc", choices=SPACES
     )
-    space: str = declare(
-        "The functions to fit with. Default: sinc.", default="sinc", choices=SPACES, needs="fit"
+    period: float | None = _of_fits(
+        "The period of --space trig. With dates, a duration such as 1d.", "P", above=0
     )
-    period: float | None = declare(
-        "The period of --space trig. With dates, a duration such as 1d.",
-        "P",
-        kind=float,
-        above=0,
-        needs="fit",
+    order: float | None = _of_fits("The smoothness of --space sobolev, above 0.5.", "R", above=0.5)
+    stop: str | None = _of_paper("What ends a level. Default: residual.", choices=STOPS)
+    factor: float | None = _of_paper(
+        "Scales the thresholds; the proofs use 2. Default: 1.", "X", above=0
     )
-    order: float | None = declare(
-        "The smoothness of --space sobolev, above 0.5.", "R", kind=float, above=0.5, needs="fit"
+    eta: float | None = _of_paper(
+        "The margin in the rule that ends a level. Default: 0.01.", "X", above=0
     )
-    stop: str | None = declare(
-        "What ends a level. Default: residual.", choices=STOPS, needs="paper"
+    tau: float | None = _of_paper(
+        "The margin over the noise, above 1. Default: 1.01.", "X", above=1
     )
-    factor: float | None = declare(
-        "Scales the thresholds; the proofs use 2. Default: 1.",
-        "X",
-        kind=float,
-        above=0,
-        needs="paper",
+    tail: str | None = _of_paper(
+        "How the signal above a level is estimated. Default: recursive.", choices=TAILS
     )
-    eta: float | None = declare(
-        "The margin in the rule that ends a level. Default: 0.01.",
-        "X",
-        kind=float,
-        above=0,
-        needs="paper",
-    )
-    tau: float | None = declare(
-        "The margin over the noise, above 1. Default: 1.01.",
-        "X",
-        kind=float,
-        above=1,
-        needs="paper",
-    )
-    tail: str | None = declare(
-        "How the signal above a level is estimated. Default: recursive.",
-        choices=TAILS,
-        needs="paper",
-    )
-    literal: bool = declare(
-        "Run the algorithms as printed, without mlrecon's safeguards.", default=False, needs="paper"
+    literal: bool = _of_paper(
+        "Run the algorithms as printed, without mlrecon's safeguards.", default=False
     )
     allow: tuple[str, ...] = declare(
         "Make the warning of this name a note, so that --strict passes. May be repeated.",
@@ -316,14 +283,9 @@ class Options(_Declared):
 
     def check_columns(self, *, sigma: bool, width: bool, offset: bool, using: bool) -> None:
         """Refuse --sigma, --width, --offset and --using where they do not apply."""
-        for name, given in (
-            ("sigma", sigma),
-            ("width", width),
-            ("offset", offset),
-            ("using", using),
-        ):
-            if given:
-                self.require_fit(option(name))
+        columns = {"sigma": sigma, "width": width, "offset": offset, "using": using}
+        for name in filter(columns.get, columns):
+            self.require_fit(option(name))
         if self.stamp and not (width or self.sum):
             raise OptionError(
                 f"{option('stamp')} places each row's interval, so it needs {option('width')} for "
@@ -409,8 +371,8 @@ class Options(_Declared):
 
 @dataclass(frozen=True, kw_only=True)
 class SurfaceOptions(Options):
-    no_track_offsets: bool = declare(
-        "Take no offsets out of tracks, and ignore the rows' order.", default=False, needs="auto"
+    no_track_offsets: bool = _of_auto(
+        "Take no offsets out of tracks, and ignore the rows' order.", default=False
     )
 
     def __post_init__(self) -> None:
@@ -434,48 +396,36 @@ class GridOptions(_Declared):
     """Where a curve is written, and what is written there."""
 
     step: Length | None = declare(
-        "A point every DT. With dates, a duration such as 15min, 1mo or 1y.", "DT", kind=Length
+        "A point every DT. With dates, a duration such as 15min, 1mo or 1y.", "DT"
     )
-    average: bool = declare(
-        "With --step: the mean from each time to the next.", default=False, needs="step"
+    average: bool = _of_steps("With --step: the mean from each time to the next.", default=False)
+    sum: bool = _of_steps(
+        "With --step: the total from each time to the next, of amounts per row.", default=False
     )
-    sum: bool = declare(
-        "With --step: the total from each time to the next, of amounts per row.",
-        default=False,
-        needs="step",
+    align: bool = _of_steps(
+        "With --step: start on a whole multiple of it, such as a full hour.", default=False
     )
-    align: bool = declare(
-        "With --step: start on a whole multiple of it, such as a full hour.",
-        default=False,
-        needs="step",
-    )
-    stats: bool = declare(
+    stats: bool = _of_steps(
         "With --step: also the count, the least and the greatest of the rows in each step.",
         default=False,
-        needs="step",
     )
-    min_count: int | None = declare(
-        "With --step: leave a step empty that has fewer than N rows.",
-        "N",
-        kind=int,
-        above=0,
-        needs="step",
+    min_count: int | None = _of_steps(
+        "With --step: leave a step empty that has fewer than N rows.", "N", above=0
     )
-    points: int | None = declare("N points from start to end, both included.", "N", kind=int)
+    points: int | None = declare("N points from start to end, both included.", "N")
     # These three are text as it was typed, or else `Listed` times and two times on the axis.
     at: Any = declare("The times in a column of FILE. Default: its first.", "FILE[:COL]")
     start: Any = declare("Where the grid starts. Default: the first sample.", "TIME")
     end: Any = declare("Where the grid ends. Default: the last sample.", "TIME")
     max_gap: Length | None = declare(
-        "Leave points empty in gaps longer than DT, or farther past an end.", "DT", kind=Length
+        "Leave points empty in gaps longer than DT, or farther past an end.", "DT"
     )
     derivative: int = declare(
-        "Write the K-th derivative. With --average, 1 gives the mean rate.", "K", 0, kind=int
+        "Write the K-th derivative. With --average, 1 gives the mean rate.", "K", 0
     )
     draws: int | None = declare(
         "Also write N random curves that the samples allow, as <name>_draw1 and so on.",
         "N",
-        kind=int,
         above=-1,
     )
 

@@ -49,9 +49,7 @@ class Samples:
     labels: Array | None = None  # each sample's instrument, as an index into `label_names`
     label_names: tuple[str, ...] = ()
     companions: tuple[Companion, ...] = ()  # the columns of --using, with rows of their own
-    sides: Array | None = (
-        None  # -1 or 1 where a sample is only known to lie below or above its value
-    )
+    sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -64,6 +62,19 @@ class Samples:
             name: part[rows] for name, part in columns.items() if isinstance(part, np.ndarray)
         }
         return replace(self, positions=self.positions[rows], values=self.values[:, rows], **some)
+
+    @property
+    def order(self) -> Array:
+        """Each sample's row of the input."""
+        return np.arange(len(self)) if self.rows is None else self.rows
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.values) == 2
+
+    def levels(self, rows: Array | slice = slice(None)) -> Floats:
+        """The real part of these samples, without the scaling."""
+        return np.asarray(self.values[0, rows] * self.scale + self.offset[0, 0])
 
     @cached_property
     def gaps(self) -> Floats:
@@ -116,16 +127,19 @@ def prepare_samples(
         columns["sigma"] = _column(sigma, "sigma", len(times))
         _refuse_first(columns["sigma"] <= 0, "sigma", "Every sigma must be above zero.")
     if width is not None:
-        columns["width"] = _column(_seconds(width), "width", len(times))
+        seconds = as_times(width) if np.asarray(width).dtype.kind == "m" else width
+        columns["width"] = _column(seconds, "width", len(times))
         _refuse_first(columns["width"] < 0, "width", "A width cannot be negative.")
     if offset is not None:
         names, columns["label"] = _coded(offset, len(times))
     if censored is not None:
         columns["side"] = checked_sides(censored, columns["value"])
-    columns = _sorted(_finite(columns))
+    usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
+    columns = _sorted(columns if usable.all() else _taken(columns, np.flatnonzero(usable)))
     labels, label_names = (None, ()) if offset is None else _in_use(columns["label"], names)
     clock = _clock_of(columns["time"], len(times))
     values, mean, scale = standardised(columns["value"])
+    widths = columns.get("width", np.zeros(1)) / clock.span
     return Samples(
         clock=clock,
         positions=clock.positions(columns["time"]),
@@ -133,7 +147,7 @@ def prepare_samples(
         offset=mean,
         scale=scale,
         sigma=None if sigma is None else columns["sigma"] / (scale or 1.0),
-        width=None if width is None else _common_width(columns["width"] / clock.span),
+        width=widths if np.ptp(widths) else float(widths[0]) or None,
         dropped=len(times) - values.shape[1],
         rows=columns.get("row"),
         labels=labels,
@@ -180,10 +194,6 @@ def _in_use(codes: Array, names: Array) -> tuple[Array, tuple[str, ...]]:
     return codes, tuple(map(str, names[used]))
 
 
-def _seconds(width: ArrayLike) -> ArrayLike:
-    return as_times(width) if np.asarray(width).dtype.kind == "m" else width
-
-
 def _column(given: ArrayLike, name: str, count: int) -> Array:
     array = np.asarray(given)
     if array.dtype.kind not in ("biufc" if name == "value" else "iuf"):
@@ -206,11 +216,6 @@ def _column(given: ArrayLike, name: str, count: int) -> Array:
 def _refuse_first(bad: Array, name: str, rule: str) -> None:
     if bad.any():
         raise InputError(f"the {name} in row {bad.argmax() + 1} is impossible. {rule}")
-
-
-def _finite(columns: dict[str, Array]) -> dict[str, Array]:
-    usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
-    return columns if usable.all() else _taken(columns, np.flatnonzero(usable))
 
 
 def _taken(columns: dict[str, Array], rows: Array) -> dict[str, Array]:
@@ -275,7 +280,3 @@ def standardised_channels(parts: Floats) -> tuple[Floats, Floats, float]:
     deviation = float(np.sqrt(np.vdot(values, values) / values.shape[1]))
     values /= deviation
     return values, centre + reach * mean, reach * deviation
-
-
-def _common_width(widths: Floats) -> Floats | float | None:
-    return widths if np.ptp(widths) else float(widths[0]) or None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,7 @@ TURNS = {"degrees": 360.0, "radians": 2 * math.pi}
 class Scale:
     """Values as they are. A subclass is a rising function g of the fitted level."""
 
-    @property
-    def linear(self) -> bool:
-        return True
+    linear = True
 
     def restore(self, level: Floats, order: int = 0) -> Floats:
         """g, or its derivative of this order."""
@@ -37,11 +36,18 @@ class Scale:
     def wrap(self, values: Floats) -> Floats:
         return values
 
+    def measured(self, levels: Floats) -> Floats:
+        """The samples that have these levels."""
+        return self.wrap(self.restore(levels))
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What a file holds of it."""
+        return {"kind": next(name for name in _KINDS if type(self) is _KINDS[name]), **vars(self)}
+
 
 class LogScale(Scale):
-    @property
-    def linear(self) -> bool:
-        return False
+    linear = False
 
     def restore(self, level: Floats, order: int = 0) -> Floats:
         return np.exp(level)
@@ -65,15 +71,16 @@ class RootScale(Scale):
     step: float = 1.0
     variances: tuple[float, ...] = (0.0, 0.0)
 
-    @property
-    def linear(self) -> bool:
-        return False
+    linear = False
 
     def restore(self, level: Floats, order: int = 0) -> Floats:
         return np.where(level > 0, self.gain(level, order), 0.0)
 
     def level_of(self, limit: float) -> float:
         return math.sqrt(limit) if limit > 0 else -math.inf
+
+    def measured(self, levels: Floats) -> Floats:
+        return levels**2
 
     def gain(self, level: Floats, order: int = 1) -> Floats:
         """Below zero the value is held at zero, but is no more certain for that."""
@@ -118,3 +125,16 @@ class AngleScale(Scale):
     def nearest(self, differences: Floats) -> Floats:
         """The shorter way round."""
         return np.asarray(differences - self.turn * np.rint(differences / self.turn))
+
+
+_KINDS: dict[str, type[Scale]] = {
+    "none": Scale,
+    "log": LogScale,
+    "sqrt": RootScale,
+    "angle": AngleScale,
+}
+
+
+def scale_from(facts: dict[str, Any]) -> Scale:
+    """The inverse of `Scale.facts`."""
+    return _KINDS[facts["kind"]](**{key: own for key, own in facts.items() if key != "kind"})

@@ -50,19 +50,13 @@ def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Me
 
 def counter_warnings(samples: Samples) -> list[Message]:
     """Of values that only rise, but for some falls to near zero."""
-    if (
-        len(samples.values) == 2
-        or np.mean(np.diff(samples.values[0, :_SOME]) < 0) > 1 / _RISES_A_RESTART
-    ):
+    if samples.is_complex or np.mean(np.diff(samples.values[0, :_SOME]) < 0) > 1 / _RISES_A_RESTART:
         return []
-    values = samples.values[0] * samples.scale + samples.offset[0, 0]
+    values = samples.levels()
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-    if (
-        not falls
-        or rises < max(_FEWEST_RISES, _RISES_A_RESTART * falls)
-        or values.min() < -1e-9 * samples.scale
-    ):
+    is_rising = rises >= max(_FEWEST_RISES, _RISES_A_RESTART * falls)
+    if not (falls and is_rising) or values.min() < -1e-9 * samples.scale:
         return []
     count = len(_falls(samples.positions, values)[0])
     if not count or falls - count > _MOST_DIPS * rises:
@@ -86,19 +80,15 @@ def _falls(positions: Floats, values: Floats) -> tuple[Array, Array, Floats]:
     rates = np.maximum(np.median(slopes, axis=1), 0)
     old, new, expected = values[falls], values[falls + 1], rates * gaps[falls]
     to_zero = (new < old / 2) | (new < expected)
-    jitter = (
-        np.median((old - new)[~to_zero])
-        if (~to_zero).sum() > max(_MOST_DIPS * len(steps), 4)
-        else 0
-    )
+    dips = (old - new)[~to_zero]
+    jitter = np.median(dips) if len(dips) > max(_MOST_DIPS * len(steps), 4) else 0
     large = old - new > _OVER_JITTER * jitter
     # A reading of zero that the next change undoes, and the way down from one wild reading.
     undoing = changes[np.minimum(np.searchsorted(changes, falls, "right"), len(changes) - 1)]
     undone = (values[undoing + 1] >= old) & (steps[undoing] > 3 * rates * gaps[undoing])
-    before = values[np.maximum(falls - 1, 0)]
-    spike = (
-        (new >= before) & (before > 0) & (old - before > 3 * rates * gaps[np.maximum(falls - 1, 0)])
-    )
+    earlier = np.maximum(falls - 1, 0)
+    before = values[earlier]
+    spike = (new >= before) & (before > 0) & (old - before > 3 * rates * gaps[earlier])
     is_glitch = (undone | spike) & (old - new > _GLITCH * np.median(np.abs(steps[changes])))
     restart = to_zero & large & ~is_glitch
     return falls[restart], falls[large & ~restart], rates[restart]

@@ -77,10 +77,7 @@ class Offset:
 
 def outlier_mask(signal: Signal) -> Array:
     """One entry for each row of the input."""
-    samples, outliers = signal.samples, signal.fit.outliers
-    if outliers is None:
-        return np.zeros(len(samples) + samples.dropped, bool)
-    return in_input_order(samples, outliers, False)
+    return in_input_order(signal.samples, signal.outliers, False)
 
 
 def in_input_order(samples: Samples, entries: Array, fill: object) -> Array:

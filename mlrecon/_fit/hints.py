@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Floats
 from mlrecon._core.messages import Message, note, option
 from mlrecon._core.options import Options
 from mlrecon._core.scales import TURNS, AngleScale
@@ -77,12 +77,11 @@ def known_hints(signal: Signal, options: Options) -> list[Message]:
     is_real = len(samples.values) == 1 and options.transform not in TURNS
     if len(samples) < _FEWEST or not (samples.scale and is_real) or options.chosen_method != "auto":
         return []
-    kept = slice(None) if signal.fit.outliers is None else ~signal.fit.outliers
-    rows = np.arange(len(samples))[kept]
+    rows = np.flatnonzero(~signal.outliers)
     some = rows[:: len(rows) // _SOME + 1]
     if samples.sides is not None:
         some = some[samples.sides[some] == 0]
-    values = _levels(signal, some)
+    values = samples.levels(some)
     piles = [side for side in (-1, 1) if len(values) and _is_piled(side * values)]
     steps = np.diff(values)
     direction = int((steps >= 0).all()) - int((steps <= 0).all())
@@ -98,22 +97,18 @@ def known_hints(signal: Signal, options: Options) -> list[Message]:
             limit = f"{signal.scale.restore(np.array(shown)).item():.12g}"
             name, word = ("min", "below") if side < 0 else ("max", "above")
             hints.append(
-                note(
-                    f"{np.mean(values == end):.0%} of the values are {limit} and none is {word}, "
-                    f"but the curve passes it. If the signal cannot, add {option(name, limit)}."
-                )
+                f"{np.mean(values == end):.0%} of the values are {limit} and none is {word}, but "
+                f"the curve passes it. If the signal cannot, add {option(name, limit)}."
             )
     rising = direction * curve
     turns_back = (np.maximum.accumulate(rising) - rising).max() > noticed
     if turns_back and (direction * np.diff(samples.values[0, rows]) >= 0).all():
         turn, word = ("fall", "increasing") if direction > 0 else ("rise", "decreasing")
         hints.append(
-            note(
-                f"the samples never {turn}, but the curve does in places. If the signal cannot, "
-                f"add {option('monotone', word)}."
-            )
+            f"the samples never {turn}, but the curve does in places. If the signal cannot, add "
+            f"{option('monotone', word)}."
         )
-    return hints
+    return list(map(note, hints))
 
 
 def _is_piled(values: Floats) -> bool:
@@ -128,7 +123,7 @@ def transform_hints(signal: Signal, options: Options) -> list[Message]:
     if len(samples) < _FEWEST or not samples.scale:
         return []
     rows = np.arange(1, len(samples) - 1, len(samples) // _SOME + 1) + np.array([[-1], [0], [1]])
-    some = _Triples(samples.positions[rows], _levels(signal, rows))
+    some = _Triples(samples.positions[rows], samples.levels(rows))
     plain = len(samples.values) == 1 and not options.transform
     if plain or options.transform == "degrees":
         for name in TURNS if plain else ["radians"]:
@@ -136,11 +131,6 @@ def transform_hints(signal: Signal, options: Options) -> list[Message]:
                 return [hint]
     decades = list(_decades(signal, some, plain))
     return decades or list(_counts(signal, some) if plain else ())
-
-
-def _levels(signal: Signal, rows: Array | slice) -> Floats:
-    samples = signal.samples
-    return np.asarray(samples.values[0][rows] * samples.scale + samples.offset[0, 0])
 
 
 def _wraps(signal: Signal, some: _Triples, name: str) -> Message | None:
@@ -153,7 +143,7 @@ def _wraps(signal: Signal, some: _Triples, name: str) -> Message | None:
             break
     else:
         return None
-    steps = np.diff(_levels(signal, slice(None))) / turn
+    steps = np.diff(signal.samples.levels()) / turn
     short, leaps = np.abs(AngleScale(1, 0).nearest(steps)), np.abs(steps) > 0.5
     if not 0 < (count := int(np.count_nonzero(leaps))) < len(leaps):
         return None
@@ -185,10 +175,8 @@ def _decades(signal: Signal, some: _Triples, plain: bool) -> Iterator[Message]:
         spans.append(f"the times are spread over {np.ptp(axis):.0f} decades")
         flags.append(option("time_transform", "log"))
     wrong = len(flags) == 2 or (plain and _misses(signal, some, axis, logs))
-    effect = (
-        f", so the fit cannot be trusted for the {'small values' if logs else 'early samples'}"
-        * wrong
-    )
+    lost = "small values" if logs else "early samples"
+    effect = f", so the fit cannot be trusted for the {lost}" * wrong
     yield Message(
         "transform",
         f"{' and '.join(spans)}{effect}. "

@@ -1,7 +1,7 @@
 """A fitted map in the user's units: the one result for a map."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from mlrecon._core.scales import BAND_WIDTH, Scale
 from mlrecon._core.surface import MapField
 from mlrecon._core.survey import Chart, numbers
 from mlrecon._fit.summary import Summary
+from mlrecon._fit.values import finite
 
+_BLOCK = 1 << 20  # points
 _FREQUENCIES = 100  # on each side of zero
 
 
@@ -58,7 +60,7 @@ class Map:
         density = self.field.spectrum(np.array(np.meshgrid(*axes * unit)).reshape(2, -1))
         with np.errstate(over="ignore", invalid="ignore"):
             density = density * (self.scale * unit).prod()
-        return axes[0], axes[1], _finite(density.reshape(len(steps), -1))
+        return axes[0], axes[1], finite(density.reshape(len(steps), -1), "coordinates")
 
     @property
     def log(self) -> dict[str, Any]:
@@ -70,6 +72,45 @@ class Map:
         }
 
 
+@dataclass(frozen=True, eq=False)
+class GriddedMap:
+    """A map, and the positions at which it is written."""
+
+    surface: Map
+    x: Floats
+    y: Floats
+    regular: bool  # x and y are a grid's axes, and no list of positions
+    using: Mapping[str, Floats]  # the companions at listed positions
+    is_shown: Callable[[Floats, Floats], Array] | None  # where some positions are left empty
+    whole: Floats | None = None  # the layers of a regular grid, if they are known
+
+    def layers(self, x: Floats, y: Floats, using: Mapping[str, Floats] | None = None) -> Floats:
+        """As `layers_of`, with NaN where the map is not shown."""
+        if self.is_shown is None:
+            return layers_of(self.surface, x, y, using)
+        x, y = np.broadcast_arrays(x, y)
+        shown = self.is_shown(x.ravel(), y.ravel()).reshape(x.shape)
+        layers = np.full((1 + self.surface.field.has_band, *x.shape), np.nan)
+        known = {name: column[shown] for name, column in (using or {}).items()}
+        layers[:, shown] = layers_of(self.surface, x[shown], y[shown], known)
+        return layers
+
+    def blocks(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """x, y and the layers. A regular grid comes in whole rows, with x running fastest."""
+        size = max(_BLOCK // len(self.x), 1) if self.regular else _BLOCK
+        for first in range(0, len(self.y), size):
+            rows = slice(first, first + size)
+            x, y = (self.x, self.y[rows, None]) if self.regular else (self.x[rows], self.y[rows])
+            using = {name: column[rows] for name, column in self.using.items()}
+            yield x, y, self.layers(x, y, using) if self.whole is None else self.whole[:, rows]
+
+    def drawable(self) -> "GriddedMap":
+        """A grid of moderate size is computed once, for the picture and the file."""
+        if not self.regular or len(self.x) * len(self.y) > _BLOCK:
+            return self
+        return replace(self, whole=self.layers(self.x, self.y[:, None]))
+
+
 def layers_of(
     surface: Map, x: ArrayLike, y: ArrayLike, using: Mapping[str, ArrayLike] | None = None
 ) -> Floats:
@@ -77,13 +118,12 @@ def layers_of(
 
     A companion comes from its own map wherever `using` does not have it.
     """
-    given = {"x": x, "y": y}
     for name in using or ():
         if name not in surface.companions:
             raise OptionError(
                 f"the map was not fitted with {name!r}. Leave it out of {option('using')}."
             )
-    columns = [numbers(column, name) for name, column in (*given.items(), *(using or {}).items())]
+    columns = [numbers(own, name) for name, own in (("x", x), ("y", y), *(using or {}).items())]
     try:
         across, up, *others = np.broadcast_arrays(*columns)
     except ValueError:
@@ -102,7 +142,7 @@ def layers_of(
             layers[0] = surface.transform.restore(layers[0])
         if np.isfinite(surface.limits).any():
             _confine(layers, *surface.limits)
-    return _finite(layers).reshape(len(layers), *across.shape)
+    return finite(layers, "coordinates").reshape(len(layers), *across.shape)
 
 
 def _add_companions(
@@ -114,9 +154,8 @@ def _add_companions(
     made up for the rest.
     """
     mapped, errors = np.stack([layers_of(own, x, y) for own in surface.companions.values()], 1)
-    errors = np.hypot(
-        errors, [[own.summary.noise] for own in surface.companions.values()]
-    )  # rough ground
+    roughness = [[own.summary.noise] for own in surface.companions.values()]
+    errors = np.hypot(errors, roughness)
     columns = np.array([known.get(name, x * np.nan) for name in surface.companions])
     is_given = np.isfinite(columns)
     columns, gains, root = np.where(is_given, columns, mapped), surface.gains[0], surface.gains[1:]
@@ -127,13 +166,6 @@ def _add_companions(
 
 def _confine(layers: Floats, low: float, high: float) -> None:
     """The error is the longer arm of the clipped 95% band, so that the band covers as much."""
-    below, values, above = (layers[0] + np.outer([-1, 0, 1], BAND_WIDTH * layers[1])).clip(
-        low, high
-    )
+    band = layers[0] + np.outer([-1, 0, 1], BAND_WIDTH * layers[1])
+    below, values, above = band.clip(low, high)
     layers[:] = values, np.maximum(values - below, above - values) / BAND_WIDTH
-
-
-def _finite(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise InputError("the result is too large for a float. Rescale the coordinates or values.")
-    return values

@@ -87,6 +87,11 @@ class Signal:
         return self.fit.period and self.fit.period * self.samples.clock.span
 
     @property
+    def outliers(self) -> Array:
+        """A mask of the samples that were set aside."""
+        return np.zeros(len(self.samples), bool) if self.fit.outliers is None else self.fit.outliers
+
+    @property
     def summed(self) -> bool:
         """Whether the curve is the samples' running total."""
         return isinstance(self.fit.curve, Accumulated)
@@ -148,7 +153,10 @@ class Signal:
         if derivative == 0:
             return self.within_bounds(self.scale.wrap(self.scale.restore(self.level(positions))))
         if self._linear:
-            return self.level(positions, derivative) / self._span**derivative
+            return (
+                self.level(positions, derivative)
+                / np.float64(self.samples.clock.span) ** derivative
+            )
         level, *slopes = self._level_by_time(positions, derivative)
         outer = [self.scale.restore(level, order) for order in range(derivative + 1)]
         return np.asarray(combine(chain_weights(slopes)[derivative], outer))
@@ -158,7 +166,10 @@ class Signal:
             gain = 1.0 if self.scale.linear else self.scale.gain(self.level(positions)[0])
             return self.scale.spread(gain, self.level_std(positions))
         if self._linear:
-            return self.level_std(positions, derivative) / self._span**derivative
+            return (
+                self.level_std(positions, derivative)
+                / np.float64(self.samples.clock.span) ** derivative
+            )
         return self._std_of_sum(positions, self._sensitivities(positions, derivative))
 
     def _unclipped(self, positions: Floats, derivative: int) -> Floats:
@@ -184,10 +195,6 @@ class Signal:
     @property
     def _linear(self) -> bool:
         return self.scale.linear and not self.log_time
-
-    @property
-    def _span(self) -> np.float64:
-        return np.float64(self.samples.clock.span)
 
     def _level_by_time(self, positions: Floats, order: int) -> list[Floats]:
         """The level and its derivatives up to `order`."""

@@ -104,7 +104,7 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
             errors = None if samples.sigma is None else samples.sigma * (samples.scale or 1.0)
             samples = _revalued(samples, values, errors)
         return Transformed(samples, Scale(), noise, 1.0)
-    if len(samples.values) == 2:
+    if samples.is_complex:
         raise OptionError(
             f"{option('transform', options.transform)} does not apply to complex values."
         )
@@ -117,7 +117,7 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transf
 
 
 def _check_known(samples: Samples, options: Options) -> None:
-    if len(samples.values) == 2:
+    if samples.is_complex:
         raise OptionError(
             "complex values have no order, so they can have no limit, direction or censored "
             "sample. Fit their modulus or one part."

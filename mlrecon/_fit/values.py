@@ -36,7 +36,7 @@ def at_times(
         require_band(signal)
     check_derivative(derivative, signal.summary.method, of_means=ends is not None)
     first = _positions(signal, starts)
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # `_finite` reports it
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # `finite` reports it
         if ends is None:
             found = (signal.std if errors else signal.values)(first.ravel(), derivative)
         else:
@@ -45,7 +45,7 @@ def at_times(
                 (mean_rates, mean_rate_stds) if derivative else (means, mean_stds)
             )
             found = (of_errors if errors else of_values)(signal, first.ravel(), last.ravel())
-    return (_finite(found) if errors else join_channels(_finite(found))).reshape(first.shape)
+    return (finite(found) if errors else join_channels(finite(found))).reshape(first.shape)
 
 
 def require_band(signal: Signal) -> None:
@@ -80,12 +80,12 @@ def fitted_spectrum(signal: Signal) -> tuple[Floats, Floats]:
     frequencies, density = signal.fit.curve.spectrum()
     span, scale = signal.samples.clock.span, signal.samples.scale
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        return _finite(frequencies / span), _finite(density * scale * span * scale)
+        return finite(frequencies / span), finite(density * scale * span * scale)
 
 
-def _finite(values: Floats) -> Floats:
+def finite(values: Floats, axes: str = "times") -> Floats:
     if not np.isfinite(values).all():
-        raise InputError("the result is too large for a float. Rescale the times or values.")
+        raise InputError(f"the result is too large for a float. Rescale the {axes} or values.")
     return values
 
 
@@ -218,7 +218,7 @@ def _smooth_pieces(signal: Signal, starts: Floats, ends: Floats) -> tuple[Array,
 def mean_rates(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     """The rise over each interval, with any jump, over its length. Angles count whole turns."""
     low, high = (signal.scale.restore(signal.level(at)) for at in (starts, ends))
-    lengths = _lengths(signal, starts, ends)
+    lengths = signal.samples.clock.between(starts, ends)
     rates = (high - low) / lengths
     if (instant := lengths == 0).any():
         rates[:, instant] = signal.values(starts[instant], 1)
@@ -232,7 +232,11 @@ def mean_rate_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     integral of the slope's standard error. That is exact for a short interval, whose rise has the
     error L, and for one so long that its ends are independent. A jump makes them independent too.
     """
-    first, last, lengths = signal.std(starts), signal.std(ends), _lengths(signal, starts, ends)
+    first, last, lengths = (
+        signal.std(starts),
+        signal.std(ends),
+        signal.samples.clock.between(starts, ends),
+    )
     nodes = starts + np.outer(np.arange(0.5, _SLOPE_NODES) / _SLOPE_NODES, ends - starts)
     slope = signal.std(nodes.ravel(), 1).reshape(nodes.shape).mean(axis=0)
     unit = np.maximum(np.maximum(first, last), np.finfo(float).tiny)  # squares could overflow
@@ -243,8 +247,3 @@ def mean_rate_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     lost = -np.expm1(-turned / np.maximum(shared, np.finfo(float).tiny))
     rise = unit * np.sqrt(apart + shared * lost)
     return np.asarray(np.where(lengths > 0, rise / lengths, slope))
-
-
-def _lengths(signal: Signal, starts: Floats, ends: Floats) -> Floats:
-    clock = signal.samples.clock
-    return np.asarray(clock.elapsed(ends) - clock.elapsed(starts))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, duration_text, note, option
 from mlrecon._core.options import GridOptions
 from mlrecon._core.samples import Samples
-from mlrecon._core.scales import BAND_WIDTH, RootScale, Scale
+from mlrecon._core.scales import BAND_WIDTH, Scale
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.values import mean_stds
 from mlrecon._jobs.lattice import Grid
@@ -68,10 +69,8 @@ class StepCounts:
                 "mlrecon 1.0.0 does not hold. Fit the samples again."
             )
         samples, self._signal = signal.samples, signal
-        edges, slack = (
-            samples.clock.positions(grid.times_at(np.arange(grid.count + 1))),
-            _rounding(samples),
-        )
+        edges = samples.clock.positions(grid.times_at(np.arange(grid.count + 1)))
+        slack = _rounding(samples)
         self._starts = edges[:-1] - slack
         edges = np.maximum(edges, 0) + slack if grid.summed else edges - slack
         self._firsts = np.searchsorted(samples.positions, edges)
@@ -90,13 +89,11 @@ class StepCounts:
 
 def _measured(signal: Signal) -> Floats:
     """A stored fit may hold only scaled values. Their last digits are rounding."""
-    samples, scale = signal.samples, signal.scale
-    if len(samples.values) == 2:
+    if signal.samples.is_complex:
         raise OptionError(f"complex values have no extremes. Leave out {option('stats')}.")
     if signal.measured is not None:
         return np.asarray(signal.measured, float)
-    levels = samples.values[0] * samples.scale + samples.offset[0]
-    values = levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
+    values = signal.scale.measured(signal.samples.levels())
     digits = _STORED_DIGITS - math.ceil(math.log10(np.abs(values).max() or 1))
     return values.round(digits) + 0.0 if abs(digits) < 300 else values
 
@@ -119,20 +116,15 @@ class Blanks:
         bounds, touched = (-math.inf, math.inf), None
         if options.max_gap:
             longest = options.max_gap.amount
-            gaps, bounds = (
-                Gaps.wider_than(samples, longest / samples.clock.span),
-                _beyond(signal, longest, longest),
-            )
+            gaps = Gaps.wider_than(samples, longest / samples.clock.span)
+            bounds = _beyond(signal, longest, longest)
             if signal.log_time:
                 lengths = np.diff(samples.clock.elapsed(samples.positions))
                 gaps = Gaps.where(samples, lengths > longest * (1 + 1e-9))
         if signal.confined and grid.summed:
             touched = (_rounding(samples), 1 - _rounding(samples))
         elif signal.confined:
-            allowance = (
-                step_allowance(samples, grid.step) if grid.averaged and grid.step else (0, 0)
-            )
-            low, high = _beyond(signal, *allowance)
+            low, high = _covered(signal, grid, 0)
             bounds = (max(bounds[0], low), min(bounds[1], high))
         steps = StepCounts(signal, grid) if options.min_count else None
         return cls(gaps, bounds, touched, steps, options.min_count or 0)
@@ -167,12 +159,8 @@ def step_allowance(samples: Samples, step: float) -> tuple[float, float]:
 
 def grid_messages(signal: Signal, grid: Grid, blanks: Blanks | None) -> list[Message]:
     """The warnings and notes that a signal gets on this grid."""
-    own = (
-        _reach(signal, grid, blanks),
-        _coarse_step(signal, grid),
-        _below_zero(signal, grid, blanks),
-    )
-    return [*grid.warnings, *grid.notes, *(message for found in own for message in found)]
+    own = chain(_reach(signal, grid, blanks), _coarse_step(signal, grid))
+    return [*grid.messages, *own, *_below_zero(signal, grid, blanks)]
 
 
 def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Message]:
@@ -181,17 +169,11 @@ def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Messag
     cycle = 1 / signal.fit.bandwidth if signal.fit.bandwidth else math.inf
     period = signal.given_period or signal.period
     folded = period is not None and period < samples.clock.span  # other cycles fill the gaps
-    wide = max(samples.wide_gap, cycle)
-    if grid.summed:
-        wide = _missed_row(samples)
+    wide = _missed_row(samples) if grid.summed else max(samples.wide_gap, cycle)
     held = signal.summary.method == "hold"  # a gap then says that nothing changed
     gaps = Gaps.wider_than(samples, math.inf if folded or held else wide)
     overshoot = min(samples.largest_gap, samples.wide_gap, _SHORT_STRETCH)
-    bounds = (signal.reach[0] - overshoot, signal.reach[1] + overshoot)
-    if grid.summed:
-        bounds = _beyond(signal, 0, 0)
-    elif grid.averaged and grid.step:
-        bounds = _beyond(signal, *step_allowance(samples, grid.step))
+    bounds = _covered(signal, grid, overshoot)
     in_gaps = past_ends = 0
     bridged = signal.fit.band is not None and samples.largest_gap <= _SHORT_STRETCH
     told = any(each.gain for each in signal.summary.using.values())
@@ -228,6 +210,15 @@ def _reach(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[Messag
         )
 
 
+def _covered(signal: Signal, grid: Grid, overshoot: float) -> tuple[float, float]:
+    """The positions between which a row counts as measured. Points may `overshoot` the ends."""
+    if grid.averaged and grid.step:
+        allowance = (0, 0) if grid.summed else step_allowance(signal.samples, grid.step)
+        return _beyond(signal, *allowance)
+    low, high = signal.reach if overshoot else _beyond(signal, 0, 0)
+    return low - overshoot, high + overshoot
+
+
 def _missed_row(samples: Samples) -> float:
     """The longest gap that lacks no row: in a regular record, half as long again as the others."""
     gaps = samples.gaps[samples.gaps > 0]
@@ -252,10 +243,8 @@ def _gap_text(signal: Signal, count: int, grid: Grid, wide: float, told: bool) -
     widest = duration_text(samples.largest_gap * span, dates)
     advice = f"To leave them empty, try {option('max_gap', duration_text(wide * span, dates))}."
     if signal.log_time:  # no one length of time tells these gaps from the others
-        widest, advice = (
-            f"{widest} decades",
-            f"Narrow the grid, or choose its times with {option('at')}.",
-        )
+        widest += " decades"
+        advice = f"Narrow the grid, or choose its times with {option('at')}."
     doubt = "the totals were not measured" if grid.summed else "the result is a guess"
     doubt = (f"the result rests on the columns of {option('using')}") if told else doubt
     return (
@@ -334,11 +323,8 @@ def _below_zero(signal: Signal, grid: Grid, blanks: Blanks | None) -> Iterator[M
         return
     lowest = samples.values.min() * samples.scale + samples.offset[0, 0]
     is_told = any(least in each.text for each in signal.summary.notes)
-    if (
-        is_told
-        or signal.bounds[0] > -math.inf
-        or not -1e-9 * samples.scale <= lowest < 3 * samples.scale
-    ):
+    is_near_zero = -1e-9 * samples.scale <= lowest < 3 * samples.scale
+    if is_told or signal.bounds[0] > -math.inf or not is_near_zero:
         return
     rows = np.unique(np.linspace(0, grid.count - 1, _BAND_PROBES).astype(int))
     positions = samples.clock.positions(grid.times_at(rows))

@@ -43,7 +43,7 @@ _Read = TypeVar("_Read", Dataset, Groups)
 
 class Finished(NamedTuple):
     log: dict[str, Any]
-    points: int
+    shape: tuple[int, ...]  # how many points were written; on a map's grid, along x and along y
 
 
 class Inputs:
@@ -206,7 +206,7 @@ def write_answer(destination: Destination, answer: Answer, log: dict[str, Any]) 
         write_plot(answer.traces, len(answer.entries), file_format, stream)
 
     destination.write(log, answer.tables, plot)
-    return Finished(log, answer.points)
+    return Finished(log, (answer.points,))
 
 
 def save_signal(path: str, signal: Signal) -> None:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.limits import check_count
 from mlrecon._core.messages import Message, either, note, option
 from mlrecon._core.options import GridOptions
 from mlrecon._core.samples import Samples
@@ -29,10 +31,7 @@ _EARLY_STEPS = 2  # so far back lies a whole multiple of the step, however long 
 
 
 def plan_grid(
-    options: GridOptions,
-    axis: Axis,
-    samples: Sequence[Samples],
-    log_time: bool,
+    options: GridOptions, axis: Axis, samples: Sequence[Samples], log_time: bool
 ) -> Callable[[float], Grid]:
     """A function of the bandwidth, since the default grid has to wait for the fit."""
     log_time = log_time and not axis.dates  # the fit refuses dates
@@ -41,23 +40,21 @@ def plan_grid(
     if (listed := options.at) is not None:
         if log_time:
             _require_positive(listed.times.min(), f"a time in {option('at')}")
-        return _always(Grid.listed(listed.times, listed.warnings))
+        check_count(len(listed.times), f"Give fewer times in {option('at')}.")
+        return lambda _: Grid(len(listed.times), listed.times.__getitem__, messages=listed.warnings)
     extent = Extent.chosen(options, axis)
     if log_time and options.start is not None:
         _require_positive(float(extent.start), option("start"))
     if log_time and options.step is None:
-        return lambda bandwidth: extent.geometric_grid(
-            options.points or extent.resolving_count(bandwidth)
-        )
-    if (
-        grid := _totals(extent, options) if options.sum else extent.requested_grid(options)
-    ) is None:
+        return partial(extent.geometric_grid, options.points)
+    if options.step is None and options.points is None:
         return extent.resolving_grid
+    grid = _totals(extent, options) if options.sum else extent.requested_grid(options)
     if axis.offset_changes and grid.by_clock:
-        grid = replace(grid, warnings=(_FIXED_OFFSET,))
+        grid = replace(grid, messages=(_FIXED_OFFSET,))
     if options.average:  # a rate needs the curve at the step's very end, so that must be known
         grid = _averaged(grid, extent, options, axis, () if options.derivative else samples)
-    return _always(grid)
+    return lambda _: grid
 
 
 def grid_of(grid_for: Callable[[float], Grid], signals: Sequence[Signal]) -> Grid:
@@ -74,11 +71,7 @@ def grid_of(grid_for: Callable[[float], Grid], signals: Sequence[Signal]) -> Gri
         "the default grid is too coarse to show the period's shape. For that, give "
         f"{option('step')}, or narrow the grid with {option('start')} and {option('end')}."
     )
-    return replace(coarse, notes=(*coarse.notes, remark))
-
-
-def _always(grid: Grid) -> Callable[[float], Grid]:
-    return lambda _: grid
+    return replace(coarse, messages=(*coarse.messages, remark))
 
 
 def _require_positive(time: float, what: str) -> None:
@@ -119,9 +112,8 @@ def _averaged(
             f"the step from {plain_time(np.asarray(last), axis.utc_offset)} is left out, because "
             f"the samples cover only {float(covered / (covered + missing)):.0%} of it."
         )
-    return replace(
-        grid, count=grid.count - (not kept), averaged=True, notes=tuple(map(note, notes))
-    )
+    messages = (*grid.messages, *map(note, notes))
+    return replace(grid, count=grid.count - (not kept), averaged=True, messages=messages)
 
 
 def _totals(extent: Extent, options: GridOptions) -> Grid:
@@ -132,7 +124,6 @@ def _totals(extent: Extent, options: GridOptions) -> Grid:
         step = math.ceil(options.step.amount) if options.step.months else options.step.amount
         early = replace(extent, start=extent.start - _EARLY_STEPS * exact(step))
     grid = early.requested_grid(options)
-    assert grid
     assert grid.step
     slack, times_at = _SLIVER * grid.step, grid.times_at
     opening = times_at(np.arange(1, min(grid.count, 2 * _EARLY_STEPS + 1)))

@@ -49,16 +49,7 @@ class Grid:
     averaged: bool = False  # each row stands for the stretch up to the next row's time
     summed: bool = False  # and it holds that stretch's total, not its mean
     by_clock: bool = False  # its times are readings of a clock, so a change of offset moves them
-    notes: tuple[Message, ...] = ()
-    warnings: tuple[Message, ...] = ()
-
-    @classmethod
-    def listed(cls, times: Array, warnings: tuple[Message, ...] = ()) -> "Grid":
-        check_count(len(times), f"Give fewer times in {option('at')}.")
-        return cls(len(times), times.__getitem__, warnings=warnings)
-
-    def blocks(self) -> Iterator[Array]:
-        return (starts for starts, _ in self.stretches())
+    messages: tuple[Message, ...] = ()
 
     def stretches(self) -> Iterator[tuple[Array, Array]]:
         """Where the rows start and end, which is the same array unless they are means."""
@@ -93,13 +84,12 @@ class Extent:
             )
         return cls(start, end, first.dtype, axis.utc_offset or 0)
 
-    def requested_grid(self, options: GridOptions) -> Grid | None:
-        """The grid of --points or --step; `None` where neither was given."""
+    def requested_grid(self, options: GridOptions) -> Grid:
+        """The grid of --points or --step."""
         if options.points is not None:
             step = (self.end - self.start) / (options.points - 1)
             return replace(self._grid(step, options.points, may_round=True), step=float(step))
-        if options.step is None:
-            return None
+        assert options.step
         dates = self.dtype.kind == "M"
         step = exact(options.step.on(dates, "step"))
         if months := options.step.months:
@@ -141,15 +131,20 @@ class Extent:
             return self._by_clock(lambda local: local._stepped(step))
         return self._stepped(step)
 
-    def geometric_grid(self, count: int) -> Grid:
-        """Regular on a logarithmic axis."""
-        check_count(count, f"Give {option('points')} or {option('step')}.")
-        return Grid(count, partial(geometric_times, float(self.start), float(self.end), count))
+    def geometric_grid(self, points: int | None, bandwidth: float) -> Grid:
+        """Regular on a logarithmic axis; by default fine enough for so many cycles a decade."""
+        start, end = float(self.start), float(self.end)
+        low, high = math.log10(start), math.log10(end)
+        wanted = max(math.ceil((high - low) * bandwidth * _POINTS_PER_CYCLE), _LEAST_STEPS)
+        steps = points - 1 if points else wanted
+        check_count(steps + 1, f"Give {option('points')} or {option('step')}.")
 
-    def resolving_count(self, bandwidth: float) -> int:
-        """For a geometric grid, and a bandwidth in cycles per decade."""
-        decades = math.log10(self.end) - math.log10(self.start)
-        return max(math.ceil(decades * bandwidth * _POINTS_PER_CYCLE), _LEAST_STEPS) + 1
+        def times_at(rows: Array) -> Array:
+            """Whole decades come out round, and the ends as they are."""
+            times = 10 ** ((low * (steps - rows) + high * rows) / steps)
+            return np.where(rows == 0, start, np.where(rows == steps, end, times))
+
+        return Grid(steps + 1, times_at)
 
     def _by_clock(self, lay: "Callable[[Extent], Grid]") -> Grid:
         """The grid that `lay` makes of the local clock's readings, whatever lies between them."""
@@ -390,10 +385,3 @@ def whole_times(first: int, stride: Fraction, dtype: str, rows: Array) -> Array:
     ticks = (rows.astype(np.uint64) * np.uint64(whole % 2**64)).astype(np.int64) + first
     ticks += (2 * rows * part + stride.denominator) // (2 * stride.denominator)
     return np.asarray(ticks.view(dtype))
-
-
-def geometric_times(start: float, end: float, count: int, rows: Array) -> Array:
-    """Whole decades come out round, and the ends as they are."""
-    low, high = math.log10(start), math.log10(end)
-    times = 10 ** ((low * (count - 1 - rows) + high * rows) / (count - 1))
-    return np.where(rows == 0, start, np.where(rows == count - 1, end, times))

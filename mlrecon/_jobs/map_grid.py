@@ -1,7 +1,7 @@
 """The positions at which a map is written, and those of them that are left empty."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import OptionError
-from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
-from mlrecon._core.survey import Chart
-from mlrecon._fit.map import Map, layers_of
+from mlrecon._core.limits import check_count
+from mlrecon._core.survey import Chart, covered_area
+from mlrecon._fit.map import Layout, Map
 
 _POINTS_PER_CYCLE = 3
 _FEWEST_STEPS, _MOST_STEPS = 100, 1000  # of a default grid, along each axis
@@ -31,11 +31,8 @@ class MapOptions:
     hull: bool = False
 
     def __post_init__(self) -> None:
-        given = [
-            f"--{name}" for name in ("points", "step", "at") if getattr(self, name) is not None
-        ]
-        if self.at is not None and self.region is not None:
-            given.append("--region")
+        names = ("points", "step", "at", *["region"] * (self.at is not None))
+        given = [f"--{name}" for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise OptionError(f"{' and '.join(given)} exclude each other. Give one.")
         if self.max_distance is not None and not 0 < self.max_distance < math.inf:
@@ -43,7 +40,7 @@ class MapOptions:
         if (counts := self.counts) is not None:
             if (counts < 2).any() or (counts % 1).any():
                 raise OptionError(f"--points must be whole numbers from 2 up, not {self.points}.")
-            _check_size(counts, "Give fewer --points.")
+            check_count(math.prod(counts.tolist()), "Give fewer --points.")
         if (steps := self.steps) is not None and (steps <= 0).any():
             raise OptionError(f"--step must be above zero, not {self.step}.")
         _numbers(self.region, "--region", "X0,X1,Y0,Y1", 4)
@@ -77,7 +74,7 @@ class MapOptions:
             return None
         with np.errstate(over="ignore"):
             counts = np.floor(np.diff(bounds)[:, 0] / steps * (1 + 1e-12)) + 1
-        _check_size(counts, "Give a longer --step.")
+        check_count(math.prod(counts.tolist()), "Give a longer --step.")
         if (counts < 2).any():
             across, up = np.diff(bounds)[:, 0]
             raise OptionError(
@@ -87,11 +84,14 @@ class MapOptions:
         return [_stepped(bounds[axis, 0], steps[axis], int(counts[axis])) for axis in range(2)]
 
 
-def resolving_axes(
-    bounds: Floats, bandwidths: tuple[float, float], spacings: Floats
-) -> list[Floats]:
-    """Fine enough for the detail that was found, and in hundreds of steps."""
-    finest = np.minimum(_POINTS_PER_CYCLE * np.array(bandwidths), _STEPS_PER_SPACING / spacings)
+def resolving_axes(maps: Sequence[Map], bounds: Floats) -> list[Floats]:
+    """Fine enough for the most detailed map, and in hundreds of steps."""
+    spacings = [
+        np.sqrt(covered_area(own.positions) / own.positions.shape[1]) * own.chart.unit[:, 0]
+        for own in (each.layout for each in maps)
+    ]
+    bandwidths = np.max([each.bandwidths for each in maps], axis=0)
+    finest = np.minimum(_POINTS_PER_CYCLE * bandwidths, _STEPS_PER_SPACING / np.min(spacings, 0))
     steps = (np.diff(bounds)[:, 0] * finest).clip(_FEWEST_STEPS, _MOST_STEPS)
     hundreds = np.ceil(steps / _FEWEST_STEPS - 1e-6).astype(int)
     return _spread(bounds, hundreds * _FEWEST_STEPS + 1)
@@ -105,10 +105,6 @@ def _stepped(first: float, step: float, count: int) -> Floats:
     """In decimals, so that three steps of 0.1 are 0.3."""
     start, stride = Decimal(repr(float(first))), Decimal(repr(float(step)))
     return np.array([float(start + index * stride) for index in range(count)])
-
-
-def _check_size(counts: Floats, fix: str) -> None:
-    check_limit(math.prod(counts.tolist()), MAX_OUTPUT_POINTS, "output points", fix)
 
 
 def _numbers(text: str | None, flag: str, form: str, count: int) -> Floats | None:
@@ -126,38 +122,23 @@ def _numbers(text: str | None, flag: str, form: str, count: int) -> Floats | Non
     return numbers
 
 
-class Blanked:
-    """A map's layers at any positions, with NaN where --max-distance or --hull says so."""
+def shown_where(layout: Layout, grid: MapOptions) -> Callable[[Floats, Floats], Array] | None:
+    """Tells which positions --max-distance and --hull leave filled. None if neither is given."""
+    if grid.max_distance is None and not grid.hull:
+        return None
+    from scipy.spatial import ConvexHull, cKDTree
 
-    def __init__(self, surface: Map, grid: MapOptions) -> None:
-        layout = surface.layout
-        self._surface, self._chart = surface, layout.chart
-        self._tree, self._edges = None, np.empty((0, 3))
-        if grid.max_distance is not None:
-            from scipy.spatial import cKDTree
+    chart, edges = layout.chart, ConvexHull(layout.positions.T).equations if grid.hull else ()
+    stretch = chart.unit * [[chart.aspect], [1]] / (grid.max_distance or 1)
+    tree = cKDTree((layout.kept * stretch).T, balanced_tree=False) if grid.max_distance else None
 
-            self._stretch = self._chart.unit * [[self._chart.aspect], [1]] / grid.max_distance
-            self._tree = cKDTree((layout.kept * self._stretch).T, balanced_tree=False)
-        if grid.hull:
-            from scipy.spatial import ConvexHull
-
-            self._edges = ConvexHull(layout.positions.T).equations
-
-    def __call__(self, x: Floats, y: Floats, using: Mapping[str, Floats] | None = None) -> Floats:
-        if self._tree is None and not len(self._edges):
-            return layers_of(self._surface, x, y, using)
-        x, y = np.broadcast_arrays(x, y)
-        near = self.near(x.ravel(), y.ravel()).reshape(x.shape)
-        layers = np.full((1 + self._surface.field.has_band, *x.shape), np.nan)
-        known = {name: column[near] for name, column in (using or {}).items()}
-        layers[:, near] = layers_of(self._surface, x[near], y[near], known)
-        return layers
-
-    def near(self, x: Floats, y: Floats) -> Array:
-        positions, near = self._chart.positions(x, y), np.ones(len(x), bool)
-        for across, up, distance in self._edges:
+    def is_shown(x: Floats, y: Floats) -> Array:
+        positions, near = chart.positions(x, y), np.ones(len(x), bool)
+        for across, up, distance in edges:
             near &= across * positions[0] + up * positions[1] + distance <= _ROUNDING
-        if self._tree is not None:
-            places = (positions * self._stretch).T
-            near &= np.isfinite(self._tree.query(places, distance_upper_bound=1 + _ROUNDING)[0])
+        if tree is not None:
+            distances = tree.query((positions * stretch).T, distance_upper_bound=1 + _ROUNDING)[0]
+            near &= np.isfinite(distances)
         return near
+
+    return is_shown

@@ -10,25 +10,23 @@ import numpy as np
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_limit
+from mlrecon._core.limits import check_count
 from mlrecon._core.log import Level
 from mlrecon._core.messages import Message
 from mlrecon._core.options import SurfaceOptions
-from mlrecon._core.survey import Chart, Survey, covered_area, prepare_survey
+from mlrecon._core.survey import Chart, Survey, prepare_survey
 from mlrecon._core.threads import map_on_threads
-from mlrecon._fit.map import Map
+from mlrecon._fit.map import GriddedMap, Map
 from mlrecon._fit.surface import MapRows, fit_map
 from mlrecon._io.dataset import Scatter, Selection
 from mlrecon._io.read import read_positions, read_scatter
-from mlrecon._io.write.formats import write_table
-from mlrecon._io.write.grid import MapLayers, map_table, write_grid, write_with_fit
-from mlrecon._io.write.table import OutputColumn
-from mlrecon._io.write.targets import Writer
 from mlrecon._jobs.describe import tagged
+from mlrecon._jobs.files import Finished
 from mlrecon._jobs.log import make_log, options_entry, renewed_options, warnings_of
-from mlrecon._jobs.map_grid import Blanked, MapOptions, resolving_axes
+from mlrecon._jobs.map_grid import MapOptions, resolving_axes, shown_where
 from mlrecon._jobs.pipeline import Answer, Failure, refusal_of_all
 from mlrecon._jobs.request import Destination, fit_file
+from mlrecon._jobs.tables import map_table
 
 if TYPE_CHECKING:
     from mlrecon._io.stored.results import ResultFile
@@ -83,13 +81,7 @@ class Places(NamedTuple):
     warnings: Sequence[Message] = ()
 
 
-@dataclass(frozen=True)
-class FinishedMap:
-    log: dict[str, Any]
-    shape: tuple[int, ...]  # the points along x and y, or the listed ones
-
-
-def run_surface(job: MapJob, on_progress: Callable[[str], object] = str) -> FinishedMap:
+def run_surface(job: MapJob, on_progress: Callable[[str], object] = str) -> Finished:
     """Whatever can be refused is refused before the fit. A group that fails is left out."""
     job.destination.check(job.inputs)
     on_progress("reading")
@@ -156,7 +148,7 @@ def _each(
     return done
 
 
-def evaluate_map(job: MapJob, stored: "ResultFile") -> FinishedMap:
+def evaluate_map(job: MapJob, stored: "ResultFile") -> Finished:
     """Its log has the fit's own options and input, with the new grid."""
     job.destination.check(job.inputs)
     maps, old = stored.read_maps(), stored.log or {}
@@ -169,11 +161,8 @@ def evaluate_map(job: MapJob, stored: "ResultFile") -> FinishedMap:
 
 def save_map(path: str, surface: Map) -> None:
     """With its values on the default grid, and without its group."""
-    destination, grid, maps = (
-        fit_file(path, is_map=True),
-        MapOptions(),
-        [replace(surface, group=())],
-    )
+    destination, grid = fit_file(path, is_map=True), MapOptions()
+    maps = [replace(surface, group=())]
     log = _stored_log(maps, {"method": surface.summary.method}, {})
     write_maps(maps, grid, planned(grid, [surface.layout.chart], Selection()), destination, log)
 
@@ -244,7 +233,7 @@ def planned(grid: MapOptions, charts: Sequence[Chart], selection: Selection) -> 
         _check_points(len(charts), [len(axis) for axis in places.axes or ()])
     else:
         x, y, using, warnings = read_positions(grid.at, selection)
-        check_limit(len(charts) * len(x), MAX_OUTPUT_POINTS, "output points", "List fewer in --at.")
+        check_count(len(charts) * len(x), "List fewer in --at.")
         places = Places(bounds, [x, y], using, warnings)
     for chart in charts:
         chart.positions(*(bounds if grid.at is None else (x, y)))
@@ -253,107 +242,63 @@ def planned(grid: MapOptions, charts: Sequence[Chart], selection: Selection) -> 
 
 def _check_points(maps: int, shape: Sequence[int]) -> None:
     fix = "Give fewer --points, or take fewer groups with --where."
-    check_limit(maps * math.prod(shape), MAX_OUTPUT_POINTS, "output points", fix)
+    check_count(maps * math.prod(shape), fix)
 
 
 def write_maps(
-    maps: Sequence[Map],
-    grid: MapOptions,
-    places: Places,
-    destination: Destination,
-    log: dict[str, Any],
-) -> FinishedMap:
+    maps: Sequence[Map], grid: MapOptions, places: Places, to: Destination, log: dict[str, Any]
+) -> Finished:
     """On one grid. Each map's entry in the log gains the warnings and notes about these places."""
-    first = maps[0]
-    x, y = places.axes or _default_axes(maps, places.bounds)
-    shape = (len(x), len(y)) if grid.at is None else (len(x),)
+    x, y = places.axes or resolving_axes(maps, places.bounds)
+    shape = (len(x), len(y)) if (regular := grid.at is None) else (len(x),)
     _check_points(len(maps), shape)
-    band = [OutputColumn(name=f"{first.names[2]}_std", derived=True)] * first.field.has_band
-    results = []
+    gridded = []
     for surface, entry in zip(maps, log["series"], strict=True):
-        chart, blanked = surface.layout.chart, Blanked(surface, grid)
-        result = MapLayers(
-            columns=[OutputColumn(name=name) for name in first.names] + band,
-            x=x,
-            y=y,
-            regular=grid.at is None,
-            geographic=chart.geographic,
-            layers=blanked,
-            using=places.using,
-            group=surface.group,
-        )
-        entry["warnings"] += [*places.warnings, *_reach_warnings(chart, result, blanked)]
-        entry["notes"] += _companion_notes(surface, places)
-        results.append(result.drawable() if destination.plot and not surface.group else result)
+        own = GriddedMap(surface, x, y, regular, places.using, shown_where(surface.layout, grid))
+        gridded.append(own.drawable() if to.plot and not surface.group else own)
+        entry["warnings"] += [*places.warnings, *_reach_warnings(own)]
+        entry["notes"] += [
+            f"{name} is not known at every output position, so it was mapped from the input. The "
+            "map is sharper with a column of that name in the file of --at."
+            for name, found in surface.summary.using.items()
+            if found.gain and np.isnan(places.using.get(name, np.nan)).any()
+        ]
     log |= make_log(log["options"], log["input"], log["series"])
+    table, write = map_table(gridded), None
+    if to.format in ("h5", "nc"):
+        from mlrecon._io.stored.maps import packed_maps
+        from mlrecon._io.write.grid import write_grid
+
+        table = replace(table, stored_maps=packed_maps(maps) if to.format == "h5" else None)
+        write = partial(write_grid, gridded) if regular else None
 
     def plot(file_format: str, stream: BinaryIO) -> None:
-        from mlrecon._io.plot.map import write_map_panels, write_map_plot
+        from mlrecon._io.plot.map import write_map_plot
 
-        if first.group:
-            write_map_panels(results, maps, file_format, stream)
-        else:
-            write_map_plot(results[0], first, file_format, stream)
+        write_map_plot(gridded, file_format, stream)
 
-    destination.write(log, {}, plot, partial(_write, results, maps, destination.format))
-    return FinishedMap(log, shape)
+    to.write(log, {"result": table}, plot, write)
+    return Finished(log, shape)
 
 
-def _default_axes(maps: Sequence[Map], bounds: Floats) -> list[Floats]:
-    """Fine enough for the most detailed map."""
-    spacings = [
-        np.sqrt(covered_area(own.positions) / own.positions.shape[1]) * own.chart.unit[:, 0]
-        for own in (each.layout for each in maps)
-    ]
-    across, up = np.max([each.bandwidths for each in maps], axis=0)
-    return resolving_axes(bounds, (across, up), np.min(spacings, axis=0))
-
-
-def _write(
-    results: Sequence[MapLayers],
-    maps: Sequence[Map],
-    file_format: str,
-    log: str | None,
-    stream: BinaryIO,
-) -> None:
-    write: Writer = partial(write_table, replace(map_table(results), log=log), file_format)
-    if results[0].regular and file_format in ("nc", "h5"):
-        write = partial(write_grid, results, log)
-    if file_format == "h5":
-        from mlrecon._io.stored.maps import packed_maps
-
-        write = partial(write_with_fit, write, packed_maps(maps))
-    write(stream)
-
-
-def _companion_notes(surface: Map, places: Places) -> list[str]:
-    return [
-        f"{name} is not known at every output position, so it was mapped from the input. The map "
-        "is sharper with a column of that name in the file of --at."
-        for name, found in surface.summary.using.items()
-        if found.gain and np.isnan(places.using.get(name, np.nan)).any()
-    ]
-
-
-def _reach_warnings(chart: Chart, result: MapLayers, blanked: Blanked) -> list[Message]:
-    x, y = result.x, result.y
-    if result.regular:
+def _reach_warnings(gridded: GriddedMap) -> list[Message]:
+    x, y, chart = gridded.x, gridded.y, gridded.surface.layout.chart
+    if gridded.regular:
         ends = (np.linspace(axis[0], axis[-1], _PROBES) for axis in (x, y))
         x, y = (own.ravel() for own in np.meshgrid(*ends))
     low, high = chart.bounds.T[..., None]
     places = np.array([chart.unwrapped(x), y])
     beyond = (np.maximum(low - places, places - high) / (high - low)).max(axis=0)
-    far = beyond > _FAR_OUTSIDE
-    if beyond.min() > 0 and far.any():
+    if not (far := beyond > _FAR_OUTSIDE).any():
+        return []
+    if beyond.min() > 0:
         far[:] = True  # also where they are blank: nothing else is written
-    elif not blanked.near(x[far], y[far]).any():
+    elif gridded.is_shown and not gridded.is_shown(x[far], y[far]).any():
         return []
     (west, east), (south, north) = chart.bounds
-    return [
-        Message(
-            "extrapolation",
-            f"{far.mean():.0%} of the output lies well outside the samples, which span "
-            f"{west:g},{east:g},{south:g},{north:g}. The map there is only their trend. "
-            "Check --region or --at, or blank it with --hull or --max-distance.",
-        )
-    ]
+    text = (
+        f"{far.mean():.0%} of the output lies well outside the samples, which span "
+        f"{west:g},{east:g},{south:g},{north:g}. The map there is only their trend. "
+        "Check --region or --at, or blank it with --hull or --max-distance."
+    )
+    return [Message("extrapolation", text)]

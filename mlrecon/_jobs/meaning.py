@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.clock import later
 from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, note, option
 from mlrecon._core.options import Options
@@ -26,9 +27,9 @@ Meant: TypeAlias = tuple[Series, list[Message]]
 
 def as_total(series: Series, samples: Samples, *, as_rises: bool) -> Meant:
     """A counter without its restarts; or what it gained since each row before."""
-    if len(samples.values) == 2:
+    if samples.is_complex:
         raise OptionError(f"{option('counter')} does not apply to complex values. Leave it out.")
-    rows, values = _used(samples), np.full(len(series.values), np.nan)
+    rows, values = samples.order, np.full(len(series.values), np.nan)
     # Readings with one time follow each other as in the input, not by their values.
     rows = rows[np.lexsort([rows if rows[0] < rows[-1] else -rows, samples.positions])]
     totals, messages = without_restarts(samples.positions, np.asarray(series.values, float)[rows])
@@ -40,7 +41,8 @@ def as_centred(
     series: Series, samples: Samples, zone: Zone | None, options: Options
 ) -> tuple[Series, list[Message], Array | None]:
     """Means at the middles of their intervals; and under --stamp, the intervals' ends."""
-    times, rows, messages = series.times, _used(samples), []
+    times, rows = series.times, samples.order
+    messages: list[Message] = []
     width: Any = np.where(mask_of(series.width), np.nan, np.asarray(series.width, float))
     if options.months and not samples.clock.dates:
         raise OptionError(
@@ -53,16 +55,14 @@ def as_centred(
     else:
         by_clock = isinstance(zone, str) and _are_days(readings[rows], width)
         own = readings if by_clock else times
-        edges = (
-            (own, _later(own, width)) if options.stamp == "start" else (_later(own, -width), own)
-        )
+        edges = (own, later(own, width)) if options.stamp == "start" else (later(own, -width), own)
     starts, ends = edges
     if options.months or by_clock:
         starts, ends = (instants_of(zone or 0, own)[0] for own in edges)
         width = (ends - starts) / np.timedelta64(1, "s")
     if not options.stamp:
         return replace(series, width=width), messages, None
-    centres = _later(starts, width / 2)
+    centres = later(starts, width / 2)
     shift = np.sort((centres - times)[rows])[len(rows) // 2]
     companions = tuple(replace(own, times=own.times + shift) for own in series.companions)
     centred = replace(series, times=centres, width=width, companions=companions)
@@ -101,15 +101,12 @@ def as_amounts(series: Series, samples: Samples, zone: Zone | None, options: Opt
     A row without an amount at that end of the record tells it, as does a regular spacing under
     --stamp.
     """
-    rows, forwards = _used(samples), options.stamp == "start"
+    rows, forwards = samples.order, options.stamp == "start"
     times, values, messages = series.times[rows], np.asarray(series.values)[rows], []
     blanks = np.delete(series.times, rows) if series.blank_times is None else series.blank_times
     beyond = blanks[blanks > times[-1]] if forwards else blanks[blanks < times[0]]
-    if (
-        options.stamp == "end"
-        and samples.clock.dates
-        and _on_last_days(readings := readings_at(zone or 0, times))
-    ):
+    is_dated_end = options.stamp == "end" and samples.clock.dates
+    if is_dated_end and _on_last_days(readings := readings_at(zone or 0, times)):
         times, beyond = instants_of(zone or 0, _next_month(readings))[0], beyond[:0]
     distinct = np.unique(times)
     edge = np.sort(beyond)[:1] if forwards else np.sort(beyond)[-1:]
@@ -137,7 +134,7 @@ def as_amounts(series: Series, samples: Samples, zone: Zone | None, options: Opt
 def period_totals(series: Series, samples: Samples) -> Meant:
     """Each amount at the end of its period, and a row of zero where no period ends at its start."""
     assert series.ends is not None
-    rows, messages = _used(samples), []
+    rows, messages = samples.order, []
     opening = np.setdiff1d(series.times[rows], series.ends[rows])
     if lost := series.dropped + samples.dropped or len(opening) - 1:
         text = (
@@ -146,35 +143,20 @@ def period_totals(series: Series, samples: Samples) -> Meant:
         )
         messages.append(Message("lost-amounts", text))
     values = np.r_[np.zeros(len(opening)), np.asarray(series.values)[rows]]
-    return Series(
-        name=series.name, times=np.r_[opening, series.ends[rows]], values=values
-    ), messages
+    times = np.r_[opening, series.ends[rows]]
+    return Series(name=series.name, times=times, values=values), messages
 
 
 def period_means(series: Series, samples: Samples, options: Options) -> tuple[Series, Array]:
     """Each value in the middle of its period, unless it is held from the start; and their ends."""
     assert series.ends is not None
-    rows, halves = _used(samples), (series.ends - series.times) / np.timedelta64(2, "s")
+    rows, halves = samples.order, (series.ends - series.times) / np.timedelta64(2, "s")
     covered = np.r_[series.times[rows], series.ends[rows]]
     if options.chosen_method == "hold":
         return series, covered
     usual = np.median(halves[rows])
-    companions = tuple(replace(own, times=_later(own.times, usual)) for own in series.companions)
-    return replace(series, times=_later(series.times, halves), companions=companions), covered
-
-
-def _used(samples: Samples) -> Array:
-    """Each sample's row."""
-    return np.arange(len(samples)) if samples.rows is None else samples.rows
-
-
-def _later(times: Array, lengths: Any) -> Array:
-    """In the times' own type wherever that holds them, so that long stamps keep their digits."""
-    if times.dtype.kind == "M":
-        unit, ticks = ("ns", 1e9) if times.dtype == "datetime64[ns]" else ("us", 1e6)
-        return np.asarray(times + np.rint(lengths * ticks).astype(f"timedelta64[{unit}]"))
-    whole = times.dtype.kind == "i" and np.all(lengths % 1 == 0)
-    return np.asarray(times + (np.asarray(lengths).astype(np.int64) if whole else lengths))
+    companions = tuple(replace(own, times=later(own.times, usual)) for own in series.companions)
+    return replace(series, times=later(series.times, halves), companions=companions), covered
 
 
 def _one_step_on(times: Array, zone: Zone | None) -> Array:
@@ -187,9 +169,8 @@ def _one_step_on(times: Array, zone: Zone | None) -> Array:
     before, last = readings_at(zone or 0, times[-2:])[:, None]
     months = int((last.astype("datetime64[M]") - before.astype("datetime64[M]")).astype(int)[0])
     monthly = months and (_months_on(before, months) == last).all()
-    return instants_of(zone or 0, _months_on(last, months) if monthly else last + (last - before))[
-        0
-    ]
+    following = _months_on(last, months) if monthly else last + (last - before)
+    return instants_of(zone or 0, following)[0]
 
 
 def _months_on(readings: Array, count: int) -> Array:

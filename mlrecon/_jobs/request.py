@@ -17,7 +17,6 @@ from mlrecon._fit.values import check_spectrum
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import parse_duration
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
-from mlrecon._io.write.grid import map_format
 from mlrecon._io.write.table import OutputTable
 from mlrecon._io.write.targets import Writer, check_outputs, is_stream, write_together
 from mlrecon._jobs.lattice import MONTH
@@ -111,7 +110,7 @@ class Destination:
 
     @property
     def format(self) -> str:
-        return map_format(self.output) if self.is_map else table_format(self.output, "-o")
+        return table_format(self.output, "-o", or_grid=self.is_map)
 
     @property
     def paths(self) -> dict[str, str]:
@@ -143,21 +142,17 @@ class Destination:
         log: dict[str, Any],
         tables: Mapping[str, OutputTable],
         plot: Callable[[str, BinaryIO], object] | None = None,
-        result: Callable[[str | None, BinaryIO], object] | None = None,
+        write_result: Callable[[OutputTable, BinaryIO], object] | None = None,
     ) -> None:
         """All outputs or none. `tables` are by their roles, and `plot` takes the file's format.
 
-        `result` stands in for that role's table, and takes the log that the file is to hold.
+        `write_result` stands in for the writer that the result's format has.
         """
         paths, text = self.paths, json_text(log)
-        held = None if self.no_log else text
         writers: dict[str, Writer] = {
-            role: partial(
-                write_table,
-                replace(table, log=held) if role == "result" else table,
-                table_format(paths[role], "-o"),
-            )
+            role: partial(write_table, table, table_format(paths[role], "-o"))
             for role, table in tables.items()
+            if role != "result"
         }
         if plot and self.plot is not None:
             load_matplotlib()
@@ -165,7 +160,9 @@ class Destination:
         if self.log is not None:
             writers["log"] = lambda stream: stream.write(text.encode())
         # The result is last, so `make` never sees it alone.
-        writers["result"] = partial(result, held) if result else writers.pop("result")
+        result = replace(tables["result"], log=None if self.no_log else text)
+        usual = partial(write_table, result, self.format)
+        writers["result"] = partial(write_result, result) if write_result else usual
         write_together([(self.locate(paths[role]), write) for role, write in writers.items()])
 
 

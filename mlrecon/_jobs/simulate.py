@@ -21,7 +21,7 @@ _TIDE_CONSTITUENTS = {12.4206: 0.9, 12.0: 0.3, 23.9345: 0.25, 25.8193: 0.18}  # 
 _Shape = Callable[[Floats], Floats]  # of the share of the record that has passed
 
 
-class _Signal(NamedTuple):
+class _TestSignal(NamedTuple):
     make: Callable[[np.random.Generator], _Shape]
     span: float | np.timedelta64
     names: tuple[str, str] = ("t", "value")
@@ -121,8 +121,8 @@ def _polynomial(coefficients: Array) -> _Shape:
 
 
 _SIGNALS = {
-    "waves": _Signal(_waves, 8.0),
-    "tide": _Signal(_tide, np.timedelta64(_TIDE_HOURS * 3600, "s"), ("time", "height")),
-    "absorption": _Signal(_absorption, 1024.0),
-    "ringdown": _Signal(_ringdown, 16384.0),
+    "waves": _TestSignal(_waves, 8.0),
+    "tide": _TestSignal(_tide, np.timedelta64(_TIDE_HOURS * 3600, "s"), ("time", "height")),
+    "absorption": _TestSignal(_absorption, 1024.0),
+    "ringdown": _TestSignal(_ringdown, 16384.0),
 }

@@ -1,4 +1,4 @@
-"""Signals as the tables that are written: the result, the spectrum and the residuals."""
+"""Fits as the tables that are written: the result, the spectrum and the residuals."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -14,6 +14,7 @@ from mlrecon._core.samples import join_channels
 from mlrecon._core.threads import map_on_threads
 from mlrecon._fit.draws import drawn_signals
 from mlrecon._fit.findings import expected_levels, in_input_order, sample_noise
+from mlrecon._fit.map import GriddedMap
 from mlrecon._fit.signal import UNBOUNDED, Signal
 from mlrecon._fit.values import at_times, spectrum_of
 from mlrecon._io.dataset import Dataset
@@ -46,20 +47,14 @@ def result_table(
         curves |= {f"_draw{number}": each for number, each in enumerate(drawn, 1)}
         for suffix, curve in curves.items():
             errors = suffix == "_std"
-            is_complex = len(signal.samples.values) == 2 and not errors
-            columns.append(
-                OutputColumn(name=signal.name + suffix, complex=is_complex, derived=bool(suffix))
-            )
+            columns.append(_column(signal, suffix, signal.samples.is_complex and not errors))
             makers.append(partial(_cells, curve, blank, options.derivative, errors))
         if options.stats:
             steps = StepCounts(signal, grid)
-            figures = {
-                "count": steps.counts,
-                "min": steps.extremes(np.minimum),
-                "max": steps.extremes(np.maximum),
-            }
-            for word, cells in figures.items():
-                columns.append(OutputColumn(name=f"{signal.name}_{word}", derived=True))
+            least, greatest = steps.extremes(np.minimum), steps.extremes(np.maximum)
+            figures = {"_count": steps.counts, "_min": least, "_max": greatest}
+            for suffix, cells in figures.items():
+                columns.append(_column(signal, suffix))
                 makers.append(partial(_of_steps, signal, steps, cells))
 
     def block(stretch: tuple[Array, Array]) -> list[Array]:
@@ -93,6 +88,10 @@ def spectrum_table(signals: Sequence[Signal]) -> OutputTable:
     return OutputTable.of(columns)
 
 
+def _column(signal: Signal, suffix: str, is_complex: bool = False) -> OutputColumn:
+    return OutputColumn(name=signal.name + suffix, complex=is_complex, derived=bool(suffix))
+
+
 def _of_steps(signal: Signal, steps: StepCounts, cells: Array, starts: Array, _: Array) -> Array:
     return np.asarray(cells[steps.holding(signal.samples.clock.positions(starts))])
 
@@ -102,13 +101,12 @@ def _cells(
 ) -> Array:
     """Rows that stay empty are not evaluated, since they may lie any distance from the samples."""
     if blanks is not None:
-        shown = ~blanks.at(*positions_of(signal.samples, starts, ends))
-        is_complex = len(signal.samples.values) == 2 and not errors
-        cells = np.full(len(starts), complex(np.nan, np.nan) if is_complex else np.nan)
+        shown = np.flatnonzero(~blanks.at(*positions_of(signal.samples, starts, ends)))
+        cells = np.zeros(0, complex if signal.samples.is_complex and not errors else float)
         if len(some := starts[shown]):
             until = some if ends is starts else ends[shown]
-            cells[shown] = _cells(signal, None, derivative, errors, some, until)
-        return cells
+            cells = _cells(signal, None, derivative, errors, some, until)
+        return _spread(cells, shown, len(starts))
     if isinstance(curve := signal.fit.curve, Accumulated):
         amounts = curve.gathered(*positions_of(signal.samples, starts, ends))
         return join_channels(amounts * signal.samples.scale)
@@ -122,11 +120,8 @@ def residual_table(dataset: Dataset, signals: Sequence[Signal]) -> OutputTable:
     numbers = [series.lines for series in dataset.series if series.lines is not None]
     lines = numbers[0] if len(numbers) == 1 else np.unique(np.concatenate(numbers))
     times = np.empty(len(lines), dataset.series[0].times.dtype)
-    columns = [
-        OutputColumn(name=dataset.time_name),
-        OutputColumn(name=dataset.line_word, derived=True),
-    ]
-    cells = []
+    line = OutputColumn(name=dataset.line_word, derived=True)
+    columns, cells = [OutputColumn(name=dataset.time_name), line], []
     for series, own, signal in zip(dataset.series, numbers, signals, strict=True):
         rows = np.arange(len(lines)) if own is lines else np.searchsorted(lines, own)
         times[rows] = series.times
@@ -143,10 +138,7 @@ def residual_table(dataset: Dataset, signals: Sequence[Signal]) -> OutputTable:
             sides = np.zeros(len(signal.samples)) if sides is None else sides
             found["_censored"] = in_input_order(signal.samples, sides.astype(np.int64), 0)
         for suffix, entries in found.items():
-            is_complex = entries.dtype.kind == "c"
-            columns.append(
-                OutputColumn(name=signal.name + suffix, complex=is_complex, derived=bool(suffix))
-            )
+            columns.append(_column(signal, suffix, entries.dtype.kind == "c"))
             cells.append(_spread(entries, rows, len(lines)))
     days = signals[0].axis.ends[0].dtype == "datetime64[D]"
     whole = [in_coarsest_unit(times, allow_days=days), lines, *cells]
@@ -162,8 +154,29 @@ def residual_table(dataset: Dataset, signals: Sequence[Signal]) -> OutputTable:
 
 
 def _spread(entries: Array, rows: Array, count: int) -> Array:
+    """The entries in these rising rows, and the other rows empty."""
     if len(entries) == count:
         return entries
     cells = np.full(count, complex(np.nan, np.nan) if entries.dtype.kind == "c" else np.nan)
     cells[rows] = entries
     return cells
+
+
+def map_table(maps: Sequence[GriddedMap]) -> OutputTable:
+    """The maps share their positions. Those of groups follow one another, behind their labels."""
+    first, surface = maps[0], maps[0].surface
+    keys = [
+        OutputColumn(name=name, labels=tuple(each.surface.group[place][1] for each in maps))
+        for place, (name, _) in enumerate(surface.group)
+    ]
+    band = [OutputColumn(name=f"{surface.names[2]}_std", derived=True)] * surface.field.has_band
+
+    def blocks() -> Iterator[list[Array]]:
+        for number, each in enumerate(maps):
+            for x, y, layers in each.blocks():
+                columns = np.broadcast_arrays(*[number] * len(keys), x, y, *layers)
+                yield [cells.ravel() for cells in columns]
+
+    rows = len(maps) * len(first.y) * (len(first.x) if first.regular else 1)
+    columns = [*keys, *(OutputColumn(name=name) for name in surface.names), *band]
+    return OutputTable(columns=columns, rows=rows, blocks=blocks)

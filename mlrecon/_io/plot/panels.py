@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.messages import printable
 from mlrecon._fit.summary import Outcome
-from mlrecon._io.plot.traces import Range, thinned_spectrum
+from mlrecon._io.plot.traces import LEAST_POINTS, Range, envelope
 
 _LONGEST_NAME = 60
 _SPECTRUM_DECADES = 12
@@ -49,14 +49,14 @@ def draw_range(axes: Axes, along: Array, extremes: Range, **look: Any) -> None:
 
 
 def draw_spectrum(axes: Axes, frequencies: Floats, density: Floats, unit: str) -> None:
-    axes.set(title="Spectrum", ylabel="power density")
+    axes.set(title="Spectrum", xlabel=f"cycles per {unit}", ylabel="power density")
     axes.ticklabel_format(axis="x", scilimits=(-2, 5))  # long decimals would run together
-    axes.set_xlabel(f"cycles per {unit}", parse_math=False)
     if 0 < (top := density.max(initial=0)) < np.inf:
         visible = np.where(density > top * 10.0**-_SPECTRUM_DECADES, density, np.nan)
-        spectrum = thinned_spectrum(frequencies, visible)
+        is_long = len(frequencies) > LEAST_POINTS
+        line = envelope(frequencies, visible) if is_long else Range(frequencies, visible, visible)
         scale_for(axes, visible)
-        draw_range(axes, spectrum.positions, spectrum, color=CURVE)
+        draw_range(axes, line.positions, line, color=CURVE)
 
 
 def draw_levels(axes: Axes, result: Outcome) -> None:
@@ -95,5 +95,7 @@ def scale_for(axes: Axes, values: Floats) -> None:
 
 
 def short(name: str) -> str:
+    """A name from a file, as a label in which a dollar sign starts no formula."""
     name = printable(name)
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+    name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+    return name.replace("$", r"\$")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.clock import later
 from mlrecon._core.fit import Accumulated, Piecewise
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import BAND_WIDTH, AngleScale, LogScale, RootScale
@@ -17,7 +18,7 @@ from mlrecon._fit.values import means
 MOST_SERIES = 8
 MOST_MEANS = 600
 _STRIPS = 1200  # about one for each pixel
-_LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
+LEAST_POINTS, _MOST_POINTS = 2 * _STRIPS, 1 << 21
 _POINTS_PER_CYCLE = 8
 _BESIDE = 1e-12  # of the span: just before a corner
 _MOST_BEYOND = 7  # three decades beyond the samples, as a natural logarithm
@@ -45,49 +46,31 @@ class Traces:
     def samples(self) -> Samples:
         return self.signal.samples
 
-    @property
-    def outliers(self) -> Array:
-        marks = self.signal.fit.outliers
-        return np.zeros(len(self.samples), bool) if marks is None else marks
-
     @cached_property
     def values(self) -> Floats:
         """The samples' real part in the user's unit, without their instruments' offsets."""
         if self.signal.summed:
             return np.asarray(self.signal.level(self.samples.positions)[0])
-        levels, scale = self._levels - instrument_levels(self.signal)[0], self.signal.scale
-        return levels**2 if isinstance(scale, RootScale) else scale.wrap(scale.restore(levels))
+        return self.signal.scale.measured(self.samples.levels() - instrument_levels(self.signal)[0])
 
     @property
-    def _levels(self) -> Floats:
-        return np.asarray(self.samples.values[0] * self.samples.scale + self.samples.offset[0])
-
-    @property
-    def long_stamps(self) -> bool:
-        """Whether the times are integers that floats could not tell apart."""
+    def is_relative(self) -> bool:
+        """Whether the times are too close for an axis, which then counts from the first."""
         clock = self.samples.clock
-        return clock.origin.dtype.kind == "i" and abs(int(clock.origin)) > 1e10 * clock.span
+        are_long = clock.origin.dtype.kind == "i" and abs(int(clock.origin)) > 1e10 * clock.span
+        return are_long or (clock.dates and clock.span < 1)
 
     def times_at(self, positions: Floats) -> Array:
+        """As the axis shows them."""
         clock = self.samples.clock
-        offsets = clock.elapsed(positions)
-        if self.long_stamps:
-            return np.asarray(clock.origin + np.rint(offsets).astype(np.int64))
-        if not clock.dates:
-            return np.asarray(clock.origin + offsets)
-        unit, ticks = ("ns", 1e9) if clock.origin.dtype == "datetime64[ns]" else ("us", 1e6)
-        return np.asarray(clock.origin + np.rint(offsets * ticks).astype(f"timedelta64[{unit}]"))
-
-    @property
-    def cycles(self) -> float:
-        """How many of the shortest cycles fit between the first sample and the last."""
-        return self.signal.fit.bandwidth
+        elapsed = clock.elapsed(positions)
+        return elapsed if self.is_relative else later(clock.origin, elapsed)
 
     def curve(self, start: float, end: float) -> tuple[Range, Range | None]:
         """The reconstruction's real part, and the band around it if it has one."""
         signal, scale = self.signal, self.signal.scale
-        wanted = _POINTS_PER_CYCLE * self.cycles * (end - start)
-        positions = np.linspace(start, end, int(np.clip(wanted, _LEAST_POINTS, _MOST_POINTS)))
+        wanted = _POINTS_PER_CYCLE * signal.fit.bandwidth * (end - start)
+        positions = np.linspace(start, end, int(np.clip(wanted, LEAST_POINTS, _MOST_POINTS)))
         if isinstance(joined := signal.fit.curve, Piecewise):  # no brief state may be missed
             corners = joined.corners[(joined.corners > start) & (joined.corners < end)]
             positions = np.sort(np.r_[positions, corners - _BESIDE, corners])
@@ -97,7 +80,7 @@ class Traces:
         if self.blank_at:
             levels[self.blank_at(positions, positions)] = np.nan
         level = Range(positions, levels, levels)
-        if wanted > _LEAST_POINTS:
+        if wanted > LEAST_POINTS:
             level = envelope(positions, levels)
         curve = self._restored(level)
         if signal.fit.band is None:
@@ -111,7 +94,8 @@ class Traces:
     def _restored(self, level: Range) -> Range:
         scale, bounds = self.signal.scale, (-np.inf, np.inf)
         if isinstance(scale, LogScale):  # in a gap, the band can span any number of decades
-            bounds = (self._levels.min() - _MOST_BEYOND, self._levels.max() + _MOST_BEYOND)
+            levels = self.samples.levels()
+            bounds = (levels.min() - _MOST_BEYOND, levels.max() + _MOST_BEYOND)
         low, high = (
             np.where(np.isnan(edge), np.nan, scale.restore(np.clip(edge, *bounds)))
             for edge in (level.low, level.high)
@@ -138,7 +122,7 @@ class Traces:
         expected, scale = expected_levels(self.signal)[0], self.signal.scale
         if isinstance(scale, RootScale):
             return self.values - scale.restore(expected)
-        residuals: Floats = self._levels - expected
+        residuals: Floats = self.samples.levels() - expected
         if isinstance(scale, LogScale):
             return 100 * np.expm1(residuals)
         return scale.nearest(residuals) if isinstance(scale, AngleScale) else residuals
@@ -152,9 +136,3 @@ def envelope(positions: Floats, values: Floats) -> Range:
     np.fmin.at(low, strips, values)
     np.fmax.at(high, strips, values)
     return Range(start + (np.arange(_STRIPS) + 0.5) * (length / _STRIPS), low, high)
-
-
-def thinned_spectrum(frequencies: Floats, density: Floats) -> Range:
-    if len(frequencies) > _LEAST_POINTS:
-        return envelope(frequencies, density)
-    return Range(frequencies, density, density)

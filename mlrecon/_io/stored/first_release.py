@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis, Clock, in_coarsest_unit
+from mlrecon._core.clock import CF_UNITS, Axis, Clock, in_coarsest_unit
 from mlrecon._core.fit import Curve, Fit
 from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
 from mlrecon._core.messages import option
@@ -18,7 +18,6 @@ from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import summary_from
 from mlrecon._io.read import parse_time
 from mlrecon._io.stored.bounded import BoundedReader
-from mlrecon._io.write.hdf5 import CF_UNITS
 from mlrecon._spaces.series import FourierSeries, Support
 
 _NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."

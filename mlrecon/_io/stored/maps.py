@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.scales import scale_from
 from mlrecon._core.surface import Flat, MapField
 from mlrecon._core.survey import Chart
 from mlrecon._fit.map import Layout, Map
 from mlrecon._fit.summary import stored_entry, summary_from
-from mlrecon._io.stored.pack import SCALES, bundled, mask_from, unbundled
+from mlrecon._io.stored.pack import bundled, mask_from, unbundled, under
 
 _FIELD = "field_"
 
@@ -56,13 +57,12 @@ def _pack(surface: Map, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
     }
     own |= {_FIELD + name: part for name, part in surface.field.parts().items()}
     parts |= {prefix + name: part for name, part in own.items()}
-    kind = next(name for name, kind in SCALES.items() if type(surface.transform) is kind)
     return {
         "result": stored_entry(surface.log),
         "group": dict(surface.group),
         "geographic": bool(layout.chart.geographic),
         "rows": len(surface.summary.outliers),
-        "transform": {"kind": kind, **vars(surface.transform)},
+        "transform": surface.transform.facts,
         "companions": {
             name: _pack(each, f"{prefix}using{index}_", parts)
             for index, (name, each) in enumerate(surface.companions.items())
@@ -71,7 +71,7 @@ def _pack(surface: Map, prefix: str, parts: dict[str, Array]) -> dict[str, Any]:
 
 
 def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
-    parts, entry, transform = _under(prefix, every), facts["result"], dict(facts["transform"])
+    parts, entry = under(prefix, every), facts["result"]
     centre, unit, bounds = np.split(parts["chart"], [1, 2], axis=1)
     aside = mask_from(parts["outliers"], parts["positions"].shape[1])
     layout = Layout(Chart(centre, unit, bounds, facts["geographic"]), parts["positions"], aside)
@@ -80,13 +80,12 @@ def _unpack(facts: dict[str, Any], prefix: str, every: dict[str, Array]) -> Map:
         name: _unpack(each, f"{prefix}using{index}_", every)
         for index, (name, each) in enumerate(facts["companions"].items())
     }
-    restoring = SCALES[transform.pop("kind")](**transform)
     return Map(
         layout=layout,
-        field=_field(_under(_FIELD, parts), layout.kept),
+        field=_field(under(_FIELD, parts), layout.kept),
         offset=offset,
         scale=scale,
-        transform=restoring,
+        transform=scale_from(facts["transform"]),
         limits=(low, high),
         companions=maps,
         gains=parts["gains"],
@@ -111,7 +110,3 @@ def _field(parts: dict[str, Array], positions: Floats) -> MapField:
     from mlrecon._plane.posterior import restored
 
     return restored(parts, positions)
-
-
-def _under(prefix: str, parts: dict[str, Array]) -> dict[str, Array]:
-    return {key.removeprefix(prefix): part for key, part in parts.items() if key.startswith(prefix)}

@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,15 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, Clock, LogClock, in_coarsest_unit
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
 from mlrecon._core.samples import Samples
-from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
+from mlrecon._core.scales import scale_from
 from mlrecon._fit.findings import curve_entry
 from mlrecon._fit.signal import UNBOUNDED, Monotone, Signal
 from mlrecon._fit.summary import stored_entry, summary_from
 from mlrecon._io.stored.curves import pack_curve, unpack_curve
-from mlrecon._io.write.names import iso_dates
+from mlrecon._io.write.names import plain_time
 from mlrecon._io.write.table import StoredFit
 from mlrecon._plain import Joined
 
-SCALES = {"none": Scale, "log": LogScale, "sqrt": RootScale, "angle": AngleScale}
 _CURVE = "curve_"
 _BUNDLE = "small"
 _SMALL = 1 << 16  # bytes
@@ -28,13 +26,10 @@ _SMALL = 1 << 16  # bytes
 
 def stored_fit(column: int, signal: Signal) -> StoredFit:
     samples, fit, axis = signal.samples, signal.fit, signal.axis
-    transform = next(name for name, kind in SCALES.items() if type(signal.scale) is kind)
     coefficients, basis = fit.curve.expansion(samples)
     origin = in_coarsest_unit(samples.clock.origin, allow_days=False)
-    basis["origin"] = (
-        str(iso_dates(origin, axis.utc_offset)) if samples.clock.dates else origin.item()
-    )
-    if transform != "none":
+    basis["origin"] = plain_time(origin, axis.utc_offset)
+    if (transform := signal.scale.facts["kind"]) != "none":
         basis["transform"] = transform
     if signal.log_time:
         basis["time_transform"] = "log"
@@ -44,7 +39,7 @@ def stored_fit(column: int, signal: Signal) -> StoredFit:
         "origin": _ticks(samples.clock.origin),
         "span": samples.clock.span,
         "log_time": signal.log_time,
-        "transform": {"kind": transform, **vars(signal.scale)},
+        "transform": signal.scale.facts,
         "mean": samples.offset.tolist(),
         "scale": samples.scale,
         "rows": len(signal.summary.outliers),
@@ -57,14 +52,12 @@ def stored_fit(column: int, signal: Signal) -> StoredFit:
         "jumps": [[jump.position, *jump.gap, jump.size.tolist(), jump.std] for jump in fit.jumps],
         "offsets": [[each.value.tolist(), each.std, each.noise] for each in fit.offsets],
     }
+    optional = {"labels": samples.labels, "sides": samples.sides, "width": samples.width}
     parts: dict[str, Array] = {"positions": samples.positions, "values": samples.values}
-    if fit.outliers is not None and fit.outliers.any():
-        parts["outliers"] = np.flatnonzero(fit.outliers)
+    parts |= {name: np.asarray(part) for name, part in optional.items() if part is not None}
+    if signal.outliers.any():
+        parts["outliers"] = np.flatnonzero(signal.outliers)
         parts["outlier_rows"] = np.flatnonzero(signal.summary.outliers)
-    if samples.labels is not None:
-        parts["labels"] = samples.labels
-    if samples.sides is not None:
-        parts["sides"] = samples.sides
     if signal.bounds != UNBOUNDED:
         parts["bounds"] = np.array(signal.bounds)
     if held := signal.monotone:
@@ -73,18 +66,14 @@ def stored_fit(column: int, signal: Signal) -> StoredFit:
         facts["direction"] = held.direction
     if signal.measured is not None and (signal.transformed or signal.constrained):
         parts["measured"] = signal.measured
-    if samples.width is not None:
-        parts["width"] = np.asarray(samples.width)
     parts |= {_CURVE + key: part for key, part in pack_curve(fit.curve, fit.band).items()}
     parts, facts["bundle"] = bundled(parts)
-    return StoredFit(
-        column=column, coefficients=coefficients, basis=basis, parts=parts, facts=json.dumps(facts)
-    )
+    every: dict[str, Array | str] = {"facts": json.dumps(facts), **parts}
+    return StoredFit(column=column, coefficients=coefficients, basis=basis, parts=every)
 
 
 def restored(parts: dict[str, Array], facts: dict[str, Any]) -> Signal:
-    parts = unbundled(parts, facts["bundle"])
-    entry, transform = facts["result"], dict(facts["transform"])
+    parts, entry = unbundled(parts, facts["bundle"]), facts["result"]
     clock = (LogClock if facts["log_time"] else Clock)(_time(facts["origin"]), facts["span"])
     count = len(parts["positions"])
     samples = Samples(
@@ -100,9 +89,7 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> Signal:
         label_names=tuple(facts["labels"]),
         sides=parts.get("sides"),
     )
-    curve, band = unpack_curve(
-        {key.removeprefix(_CURVE): part for key, part in parts.items() if key.startswith(_CURVE)}
-    )
+    curve, band = unpack_curve(under(_CURVE, parts))
     fit = Fit(
         curve=curve,
         band=band,
@@ -121,27 +108,26 @@ def restored(parts: dict[str, Array], facts: dict[str, Any]) -> Signal:
         **{key: entry[key] for key in ("noise_estimated", "level", "stop_reason")},
         warnings=(),
     )
-    signal = Signal(samples, fit, SCALES[transform.pop("kind")](**transform), facts["has_samples"])
-    if "bounds" in parts:
-        signal = replace(signal, bounds=tuple(parts["bounds"].tolist()))
+    monotone = None
     if "monotone" in parts:
-        signal = replace(signal, monotone=_monotone(parts["monotone"], facts["direction"]))
+        (nodes, heights, lows, highs), rise = parts["monotone"], facts["direction"]
+        joined = Joined("pchip", nodes, heights[None])
+        monotone = Monotone(curve=joined, direction=rise, nodes=nodes, lows=lows, highs=highs)
     first, last = map(_time, facts["axis"]["ends"])
-    return replace(
-        signal,
+    return Signal(
+        samples,
+        fit,
+        scale_from(facts["transform"]),
+        has_samples=facts["has_samples"],
+        bounds=tuple(parts["bounds"].tolist()) if "bounds" in parts else UNBOUNDED,
+        monotone=monotone,
         summary=summary_from(entry, mask_from(parts.get("outlier_rows"), facts["rows"])),
         space=entry["space"],
-        reach=tuple(facts.get("reach", signal.reach)),
+        reach=tuple(facts.get("reach", (0.0, 1.0))),
         confined=facts.get("confined", False),
         measured=parts.get("measured"),
         axis=Axis(**facts["axis"] | {"ends": (first, last)}),
     )
-
-
-def _monotone(rows: Array, direction: int) -> Monotone:
-    nodes, heights, lows, highs = rows
-    curve = Joined("pchip", nodes, heights[None])
-    return Monotone(curve=curve, direction=direction, nodes=nodes, lows=lows, highs=highs)
 
 
 def mask_from(indices: Array | None, count: int) -> Array:
@@ -178,3 +164,7 @@ def unbundled(stored: dict[str, Array], index: dict[str, Any]) -> dict[str, Arra
         name: np.frombuffer(content, dtype, math.prod(shape), first).reshape(shape).copy()
         for name, (dtype, shape, first) in index.items()
     }
+
+
+def under(prefix: str, parts: dict[str, Array]) -> dict[str, Array]:
+    return {key.removeprefix(prefix): part for key, part in parts.items() if key.startswith(prefix)}

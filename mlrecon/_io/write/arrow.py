@@ -14,7 +14,7 @@ from mlrecon._core.messages import printable
 from mlrecon._core.threads import map_on_threads
 from mlrecon._core.zones import Zone
 from mlrecon._io.write.names import iso_dates, label_text, offset_text, without_formula
-from mlrecon._io.write.table import OutputColumn, OutputTable
+from mlrecon._io.write.table import OutputTable
 
 _ROWS_PER_TASK = 1 << 14
 
@@ -23,11 +23,7 @@ def write_text(table: OutputTable, stream: BinaryIO, delimiter: str) -> None:
     table = table.real()
     names = (_quoted(name, delimiter) for name in table.names(without_formula))
     header = (delimiter.join(names) + "\n").encode()
-    texts = {
-        index: pa.array([_quoted(label_text(label), delimiter) for label in column.labels])
-        for index, column in enumerate(table.columns)
-        if column.labels
-    }
+    texts = _labels(table, lambda label: _quoted(label_text(label), delimiter))
     for block in table.blocks():
         lines = partial(_lines, block, texts, delimiter, table.utc_offset)
         parts = map_on_threads(lines, range(0, len(block[0]), _ROWS_PER_TASK))
@@ -54,9 +50,7 @@ def _lines(
         for cells in (column[first : first + _ROWS_PER_TASK] for column in block)
     ]
     if texts:
-        for index, labels in texts.items():
-            arrays[index] = labels.take(arrays[index])
-        return _joined(arrays, delimiter)
+        return _joined(_labelled(arrays, texts), delimiter)
     sink = pa.BufferOutputStream()
     options = csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="none")
     csv.write_csv(pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays)), sink, options)
@@ -77,25 +71,26 @@ def write_parquet(table: OutputTable, stream: BinaryIO) -> None:
     from pyarrow import parquet
 
     table = table.real()
-    names = table.names(printable)
-    makers = [_maker(column, table.utc_offset) for column in table.columns]
-    batches = (
-        pa.RecordBatch.from_arrays(
-            [make(cells) for make, cells in zip(makers, block, strict=True)], names
-        )
-        for block in table.blocks()
-    )
-    first = next(batches)
+    names, texts = table.names(printable), _labels(table, printable)
+
+    def batch(block: Sequence[Array]) -> pa.RecordBatch:
+        arrays = [_array(cells, table.utc_offset) for cells in block]
+        return pa.RecordBatch.from_arrays(_labelled(arrays, texts), names)
+
+    first = next(batches := map(batch, table.blocks()))
     with parquet.ParquetWriter(stream, first.schema, use_dictionary=False) as writer:
-        for batch in chain([first], batches):
-            writer.write_batch(batch)
+        for each in chain([first], batches):
+            writer.write_batch(each)
 
 
-def _maker(column: OutputColumn, utc_offset: Zone | None) -> Callable[[Array], pa.Array]:
-    if column.labels is None:
-        return lambda cells: _array(cells, utc_offset)
-    texts = pa.array([printable(label) for label in column.labels])
-    return lambda cells: texts.take(arrow_numbers(cells))
+def _labels(table: OutputTable, safe: Callable[[str], str]) -> dict[int, pa.Array]:
+    """Those of each column of text, by its place."""
+    columns = enumerate(table.columns)
+    return {at: pa.array(list(map(safe, own.labels))) for at, own in columns if own.labels}
+
+
+def _labelled(arrays: Sequence[pa.Array], texts: dict[int, pa.Array]) -> list[pa.Array]:
+    return [texts[at].take(own) if at in texts else own for at, own in enumerate(arrays)]
 
 
 def _array(cells: Array, utc_offset: Zone | None) -> pa.Array:

@@ -12,12 +12,13 @@ from mlrecon._io.write.table import OutputTable
 from mlrecon._io.write.targets import is_stream
 
 _TABLES = {".csv": "csv", ".tsv": "tsv", ".h5": "h5", ".hdf5": "h5", ".parquet": "parquet"}
+_GRIDS = {".nc": "nc", ".grd": "nc"}
 _PLOTS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 _importing = threading.Lock()
 
 
-def table_format(path: str, flag: str) -> str:
-    return _format(path, flag, _TABLES, "csv")
+def table_format(path: str, flag: str, *, or_grid: bool = False) -> str:
+    return _format(path, flag, _TABLES | _GRIDS if or_grid else _TABLES, "csv")
 
 
 def plot_format(path: str) -> str:
@@ -41,15 +42,12 @@ def write_table(table: OutputTable, file_format: str, stream: BinaryIO) -> None:
     if file_format == "h5":
         from mlrecon._io.write.hdf5 import write_hdf5
 
-        write_hdf5(table, stream)
-    elif file_format == "parquet":
-        from mlrecon._io.write.arrow import write_parquet
+        return write_hdf5(table, stream)
+    from mlrecon._io.write.arrow import write_parquet, write_text
 
-        write_parquet(table, stream)
-    else:
-        from mlrecon._io.write.arrow import write_text
-
-        write_text(table, stream, "\t" if file_format == "tsv" else ",")
+    if file_format == "parquet":
+        return write_parquet(table, stream)
+    return write_text(table, stream, "\t" if file_format == "tsv" else ",")
 
 
 def _format(path: str, flag: str, formats: dict[str, str], for_streams: str) -> str:

@@ -1,28 +1,21 @@
-"""A map, as a table or as a grid that follows the CF conventions.
+"""Maps as a grid that follows the CF conventions: HDF5 with dimension scales, so also NetCDF-4."""
 
-The grid is HDF5 with dimension scales, which is also a NetCDF-4 file.
-"""
-
-import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5py
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.errors import OptionError
-from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.messages import printable
-from mlrecon._io.write.formats import table_format
+from mlrecon._fit.map import GriddedMap
+from mlrecon._io.write.hdf5 import result_file
 from mlrecon._io.write.names import without_path
-from mlrecon._io.write.table import OutputColumn, OutputTable
+from mlrecon._io.write.table import OutputTable
 from mlrecon._version import __version__
 
-_BLOCK = 1 << 20  # points
 _NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?"  # 007 is a name
 _DATE = r"\d{4}-\d\d-\d\d(T[\d:.]+)?"
 _TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "axis": "T"}
@@ -39,80 +32,19 @@ _WGS84: dict[str, str | Floats] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MapLayers:
-    columns: Sequence[OutputColumn]  # x, y, the value and any standard error
-    x: Floats
-    y: Floats
-    regular: bool  # x and y are a grid's axes, and no list of positions
-    geographic: bool
-    layers: Callable[..., Floats]  # for x and y, which broadcast, and any companions there
-    using: Mapping[str, Floats]  # the companions at listed positions
-    group: tuple[tuple[str, str], ...] = ()  # its label in each column of --by
-    whole: Floats | None = None  # the layers of a regular grid, if they are known
-
-    def blocks(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """x, y and the layers. A regular grid comes in whole rows, with x running fastest."""
-        size = max(_BLOCK // len(self.x), 1) if self.regular else _BLOCK
-        for first in range(0, len(self.y), size):
-            rows = slice(first, first + size)
-            x, y = (self.x, self.y[rows, None]) if self.regular else (self.x[rows], self.y[rows])
-            using = {name: column[rows] for name, column in self.using.items()}
-            yield x, y, self.layers(x, y, using) if self.whole is None else self.whole[:, rows]
-
-    def drawable(self) -> "MapLayers":
-        """A grid of moderate size is computed once, for the picture and the file."""
-        if not self.regular or len(self.x) * len(self.y) > _BLOCK:
-            return self
-        return replace(self, whole=self.layers(self.x, self.y[:, None]))
-
-
-def map_table(maps: Sequence[MapLayers]) -> OutputTable:
-    """The maps share their positions. Those of groups follow one another, behind their labels."""
-    first = maps[0]
-    keys = [
-        OutputColumn(name=name, labels=tuple(dict(each.group)[name] for each in maps))
-        for name, _ in first.group
-    ]
-
-    def blocks() -> Iterator[list[Array]]:
-        for number, each in enumerate(maps):
-            for x, y, layers in each.blocks():
-                columns = np.broadcast_arrays(*[number] * len(keys), x, y, *layers)
-                yield [cells.ravel() for cells in columns]
-
-    rows = len(maps) * len(first.y) * (len(first.x) if first.regular else 1)
-    return OutputTable(columns=[*keys, *first.columns], rows=rows, blocks=blocks)
-
-
-def map_format(path: str) -> str:
-    if Path(path).suffix.lower() in (".nc", ".grd"):
-        return "nc"
-    try:
-        return table_format(path, "-o")
-    except OptionError as error:
-        raise OptionError(f"{error.text.removesuffix('.')}, .nc.") from None
-
-
-def write_grid(maps: Sequence[MapLayers], log: str | None, stream: BinaryIO) -> None:
-    """The maps of groups lie along a third dimension, which comes first."""
-    import h5py
-
-    if not stream.readable():  # a pipe or a device, in which HDF5 could not go back
-        write_grid(maps, log, memory := io.BytesIO())
-        stream.write(memory.getbuffer())
-        return
-    grid, by = maps[0], len(maps[0].group)
-    names = map_table(maps).names(_variable_name, ["log", "crs", "mlrecon", *["group"] * (by > 1)])
+def write_grid(maps: Sequence[GriddedMap], table: OutputTable, stream: BinaryIO) -> None:
+    """`table` is the maps' own. Those of groups lie along a third dimension, which comes first."""
+    grid, by = maps[0], len(maps[0].surface.group)
+    geographic = grid.surface.layout.chart.geographic
+    names = table.names(_variable_name, ["log", "crs", "mlrecon", *["group"] * (by > 1)])
     keys, names = names[:by], names[by:]
-    with h5py.File(stream, "w", track_order=True) as file:
+    with result_file(table, stream) as file:
         _label(file, Conventions="CF-1.8", source=f"mlrecon {__version__}")
-        file.attrs["format_version"] = FORMAT_VERSION
         for axis, coordinates in enumerate((grid.x, grid.y)):
             scale = file.create_dataset(names[axis], data=coordinates)
             scale.make_scale(names[axis])
             _label(scale, axis="XY"[axis], actual_range=coordinates[[0, -1]])
-            if grid.geographic:
+            if geographic:
                 _label(scale, standard_name=_DEGREES[axis][0], units=_DEGREES[axis][1])
         scales, beside = [file[names[1]], file[names[0]]], keys * (by > 1)
         if by:
@@ -123,25 +55,27 @@ def write_grid(maps: Sequence[MapLayers], log: str | None, stream: BinaryIO) -> 
         for layer in layers:
             for dimension, scale in zip(layer.dims, scales, strict=True):
                 dimension.attach_scale(scale)
-            if coordinates_of := " ".join(["crs"] * grid.geographic + beside):
+            if coordinates_of := " ".join(["crs"] * geographic + beside):
                 _label(layer, coordinates=coordinates_of)
-        for name, column in zip(names, grid.columns, strict=True):
+        for name, column in zip(names, table.columns[by:], strict=True):
             _label(file[name], long_name=printable(column.name))
         if len(layers) > 1:
             _label(layers[0], ancillary_variables=names[3])
-        if grid.geographic:
+        if geographic:
             _label(file.create_dataset("crs", data=np.int32(0)), **_WGS84)
             for layer in layers:
                 _label(layer, grid_mapping="crs")
-        if log is not None:
-            file["log"] = log
+        if table.log is not None:
+            file["log"] = table.log
 
 
 def _add_groups(
-    file: Any, names: Sequence[str], maps: Sequence[MapLayers]
-) -> tuple[Any, Sequence[MapLayers]]:
+    file: Any, names: Sequence[str], maps: Sequence[GriddedMap]
+) -> tuple[Any, Sequence[GriddedMap]]:
     """The groups' dimension, and the maps along it. Numbers and dates rise, as CF demands."""
-    found = [_coordinate([each.group[key][1] for each in maps]) for key in range(len(names))]
+    found = [
+        _coordinate([each.surface.group[key][1] for each in maps]) for key in range(len(names))
+    ]
     order = np.arange(len(maps))
     if len(names) > 1:
         file.create_dataset("group", data=order).make_scale("group")
@@ -158,8 +92,6 @@ def _add_groups(
 
 def _coordinate(labels: list[str]) -> tuple[Array, dict[str, str]]:
     """Labels as numbers or dates where that loses nothing, and else as text; and attributes."""
-    import h5py
-
     with suppress(ValueError, OverflowError):
         if all(re.fullmatch(_NUMBER, label) for label in labels):
             whole = all(label.lstrip("-").isdigit() for label in labels)
@@ -172,26 +104,10 @@ def _coordinate(labels: list[str]) -> tuple[Array, dict[str, str]]:
     return np.array(list(map(printable, labels)), h5py.string_dtype()), {}
 
 
-def write_with_fit(
-    write: Callable[[BinaryIO], object], fit: Mapping[str, Array | str], stream: BinaryIO
-) -> None:
-    """The HDF5 file that `write` makes, and in it the group that `mlrecon.load` reads."""
-    import h5py
-
-    from mlrecon._io.write.hdf5 import PARTS
-
-    target = stream if stream.readable() else io.BytesIO()
-    write(target)
-    with h5py.File(target, "r+") as file:
-        file.create_group(PARTS).update(fit)
-    if isinstance(target, io.BytesIO) and target is not stream:
-        stream.write(target.getbuffer())
-
-
-def _fill(layers: Sequence[Any], maps: Sequence[MapLayers]) -> None:
+def _fill(layers: Sequence[Any], maps: Sequence[GriddedMap]) -> None:
     extremes = np.full((len(layers), 2), np.nan)
     for number, grid in enumerate(maps):
-        first, place = 0, (number,) * bool(grid.group)
+        first, place = 0, (number,) * bool(grid.surface.group)
         for _, y, block in grid.blocks():
             for layer, cells, ends in zip(layers, block, extremes, strict=True):
                 layer[*place, first : first + len(y)] = cells

@@ -2,13 +2,15 @@
 
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import h5py
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.clock import CF_UNITS
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.messages import printable
 from mlrecon._core.zones import Zone, offsets_at
@@ -18,23 +20,24 @@ from mlrecon._io.write.table import OutputTable, StoredFit
 PARTS = "mlrecon"  # the group for what only `mlrecon.load` reads
 _WORTH_PACKING = 1 << 14  # coefficients
 _RESERVED = ("log", "coefficients", PARTS)
-CF_UNITS = {
-    "D": "days",
-    "s": "seconds",
-    "ms": "milliseconds",
-    "us": "microseconds",
-    "ns": "nanoseconds",
-}
+
+
+@contextmanager
+def result_file(table: OutputTable, stream: BinaryIO) -> Iterator[h5py.File]:
+    """Yields a file for the table's cells, and then adds any maps' fits."""
+    target = stream if stream.readable() else io.BytesIO()  # HDF5 cannot go back in a pipe
+    with h5py.File(target, "w", track_order=True) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        yield file
+        if table.stored_maps:
+            file.create_group(PARTS).update(table.stored_maps)
+    if isinstance(target, io.BytesIO) and target is not stream:
+        stream.write(target.getbuffer())
 
 
 def write_hdf5(table: OutputTable, stream: BinaryIO) -> None:
-    if not stream.readable():  # a pipe or a device, in which HDF5 could not go back
-        write_hdf5(table, memory := io.BytesIO())
-        stream.write(memory.getbuffer())
-        return
     names = table.names(without_path, _RESERVED)
-    with h5py.File(stream, "w", track_order=True) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+    with result_file(table, stream) as file:
         _write_columns(file, table, names)
         if table.log is not None:
             file["log"] = table.log
@@ -55,12 +58,10 @@ def _write_fit(file: h5py.File, path: str, fit: StoredFit) -> None:
     dataset.attrs.update(fit.basis)
     if fit.labels:
         dataset.attrs["group"] = json.dumps(dict(fit.labels))
-    if fit.facts is not None:
-        group = file.create_group(f"{PARTS}/{path}")
-        names: dict[int, str] = {}
-        for name, part in {"facts": fit.facts, **fit.parts}.items():
-            first = names.setdefault(id(part), name)  # one array under two names is stored once
-            group[name] = part if first == name else group[first]
+    group, names = file.create_group(f"{PARTS}/{path}"), dict[int, str]()
+    for name, part in fit.parts.items():
+        first = names.setdefault(id(part), name)  # one array under two names is stored once
+        group[name] = part if first == name else group[first]
 
 
 def _write_columns(file: h5py.File, table: OutputTable, names: list[str]) -> None:

@@ -3,7 +3,7 @@
 import os
 import pickle
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -27,8 +27,7 @@ class StoredFit:
     column: int
     coefficients: Array
     basis: dict[str, Any]
-    parts: dict[str, Array] = field(default_factory=dict)  # what `mlrecon.load` needs
-    facts: str | None = None  # as JSON, beside the parts
+    parts: Mapping[str, Array | str]  # what `mlrecon.load` needs
     group: int | None = None  # its number among the groups of a long table
     labels: tuple[tuple[str, str], ...] = ()  # that group's, each with its column
 
@@ -52,6 +51,7 @@ class OutputTable:
     # Only HDF5 has room for these.
     log: str | None = None
     fits: Callable[[], Iterable[StoredFit]] = field(default=tuple)
+    stored_maps: Mapping[str, Array | str] | None = None
 
     @classmethod
     def of(cls, columns: Sequence[tuple[str, Array]]) -> "OutputTable":
@@ -86,23 +86,17 @@ class OutputTable:
 
     def real(self) -> "OutputTable":
         """Each complex column as two, `<name>_real` and `<name>_imag`."""
-        columns = []
-        for column in self.columns:
-            parts = [
-                OutputColumn(name=f"{column.name}_{part}", derived=True)
-                for part in ("real", "imag")
-            ]
-            columns += parts if column.complex else [column]
+        columns, parts = [], []
+        for place, column in enumerate(self.columns):
+            for part in ("real", "imag") if column.complex else ("",):
+                own = OutputColumn(name=f"{column.name}_{part}", derived=True)
+                columns.append(own if part else column)
+                parts.append((place, part))
 
-        def blocks() -> Iterator[list[Array]]:
-            for block in self.blocks():
-                yield [
-                    part
-                    for column, cells in zip(self.columns, block, strict=True)
-                    for part in ((cells.real, cells.imag) if column.complex else (cells,))
-                ]
+        def split(block: Sequence[Array]) -> list[Array]:
+            return [getattr(block[place], part) if part else block[place] for place, part in parts]
 
-        return replace(self, columns=columns, blocks=blocks)
+        return replace(self, columns=columns, blocks=lambda: map(split, self.blocks()))
 
 
 def long_table(
