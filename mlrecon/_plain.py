@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit
-from mlrecon._core.log import StopReason
+from mlrecon._core.log import OnLevel, StopReason
 from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples, join_channels
@@ -95,7 +95,7 @@ class RunningTotal(Joined):
         return row, share.clip(0, 1)
 
 
-def fit_plain(samples: Samples, options: Options) -> Fit:
+def fit_plain(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
     """Of rows with one time, amounts add up, `hold` takes the latest, and the others the mean."""
     method, values = options.chosen_method, samples.values
     firsts = np.flatnonzero(np.r_[True, samples.gaps > 0])
@@ -114,14 +114,12 @@ def fit_plain(samples: Samples, options: Options) -> Fit:
         means = np.add.reduceat(values, firsts, axis=1) / np.diff(firsts, append=len(samples))
         curve = Joined(method, corners, means.clip(low, high))
         if count := int((low < high).any(axis=0).sum()):
-            warnings.append(
-                Message(
-                    "repeated-rows",
-                    f"at {count:,} of the times the rows differ, and the curve passes through "
-                    f"their mean. If they are several series, give {option('by')}; if they are "
-                    f"noisy, {option('method', 'auto')}.",
-                )
+            text = (
+                f"at {count:,} of the times the rows differ, and the curve passes through "
+                f"their mean. If they are several series, give {option('by')}; if they are "
+                f"noisy, {option('method', 'auto')}."
             )
+            warnings.append(Message("repeated-rows", text))
     return Fit(
         curve=curve,
         band=None,
@@ -136,7 +134,7 @@ def fit_plain(samples: Samples, options: Options) -> Fit:
 
 def _latest(samples: Samples, firsts: Array) -> Array:
     """For each time, the sample that the input has last; first, if the input runs backwards."""
-    rows = np.arange(len(samples)) if samples.rows is None else samples.rows
+    rows = samples.order
     rows = rows if rows[0] < rows[-1] else -rows
     latest = np.repeat(np.maximum.reduceat(rows, firsts), np.diff(firsts, append=len(samples)))
     return np.flatnonzero(rows == latest)

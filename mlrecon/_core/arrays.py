@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between modules."""
+"""Names for the kinds of array that pass between modules, and a few ways with missing rows."""
 
 from typing import Any, TypeAlias
 
@@ -15,3 +15,24 @@ def mask_of(given: object) -> Array:
     if isinstance(given, np.ndarray) and hasattr(given, "mask"):
         return np.ma.getmaskarray(given)
     return np.asarray(False)
+
+
+def unmasked(array: Array, given: object) -> Array:
+    """With NaN or NaT where `given`, which it was made from, is masked."""
+    blank = np.datetime64("NaT") if array.dtype.kind == "M" else np.nan
+    return np.where(mask, blank, array) if (mask := mask_of(given)).any() else array
+
+
+def spread(entries: Array, rows: Array, count: int) -> Array:
+    """A column of `count` cells with the entries in these rising rows, and NaN in the others."""
+    if len(entries) == count:
+        return entries
+    cells = np.full(count, complex(np.nan, np.nan) if entries.dtype.kind == "c" else np.nan)
+    cells[rows] = entries
+    return cells
+
+
+def rows_by_code(codes: Array) -> list[Array]:
+    """The rising rows of each code, in the codes' order."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)

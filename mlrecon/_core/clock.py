@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.arrays import Array, Floats, unmasked
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import option
 from mlrecon._core.zones import Zone
@@ -26,9 +26,7 @@ _CENTURY = 100 * 365.25 * 86400  # seconds
 
 def as_times(times: ArrayLike) -> Array:
     """Return `times` as float64, int64 or datetime64, without losing digits."""
-    array = np.asarray(times)
-    if (mask := mask_of(times)).any():
-        array = np.where(mask, np.datetime64("NaT") if array.dtype.kind == "M" else np.nan, array)
+    array = unmasked(np.asarray(times), times)
     kind = array.dtype.kind
     if kind == "M":
         coarse = np.datetime_data(array.dtype)[0] in ("Y", "M")  # these have no fixed length
@@ -201,6 +199,13 @@ def in_coarsest_unit(times: Array, *, allow_days: bool) -> Array:
             if ((coarse := times.astype(f"datetime64[{unit}]")) == times).all():
                 return coarse
     return times
+
+
+def months_on(readings: Array, count: int | Array) -> Array:
+    """The same day and time. A month that is too short has its last day instead."""
+    months, days = readings.astype("datetime64[M]"), readings.astype("datetime64[D]")
+    first, beyond = ((months + own).astype("datetime64[D]") for own in (count, count + 1))
+    return np.asarray(np.minimum(first + (days - months), beyond - 1) + (readings - days))
 
 
 def later(times: Array, lengths: Any) -> Array:

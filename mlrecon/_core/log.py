@@ -63,6 +63,17 @@ class Level:
 
 
 OnLevel: TypeAlias = Callable[[Level], None]
+Progress: TypeAlias = Callable[[str], object]  # hears of each stage, in words
+
+
+def recorder(levels: list[Level], value_scale: float, span: float, tell: Progress) -> OnLevel:
+    """Adds each row to `levels` in the user's units, and tells of it at once."""
+
+    def record(row: Level) -> None:
+        levels.append(row := in_user_units(row, value_scale, span))
+        tell(f"level {row.level}, residual {row.residual:.3g}")
+
+    return record
 
 
 def in_user_units(row: Level, value_scale: float, span: float) -> Level:

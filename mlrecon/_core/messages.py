@@ -68,15 +68,7 @@ _OTHERWISE = {
     "where": "a mask",
     "missing": "NaN",
 }
-_UNITS = (
-    ("d", 86400),
-    ("h", 3600),
-    ("min", 60),
-    ("s", 1),
-    ("ms", 1e-3),
-    ("us", 1e-6),
-    ("ns", 1e-9),
-)
+_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # Control characters, marks that reorder text, and the stand-ins for bytes that were not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -157,6 +149,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def first_few(texts: Sequence[str], most: int = 8, between: str = ", ") -> str:
+    return between.join([*texts[:most], *["..."] * (len(texts) > most)])
+
+
 def series_title(entry: dict[str, Any], *, named: bool) -> str:
     group = [f"{column}={label}" for column, label in entry.get("group", {}).items()]
     return ", ".join(group + [entry["name"]] * named)
@@ -164,10 +160,8 @@ def series_title(entry: dict[str, Any], *, named: bool) -> str:
 
 def duration_text(length: float, dates: bool) -> str:
     """To three digits, in a form that --step and --max-gap accept."""
-    unit, size = ("", 1.0)
-    if dates:
-        unit, size = next((pair for pair in _UNITS if length >= pair[1]), _UNITS[-1])
-    return f"{float(f'{length / size:.3g}'):g}{unit}"
+    unit = next((unit for unit in _SECONDS if length >= _SECONDS[unit]), "ns") * dates
+    return f"{float(f'{length / _SECONDS.get(unit, 1):.3g}'):g}{unit}"
 
 
 def printable(text: str) -> str:

@@ -239,6 +239,10 @@ class Options(_Declared):
         return self.chosen_method in PLAIN_DEGREES
 
     @property
+    def log_time(self) -> bool:
+        return self.time_transform is not None
+
+    @property
     def needs_rows(self) -> bool:
         """Whether the fit takes the values as they came, with all their digits."""
         return self.plain or bool(self.transforms) or (self.min, self.max) != (None, None)

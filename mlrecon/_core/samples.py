@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.arrays import Array, Floats, unmasked
 from mlrecon._core.clock import Clock, as_times, in_safe_unit
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
@@ -125,7 +125,7 @@ def prepare_samples(
     columns = {"time": times, "value": _column(y, "value", len(times))}
     if sigma is not None:
         columns["sigma"] = _column(sigma, "sigma", len(times))
-        _refuse_first(columns["sigma"] <= 0, "sigma", "Every sigma must be above zero.")
+        check_sigmas(columns["sigma"])
     if width is not None:
         seconds = as_times(width) if np.asarray(width).dtype.kind == "m" else width
         columns["width"] = _column(seconds, "width", len(times))
@@ -155,6 +155,10 @@ def prepare_samples(
         companions=companions,
         sides=sides.astype(np.int8) if (sides := columns.get("side", np.zeros(0))).any() else None,
     )
+
+
+def check_sigmas(sigma: Array) -> None:
+    _refuse_first(sigma <= 0, "sigma", "Every sigma must be above zero.")
 
 
 def checked_sides(censored: ArrayLike, values: Array) -> Array:
@@ -198,9 +202,7 @@ def _column(given: ArrayLike, name: str, count: int) -> Array:
     array = np.asarray(given)
     if array.dtype.kind not in ("biufc" if name == "value" else "iuf"):
         raise InputError(f"the {name}s have type {array.dtype}. Pass numbers.")
-    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    if (mask := mask_of(given)).any():
-        array = np.where(mask, np.nan, array)
+    array = unmasked(array.astype(complex if array.dtype.kind == "c" else float, copy=False), given)
     if array.ndim == 0 and name != "value":
         if not np.isfinite(array):
             raise InputError(f"the {name} is {array}. Pass a finite number.")

@@ -7,21 +7,18 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrecon._core.arrays import Array, Floats, mask_of
+from mlrecon._core.arrays import Array, Floats, unmasked
 from mlrecon._core.errors import InputError
 from mlrecon._core.limits import MAX_SAMPLES, check_limit
 from mlrecon._core.messages import Message, either, option
-from mlrecon._core.samples import standardised
+from mlrecon._core.samples import check_sigmas, standardised
 
 # Samples often lie on a lattice. Rounding must not decide which cell holds them.
 _OFF_LATTICE = 0.381966
 _MOST_CELLS_ACROSS = 2**30
 _SAMPLES_FOR_AREA, _SAMPLES_A_CELL = 20_000, 12
 _BULK = (0.01, 0.99)  # a stray position must not set the unit
-_FAR, _FARTHEST = (
-    10,
-    1e5,
-)  # units from the centre; beyond the second, the covariance holds too few digits
+_FAR, _FARTHEST = 10, 1e5  # units from the centre; beyond the second, a covariance loses its digits
 _WIDEST_REGION, _HIGHEST_LATITUDE = 180, 85  # degrees
 _NEAR_SEAM = 10  # degrees
 _FEWEST_PLACES = 5
@@ -124,36 +121,28 @@ class Chart:
         """The length of a unit of x, in units of y."""
         return float(np.cos(np.radians(self.bounds[1].mean()))) if self.geographic else 1.0
 
-    def warnings(self, x: Floats) -> tuple[Message, ...]:
+    def doubt(self, x: Floats) -> str | None:
+        """Why these positions may not suit a plane."""
         if stray := self._stray(_FAR):
             return (
-                Message(
-                    "positions",
-                    f"{stray}, and the map between them is a guess. Leave it out with "
-                    f"{option('missing')} or {option('where')}, or give a {option('region')}.",
-                ),
+                f"{stray}, and the map between them is a guess. Leave it out with "
+                f"{option('missing')} or {option('where')}, or give a {option('region')}."
             )
         (west, east), polemost = self.bounds[0], np.abs(self.bounds[1]).max()
         if self.geographic and (east - west > _WIDEST_REGION or polemost > _HIGHEST_LATITUDE):
             return (
-                Message(
-                    "positions",
-                    "longitude and latitude are treated as a plane, which suits a region but not a "
-                    "pole or the globe. Project the positions first.",
-                ),
+                "longitude and latitude are treated as a plane, which suits a region but not a "
+                "pole or the globe. Project the positions first."
             )
         at_seam = any(0 <= west - seam <= east - seam <= 360 for seam in (-180, 0))
         split = not self.geographic and at_seam and polemost <= 90
         if split and east - west > 360 - 2 * _NEAR_SEAM and _widest_gap(x)[1] > _WIDEST_REGION:
             return (
-                Message(
-                    "positions",
-                    f"x lies near {west:g} and near {east:g} with nothing between, like "
-                    "longitudes on both sides of a meridian, but is taken as a plain number. Add "
-                    f"{option('geographic')} if these are longitudes.",
-                ),
+                f"x lies near {west:g} and near {east:g} with nothing between, like longitudes on "
+                "both sides of a meridian, but is taken as a plain number. Add "
+                f"{option('geographic')} if these are longitudes."
             )
-        return ()
+        return None
 
 
 def _continuous(longitudes: Floats, latitudes: Floats) -> Floats:
@@ -255,10 +244,8 @@ def prepare_survey(
                 "arrays of one length."
             )
     check_limit(shape[0], MAX_SAMPLES, "samples", "Split the survey.")
-    if sigma is not None and (bad := columns["sigma"] <= 0).any():
-        raise InputError(
-            f"the sigma in row {bad.argmax() + 1} is impossible. Every sigma must be above zero."
-        )
+    if sigma is not None:
+        check_sigmas(columns["sigma"])
     usable = np.logical_and.reduce([np.isfinite(column) for column in columns.values()])
     if not usable.all():
         columns = {name: column[usable] for name, column in columns.items()}
@@ -277,7 +264,7 @@ def prepare_survey(
         sigma=None if sigma is None else columns["sigma"][order] / (scale or 1.0),
         usable=usable,
         order=order,
-        warnings=chart.warnings(columns["x"]),
+        warnings=(Message("positions", doubt),) if (doubt := chart.doubt(columns["x"])) else (),
     )
 
 
@@ -293,8 +280,7 @@ def numbers(given: ArrayLike, name: str) -> Floats:
     array = np.asarray(given)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} has type {array.dtype}. Pass real numbers.")
-    array = array.astype(float, copy=False)
-    return np.where(mask, np.nan, array) if (mask := mask_of(given)).any() else array
+    return unmasked(array.astype(float, copy=False), given)
 
 
 def _check_count(x: Floats, y: Floats, rows: int) -> None:
@@ -311,10 +297,8 @@ def _check_count(x: Floats, y: Floats, rows: int) -> None:
 
 def _check_spread(positions: Floats) -> None:
     """The bulk decides, since a stray sample is on one line with any small cluster."""
-    bulk = (
-        positions[:, (np.abs(positions) < 10).all(axis=0)] if np.ptp(positions) > 10 else positions
-    )
-    across, along = np.linalg.eigvalsh(np.cov(bulk))
+    is_near = (np.abs(positions) < 10).all(axis=0) if np.ptp(positions) > 10 else slice(None)
+    across, along = np.linalg.eigvalsh(np.cov(positions[:, is_near]))
     if across <= _THINNEST**2 * along:
         raise InputError(
             "the samples lie on one straight line, which tells nothing about the map beside it. "

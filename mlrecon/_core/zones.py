@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mlrecon._core.arrays import Array
+from mlrecon._core.arrays import Array, rows_by_code
 from mlrecon._core.errors import OptionError
 
 # Seconds east of UTC, or the name of the IANA zone that gives them for each date.
@@ -116,8 +116,7 @@ def localized(zone: Zone, readings: Array, series: Array | None = None) -> Local
     skipped, twice = np.flatnonzero(instants > after), instants < after
     if twice.any():
         series = np.zeros(len(readings), int) if series is None else series
-        order = dated[np.argsort(series[dated], kind="stable")]
-        for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
+        for rows in (dated[own] for own in rows_by_code(series[dated])):
             own = readings[rows]
             if np.count_nonzero(own[1:] < own[:-1]) > np.count_nonzero(own[1:] > own[:-1]):
                 rows, own = rows[::-1], own[::-1]

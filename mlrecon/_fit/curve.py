@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from mlrecon._auto import fit_auto
-from mlrecon._core.fit import Fit
-from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.log import Level, Progress, StopReason, recorder
 from mlrecon._core.messages import Message, note
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
 from mlrecon._fit.counter import counter_warnings
-from mlrecon._fit.findings import outlier_mask
+from mlrecon._fit.findings import in_input_order
 from mlrecon._fit.hints import held_hints, known_hints, transform_hints
 from mlrecon._fit.limits import bound_warnings, made_monotone
 from mlrecon._fit.signal import Signal
@@ -21,27 +20,20 @@ from mlrecon._plain import fit_plain
 
 
 def fit_curve(
-    samples: Samples, options: Options, on_level: OnLevel | None = None, rows: Rows | None = None
+    samples: Samples, options: Options, on_progress: Progress = str, rows: Rows | None = None
 ) -> Signal:
-    """Fit prepared samples. `on_level` sees each row of the log as soon as it is known.
-
-    A transform and a plain method need the `rows` that the samples were prepared from.
-    """
+    """Fit prepared samples. A transform and a plain method need the `rows` that they came from."""
     options, given = options.resolved(), options.noise_in(samples.scale)
-    fitted = transformed(samples, rows, options)
-    samples = fitted.samples
+    samples, fitted = transformed(samples, rows, options)
     span, unit = samples.clock.span, samples.scale * fitted.gain
     levels: list[Level] = []
-
-    def record(row: Level) -> None:
-        levels.append(in_user_units(row, unit, span))
-        if on_level:
-            on_level(levels[-1])
-
+    record = recorder(levels, unit, span, on_progress)
     noise = None if fitted.noise is None else fitted.noise / (samples.scale or 1.0)
     if fitted.noise is not None and options.transform == "log" and options.noise_is_share:
         given = fitted.noise * fitted.gain
-    method = fit_auto if options.method == "auto" else _join if options.plain else fit_multilevel
+    method = (
+        fit_auto if options.method == "auto" else fit_plain if options.plain else fit_multilevel
+    )
     fit = method(samples, options, noise, record)
     if isinstance(fitted.scale, RootScale) and drops_events(Signal(samples, fit, fitted.scale)):
         levels.clear()
@@ -66,7 +58,7 @@ def fit_curve(
         warnings=tuple(warnings),
         notes=fit.notes,
         levels=tuple(levels),
-        outliers=outlier_mask(signal),
+        outliers=in_input_order(samples, signal.outliers, False),
         validation=fit.validation and fit.validation.scaled(unit),
         using={name: gain.scaled(unit) for name, gain in fit.using.items()},
     )
@@ -74,23 +66,15 @@ def fit_curve(
     return replace(signal, summary=summary, space=options.space, given_period=options.period)
 
 
-def _join(samples: Samples, options: Options, noise: float | None, on_level: OnLevel) -> Fit:
-    return fit_plain(samples, options)
-
-
 def _hints(signal: Signal, options: Options) -> list[Message]:
     if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
         return [note("the first row's amount is in no step, since no row tells when it began.")]
-    hints = (
-        []
-        if options.plain
-        else held_hints(signal)
-        or [*transform_hints(signal, options), *known_hints(signal, options)]
-    )
-    explained = (
-        options.counter
-        or options.sum
-        or options.transform
-        or any(each.code == "transform" for each in hints)
-    )
-    return hints if explained else [*hints, *counter_warnings(signal.samples)]
+    hints = []
+    if not options.plain:
+        hints = held_hints(signal) or transform_hints(signal, options) + known_hints(
+            signal, options
+        )
+    if options.counter or options.sum or options.transform:
+        return hints
+    is_explained = any(each.code == "transform" for each in hints)
+    return hints if is_explained else [*hints, *counter_warnings(signal.samples)]

@@ -45,9 +45,8 @@ def censored_at_limits(
     is_past = below | above | ((values < low) & is_near & (sides == 0))
     sides = np.where(below, -1, np.where(above, 1, sides)).astype(np.int8)
     if sides.all():
-        flags = [option("min", f"{low:g}")] * bool(below.any()) + [
-            option("max", f"{high:g}")
-        ] * bool(above.any())
+        limits = (("min", low, below), ("max", high, above))
+        flags = [option(name, f"{limit:g}") for name, limit, past in limits if past.any()]
         raise InputError(
             f"all {len(values):,} samples lie at or past {' or '.join(flags)}, so none tells the "
             "signal's value. Check the limits and their unit."
@@ -70,23 +69,19 @@ def bound_warnings(signal: Signal) -> list[Message]:
 
     is_censored = samples.sides != 0
     if is_censored.mean() * (1 - on_a_limit(is_censored)) > _MOSTLY:
-        warnings.append(
-            Message(
-                "censored",
-                f"{is_censored.mean():.0%} of the samples are censored, so how far the curve lies "
-                "beyond their limits is a guess, and its band there may be too narrow. If the "
-                f"signal has a known floor or ceiling, give {option('min')} or {option('max')}.",
-            )
+        text = (
+            f"{is_censored.mean():.0%} of the samples are censored, so how far the curve lies "
+            "beyond their limits is a guess, and its band there may be too narrow. If the "
+            f"signal has a known floor or ceiling, give {option('min')} or {option('max')}."
         )
+        warnings.append(Message("censored", text))
     if (share := on_a_limit(~is_censored)) > _HIDDEN:
-        warnings.append(
-            Message(
-                "limit",
-                f"the curve lies on a limit at {share:.0%} of the samples that do not. It takes "
-                "them for noise, so it does not keep the samples' mean. For amounts such as rain, "
-                f"leave out the limit, and give {option('transform', 'sqrt')} or {option('sum')}.",
-            )
+        text = (
+            f"the curve lies on a limit at {share:.0%} of the samples that do not. It takes "
+            "them for noise, so it does not keep the samples' mean. For amounts such as rain, "
+            f"leave out the limit, and give {option('transform', 'sqrt')} or {option('sum')}."
         )
+        warnings.append(Message("limit", text))
     return warnings
 
 
@@ -142,14 +137,12 @@ def made_monotone(signal: Signal, word: str) -> tuple[Signal, list[Message]]:
             "one."
         )
     place = positions[np.argmax(moved * is_far)]
-    return held, [
-        Message(
-            "limit",
-            f"the samples {turn} by far more than their noise, most of all {place:.0%} of the way "
-            f"along the record. Under {option('monotone', word)} the curve misses them there. "
-            f"Look at {option('plot')}. If a meter was reset, fit its stretches one by one.",
-        )
-    ]
+    text = (
+        f"the samples {turn} by far more than their noise, most of all {place:.0%} of the way "
+        f"along the record. Under {option('monotone', word)} the curve misses them there. "
+        f"Look at {option('plot')}. If a meter was reset, fit its stretches one by one."
+    )
+    return held, [Message("limit", text)]
 
 
 def _nodes(signal: Signal) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import OptionError
-from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.log import Level, Progress, StopReason, recorder
 from mlrecon._core.messages import Message, option
 from mlrecon._core.options import PLAIN_DEGREES, Options
 from mlrecon._fit.summary import Outcome
@@ -52,16 +52,16 @@ class MomentSolution(Outcome):
 
 
 def solve_moment_problem(
-    problem: MomentProblem, options: Options, on_level: OnLevel | None = None
+    problem: MomentProblem, options: Options, on_progress: Progress = str
 ) -> MomentSolution:
-    """Solve a prepared problem. `on_level` sees each row of the log as soon as it is known."""
+    """With the given noise; or with an estimate, where none is given or that is never reached."""
     options = replace(options, method=paper_method(options.method)).resolved()
     space = MatrixSpace(problem)
     given = options.noise_in(float(np.std(problem.moments / space.unit)) * space.unit)
     if given is None:
         noise, doubts = _estimated_noise(space)
-        return _amended(_climb(space, options, noise, on_level), doubts)
-    solution = _climb(space, options, given, on_level)
+        return _amended(_climb(space, options, noise, on_progress), doubts)
+    solution = _climb(space, options, given, on_progress)
     if solution.stop_reason == StopReason.NOISE_REACHED:
         return replace(solution, warnings=_amplified_noise(space, options, solution))
     if solution.stop_reason != StopReason.TOP_LEVEL or options.max_level or options.literal:
@@ -69,7 +69,7 @@ def solve_moment_problem(
     # No level was solved to the end, and an ill-conditioned problem needs just that.
     noise = (estimate_moment_noise(space) or 0.0) * space.unit
     if noise > _CLEARLY_ABOVE * given:
-        retried = _climb(space, options, noise, on_level)
+        retried = _climb(space, options, noise, on_progress)
         warning = Message(
             "noise",
             f"the noise level {given:.3g} was never reached, so the estimate {noise:.3g} was "
@@ -81,15 +81,10 @@ def solve_moment_problem(
 
 
 def _climb(
-    space: MatrixSpace, options: Options, noise: float, on_level: OnLevel | None
+    space: MatrixSpace, options: Options, noise: float, on_progress: Progress = str
 ) -> MomentSolution:
     rows: list[Level] = []
-
-    def record(row: Level) -> None:
-        rows.append(in_user_units(row, space.unit, 1.0))
-        if on_level:
-            on_level(rows[-1])
-
+    record = recorder(rows, space.unit, 1.0, on_progress)
     margin = math.sqrt(1 + _NOISE_MARGIN * math.sqrt(2 / space.measurements))
     solution = solve(space, options, margin * noise / space.unit, record, listed=space.listed)
     coefficients = space.coefficients(solution.element, solution.row.level)
@@ -119,20 +114,18 @@ def _amplified_noise(
     share = (estimate_moment_noise(space) or 0.0) if space.small else 0.0
     if (noise := share * space.unit) <= _CLEARLY_ABOVE * solution.noise:
         return ()
-    coarse = _climb(space, options, noise, None)
+    coarse = _climb(space, options, noise)
     unit = float(np.abs(solution.coefficients).max()) or 1.0
     change = norm((solution.coefficients - coarse.coefficients) / unit)
     least = max(_LARGE_CHANGE, _AMPLIFIED * share / norm(space.data))
     if change <= least * norm(coarse.coefficients / unit) or not coarse.coefficients.any():
         return ()
-    return (
-        Message(
-            "noise",
-            f"the columns above level {coarse.level} change the solution greatly to fit only "
-            f"{noise:.3g} in the moments, and too few moments are left to tell that from noise. "
-            f"Unless you are sure of {option('noise')}, try {noise:.3g}.",
-        ),
+    text = (
+        f"the columns above level {coarse.level} change the solution greatly to fit only "
+        f"{noise:.3g} in the moments, and too few moments are left to tell that from noise. "
+        f"Unless you are sure of {option('noise')}, try {noise:.3g}."
     )
+    return (Message("noise", text),)
 
 
 def _amended(solution: MomentSolution, doubts: tuple[Message, ...]) -> MomentSolution:
@@ -157,10 +150,8 @@ def _estimated_noise(space: MatrixSpace) -> tuple[float, tuple[Message, ...]]:
     noise = estimate * space.unit
     if space.measurements - space.rank(space.top) >= _FEW_SPARE:
         return noise, ()
-    return noise, (
-        Message(
-            "few-samples",
-            "with so few moments for the columns, the noise estimate holds only if the last "
-            f"columns carry no signal. Give {option('noise')} if you know it.",
-        ),
+    text = (
+        "with so few moments for the columns, the noise estimate holds only if the last "
+        f"columns carry no signal. Give {option('noise')} if you know it."
     )
+    return noise, (Message("few-samples", text),)

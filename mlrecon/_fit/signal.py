@@ -137,9 +137,7 @@ class Signal:
         """The lowest and the highest level that is possible at each position."""
         edges = np.outer(self.level_bounds, np.ones(len(positions)))
         if held := self.monotone:
-            own = np.array(
-                [np.interp(positions, held.nodes, row) for row in (held.lows, held.highs)]
-            )
+            own = np.array([np.interp(positions, held.nodes, at) for at in (held.lows, held.highs)])
             beyond = (positions < held.nodes[0]) | (positions > held.nodes[-1])
             edges[:, ~beyond] = (own * self.samples.scale + self.samples.offset)[:, ~beyond]
         low, high = np.clip(edges, *self.level_bounds)
@@ -153,10 +151,7 @@ class Signal:
         if derivative == 0:
             return self.within_bounds(self.scale.wrap(self.scale.restore(self.level(positions))))
         if self._linear:
-            return (
-                self.level(positions, derivative)
-                / np.float64(self.samples.clock.span) ** derivative
-            )
+            return self.level(positions, derivative) / self._span**derivative
         level, *slopes = self._level_by_time(positions, derivative)
         outer = [self.scale.restore(level, order) for order in range(derivative + 1)]
         return np.asarray(combine(chain_weights(slopes)[derivative], outer))
@@ -166,10 +161,7 @@ class Signal:
             gain = 1.0 if self.scale.linear else self.scale.gain(self.level(positions)[0])
             return self.scale.spread(gain, self.level_std(positions))
         if self._linear:
-            return (
-                self.level_std(positions, derivative)
-                / np.float64(self.samples.clock.span) ** derivative
-            )
+            return self.level_std(positions, derivative) / self._span**derivative
         return self._std_of_sum(positions, self._sensitivities(positions, derivative))
 
     def _unclipped(self, positions: Floats, derivative: int) -> Floats:
@@ -191,6 +183,10 @@ class Signal:
     def _free_std(self, positions: Floats, derivative: int) -> Floats:
         assert self.fit.band
         return np.sqrt(self.fit.band.variance(positions, derivative)) * self.samples.scale
+
+    @property
+    def _span(self) -> np.float64:
+        return np.float64(self.samples.clock.span)  # whose powers overflow without an exception
 
     @property
     def _linear(self) -> bool:

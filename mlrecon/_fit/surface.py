@@ -9,7 +9,7 @@ import numpy as np
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.fit import Gain
-from mlrecon._core.log import Level, OnLevel, StopReason, in_user_units
+from mlrecon._core.log import Level, OnLevel, Progress, StopReason, recorder
 from mlrecon._core.messages import Message, note, option
 from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.scales import RootScale, Scale
@@ -19,7 +19,15 @@ from mlrecon._fit.limits import censored_at_limits
 from mlrecon._fit.map import Layout, Map, layers_of
 from mlrecon._fit.signal import UNBOUNDED
 from mlrecon._fit.summary import Summary, with_messages
-from mlrecon._fit.transforms import Levels, are_events, forbidden, levels_of, root_scale
+from mlrecon._fit.transforms import (
+    Levels,
+    are_events,
+    forbidden,
+    levels_of,
+    refuse_first,
+    root_scale,
+)
+from mlrecon._paper.sampled import fit_multilevel_plane
 
 _SOME = 2000  # samples at which the map is compared with their values
 _FEW = 300  # for a mere note on a larger survey, where each costs a tile
@@ -40,9 +48,9 @@ class MapRows(NamedTuple):
 
 
 def fit_map(
-    survey: Survey, rows: MapRows, options: SurfaceOptions, on_level: OnLevel | None = None
+    survey: Survey, rows: MapRows, options: SurfaceOptions, on_progress: Progress = str
 ) -> Map:
-    """Fit a prepared survey. `on_level` sees each row of the log as soon as it is known."""
+    """Fit a survey that was prepared from these rows."""
     options, given = options.resolved(), options.noise_in(survey.scale)
     survey, fitted = _on_its_scale(survey, rows, options)
     if rows.using:
@@ -51,12 +59,7 @@ def fit_map(
     survey, centres, spreads = _with_columns(survey, rows, maps)
     levels: list[Level] = []
     unit = survey.scale * fitted.gain
-
-    def record(row: Level) -> None:
-        levels.append(in_user_units(row, unit, 1))
-        if on_level:
-            on_level(levels[-1])
-
+    record = recorder(levels, unit, 1, on_progress)
     noise = fitted.noise and fitted.noise / (survey.scale or 1.0)
     fit, transform = _fitted(survey, options, noise, record), fitted.scale
     if isinstance(transform, RootScale):
@@ -102,9 +105,8 @@ def fit_map(
         track_offset=fit.track_offset and fit.track_offset * unit,
         censored=0 if survey.sides is None else int(np.count_nonzero(survey.sides)),
     )
-    return replace(
-        surface, summary=with_messages(summary, _limit_notes(surface, survey, rows, options))
-    )
+    notes = _limit_notes(surface, survey, rows, options)
+    return replace(surface, summary=with_messages(summary, notes))
 
 
 def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
@@ -112,18 +114,15 @@ def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tup
     noise = options.noise_in(survey.scale)
     is_clipped = options.bounds != UNBOUNDED
     if not options.transform and not is_clipped and rows.sides is None:
-        return survey, Levels(survey.values, None, Scale(), noise, 1.0)
+        return survey, Levels(survey.values, None, Scale(), noise)
     stated = None if rows.sides is None else rows.sides[survey.rows].astype(np.int8)
     values, sides = censored_at_limits(rows.values[survey.rows], stated, options)
     sigma = None if survey.sigma is None else survey.sigma * (survey.scale or 1.0)
-    fitted = Levels(values, sigma, Scale(), noise, 1.0)
+    fitted = Levels(values, sigma, Scale(), noise)
     if options.transform:
-        bad, _, _, rule = forbidden(options.transform, values)
-        if bad.any():
-            first = int(survey.rows[bad].min())
-            others = f" (the first of {bad.sum():,})" if bad.sum() > 1 else ""
-            place = rows.place(first)
-            raise InputError(f"the value at {place} is {rows.values[first]:g}{others}, but {rule}")
+        refuse_first(
+            "value", values, survey.rows, rows.place, *forbidden(options.transform, values)
+        )
         fitted = levels_of(values, sigma, noise, options)
     survey = replace(survey.revalued(fitted.levels, fitted.errors, sides), is_clipped=is_clipped)
     if stated is not None and (share := np.count_nonzero(stated) / len(stated)) > _MOSTLY:
@@ -191,8 +190,6 @@ def _fitted(
         from mlrecon._plane.fit import fit_plane
 
         return fit_plane(survey, options, noise, record)
-    from mlrecon._paper.plane import fit_multilevel_plane
-
     return fit_multilevel_plane(survey, options, noise, record)
 
 

@@ -30,90 +30,64 @@ _POINTS_PER_CYCLE, _MOST_POINTS = 8, 1 << 21
 _MOST_NOISE = 0.18  # of a turn; random angles have 0.29
 
 
-def _index(row: int) -> str:
-    return f"index {row}"
-
-
 class Rows(NamedTuple):
     """The input as it came: scaled samples have lost the digits of values far below the rest."""
 
     times: ArrayLike
     values: ArrayLike
     sigma: ArrayLike | None
-    place: Callable[[int], str] = _index  # a row's place, for a message
-
-
-class Transformed(NamedTuple):
-    samples: Samples
-    scale: Scale
-    noise: float | None  # as it was given, on the fitted scale
-    gain: float  # the values' unit for one of the fitted scale, at a typical sample
+    place: Callable[[int], str] = "index {}".format  # a row's place, for a message
 
 
 class Levels(NamedTuple):
-    """Values and their sigmas on the fitted scale, in any dimension. The rest is as above."""
+    """Values and their sigmas on the fitted scale, in any dimension."""
 
     levels: Floats
     errors: Floats | None
     scale: Scale
-    noise: float | None
-    gain: float
+    noise: float | None  # as it was given, on the fitted scale
+    gain: float = 1.0  # the values' unit for one of the fitted scale, at a typical sample
 
 
-def transformed(samples: Samples, rows: Rows | None, options: Options) -> Transformed:
-    noise = options.noise_in(samples.scale)
+def transformed(samples: Samples, rows: Rows | None, options: Options) -> tuple[Samples, Levels]:
+    """The samples within their limits and after their transforms, and the way back."""
+    fitted = Levels(samples.values, None, Scale(), options.noise_in(samples.scale))
     is_known = samples.sides is not None or options.monotone or options.bounds != UNBOUNDED
     if is_known:
         _check_known(samples, options)
     if not options.needs_rows:
         if samples.sides is not None:  # refused if all are censored
             censored_at_limits(samples.values[0], samples.sides, options)
-        return Transformed(samples, Scale(), noise, 1.0)
+        return samples, fitted
     assert rows
-    order = np.arange(len(samples)) if samples.rows is None else samples.rows
-    times = as_times(rows.times)[order]
-
-    def refuse(bad: Array, cells: Array, what: str, rule: str) -> None:
-        if bad.any():
-            first = np.flatnonzero(bad)[order[bad].argmin()]
-            others = f" (the first of {bad.sum():,})" if bad.sum() > 1 else ""
-            place = rows.place(int(order[first]))
-            raise InputError(f"the {what} at {place} is {cells[first]:g}{others}, but {rule}")
-
+    order = samples.order
     if options.time_transform:
-        if samples.clock.dates:
-            raise OptionError(
-                f"{option('time_transform', 'log')} needs times counted from an event, but these "
-                "are dates. Give the time since the event as a number."
-            )
-        refuse(
-            times <= 0,
-            times,
-            "time",
-            f"{option('time_transform', 'log')} needs times above zero. {_DROP}",
-        )
-        samples = _on_log_axis(samples, times)
+        samples = _on_log_axis(samples, rows)
     values = np.asarray(rows.values)[order]
     if is_known:
         values, sides = censored_at_limits(values.astype(float), samples.sides, options)
         samples = replace(samples, sides=sides)
     if not options.transform:
         if options.plain:
-            samples = _with_all_digits(samples, values)
-        elif is_known:
-            errors = None if samples.sigma is None else samples.sigma * (samples.scale or 1.0)
-            samples = _revalued(samples, values, errors)
-        return Transformed(samples, Scale(), noise, 1.0)
+            return _with_all_digits(samples, values), fitted
+        errors = None if samples.sigma is None else samples.sigma * (samples.scale or 1.0)
+        return _revalued(samples, values, errors) if is_known else samples, fitted
     if samples.is_complex:
         raise OptionError(
             f"{option('transform', options.transform)} does not apply to complex values."
         )
-    values = values.astype(float)
-    refuse(*forbidden(options.transform, values))
-    sigma = None
+    values, sigma = values.astype(float), None
+    refuse_first("value", values, order, rows.place, *forbidden(options.transform, values))
     if rows.sigma is not None:
         sigma = np.broadcast_to(np.asarray(rows.sigma, float), np.shape(rows.values))[order]
-    return _with_levels(samples, values, sigma, options)
+    if options.transform in TURNS:
+        scale = angle_scale(values, TURNS[options.transform])
+        fitted = Levels(unwrapped(samples, values, scale, options), sigma, scale, fitted.noise)
+        if options.plain:
+            return _with_all_digits(samples, fitted.levels), fitted
+    else:
+        fitted = levels_of(values, sigma, fitted.noise, options)
+    return _revalued(samples, fitted.levels, fitted.errors), fitted
 
 
 def _check_known(samples: Samples, options: Options) -> None:
@@ -126,34 +100,40 @@ def _check_known(samples: Samples, options: Options) -> None:
         raise InputError("angles wrap, so none can be censored. Leave such rows out.")
 
 
-def forbidden(transform: str, values: Floats) -> tuple[Array, Array, str, str]:
-    """Which values the transform cannot take, all values, their name, and the rule."""
+def forbidden(transform: str, values: Floats) -> tuple[Array, str]:
+    """Which values the transform cannot take, and the rule."""
+    flag = option("transform", transform)
     code = f"If it stands for no data, {either('name it with --missing', 'make it NaN')}."
     if transform == "log":
-        other = (
-            _DROP
-            if values.min() < 0
-            else (f"For values that reach zero, use {option('transform', 'sqrt')}.")
-        )
-        return (
-            values <= 0,
-            values,
-            "value",
-            f"{option('transform', 'log')} needs values above zero. {other}",
-        )
+        roots = f"For values that reach zero, use {option('transform', 'sqrt')}."
+        advice = _DROP if values.min() < 0 else roots
+        return values <= 0, f"{flag} needs values above zero. {advice}"
     if transform == "sqrt":
-        return (
-            values < 0,
-            values,
-            "value",
-            f"{option('transform', 'sqrt')} takes nothing below zero. {code}",
-        )
+        return values < 0, f"{flag} takes nothing below zero. {code}"
     most = _MOST_TURNS * TURNS[transform]
-    rule = f"{option('transform', transform)} takes angles from {-most:.4g} to {most:.4g}. {code}"
-    return np.abs(values) > most, values, "value", rule
+    return np.abs(values) > most, f"{flag} takes angles from {-most:.4g} to {most:.4g}. {code}"
 
 
-def _on_log_axis(samples: Samples, times: Array) -> Samples:
+def refuse_first(
+    what: str, cells: Array, rows: Array, place: Callable[[int], str], bad: Array, rule: str
+) -> None:
+    """Of the `bad` cells, the one whose row comes first in the input."""
+    if bad.any():
+        first = np.flatnonzero(bad)[rows[bad].argmin()]
+        others = f" (the first of {bad.sum():,})" if bad.sum() > 1 else ""
+        found = f"the {what} at {place(int(rows[first]))} is {cells[first]:g}"
+        raise InputError(f"{found}{others}, but {rule}")
+
+
+def _on_log_axis(samples: Samples, rows: Rows) -> Samples:
+    flag, times = option("time_transform", "log"), as_times(rows.times)[samples.order]
+    if samples.clock.dates:
+        raise OptionError(
+            f"{flag} needs times counted from an event, but these are dates. Give the time since "
+            "the event as a number."
+        )
+    rule = f"{flag} needs times above zero. {_DROP}"
+    refuse_first("time", times, samples.order, rows.place, times <= 0, rule)
     decades = float(np.log10(times[-1]) - np.log10(times[0]))
     if decades < _FEWEST_DECADES:
         raise InputError(
@@ -161,21 +141,6 @@ def _on_log_axis(samples: Samples, times: Array) -> Samples:
         )
     clock = LogClock(samples.clock.origin, decades)
     return replace(samples, clock=clock, positions=clock.positions(times))
-
-
-def _with_levels(
-    samples: Samples, values: Floats, sigma: Floats | None, options: Options
-) -> Transformed:
-    assert options.transform
-    noise = options.noise_in(samples.scale)
-    if options.transform in TURNS:
-        scale = angle_scale(values, TURNS[options.transform])
-        levels = unwrapped(samples, values, scale, options)
-        if options.plain:
-            return Transformed(_with_all_digits(samples, levels), scale, None, 1.0)
-        return Transformed(_revalued(samples, levels, sigma), scale, noise, 1.0)
-    fitted = levels_of(values, sigma, noise, options)
-    return Transformed(_revalued(samples, fitted.levels, fitted.errors), *fitted[2:])
 
 
 def levels_of(
@@ -223,10 +188,10 @@ def _revalued(samples: Samples, levels: Floats, errors: Floats | None) -> Sample
 
 def drops_events(signal: Signal) -> bool:
     """Whether an ordinary count or shower was taken for an outlier, because zeros surround it."""
-    samples, outliers = signal.samples, signal.fit.outliers
-    if outliers is None or not outliers.any():
+    samples, outliers = signal.samples, signal.outliers
+    if not outliers.any():
         return False
-    roots = _roots(signal)
+    roots = np.maximum(samples.levels(), 0)
     return are_events(roots, roots[outliers] - signal.level(samples.positions[outliers])[0])
 
 
@@ -238,15 +203,10 @@ def are_events(roots: Floats, excess: Floats) -> bool:
     return bool(((excess > 0) & (excess < _RARE * np.median(events))).any())
 
 
-def _roots(signal: Signal) -> Floats:
-    samples = signal.samples
-    return np.asarray(np.maximum(samples.values[0] * samples.scale + samples.offset[0], 0))
-
-
 def unbiased_scale(signal: Signal) -> RootScale:
-    outliers = signal.fit.outliers
-    kept = slice(None) if outliers is None else ~outliers
-    return root_scale(_roots(signal)[kept], signal.level(signal.samples.positions)[0][kept])
+    samples, kept = signal.samples, ~signal.outliers
+    roots = np.maximum(samples.levels(kept), 0)
+    return root_scale(roots, signal.level(samples.positions)[0][kept])
 
 
 def root_scale(roots: Floats, levels: Floats) -> RootScale:
@@ -307,11 +267,9 @@ def angle_warnings(signal: Signal, scale: AngleScale) -> list[Message]:
     noise = signal.fit.noise * signal.samples.scale
     if noise <= _MOST_NOISE * scale.turn:
         return []
-    return [
-        Message(
-            "transform",
-            f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction "
-            "is less certain than its band says. Leave out rows in which it has no meaning, such "
-            "as calms.",
-        )
-    ]
+    text = (
+        f"the angles scatter by {noise:.3g}, so many lie opposite the fit, and the direction "
+        "is less certain than its band says. Leave out rows in which it has no meaning, such "
+        "as calms."
+    )
+    return [Message("transform", text)]

@@ -41,10 +41,8 @@ def at_times(
             found = (signal.std if errors else signal.values)(first.ravel(), derivative)
         else:
             first, last = _intervals(first, _positions(signal, ends))
-            of_values, of_errors = (
-                (mean_rates, mean_rate_stds) if derivative else (means, mean_stds)
-            )
-            found = (of_errors if errors else of_values)(signal, first.ravel(), last.ravel())
+            of_each = (mean_rates, mean_rate_stds) if derivative else (means, mean_stds)
+            found = of_each[errors](signal, first.ravel(), last.ravel())
     return (finite(found) if errors else join_channels(finite(found))).reshape(first.shape)
 
 
@@ -232,11 +230,8 @@ def mean_rate_stds(signal: Signal, starts: Floats, ends: Floats) -> Floats:
     integral of the slope's standard error. That is exact for a short interval, whose rise has the
     error L, and for one so long that its ends are independent. A jump makes them independent too.
     """
-    first, last, lengths = (
-        signal.std(starts),
-        signal.std(ends),
-        signal.samples.clock.between(starts, ends),
-    )
+    first, last = signal.std(starts), signal.std(ends)
+    lengths = signal.samples.clock.between(starts, ends)
     nodes = starts + np.outer(np.arange(0.5, _SLOPE_NODES) / _SLOPE_NODES, ends - starts)
     slope = signal.std(nodes.ravel(), 1).reshape(nodes.shape).mean(axis=0)
     unit = np.maximum(np.maximum(first, last), np.finfo(float).tiny)  # squares could overflow

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -74,23 +75,14 @@ def plan_jobs(
     """Refuses clashing names, and then makes the folder."""
     if "-" in (*sources, (recipe.grid.at or "").partition(":")[0]):
         raise OptionError("a batch cannot read standard input. Give the names of files.")
-    jobs = [
-        Job(
-            source=source,
-            selection=selection,
-            recipe=recipe,
-            destination=naming.destination(source),
-        )
-        for source in sources
+    job_of = partial(Job, selection=selection, recipe=recipe)
+    jobs = [job_of(source=source, destination=naming.destination(source)) for source in sources]
+    outputs = [
+        (f"the {role} of {job.source}", path)
+        for job in jobs
+        for role, path in job.destination.paths.items()
     ]
-    check_distinct(
-        [
-            (f"the {role} of {job.source}", path)
-            for job in jobs
-            for role, path in job.destination.paths.items()
-        ],
-        [path for job in jobs for path in job.inputs],
-    )
+    check_distinct(outputs, [path for job in jobs for path in job.inputs])
     with explaining_failure(naming.out_dir):
         Path(naming.out_dir).mkdir(parents=True, exist_ok=True)
     return jobs
@@ -112,9 +104,8 @@ class FileTask:
             finished = run_groups(job, run_here) if job.selection.by else run_job(job)
             return Report.of(job, finished.log)
         except Exception as error:
-            cause = refusal_of(error, _ALONE).text.replace(
-                job.destination.locate(job.source), job.source
-            )
+            located = job.destination.locate(job.source)
+            cause = refusal_of(error, _ALONE).text.replace(located, job.source)
             return Report(source=job.source, error=cause)
 
     def parts(self) -> Sequence["FileTask"]:

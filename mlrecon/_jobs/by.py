@@ -7,20 +7,13 @@ from dataclasses import dataclass, replace
 from mlrecon._core.clock import Axis
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
+from mlrecon._core.log import Progress
 from mlrecon._io.plot.traces import MOST_SERIES
 from mlrecon._io.read import read_groups
 from mlrecon._io.write.table import spool
 from mlrecon._jobs.describe import axis_of
 from mlrecon._jobs.files import Finished, Inputs, with_listed_times, write_answer
-from mlrecon._jobs.pipeline import (
-    Answer,
-    Failure,
-    Group,
-    Progress,
-    check_points,
-    joined,
-    solve_group,
-)
+from mlrecon._jobs.pipeline import Answer, Failure, Group, check_points, joined, solve_group
 from mlrecon._jobs.request import Job, Recipe
 from mlrecon._jobs.runners import Runner, choose_runner, death_of_worker, run_here
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 from mlrecon._core.clock import Axis, in_coarsest_unit
 from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message
 from mlrecon._core.options import check_derivative
 from mlrecon._core.threads import map_on_threads
@@ -25,7 +26,6 @@ from mlrecon._jobs.pipeline import (
     Answer,
     Failure,
     Prepared,
-    Progress,
     computed,
     joined,
     on_grid,
@@ -70,14 +70,10 @@ class Inputs:
                     each.prefixed(f"{head.source}: " * bool(job.others)) for each in own.warnings
                 ]
             else:
-                head, names, times = (
-                    own,
-                    tuple(each.name for each in own.series),
-                    own.series[0].times,
-                )
-            self._heads.append(
-                replace(head, series=(), source=source if job.destination.folder else head.source)
-            )
+                head, names = own, tuple(each.name for each in own.series)
+                times = own.series[0].times
+            shown = source if job.destination.folder else head.source
+            self._heads.append(replace(head, series=(), source=shown))
             self._names.append({name: name for name in names})
             found.append(own)
             dated.append(times.dtype.kind == "M")
@@ -93,12 +89,8 @@ class Inputs:
         """Some series of the `number`-th file that was read."""
         first = self._heads[0]
         series = tuple(replace(own, name=self.name(number, own.name)) for own in dataset.series)
-        return replace(
-            self._heads[number],
-            series=series,
-            time_name=first.time_name,
-            utc_offset=first.utc_offset,
-        )
+        head = replace(self._heads[number], time_name=first.time_name, utc_offset=first.utc_offset)
+        return replace(head, series=series)
 
     def description(self, axis: Axis) -> dict[str, Any]:
         """The log's `input`, but for its series. Its layout is the first file's."""
@@ -114,11 +106,9 @@ class Inputs:
                 for name in self._job.selection.using
                 if name not in head.matched
             ]
-        return (
-            found | {"warnings": self.warnings}
-            if self._job.others or self._job.selection.by
-            else found
-        )
+        if self._job.others or self._job.selection.by:
+            found["warnings"] = self.warnings
+        return found
 
     def _check(self, dated: Sequence[bool]) -> None:
         selection, heads = self._job.selection, self._heads
@@ -213,12 +203,9 @@ def save_signal(path: str, signal: Signal) -> None:
     """As the HDF5 result that the command would have written, on the default grid."""
     destination = fit_file(path)
     answer = on_grid([signal], Recipe(extras=destination.extras))
-    options = {
-        "method": signal.summary.method,
-        "space": signal.space,
-        "period": signal.given_period,
-    }
-    write_answer(destination, answer, answer.log(options_entry(options), {"source": None}))
+    options = {"method": signal.summary.method, "space": signal.space}
+    options_given = options_entry(options | {"period": signal.given_period})
+    write_answer(destination, answer, answer.log(options_given, {"source": None}))
 
 
 def run_evaluation(job: Job, stored: "ResultFile") -> Finished:

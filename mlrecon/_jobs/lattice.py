@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Array
-from mlrecon._core.clock import Axis
+from mlrecon._core.clock import Axis, months_on
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import check_count
 from mlrecon._core.messages import Message, option
@@ -169,14 +169,30 @@ class Extent:
         return replace(self, start=start)
 
     def _monthly(self, months: int, options: GridOptions) -> Grid:
-        calendar = Months.starting(self.start + self._east, months, aligned=options.align)
-        if not (count := calendar.count_to(self.end + self._east)):
+        """The same day and time of every so many months, on the input's own clock.
+
+        Aligned months count from January of the year 0, so decades start in 2020 and 2030.
+        """
+        days, time_of_day = divmod(self.start + self._east, DAY)
+        first = np.array(days, "datetime64[D]")
+        if options.align:
+            month = _month_of(days)
+            month += bool(time_of_day or first != first.astype("datetime64[M]"))
+            month += -(month + _MONTHS_TO_1970) % months
+            first, time_of_day = np.array(month, "datetime64[M]").astype(first.dtype), Fraction(0)
+        end = self.end + self._east
+        last = (_month_of(math.floor(end / DAY)) - _month_of(first)) // months
+        count = last + (exact(months_on(first, months * last)) + time_of_day <= end)
+        if count < 1:
             raise _no_multiple(options)
-        shift = calendar.time_of_day - self._east
-        ticks = self._ticks()
+        shift, ticks = time_of_day - self._east, self._ticks()
         exact_types = (dtype for dtype, tick in ticks.items() if (shift / tick).denominator == 1)
         dtype = next(exact_types, list(ticks)[-1])  # nanoseconds end in 2262
-        times_at = partial(calendar.times, int(shift / ticks[dtype]), dtype)
+
+        def times_at(rows: Array) -> Array:
+            midnights = months_on(first, months * rows).astype(dtype)
+            return np.asarray((midnights.view(np.int64) + int(shift / ticks[dtype])).view(dtype))
+
         return Grid(count, times_at, step=months * MONTH)
 
     def _slack(self, step: Fraction) -> Fraction:
@@ -301,46 +317,9 @@ def every_multiple(zone: str, start: Fraction, end: Fraction, step: Fraction, dt
     return Grid(sum(counts), times_at)
 
 
-class Months(NamedTuple):
-    """The same day and time of every `step`-th month, on the input's own clock."""
-
-    first: int  # months since 1970
-    step: int
-    day: int  # from 0; a month that is too short has its last day instead
-    time_of_day: Fraction  # seconds
-
-    @classmethod
-    def starting(cls, start: Fraction, step: int, *, aligned: bool) -> "Months":
-        """Aligned months count from January of the year 0, so decades start in 2020 and 2030."""
-        days, time_of_day = divmod(start, DAY)
-        month = _month_of(days)
-        day = days - int(_first_days(np.array(month)))
-        if not aligned:
-            return cls(month, step, day, time_of_day)
-        month += bool(day or time_of_day)
-        return cls(month + -(month + _MONTHS_TO_1970) % step, step, 0, Fraction(0))
-
-    def count_to(self, end: Fraction) -> int:
-        last = (_month_of(math.floor(end / DAY)) - self.first) // self.step
-        passed = int(self._days(np.array(last))) * DAY + self.time_of_day > end
-        return max(last + 1 - passed, 0)
-
-    def times(self, shift: int, dtype: str, rows: Array) -> Array:
-        """Each `shift` ticks of `dtype` after midnight."""
-        midnights = self._days(rows).view("datetime64[D]").astype(dtype)
-        return np.asarray((midnights.view(np.int64) + shift).view(dtype))
-
-    def _days(self, rows: Array) -> Array:
-        months = np.asarray(self.first + self.step * rows)
-        return np.asarray(np.minimum(_first_days(months) + self.day, _first_days(months + 1) - 1))
-
-
-def _month_of(day: int) -> int:
-    return int(np.datetime64(day, "D").astype("datetime64[M]").astype(np.int64))
-
-
-def _first_days(months: Array) -> Array:
-    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+def _month_of(day: int | Array) -> int:
+    """Since 1970."""
+    return int(np.array(day, "datetime64[D]").astype("datetime64[M]").astype(np.int64))
 
 
 def time_on(axis: Axis, time: Any, name: str) -> Any:

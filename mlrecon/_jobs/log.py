@@ -9,6 +9,7 @@ from typing import Any
 from mlrecon._core.log import FORMAT_VERSION
 from mlrecon._core.messages import (
     Message,
+    first_few,
     for_command,
     note,
     series_title,
@@ -127,7 +128,7 @@ def _folded(
         shown = len(alike) if len(alike) <= _MOST_ALIKE + 1 else _MOST_ALIKE
         lines += [remark.prefixed(f"{title}: " * bool(title)) for title, remark in alike[:shown]]
         if others := [title for title, _ in alike[shown:]]:
-            titles = "; ".join(others[:_MOST_TITLES]) + "; ..." * (len(others) > _MOST_TITLES)
+            titles = first_few(others, _MOST_TITLES, "; ")
             text = f"likewise for {len(others):,} more series ({titles}). A log has all."
             lines.append(Message(lines[-1].code, text, lines[-1].is_warning))
     return lines

@@ -11,7 +11,7 @@ import numpy as np
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import check_count
-from mlrecon._core.log import Level
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message
 from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.survey import Chart, Survey, prepare_survey
@@ -81,7 +81,7 @@ class Places(NamedTuple):
     warnings: Sequence[Message] = ()
 
 
-def run_surface(job: MapJob, on_progress: Callable[[str], object] = str) -> Finished:
+def run_surface(job: MapJob, on_progress: Progress = str) -> Finished:
     """Whatever can be refused is refused before the fit. A group that fails is left out."""
     job.destination.check(job.inputs)
     on_progress("reading")
@@ -101,16 +101,15 @@ def run_surface(job: MapJob, on_progress: Callable[[str], object] = str) -> Fini
     def fitted(group: Labels) -> Map:
         scatter, title = groups[group], "".join(f" {name}={label}" for name, label in group)
 
-        def on_level(row: Level) -> None:
-            on_progress(f"fitting{title}: level {row.level}, residual {row.residual:.3g}")
-
         def place(row: int) -> str:
             lines = scatter.lines
             return f"sample {row + 1}" if lines is None else f"{scatter.line_word} {lines[row]}"
 
         on_progress(f"fitting{title}")
         rows = MapRows(scatter.x, scatter.y, scatter.values, scatter.using, scatter.sides, place)
-        surface = fit_map(surveys[group], rows, job.options, on_level)
+        surface = fit_map(
+            surveys[group], rows, job.options, lambda news: on_progress(f"fitting{title}: {news}")
+        )
         return replace(surface, names=(whole.x_name, whole.y_name, whole.name), group=group)
 
     maps = _each(fitted, surveys, whole, failures)

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, mask_of
-from mlrecon._core.clock import later
+from mlrecon._core.arrays import Array, unmasked
+from mlrecon._core.clock import later, months_on
 from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import Message, counted, note, option
 from mlrecon._core.options import Options
@@ -43,7 +43,7 @@ def as_centred(
     """Means at the middles of their intervals; and under --stamp, the intervals' ends."""
     times, rows = series.times, samples.order
     messages: list[Message] = []
-    width: Any = np.where(mask_of(series.width), np.nan, np.asarray(series.width, float))
+    width: Any = unmasked(np.asarray(series.width, float), series.width)
     if options.months and not samples.clock.dates:
         raise OptionError(
             f"a {option('width')} in months needs dates, but the times are plain numbers. Give it "
@@ -76,9 +76,9 @@ def _months_of(
     at_month_ends = _on_last_days(readings[rows])
     if options.stamp == "end":
         last = _next_month(readings) if at_month_ends else readings
-        return (_months_on(last, -options.months), last), []
+        return (months_on(last, -options.months), last), []
     first = readings if options.stamp else readings.astype("datetime64[M]").astype(readings.dtype)
-    edges = first, _months_on(first, options.months)
+    edges = first, months_on(first, options.months)
     if options.stamp or not (at_month_ends or (readings - first < _DAY)[rows].all()):
         return edges, []
     word, day = ("end", "last") if at_month_ends else ("start", "first")
@@ -168,16 +168,9 @@ def _one_step_on(times: Array, zone: Zone | None) -> Array:
         return np.asarray(times[-1:] + (times[-1] - times[-2]))
     before, last = readings_at(zone or 0, times[-2:])[:, None]
     months = int((last.astype("datetime64[M]") - before.astype("datetime64[M]")).astype(int)[0])
-    monthly = months and (_months_on(before, months) == last).all()
-    following = _months_on(last, months) if monthly else last + (last - before)
+    monthly = months and (months_on(before, months) == last).all()
+    following = months_on(last, months) if monthly else last + (last - before)
     return instants_of(zone or 0, following)[0]
-
-
-def _months_on(readings: Array, count: int) -> Array:
-    """The same day and time. A month that is too short has its last day instead."""
-    months, days = readings.astype("datetime64[M]"), readings.astype("datetime64[D]")
-    first, beyond = ((months + own).astype("datetime64[D]") for own in (count, count + 1))
-    return np.asarray(np.minimum(first + (days - months), beyond - _DAY) + (readings - days))
 
 
 def _on_last_days(readings: Array) -> bool:

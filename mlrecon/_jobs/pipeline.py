@@ -22,7 +22,7 @@ from mlrecon._core.errors import (
     refusal_of,
 )
 from mlrecon._core.limits import MAX_OUTPUT_POINTS, check_count
-from mlrecon._core.log import Level
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message, option, series_title
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
@@ -45,7 +45,6 @@ from mlrecon._jobs.meaning import as_amounts, as_centred, as_total, period_means
 from mlrecon._jobs.request import Recipe
 from mlrecon._jobs.tables import residual_table, result_table, spectrum_table
 
-Progress: TypeAlias = Callable[[str], object]
 Tolerated: TypeAlias = type[Exception] | tuple[type[Exception], ...]
 _ALONE = f"with {option('where')}"
 
@@ -79,7 +78,7 @@ class Answer:
 
     labels: Mapping[str, str] = field(default_factory=dict)  # of their group, by column
     points: int = 0
-    tables: Mapping[str, OutputTable] = field(default_factory=dict)  # "result", and the extras
+    tables: dict[str, OutputTable] = field(default_factory=dict)  # "result", and the extras
     inputs: Sequence[dict[str, Any]] = ()  # the log's `input.series`
     entries: Sequence[dict[str, Any]] = ()  # the log's `series`
     failures: Sequence[Failure] = ()
@@ -137,14 +136,12 @@ def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
 
 
 def fit(series: Prepared, options: Options, on_progress: Progress = str) -> Signal:
-    def on_level(row: Level) -> None:
-        on_progress(f"fitting {series.name}: level {row.level}, residual {row.residual:.3g}")
+    def on_level(news: str) -> None:
+        on_progress(f"fitting {series.name}: {news}")
 
-    options = replace(
-        options, jumps=tuple(time_on(series.axis, time, "jump") for time in options.jumps)
-    )
+    jumps = tuple(time_on(series.axis, time, "jump") for time in options.jumps)
     try:
-        signal = fit_curve(series.samples, options, on_level, series.rows)
+        signal = fit_curve(series.samples, replace(options, jumps=jumps), on_level, series.rows)
     except InputError as error:
         raise InputError(series.place + error.text) from error
     summary = with_messages(signal.summary, series.messages)
@@ -152,8 +149,7 @@ def fit(series: Prepared, options: Options, on_progress: Progress = str) -> Sign
         first, last = signal.samples.clock.positions(np.array(series.axis.ends)).tolist()
         signal = replace(signal, reach=(first, last))
     if series.rows:
-        order = slice(None) if series.samples.rows is None else series.samples.rows
-        signal = replace(signal, measured=np.asarray(series.rows.values)[order])
+        signal = replace(signal, measured=np.asarray(series.rows.values)[series.samples.order])
     return replace(signal, name=series.name, axis=series.axis, summary=summary)
 
 
@@ -165,9 +161,8 @@ def on_grid(signals: Sequence[Signal], recipe: Recipe, grid: Grid | None = None)
         grid = grid_of(plan_grid(options, axis, samples, signals[0].log_time), signals)
     blanks = [Blanks.of(signal, grid, options) for signal in signals]
     entries = [_entry(signal, grid, blank) for signal, blank in zip(signals, blanks, strict=True)]
-    tables = {
-        "result": result_table(signals, blanks, grid, options, with_fits="fits" in recipe.extras)
-    }
+    with_fits = "fits" in recipe.extras
+    tables = {"result": result_table(signals, blanks, grid, options, with_fits=with_fits)}
     if "spectrum" in recipe.extras:
         tables["spectrum"] = spectrum_table(signals)
     traces = _traces(signals, blanks, grid) if "plot" in recipe.extras else []
@@ -195,17 +190,13 @@ def solve(
     series: Sequence[Prepared],
     recipe: Recipe,
     on_progress: Progress = str,
-    each: Callable[
-        [Callable[[Prepared], Signal], Sequence[Prepared]], list[Signal]
-    ] = map_on_threads,
+    each: Callable[..., list[Signal]] = map_on_threads,
 ) -> Answer:
     """Whatever can be refused is refused before the fit. `each` may leave out series that fail."""
     axis = Axis.shared([own.axis for own in series])
     if recipe.period:
         recipe.period.on(axis.dates, "period")
-    plan_grid(
-        recipe.grid, axis, [own.samples for own in series], bool(recipe.options.time_transform)
-    )
+    plan_grid(recipe.grid, axis, [own.samples for own in series], recipe.options.log_time)
     on_progress("fitting")
     if not (signals := each(partial(fit, options=recipe.options, on_progress=on_progress), series)):
         return Answer()
@@ -216,9 +207,7 @@ def solve(
     answer = on_grid(signals, recipe)
     if read := [own.read for own in series if own.read]:
         dataset = replace(read[0], series=tuple(own.series[0] for own in read))
-        answer = replace(
-            answer, tables={**answer.tables, "residuals": residual_table(dataset, signals)}
-        )
+        answer.tables["residuals"] = residual_table(dataset, signals)
     return replace(answer, inputs=[own.description for own in series if own.description])
 
 

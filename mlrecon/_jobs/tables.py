@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mlrecon._core.arrays import Array
+from mlrecon._core.arrays import Array, spread
 from mlrecon._core.clock import in_coarsest_unit
 from mlrecon._core.fit import Accumulated
 from mlrecon._core.limits import check_limit
@@ -24,7 +24,6 @@ from mlrecon._jobs.lattice import Grid
 
 _WORTH_THREADS = 4096  # rows
 _MOST_DRAWN = 100_000_000
-_BLOCK = 1 << 20
 
 
 def result_table(
@@ -106,7 +105,7 @@ def _cells(
         if len(some := starts[shown]):
             until = some if ends is starts else ends[shown]
             cells = _cells(signal, None, derivative, errors, some, until)
-        return _spread(cells, shown, len(starts))
+        return spread(cells, shown, len(starts))
     if isinstance(curve := signal.fit.curve, Accumulated):
         amounts = curve.gathered(*positions_of(signal.samples, starts, ends))
         return join_channels(amounts * signal.samples.scale)
@@ -139,27 +138,10 @@ def residual_table(dataset: Dataset, signals: Sequence[Signal]) -> OutputTable:
             found["_censored"] = in_input_order(signal.samples, sides.astype(np.int64), 0)
         for suffix, entries in found.items():
             columns.append(_column(signal, suffix, entries.dtype.kind == "c"))
-            cells.append(_spread(entries, rows, len(lines)))
+            cells.append(spread(entries, rows, len(lines)))
     days = signals[0].axis.ends[0].dtype == "datetime64[D]"
     whole = [in_coarsest_unit(times, allow_days=days), lines, *cells]
-    return OutputTable(
-        columns=columns,
-        rows=len(lines),
-        blocks=lambda: (
-            [column[first : first + _BLOCK] for column in whole]
-            for first in range(0, len(lines), _BLOCK)
-        ),
-        utc_offset=dataset.utc_offset,
-    )
-
-
-def _spread(entries: Array, rows: Array, count: int) -> Array:
-    """The entries in these rising rows, and the other rows empty."""
-    if len(entries) == count:
-        return entries
-    cells = np.full(count, complex(np.nan, np.nan) if entries.dtype.kind == "c" else np.nan)
-    cells[rows] = entries
-    return cells
+    return OutputTable.of(list(zip(columns, whole, strict=True)), dataset.utc_offset)
 
 
 def map_table(maps: Sequence[GriddedMap]) -> OutputTable:

@@ -221,10 +221,8 @@ def _never_reached(options: Options, chosen: Level, last: Level, noise: float) -
         )
     kept = "predicts best and was kept"
     if options.literal:
-        kept, advice = (
-            "was kept as the last, and may fit the noise",
-            f"{advice} Or omit {option('literal')}.",
-        )
+        kept = "was kept as the last, and may fit the noise"
+        advice += f" Or omit {option('literal')}."
     return Message(
         "unresolved",
         f"the noise level was never reached, up to level {last.level}. Level {chosen.level} "

@@ -140,67 +140,53 @@ def fit_warnings(
         subject = (
             "1 sample contradicts its" if count == 1 else f"{count:,} samples contradict their"
         )
-        warnings.append(
-            Message(
-                "outliers",
-                f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See "
-                f"{option('plot')}. {option('outliers', 'drop')} accepts that, and "
-                f"{option('outliers', 'keep')} fits every row.",
-            )
+        text = (
+            f"{subject} neighbours, and {'was' if count == 1 else 'were'} set aside. See "
+            f"{option('plot')}. {option('outliers', 'drop')} accepts that, and "
+            f"{option('outliers', 'keep')} fits every row."
         )
+        warnings.append(Message("outliers", text))
     if len(survey) < FEWEST_SAMPLES:
-        warnings.append(
-            Message(
-                "few-samples",
-                f"{len(survey)} samples are too few to learn how the map varies, so the band is "
-                f"only a guess. {option('noise')} helps.",
-            )
+        text = (
+            f"{len(survey)} samples are too few to learn how the map varies, so the band is "
+            f"only a guess. {option('noise')} helps."
         )
+        warnings.append(Message("few-samples", text))
     elif no_skill and not _are_alike(state):
-        warnings.append(
-            Message(
-                "no-signal",
-                "neighbouring samples are no more alike than distant ones, so the map shows "
-                "little but their mean. Check the columns; or the samples are too far apart for "
-                "the signal.",
-            )
+        text = (
+            "neighbouring samples are no more alike than distant ones, so the map shows "
+            "little but their mean. Check the columns; or the samples are too far apart for "
+            "the signal."
         )
+        warnings.append(Message("no-signal", text))
     elif no_skill and state.fit.dispersion > _SPIKY and _is_flat(state, model):
-        warnings.append(
-            Message(
-                "transform",
-                "a few extreme values hide the rest, so the map is nearly flat. Try "
-                f"{option('transform', 'log')}, or {option('transform', 'sqrt')}.",
-            )
+        text = (
+            "a few extreme values hide the rest, so the map is nearly flat. Try "
+            f"{option('transform', 'log')}, or {option('transform', 'sqrt')}."
         )
+        warnings.append(Message("transform", text))
     if model.track_variance > _LARGE_OFFSETS and not show_at_crossings(state):
-        warnings.append(
-            Message(
-                "offset",
-                "large offsets were taken out of tracks that do not cross, and with them any "
-                f"feature that runs along a track. {option('no_track_offsets')} leaves them in "
-                "the map.",
-            )
+        text = (
+            "large offsets were taken out of tracks that do not cross, and with them any "
+            f"feature that runs along a track. {option('no_track_offsets')} leaves them in "
+            "the map."
         )
+        warnings.append(Message("offset", text))
     if survey.typical_sigma is not None and options.noise is None:
         ratio = state.scale * np.sqrt(model.noise) / survey.typical_sigma
         if not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
-            warnings.append(
-                Message(
-                    "noise",
-                    f"the samples scatter {ratio:.2g} times as much as {option('sigma')} says, "
-                    "and the map goes by their scatter. Check that the column is in the values' "
-                    "unit.",
-                )
+            text = (
+                f"the samples scatter {ratio:.2g} times as much as {option('sigma')} says, "
+                "and the map goes by their scatter. Check that the column is in the values' "
+                "unit."
             )
+            warnings.append(Message("noise", text))
     if options.noise is not None and error > 1:
-        warnings.append(
-            Message(
-                "noise",
-                f"under the given {option('noise')} the map predicts a sample worse than the mean "
-                f"does. Try a higher {option('noise')}, or none.",
-            )
+        text = (
+            f"under the given {option('noise')} the map predicts a sample worse than the mean "
+            f"does. Try a higher {option('noise')}, or none."
         )
+        warnings.append(Message("noise", text))
     return tuple(warnings)
 
 

@@ -9,7 +9,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
-from mlrecon._spaces.protocol import geometric_levels, norm
+from mlrecon._spaces.protocol import Operator, SampleSpace, geometric_levels, norm
 from mlrecon._spaces.sampling import Sampling, check_level
 from mlrecon._spaces.series import FourierSeries, Support, multiplicity
 
@@ -32,7 +32,7 @@ def trig_period(samples: Samples, options: Options) -> float | None:
     return options.period / samples.clock.span
 
 
-class FourierSpace:
+class FourierSpace(SampleSpace):
     """Level N holds the frequencies k / period for k = -N..N.
 
     With a `period` these are the paper's trigonometric polynomials. Without one, the period is
@@ -65,9 +65,6 @@ class FourierSpace:
     def bandwidth(self, level: int) -> float:
         return level / self.period
 
-    def suffices(self, level: int, residual: float) -> bool:
-        return False
-
     def level_for(self, bandwidth: float) -> int:
         return level_for(bandwidth, self.period)
 
@@ -85,7 +82,7 @@ class FourierSpace:
         return FourierSeries(coefficients, self.frame.mean, self.period, self.support, power)
 
 
-class FourierOperator:
+class FourierOperator(Operator):
     """The weighted samples of one level (Section 5). `normal` is an FFT product."""
 
     def __init__(self, space: FourierSpace, level: int) -> None:

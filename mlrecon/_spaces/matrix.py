@@ -5,7 +5,6 @@ Their orthonormal bases keep the order of the generators, so that the levels sta
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,27 +16,17 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import option
 from mlrecon._spaces.moment_problem import MomentProblem
-from mlrecon._spaces.protocol import geometric_levels, norm
+from mlrecon._spaces.protocol import Operator, Space, geometric_levels, norm
 
 # A Gram matrix holds squares, so it fixes a generator to only half the digits.
 GRAM_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class NestedBasis:
-    """The first `ranks[n]` of the orthonormal `vectors` span the first n generators."""
+def _orthonormalise(generators: Array, tolerance: float) -> tuple[Array, Array]:
+    """Orthonormal rows, and for each n how many of them span the first n columns.
 
-    vectors: Array  # one a row
-    ranks: Array
-
-    @property
-    def independent(self) -> Array:
-        """The generators that are no combination of earlier ones."""
-        return np.flatnonzero(np.diff(self.ranks))
-
-
-def _orthonormalise(generators: Array, tolerance: float) -> NestedBasis:
-    """Gram-Schmidt on the columns. A QR routine would reorder them, or keep dependent ones."""
+    It is Gram-Schmidt. A QR routine would reorder the columns, or keep dependent ones.
+    """
     vectors = np.zeros((min(generators.shape), len(generators)), generators.dtype)
     ranks = [0]
     for generator in generators.T:
@@ -49,7 +38,7 @@ def _orthonormalise(generators: Array, tolerance: float) -> NestedBasis:
         if new:
             vectors[len(known)] = rest / length
         ranks.append(len(known) + int(new))
-    return NestedBasis(vectors[: ranks[-1]], np.array(ranks))
+    return vectors[: ranks[-1]], np.array(ranks)
 
 
 class Generators:
@@ -60,11 +49,11 @@ class Generators:
 
     def __init__(self, gram: Array) -> None:
         root = _square_root(gram)
-        basis = _orthonormalise(root, GRAM_TOLERANCE)
-        self.ranks, self.independent = basis.ranks, basis.independent
+        vectors, self.ranks = _orthonormalise(root, GRAM_TOLERANCE)
+        self.independent = np.flatnonzero(np.diff(self.ranks))  # of the earlier ones
         if not len(self.independent):
             raise InputError("the Gram matrix is zero. Leave it out for an orthonormal basis.")
-        self.coordinates = basis.vectors.conj() @ root  # of each generator, one a column
+        self.coordinates = vectors.conj() @ root  # of each generator, one a column
         self.inverse = np.linalg.inv(np.triu(self.coordinates[:, self.independent]))
 
     def coefficients(self, element: Array, count: int) -> Array:
@@ -105,7 +94,7 @@ _POWER_STEPS, _POWER_MARGIN = 50, 1.1  # the power method comes this close to th
 _REDUNDANCY_MISMATCH = 1e-3  # far above what rounding in a Gram matrix explains
 
 
-class MatrixSpace:
+class MatrixSpace(Space):
     """The matrix in orthonormal coordinates, scaled to norm 1, with the moments in `unit`."""
 
     def __init__(self, problem: MomentProblem) -> None:
@@ -163,10 +152,10 @@ class MatrixSpace:
     @cached_property
     def least_squares(self) -> tuple[Array, Floats]:
         """For a `small` matrix: the rank of its first n columns, and each rank's least residual."""
-        basis = _orthonormalise(self.matrix, _DEPENDENT)
-        parts = basis.vectors.conj() @ self.data
-        energies = np.r_[np.abs(parts) ** 2, norm(self.data - parts @ basis.vectors) ** 2]
-        return basis.ranks, np.sqrt(np.cumsum(energies[::-1])[::-1])
+        vectors, ranks = _orthonormalise(self.matrix, _DEPENDENT)
+        parts = vectors.conj() @ self.data
+        energies = np.r_[np.abs(parts) ** 2, norm(self.data - parts @ vectors) ** 2]
+        return ranks, np.sqrt(np.cumsum(energies[::-1])[::-1])
 
     def coefficients(self, element: Array, level: int) -> Array:
         """One for each column of the user's matrix, in the user's units."""
@@ -179,12 +168,11 @@ class MatrixSpace:
         return np.pad(scaled, (0, self._columns - level))
 
 
-class MatrixOperator:
+class MatrixOperator(Operator):
     """The first `dimension` columns (Section 4)."""
 
     def __init__(self, space: MatrixSpace, dimension: int) -> None:
         self.dimension, self.norm_bound = dimension, 1.0
-        self.frame_bounds: tuple[float, float] | None = None
         implicit = isinstance(space.matrix, LinearOperator)
         self._matrix = space.matrix if implicit else space.matrix[:, :dimension]
         self._transpose = self._matrix.T
@@ -204,15 +192,6 @@ class MatrixOperator:
 
     def adjoint(self, data: Array) -> Array:
         return np.asarray(self._transpose @ data.conj())[: self.dimension].conj()
-
-    def normal(self, element: Array) -> Array:
-        return self.adjoint(self.apply(element))
-
-    def size(self, element: Array) -> float:
-        return norm(element)
-
-    def slope(self, descent: Array) -> float:
-        return norm(descent) / self.norm_bound
 
 
 def _is_small(rows: int, columns: int) -> bool:

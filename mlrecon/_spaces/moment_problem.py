@@ -56,10 +56,8 @@ def _matrix(given: Any) -> Any:
         return matrix.astype(_numbers(matrix.data, "matrix's stored entries").dtype)
     if not explicit:
         try:
-            probes = (
-                matrix.matvec(np.ones(matrix.shape[1])),
-                matrix.rmatvec(np.ones(given.shape[0])),
-            )
+            rows, columns = given.shape
+            probes = matrix.matvec(np.ones(columns)), matrix.rmatvec(np.ones(rows))
         except NotImplementedError:
             raise InputError("the LinearOperator has no adjoint. Give it an rmatvec.") from None
         _numbers(np.concatenate(probes), "LinearOperator's products")

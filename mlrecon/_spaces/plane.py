@@ -1,7 +1,6 @@
 """Band-limited functions in a plane, measured by weighted samples."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,14 +11,15 @@ from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
 from mlrecon._core.survey import Survey, cell_numbers
 from mlrecon._spaces.fourier import SINC_PERIOD
-from mlrecon._spaces.protocol import geometric_levels, norm
+from mlrecon._spaces.protocol import Operator, Space
+from mlrecon._spaces.series import multiplicity
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane
 from mlrecon._transforms.toeplitz import BlockToeplitz, resized
 
 _MOST_UNKNOWNS_A_SAMPLE = 10  # one far sample can stretch the box without end
 
 
-class PlaneSpace:
+class PlaneSpace(Space):
     """Level N holds the frequencies (j, k) / period for j, k = -N..N."""
 
     def __init__(self, survey: Survey) -> None:
@@ -38,9 +38,6 @@ class PlaneSpace:
         self.top = max(1, int((math.sqrt(min(unknowns, MAX_COEFFICIENTS / 4)) - 1) / 2))
         self._sums = np.zeros((2, 1, 1), complex)
 
-    def levels(self, top: int) -> Iterator[int]:
-        return geometric_levels(1, top)
-
     def operator(self, level: int) -> "PlaneOperator":
         count = min(2 * level + 1, 1e100) ** 2
         check_limit(count, MAX_COEFFICIENTS // 4, "coefficients", "Choose a lower level.")
@@ -57,12 +54,9 @@ class PlaneSpace:
     def bandwidth(self, level: int) -> None:
         """Each axis has its own."""
 
-    def suffices(self, level: int, residual: float) -> bool:
-        return False
-
     def basis(self, level: int) -> Floats:
         """The Fourier coefficients of the orthonormal basis."""
-        return np.sqrt(self.covered / _multiplicity(level))
+        return np.sqrt(self.covered / multiplicity(level))
 
     def series(self, element: Array) -> "PlaneSeries":
         coefficients = element * self.basis(element.shape[1] - 1)
@@ -98,15 +92,13 @@ class PlaneSeries:
         return dict(vars(self))
 
 
-class PlaneOperator:
+class PlaneOperator(Operator):
     """The weighted samples of one level. `normal` is a block Toeplitz product."""
-
-    frame_bounds = None  # Theorem 5.1 is about a line
 
     def __init__(self, space: PlaneSpace, lags: Complexes, sums: Complexes) -> None:
         self._space, self._level = space, sums.shape[1] - 1
         self._toeplitz, self._basis = BlockToeplitz(lags), space.basis(self._level)
-        self._dual = self._basis * _multiplicity(self._level)
+        self._dual = self._basis * multiplicity(self._level)
         self.right_side = self._dual * sums
         self.dimension = math.ceil((2 * self._level + 1) ** 2 * space.covered)
         self.norm_bound = math.sqrt(self._toeplitz.norm_bound * space.covered)
@@ -120,17 +112,6 @@ class PlaneOperator:
 
     def normal(self, element: Array) -> Array:
         return self._dual * self._toeplitz(self._basis * element)
-
-    def size(self, element: Array) -> float:
-        return norm(element)
-
-    def slope(self, descent: Array) -> float:
-        return norm(descent) / self.norm_bound
-
-
-def _multiplicity(level: int) -> Floats:
-    """Each column but the first stands for its mirror image too."""
-    return np.where(np.arange(level + 1), 2.0, 1.0)
 
 
 # The paper's adaptive weights in a plane: the area that lies nearest to each sample.

@@ -40,21 +40,10 @@ def geometric_levels(first: int, top: int, growth: float = _GROWTH) -> Iterator[
 class Operator(Protocol):
     """T_N, the measurements of the elements of one level."""
 
-    @property
-    def dimension(self) -> int:
-        """The number of unknowns, counted like `Space.measurements`."""
-
-    @property
-    def norm_bound(self) -> float:
-        """A bound that always holds: T_N / norm_bound has norm at most 1."""
-
-    @property
-    def frame_bounds(self) -> tuple[float, float] | None:
-        """A and B of Definition 4.1, where they are known."""
-
-    @property
-    def right_side(self) -> Array:
-        """T_N* y."""
+    dimension: int  # the number of unknowns, counted like `Space.measurements`
+    norm_bound: float  # it always holds: T_N / norm_bound has norm at most 1
+    right_side: Array  # T_N* y
+    frame_bounds: tuple[float, float] | None = None  # A and B of Definition 4.1, where known
 
     def apply(self, element: Array) -> Array: ...
 
@@ -62,34 +51,30 @@ class Operator(Protocol):
 
     def normal(self, element: Array) -> Array:
         """T_N* T_N x. The iterations call only this, so it is the one to make fast."""
+        return self.adjoint(self.apply(element))
 
     def size(self, element: Array) -> float:
         """|x| in the norm that the data measure, which may be weaker than the space's own."""
+        return norm(element)
 
     def slope(self, descent: Array) -> float:
         """|T_N* r| for T_N scaled to norm 1, with any known damping by the space undone.
 
         It tells how much of the residual r the level could still remove.
         """
+        return norm(descent) / self.norm_bound
 
 
 class Space(Protocol):
     """Nested spaces, with the data measured on them."""
 
-    @property
-    def data(self) -> Array:
-        """y, scaled so that the noise has the norm of one measurement's standard deviation."""
-
-    @property
-    def measurements(self) -> int:
-        """The number of independent measurements."""
-
-    @property
-    def top(self) -> int:
-        """The highest level that the measurements can support."""
+    data: Array  # y, scaled so that the noise has the norm of one measurement's standard deviation
+    measurements: int  # the independent ones
+    top: int  # the highest level that they can support
 
     def levels(self, top: int) -> Iterator[int]:
         """The levels to climb, ending with `top`."""
+        return geometric_levels(1, top)
 
     def operator(self, level: int) -> Operator: ...
 
@@ -101,13 +86,13 @@ class Space(Protocol):
 
     def suffices(self, level: int, residual: float) -> bool:
         """Whether the level holds an element with so small a residual, and should be run to it."""
+        return False
 
 
 class SampleSpace(Space, Protocol):
     """A space of functions of time, measured by samples."""
 
-    @property
-    def frame(self) -> Frame: ...
+    frame: Frame
 
     def bandwidth(self, level: int) -> float: ...
 

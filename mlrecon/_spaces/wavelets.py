@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
@@ -10,23 +11,15 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS, check_limit
 from mlrecon._core.samples import Samples
 from mlrecon._spaces.frame import most_unknowns, weighted_frame
-from mlrecon._spaces.protocol import norm
-from mlrecon._spaces.splines import (
-    DEGREE,
-    Basis,
-    Sparse,
-    SplineCurve,
-    SplineSampling,
-    multiply,
-    refinement,
-)
+from mlrecon._spaces.protocol import Operator, SampleSpace, norm
+from mlrecon._spaces.splines import DEGREE, Basis, SplineCurve, SplineSampling, multiply, refinement
 
 _MOST_LEVELS = MAX_COEFFICIENTS.bit_length() - 1
 _BISECTIONS = 9  # of the exponent below: the squared bound is then at most 6% too high
 _MOST_DOUBLINGS = 40  # one sample with all the weight gives about 16 times the number of pieces
 
 
-class SplineSpace:
+class SplineSpace(SampleSpace):
     """Level N holds the splines on 2^N equal pieces of the time that the samples touch."""
 
     def __init__(self, samples: Samples) -> None:
@@ -42,15 +35,14 @@ class SplineSpace:
         )
         unknowns = most_unknowns(samples, self.frame, self.length)
         self.top = min(max(1, math.ceil(math.log2(unknowns))), _MOST_LEVELS)
-        self._bases: dict[int, Basis] = {}
-        self._refinements: dict[int, Sparse] = {}
+        length = self.length / self.frame.covered  # so that norms are over the covered time
+        self.basis = cache(lambda level: Basis(2**level, length))
+        self.refinement = cache(lambda level: refinement(2**level))  # to the next level
 
     def levels(self, top: int) -> Iterator[int]:
         return iter(range(1, top + 1))
 
-    def operator(self, level: int) -> "SplineOperator":
-        count = math.ldexp(1, min(level, 1000))
-        check_limit(count, MAX_COEFFICIENTS, "coefficients", "Level N has 2^N: choose a lower one.")
+    def operator(self, level: int) -> Operator:
         return SplineOperator(self, level)
 
     def embed(self, element: Array, level: int) -> Array:
@@ -64,9 +56,6 @@ class SplineSpace:
         """The Nyquist frequency of the knots."""
         return math.ldexp(0.5 / self.length, level)
 
-    def suffices(self, level: int, residual: float) -> bool:
-        return False
-
     def level_for(self, bandwidth: float) -> int:
         pieces = min(max(2 * bandwidth * self.length, 2), 1e18)
         return math.ceil(math.log2(pieces) - 1e-9)
@@ -75,25 +64,13 @@ class SplineSpace:
         coefficients = self.basis(_level_of(element)).coefficients(element)
         return SplineCurve(coefficients + self.frame.mean, self.start, self.length)
 
-    def basis(self, level: int) -> Basis:
-        """Orthonormal in the norm of the covered time."""
-        if level not in self._bases:
-            self._bases[level] = Basis(2**level, self.length / self.frame.covered)
-        return self._bases[level]
 
-    def refinement(self, level: int) -> Sparse:
-        """From this level's coefficients to the next one's."""
-        if level not in self._refinements:
-            self._refinements[level] = refinement(2**level)
-        return self._refinements[level]
-
-
-class SplineOperator:
+class SplineOperator(Operator):
     """The weighted samples of one level."""
 
-    frame_bounds = None
-
     def __init__(self, space: SplineSpace, level: int) -> None:
+        count = math.ldexp(1, min(level, 1000))
+        check_limit(count, MAX_COEFFICIENTS, "coefficients", "Level N has 2^N: choose a lower one.")
         self._basis, self.measures = space.basis(level), space.sampling.at(level)
         self.right_side = self._basis.from_moments(self.measures.right_side)
         self.dimension = math.ceil(2**level * space.frame.covered / space.length) + DEGREE
@@ -108,9 +85,6 @@ class SplineOperator:
 
     def normal(self, element: Array) -> Array:
         return self._basis.from_moments(self.measures.normal(self._basis.coefficients(element)))
-
-    def size(self, element: Array) -> float:
-        return norm(element)
 
     def slope(self, descent: Array) -> float:
         return norm(descent) / self.norm_bound / self._least_gain
@@ -141,60 +115,40 @@ def _generators(level: int) -> int:
     return (2 << level) - 2 + DEGREE * level
 
 
-class RedundantSplineSpace:
-    def __init__(self, samples: Samples) -> None:
-        self.splines = splines = SplineSpace(samples)
-        self.frame, self.data = splines.frame, splines.data
-        self.measurements, self.top = splines.measurements, splines.top
-
-    def levels(self, top: int) -> Iterator[int]:
-        return self.splines.levels(top)
-
-    def operator(self, level: int) -> "RedundantOperator":
+class RedundantSplineSpace(SplineSpace):
+    def operator(self, level: int) -> Operator:
         return RedundantOperator(self, level)
 
     def embed(self, element: Array, level: int) -> Array:
         return np.pad(element, ((0, 0), (0, _generators(level) - element.shape[1])))
 
-    def bandwidth(self, level: int) -> float:
-        return self.splines.bandwidth(level)
-
-    def suffices(self, level: int, residual: float) -> bool:
-        return False
-
-    def level_for(self, bandwidth: float) -> int:
-        return self.splines.level_for(bandwidth)
-
     def curve(self, element: Array) -> SplineCurve:
-        coefficients = self.synthesise(element) + self.frame.mean
-        return SplineCurve(coefficients, self.splines.start, self.splines.length)
+        return SplineCurve(self.synthesise(element) + self.frame.mean, self.start, self.length)
 
     def synthesise(self, element: Floats) -> Floats:
         """The sum of the generators, as coefficients of the finest B-splines."""
-        level, total = 1, self.splines.basis(1).coefficients(element[:, : _generators(1)])
+        level, total = 1, self.basis(1).coefficients(element[:, : _generators(1)])
         while _generators(level) < element.shape[1]:
             own = element[:, _generators(level) : _generators(level + 1)]
-            total = multiply(self.splines.refinement(level), total)
+            total = multiply(self.refinement(level), total)
             level += 1
-            total += self.splines.basis(level).coefficients(own)
+            total += self.basis(level).coefficients(own)
         return total
 
     def analyse(self, moments: Floats, level: int) -> Floats:
         """The transpose of `synthesise`."""
-        parts = [self.splines.basis(level).from_moments(moments)]
+        parts = [self.basis(level).from_moments(moments)]
         for coarse in range(level - 1, 0, -1):
-            moments = multiply(self.splines.refinement(coarse).T, moments)
-            parts.append(self.splines.basis(coarse).from_moments(moments))
+            moments = multiply(self.refinement(coarse).T, moments)
+            parts.append(self.basis(coarse).from_moments(moments))
         return np.hstack(parts[::-1])
 
 
-class RedundantOperator:
+class RedundantOperator(Operator):
     """The weighted samples of one level's generators."""
 
-    frame_bounds = None
-
     def __init__(self, space: RedundantSplineSpace, level: int) -> None:
-        self._space, self._level, self._plain = space, level, space.splines.operator(level)
+        self._space, self._level, self._plain = space, level, SplineOperator(space, level)
         self._measures = self._plain.measures
         self.right_side = space.analyse(self._measures.right_side, level)
         self.dimension = self._plain.dimension
@@ -211,7 +165,7 @@ class RedundantOperator:
         return self._space.analyse(moments, self._level)
 
     def size(self, element: Array) -> float:
-        return norm(self._space.splines.basis(self._level).element(self._space.synthesise(element)))
+        return norm(self._space.basis(self._level).element(self._space.synthesise(element)))
 
     def slope(self, descent: Array) -> float:
         return self._plain.slope(descent[:, _generators(self._level - 1) :])

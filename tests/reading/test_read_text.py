@@ -138,7 +138,7 @@ def test_what_is_unclear_is_refused_with_its_cause(read, content, message):
 )
 def test_what_is_doubtful_is_warned_of(read, content, message):
     (warning,) = read(content).series[0].warnings
-    assert message in warning
+    assert message in for_command(warning)
 
 
 @pytest.mark.parametrize(

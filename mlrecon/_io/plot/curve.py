@@ -194,14 +194,8 @@ def draw_signal(axes: Axes, traces: Traces, window: Window) -> None:
     if band:
         _draw_band(axes, traces, band, 0, "95% band")
     if not traces.signal.summed and (means := traces.means()):
-        axes.plot(
-            traces.times_at(means.positions),
-            means.low,
-            color=_MEANS,
-            lw=1.3,
-            zorder=3,
-            label="means",
-        )
+        times = traces.times_at(means.positions)
+        axes.plot(times, means.low, color=_MEANS, lw=1.3, zorder=3, label="means")
     if isinstance(scale, LogScale):
         scale_for(axes, traces.values[~traces.signal.outliers])
     if isinstance(scale, AngleScale) and np.ptp(axes.get_ylim()) > scale.turn * 0.75:

@@ -8,13 +8,12 @@ for every format. `cells` turns text and stored counts into numbers, dates and l
 """
 
 from mlrecon._io.read.cells.times import parse_duration, parse_time
-from mlrecon._io.read.moments import MomentArrays, read_moment_problem
+from mlrecon._io.read.moments import read_moment_problem
 from mlrecon._io.read.samples import Groups, read_dataset, read_groups, read_times
 from mlrecon._io.read.scatter import read_positions, read_scatter
 
 __all__ = [
     "Groups",
-    "MomentArrays",
     "parse_duration",
     "parse_time",
     "read_dataset",

@@ -1,10 +1,10 @@
 """Read a general moment problem: a matrix and its right-hand side."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read.formats import table_of
@@ -12,38 +12,23 @@ from mlrecon._io.read.source import Source, open_source
 from mlrecon._io.read.table import merge_unparsed
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MomentArrays:
-    matrix: Floats | Complexes
-    moments: Floats | Complexes
+class MomentArrays(NamedTuple):
+    matrix: Array
+    moments: Array
     levels: Array | None = None
-    gram: Floats | Complexes | None = None
+    gram: Array | None = None
 
 
-def read_moment_problem(source: str) -> MomentArrays:
-    with open_source(source) as opened:
-        return _problem_in(opened)
+def read_moment_problem(path: str) -> MomentArrays:
+    with open_source(path) as source:
+        if source.format == "HDF5":
+            from mlrecon._io.read.formats.hdf5 import read_arrays
 
-
-def _problem_in(opened: Source) -> MomentArrays:
-    if opened.format == "HDF5":
-        from mlrecon._io.read.formats.hdf5 import read_arrays
-
-        arrays = read_arrays(opened, required=("matrix", "moments"), optional=("levels", "gram"))
-        return MomentArrays(
-            matrix=_widened(arrays["matrix"]),
-            moments=_widened(arrays["moments"]),
-            levels=arrays.get("levels"),
-            gram=_widened(arrays["gram"]) if "gram" in arrays else None,
-        )
-    rows = _matrix_of(opened)
+            return MomentArrays(**read_arrays(source, ("matrix", "moments"), ("levels", "gram")))
+        rows = _matrix_of(source)
     if rows.shape[1] < 2:
-        raise InputError(f"each row of {opened.name} needs a moment followed by its matrix row.")
+        raise InputError(f"each row of {source.name} needs a moment followed by its matrix row.")
     return MomentArrays(matrix=rows[:, 1:].copy(), moments=rows[:, 0].copy())
-
-
-def _widened(array: Array) -> Array:
-    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
 
 
 def _matrix_of(source: Source) -> Array:

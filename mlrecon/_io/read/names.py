@@ -42,18 +42,8 @@ _IDENTIFIER = r"(o|obs|obj|object|u|s|p|f|src|source|star|exp|field|station|site
 _REPEAT_WORDS = frozenset({"rep", "repeat", "replicate", "repetition", "run", "trial"})
 _INDEX_NAMES = frozenset(
     {"", "index", "idx", "id", "i", "n", "no", "nr", "row", "record", "rownames", "unnamed 0"}
-    | {
-        "sample",
-        "pt",
-        "point",
-        "scan",
-        "frame",
-        "recno",
-        "rec",
-        "seq",
-        "row number",
-        "sample number",
-    }
+    | {"sample", "pt", "point", "scan", "frame", "recno", "rec", "seq"}
+    | {"row number", "sample number"}
 )
 _PLANE_AXES = {
     **dict.fromkeys(("x", "easting", "east", "utme", "lon", "long", "lng", "longitude"), "x"),

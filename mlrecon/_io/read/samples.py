@@ -92,13 +92,11 @@ def _first_times(table: Table, path: str, like: str) -> Parts:
         c for c in table.columns if names.is_plainly_time(c.name) and not (timed or c.implied)
     ]
     if namesakes and set(namesakes).isdisjoint(parts.values()):
-        table.warnings.append(
-            Message(
-                "times",
-                f"the times are taken from {first.shown}, not from {namesakes[0].shown}. Say "
-                f"which is meant, as in --at {shlex.quote(f'{path}:{namesakes[0].label}')}.",
-            )
+        text = (
+            f"the times are taken from {first.shown}, not from {namesakes[0].shown}. Say "
+            f"which is meant, as in --at {shlex.quote(f'{path}:{namesakes[0].label}')}."
         )
+        table.warnings.append(Message("times", text))
     return parts
 
 

@@ -1,11 +1,10 @@
 """Read samples in a plane, or only their positions."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.arrays import Floats, spread
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
 from mlrecon._io.dataset import FIRST_SHEET, Scatter, Selection
@@ -13,11 +12,11 @@ from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import distinct_names, real_cells
-from mlrecon._io.read.columns.choose import require_numbers
+from mlrecon._io.read.columns.choose import Choice, require_numbers
 from mlrecon._io.read.columns.doubts import quality_columns, quality_notes
 from mlrecon._io.read.columns.guess import is_row_index, likeliest_value, likely_values, sigma_notes
 from mlrecon._io.read.columns.lookup import as_flag, beside, find_column, preview_table
-from mlrecon._io.read.columns.rows import Condition, LoadedRows, parse_condition
+from mlrecon._io.read.columns.rows import LoadedRows, parse_condition
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.table import Column, Form, Table
 
@@ -30,8 +29,8 @@ def read_scatter(
     """`x` and `y` name columns, as --x and --y do."""
     with open_table(source, selection) as table:
         choice = _choose_plane(table, selection, x, y)
-        axes, value, sigma, conditions, notes, using, by = choice
-        numeric = [column for column in (*axes, value, sigma, *using) if column]
+        parts, (value,), (sigma,), _, by, _, conditions, notes, using = choice
+        axes, numeric = list(parts.values()), [*parts.values(), *choice.numbers]
         others = [c for c in beside(table.columns, value) if c not in (*numeric, *by)]
         flags = quality_columns(others, [value], conditions)
         forms: dict[Column, Form] = dict.fromkeys(numeric, "floats")
@@ -49,7 +48,10 @@ def read_scatter(
         kept, companions = valued, {}
         if using:
             kept = rows.cells[axes[0]].present() & rows.cells[axes[1]].present()
-            numbers = {column: _spread(own, valued[kept]) for column, own in numbers.items()}
+            numbers = {
+                column: spread(own, valued[kept], int(kept.sum()))
+                for column, own in numbers.items()
+            }
         for column in using:
             companions[column.name or column.label], doubts = rows.companion(column, kept)
             warnings += doubts
@@ -106,12 +108,6 @@ def _pooling_warnings(others: list[Column], positions: list[Floats]) -> list[Mes
     return [Message("several-series", text)]
 
 
-def _spread(numbers: Floats, present: Array) -> Floats:
-    column = np.full(len(present), np.nan)
-    column[present] = numbers
-    return column
-
-
 def read_positions(
     source: str, selection: Selection
 ) -> tuple[Floats, Floats, dict[str, Floats], list[Message]]:
@@ -121,9 +117,8 @@ def read_positions(
     """
     with open_table(source, Selection(decimal=selection.decimal, sheet=FIRST_SHEET)) as table:
         axes = [column for column in table.columns if not column.implied][:2]
-        if len(axes) < 2 or {(axis.kind, axis.length) for axis in axes} != {
-            ("number", axes[0].length)
-        }:
+        are_numbers = len(axes) == 2 and all(axis.kind == "number" for axis in axes)
+        if not are_numbers or axes[0].length != axes[1].length:
             raise InputError(f"the first two columns of {table.source} must hold x and y for --at.")
         if [names.plane_axis(axis.name) for axis in axes] == ["y", "x"]:
             axes.reverse()
@@ -145,19 +140,8 @@ def read_positions(
 # Which columns hold the two coordinates of a plane, and the values on it.
 
 
-class PlaneChoice(NamedTuple):
-    axes: list[Column]
-    value: Column
-    sigma: Column | None
-    conditions: list[Condition]
-    notes: list[str]
-    using: list[Column]
-    by: list[Column]
-
-
-def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | None) -> PlaneChoice:
-    if len(selection.values) > 1 or len(selection.sigmas) > 1:
-        raise OptionError("a surface takes one --value and one --sigma.")
+def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | None) -> Choice:
+    """x and y stand in the place of the times."""
     texts = {"--x": x, "--y": y, "--value": next(iter(selection.values), None)}
     texts["--sigma"] = next(iter(selection.sigmas), None)
     given = {flag: find_column(table, text, flag) for flag, text in texts.items() if text}
@@ -206,8 +190,12 @@ def _choose_plane(table: Table, selection: Selection, x: str | None, y: str | No
         notes += sigma_notes(
             [c for c in table.columns if c not in chosen.values()], chosen["--value"]
         )
-    axes = [chosen["--x"], chosen["--y"]]
-    return PlaneChoice(axes, chosen["--value"], given.get("--sigma"), conditions, notes, using, by)
+    axes, value, sigma = (
+        {"x": chosen["--x"], "y": chosen["--y"]},
+        chosen["--value"],
+        given.get("--sigma"),
+    )
+    return Choice(axes, [value], [sigma], None, by, None, conditions, notes, using)
 
 
 def _named_axes(free: list[Column], given: dict[str, Column]) -> dict[str, Column]:

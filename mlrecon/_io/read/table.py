@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import permutations
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -150,9 +149,8 @@ class Column:
         """As the times of several series are, one after another."""
         if self.blank or self.seen.dtype.kind not in "ifM":
             return False
-        rises, falls = (
-            int(np.sum(a > b)) for a, b in permutations((self.seen[1:], self.seen[:-1]))
-        )
+        later, earlier = self.seen[1:], self.seen[:-1]
+        rises, falls = int(np.sum(later > earlier)), int(np.sum(later < earlier))
         return max(rises, falls) > 4 * min(rises, falls)
 
     @property
@@ -212,22 +210,14 @@ class Break(NamedTuple):
     akin: bool  # but keeps some, so both tables hold samples
 
 
-def _row_number(row: int) -> str:
-    return f"row {row + 1}"
-
-
-def _row_numbers(count: int) -> Array:
-    return np.arange(1, count + 1)
-
-
 @dataclass(eq=False, kw_only=True)
 class Table:
     source: str
     columns: list[Column]
     load: Callable[[Mapping[Column, Form]], dict[Column, Cells]]  # whole columns, in one pass
     # Where the loaded rows stand in the file: one of them for a message, or all of them.
-    locate: Callable[[int], str] = _row_number
-    lines: Callable[[int], Array] = _row_numbers
+    locate: Callable[[int], str] = lambda row: f"row {row + 1}"
+    lines: Callable[[int], Array] = lambda count: np.arange(1, count + 1)
     line_word: str = "row"
     layout: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -15,7 +15,7 @@ import numpy as np
 
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import FORMAT_VERSION
-from mlrecon._core.messages import either
+from mlrecon._core.messages import either, first_few
 from mlrecon._fit.map import Map, layers_of
 from mlrecon._fit.signal import Signal
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
@@ -30,7 +30,6 @@ _MAKE_ONE = "Write one with: " + either(
     "mlrecon reconstruct INPUT -o RESULT.h5", "result.save(path)"
 )
 _MAKE_A_MAP = "Write one with: " + either("mlrecon surface INPUT -o MAP.h5", "surface.save(path)")
-_LISTED = 8
 Label: TypeAlias = str | int
 
 
@@ -188,5 +187,4 @@ def _in(labels: Mapping[str, str], group: Label | Mapping[str, Label] | None) ->
 
 
 def _listed(items: Iterable[object]) -> str:
-    different = list(dict.fromkeys(map(repr, items)))
-    return ", ".join(different[:_LISTED]) + ", ..." * (len(different) > _LISTED)
+    return first_few(list(dict.fromkeys(map(repr, items))))

@@ -15,7 +15,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.zones import Zone
 from mlrecon._io.write.targets import explaining_failure
 
-_BLOCK = 1 << 18
+_BLOCK, _ROWS_AT_ONCE = 1 << 18, 1 << 20  # shorter blocks are joined, and longer ones cut
 _NO_COMPLEX = complex(np.nan, np.nan)
 _IN_MEMORY = 64 << 20
 
@@ -54,14 +54,21 @@ class OutputTable:
     stored_maps: Mapping[str, Array | str] | None = None
 
     @classmethod
-    def of(cls, columns: Sequence[tuple[str, Array]]) -> "OutputTable":
-        return cls(
-            columns=[
-                OutputColumn(name=name, complex=cells.dtype.kind == "c") for name, cells in columns
-            ],
-            rows=len(columns[0][1]),
-            blocks=lambda: [[cells for _, cells in columns]],
-        )
+    def of(
+        cls, columns: Sequence[tuple[str | OutputColumn, Array]], utc_offset: Zone | None = None
+    ) -> "OutputTable":
+        """From whole columns."""
+        rows, whole = len(columns[0][1]), [cells for _, cells in columns]
+        described = [
+            OutputColumn(name=own, complex=cells.dtype.kind == "c") if isinstance(own, str) else own
+            for own, cells in columns
+        ]
+
+        def blocks() -> Iterator[list[Array]]:
+            for first in range(0, rows, _ROWS_AT_ONCE):
+                yield [cells[first : first + _ROWS_AT_ONCE] for cells in whole]
+
+        return cls(columns=described, rows=rows, blocks=blocks, utc_offset=utc_offset)
 
     def computed(self) -> "OutputTable":
         """The same table as plain data, which can be sent from a worker."""

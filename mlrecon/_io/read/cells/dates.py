@@ -298,10 +298,8 @@ def _time_of_day(time: str) -> tuple[int, int | str | None] | None:
     if not match:
         return None
     hours, minutes, seconds, fraction, half, name, sign, zone_hours, zone_minutes = match.groups()
-    hour, ranges = (
-        _hour(int(hours), half),
-        ((minutes, 59), (seconds, 60), (zone_hours, 23), (zone_minutes, 59)),
-    )
+    hour = _hour(int(hours), half)
+    ranges = (minutes, 59), (seconds, 60), (zone_hours, 23), (zone_minutes, 59)
     if hour is None or any(int(part or 0) > most for part, most in ranges):
         return None
     whole = 3600 * hour + 60 * int(minutes or 0) + int(seconds or 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._core.arrays import Array
+from mlrecon._core.arrays import Array, rows_by_code
 from mlrecon._core.clock import in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
@@ -256,24 +256,20 @@ def on_clock_of(zone: Zone, table: Table, times: Cells, labels: Sequence[Cells] 
         times = replace(times, values=instants, ends=ends)
         table.notes.append("The dates have no offset from UTC, and are taken as local times.")
         if len(skipped):
-            table.warnings.append(
-                Message(
-                    "timezone",
-                    f"Rows in an hour that the clocks of {zone} skip are dropped "
-                    f"({len(skipped):,}); the first is {table.locate(int(skipped[0]))}. If the "
-                    "file's clock was never put forward, give its offset instead, as in "
-                    "--timezone +01:00.",
-                )
+            text = (
+                f"Rows in an hour that the clocks of {zone} skip are dropped "
+                f"({len(skipped):,}); the first is {table.locate(int(skipped[0]))}. If the "
+                "file's clock was never put forward, give its offset instead, as in "
+                "--timezone +01:00."
             )
+            table.warnings.append(Message("timezone", text))
         if len(unsettled):
-            table.warnings.append(
-                Message(
-                    "timezone",
-                    f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
-                    f"their order does not tell ({len(unsettled):,}); the first is "
-                    f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets.",
-                )
+            text = (
+                f"Rows in an hour that occurs twice in {zone} are put in its first pass, since "
+                f"their order does not tell ({len(unsettled):,}); the first is "
+                f"{table.locate(int(unsettled[0]))}. To settle it, write their offsets."
             )
+            table.warnings.append(Message("timezone", text))
     return replace(times, utc_offset=zone, offset_changes=False)
 
 
@@ -286,10 +282,8 @@ def _series_numbers(times: Cells, labels: Sequence[Cells]) -> Array:
 
 
 def _past_midnight(times: Cells, labels: list[Cells]) -> Cells | None:
-    series = _series_numbers(times, labels)
-    order = np.argsort(series, kind="stable")
     seconds, passed = times.values.copy(), False
-    for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
+    for rows in rows_by_code(_series_numbers(times, labels)):
         if (unwrapped := calendar.unwrap_midnight(seconds[rows])) is not None:
             seconds[rows], passed = unwrapped, True
     return replace(times, values=seconds) if passed else None

@@ -205,13 +205,11 @@ def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
     usable = [c for c in beside(table.columns, column) if c in free or c is column]
     spread = calendar_parts(usable)
     if column in spread.values() and column.kind == "number" and column.repeats:
-        table.warnings.append(
-            Message(
-                "times",
-                f"{column.shown} is only a part of the date. For the whole date use "
-                f"--time {','.join(part.label for part in spread.values())}.",
-            )
+        text = (
+            f"{column.shown} is only a part of the date. For the whole date use "
+            f"--time {','.join(part.label for part in spread.values())}."
         )
+        table.warnings.append(Message("times", text))
     return borne_out(parts_around(column, usable), table.columns)
 
 

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._core.messages import Message, either
+from mlrecon._core.messages import Message, either, first_few
 from mlrecon._core.zones import instants_of
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
@@ -39,13 +39,11 @@ _MOST_HOURS = 2_000_000
 def packed_warnings(parts: list[Column], times: Array) -> list[Message]:
     if parts[0].kind != "number" or not calendar.looks_packed(times):
         return []
-    return [
-        Message(
-            "times",
-            f"The times in {parts[0].shown} look like packed digits, such as hhmmss or yymmdd, "
-            "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13.",
-        )
-    ]
+    text = (
+        f"The times in {parts[0].shown} look like packed digits, such as hhmmss or yymmdd, "
+        "but are read as plain numbers. If they are, write them as 14:05:06 or 2024-03-13."
+    )
+    return [Message("times", text)]
 
 
 def time_unit_notes(column: Column, times: Cells) -> list[str]:
@@ -104,13 +102,11 @@ def cut_short_warnings(parts: list[Column], others: list[Column]) -> list[Messag
     for column in others:
         counts = names.is_replicate(column.name) or (column.name and names.is_index(column.name))
         if not counts and column.runs_on_within(parts, _CONVINCING_STEPS):
-            return [
-                Message(
-                    "times",
-                    f"The times repeat while {column.shown} runs on. If it holds the times or a "
-                    "finer part of them, name it in --time, as in --time year,month,day,hour.",
-                )
-            ]
+            text = (
+                f"The times repeat while {column.shown} runs on. If it holds the times or a "
+                "finer part of them, name it in --time, as in --time year,month,day,hour."
+            )
+            return [Message("times", text)]
     return []
 
 
@@ -191,13 +187,11 @@ def mixture_warnings(
     order = np.argsort(times, kind="stable")
     if not _has_own_curves(np.cumsum(np.r_[0, restarts])[order], values[order]):
         return []
-    return [
-        Message(
-            "several-series",
-            "The times start again, and the values then follow another curve. If these are several "
-            "series, they are fitted as one: give each a label in a column, and add --by.",
-        )
-    ]
+    text = (
+        "The times start again, and the values then follow another curve. If these are several "
+        "series, they are fitted as one: give each a label in a column, and add --by."
+    )
+    return [Message("several-series", text)]
 
 
 def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array) -> list[Message]:
@@ -223,13 +217,8 @@ def _stack_warnings(table: Table, rows: LoadedRows, times: Array, values: Array)
         raise InputError(
             f"{table.source} holds several tables: {start}{below}. {table.how_to_choose}"
         )
-    return [
-        Message(
-            "several-series",
-            f"The rows may be several tables, but are fitted as one: {start}. "
-            f"{table.how_to_choose}",
-        )
-    ]
+    text = f"The rows may be several tables, but are fitted as one: {start}. {table.how_to_choose}"
+    return [Message("several-series", text)]
 
 
 def _labels_among(
@@ -357,15 +346,13 @@ def _advice(found: list[tuple[Column, list[str]]]) -> Message:
     by = " ".join(as_flag("--by", column) for column, _ in found)
     where = " ".join(f"--where {shlex.quote(f'{c.label}={own[0]}')}" for c, own in found)
     labels = found[0][1]
-    shown = ", ".join(repr(label[:20]) for label in labels[:4]) + ", ..." * (len(labels) > 4)
+    shown = first_few([repr(label[:20]) for label in labels[:5]], 4)
     offset = f" If they measure one signal, add {as_flag('--offset', found[0][0])}."
-    return Message(
-        "several-series",
+    text = (
         f"The rows look like several series, told apart by {columns} ({shown}), but are fitted "
         f"as one. Add {by} for a curve each, or {where} for one of them."
-        + offset
-        * (len(labels) <= _FEW_LABELS),
     )
+    return Message("several-series", text + offset * (len(labels) <= _FEW_LABELS))
 
 
 # Columns that mark rows as doubtful. They are mentioned, and never applied.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mlrecon._core.errors import InputError, MlreconError
+from mlrecon._core.messages import first_few
 from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import spelled
@@ -43,7 +44,7 @@ def _some_values(column: Column) -> str:
     else:
         texts = spelled(seen[:4])
     named = f"({column.name}) " * (column.name not in column.label)
-    return named + (", ".join(texts[:3]) + ", ..." * (len(texts) > 3) or "empty")
+    return named + (first_few(texts, 3) or "empty")
 
 
 def as_flag(flag: str, column: Column | str) -> str:

@@ -5,7 +5,6 @@ import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,12 +53,9 @@ class Condition(NamedTuple):
     @property
     def form(self) -> Form:
         """A column of numbers may hold words and codes too, such as a flag `M` or `007`."""
-        coded = self._number is None or (
-            self.sign in ("=", "==", "!=") and _PADDED.match(self.value)
-        )
-        return (
-            "text" if coded and self.column and self.column.kind in ("number", "empty") else "exact"
-        )
+        is_padded = self.sign in ("=", "==", "!=") and _PADDED.match(self.value)
+        of_numbers = self.column and self.column.kind in ("number", "empty")
+        return "text" if of_numbers and (self._number is None or is_padded) else "exact"
 
     @property
     def names_a_date(self) -> bool:
@@ -164,12 +160,6 @@ def _contents(cells: Cells) -> str:
     return f"holds {', '.join(spelled(distinct, cells.utc_offset)) or 'nothing'}"
 
 
-class Usable(NamedTuple):
-    kept: Array  # a mask
-    numbers: dict[Column, Array]  # in the kept rows
-    warnings: list[Message]
-
-
 @dataclass(frozen=True, eq=False)
 class LoadedRows:
     source: str
@@ -210,7 +200,8 @@ class LoadedRows:
         missing = [*missing_numbers(selection.missing), *table.fills]
         total = len(cells[first].values)
         lines = table.lines(total) if numbered else None
-        locate = table.locate if lines is None else partial(_place, table.line_word, lines)
+        word = table.line_word
+        locate = table.locate if lines is None else lambda row: f"{word} {lines[row]}"
         return cls(table.source, cells, missing, locate, lines, total)
 
     def __len__(self) -> int:
@@ -241,12 +232,8 @@ class LoadedRows:
             return self, None
         values, sides = cells.floats().copy(), np.zeros(len(self), np.int8)
         values[rows], sides[rows] = limits, found
-        others = np.flatnonzero(found == 0)
-        left = (
-            Unparsed(rows[others], [texts[other] for other in others.tolist()])
-            if len(others)
-            else None
-        )
+        others = [text for text, side in zip(texts, found, strict=True) if not side]
+        left = Unparsed(rows[found == 0], others) if others else None
         return replace(self, cells=self.cells | {column: Cells(values, None, left)}), sides
 
     def place(self, row: int) -> str:
@@ -265,15 +252,19 @@ class LoadedRows:
 
     def usable(
         self, axes: Sequence[Column], value: Column, sigma: Column | None, width: Column | None
-    ) -> Usable:
-        """The rows that have all of these. Fills among the `axes` are already blanked."""
+    ) -> tuple[Array, dict[Column, Array], list[Message]]:
+        """A mask of the rows that have all of these, their numbers, and warnings.
+
+        Fills among the `axes` are already blanked.
+        """
         columns = [column for column in (value, sigma, width) if column]
         numbers = {c: blank_values(self.cells[c].floats(), self.missing) for c in columns}
         kept = self.cells[axes[0]].present()
-        for present in (self.cells[axis].present() for axis in axes[1:]):
+        for present in (
+            *(self.cells[c].present() for c in axes[1:]),
+            *map(np.isfinite, numbers.values()),
+        ):
             kept &= present
-        for array in numbers.values():
-            kept &= np.isfinite(array)
         count = int(np.count_nonzero(kept))
         warnings = self._unparsed_warnings([*axes, *columns], count)
         if not count:
@@ -287,7 +278,7 @@ class LoadedRows:
             numbers = {column: array[kept] for column, array in numbers.items()}
         for column in columns:
             warnings += fill_warnings(column.shown, numbers[column])
-        return Usable(kept, numbers, warnings)
+        return kept, numbers, warnings
 
     def companion(self, column: Column, kept: Array) -> tuple[Array, list[Message]]:
         """A column of --using in the kept rows, with NaN where it has no number; and warnings."""
@@ -299,13 +290,11 @@ class LoadedRows:
         present = numbers[np.isfinite(numbers)]
         warnings = fill_warnings(column.shown, present) if len(present) else []
         if unparsed := self.cells[column].unparsed:
-            warnings.append(
-                Message(
-                    "unreadable",
-                    f"{column.shown} has cells that are no numbers ({len(unparsed.rows):,}), which "
-                    f"count as missing; the first is {unparsed.describe(self.place)}.",
-                )
+            text = (
+                f"{column.shown} has cells that are no numbers ({len(unparsed.rows):,}), which "
+                f"count as missing; the first is {unparsed.describe(self.place)}."
             )
+            warnings.append(Message("unreadable", text))
         return numbers, warnings
 
     def _unparsed_warnings(self, columns: list[Column], usable: int) -> list[Message]:
@@ -313,27 +302,19 @@ class LoadedRows:
         if unparsed is None:
             return []
         count, first, word = len(unparsed.rows), unparsed.describe(self.place), unparsed.texts[0]
-        hint = f" If that means no data, add --missing {word}." * (
-            word.isalpha() and len(word) < 20
-        )
+        is_word = word.isalpha() and len(word) < 20
+        hint = f" If that means no data, add --missing {word}." * is_word
         if count > usable:
+            hint = (
+                hint or " Name a word for no data with --missing, or see --delimiter and --decimal."
+            )
             raise InputError(
-                f"most rows of {self.source} cannot be read; the first is {first}."
-                + (
-                    hint
-                    or " Name a word for no data with --missing, or see --delimiter and --decimal."
-                )
+                f"most rows of {self.source} cannot be read; the first is {first}.{hint}"
             )
+        text = f"{count} rows could not be read and were dropped; the first is {first}.{hint}"
         if count == 1:
-            return [
-                Message("unreadable", f"1 row could not be read and was dropped, at {first}.{hint}")
-            ]
-        return [
-            Message(
-                "unreadable",
-                f"{count} rows could not be read and were dropped; the first is {first}.{hint}",
-            )
-        ]
+            text = f"1 row could not be read and was dropped, at {first}.{hint}"
+        return [Message("unreadable", text)]
 
     def _check_sigma(self, column: Column, sigma: Array, values: Array, kept: Array) -> None:
         wrong = kept & (sigma.real <= 0)
@@ -360,10 +341,6 @@ class LoadedRows:
                 f"{'be positive' if sign == '>' else 'not be negative'}. To drop such rows, add "
                 f"--where {shlex.quote(f'{column.label}{sign}0')}."
             )
-
-
-def _place(word: str, lines: Array, row: int) -> str:
-    return f"{word} {lines[row]}"
 
 
 def _goes_as_root(sigma: Array, values: Array) -> bool:

@@ -126,8 +126,12 @@ def _under_first_row(table: Table, selection: Selection) -> Table:
     even = np.ptp(np.diff(times.values)) < 1e-6 * np.ptp(times.values)
     if not len(rows) or (2 * in_order > len(rows) and not even):
         return table
+
+    def below_first(column: Column) -> Array:
+        return column.preview[1:]
+
     below = {
-        replace(c, name=title, label=title or c.label, peek=partial(_without_first, c)): c
+        replace(c, name=title, label=title or c.label, peek=partial(below_first, c)): c
         for c, title in zip(columns, titles, strict=True)
     }
 
@@ -151,10 +155,6 @@ def _under_first_row(table: Table, selection: Selection) -> Table:
     )
 
 
-def _without_first(column: Column) -> Array:
-    return column.preview[1:]
-
-
 def _long_table(table: Table, layout: _Layout, selection: Selection) -> Table:
     leading, spread, times, year = layout
     count = len(spread)
@@ -166,11 +166,9 @@ def _long_table(table: Table, layout: _Layout, selection: Selection) -> Table:
         """`first` holds the years, or else any column."""
         rows = np.arange(len(first.values))
         own = replace(times, values=np.tile(times.values, len(rows)))
-        return (
-            calendar.combine({"year": first.take(rows.repeat(count)), "month": own})
-            if year
-            else own
-        )
+        if not year:
+            return own
+        return calendar.combine({"year": first.take(rows.repeat(count)), "month": own})
 
     def numbers(cells: Cells) -> Cells:
         """A column may be mostly words for no data, and so have been taken for text."""

@@ -154,10 +154,8 @@ def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tupl
         if isinstance(cell, dict) and depth:
             yield from _flattened(cell, f"{prefix}{key}.", depth - 1)
         else:
-            yield (
-                prefix + key,
-                f"<{type(cell).__name__}>" if isinstance(cell, dict | list) else cell,
-            )
+            is_nested = isinstance(cell, dict | list)
+            yield prefix + key, f"<{type(cell).__name__}>" if is_nested else cell
 
 
 def _refuse_text(column: Column, own: _Field, stored: StoredColumns) -> None:

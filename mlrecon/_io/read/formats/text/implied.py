@@ -41,13 +41,11 @@ def with_implied_times(table: Table, text: Text, start: int, delimiter: str) -> 
         if counter:
             return cells | {times: steps.at(counts - (counter.preview[0] == 1))}
         if np.ptp(table.lines(len(counts))) >= len(counts):
-            table.warnings.append(
-                Message(
-                    "times",
-                    "Blank lines or text stand between the rows, but the times are counted on as "
-                    "if no sample were missing there. Write NaN for each one that is.",
-                )
+            text = (
+                "Blank lines or text stand between the rows, but the times are counted on as "
+                "if no sample were missing there. Write NaN for each one that is."
             )
+            table.warnings.append(Message("times", text))
         return cells | {times: steps.read(slice(0, len(counts)))}
 
     taken = any(column.label == "time" for column in table.columns)

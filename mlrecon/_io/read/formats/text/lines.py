@@ -200,17 +200,10 @@ def looks_like_row(cells: list[str], least: int) -> bool:
 
 
 def given_delimiter(text: str) -> str:
-    spellings = {name: mark for mark, name in DELIMITER_NAMES.items()} | {
-        "\\t": "\t",
-        "whitespace": SPACES,
-    }
-    delimiter = spellings.get(text.lower(), text)
-    if (
-        len(delimiter) != 1
-        or not delimiter.isascii()
-        or delimiter.isalnum()
-        or delimiter in '"\r\n\0'
-    ):
+    spellings = {name: mark for mark, name in DELIMITER_NAMES.items()}
+    delimiter = (spellings | {"\\t": "\t", "whitespace": SPACES}).get(text.lower(), text)
+    is_mark = len(delimiter) == 1 and delimiter.isascii() and not delimiter.isalnum()
+    if not is_mark or delimiter in '"\r\n\0':
         raise OptionError(f"--delimiter takes one punctuation mark, tab or space, not {text!r}.")
     return delimiter
 

@@ -106,11 +106,8 @@ class _TextReader:
 
         self._header = header = bounds.header
         named = text.place(header.line.offset) if header else "none"
-        if (
-            (not header or holds_data(header.names))
-            and inherited
-            and len(inherited.names) == shape.width
-        ):
+        lacks_names = not header or holds_data(header.names)
+        if lacks_names and inherited and len(inherited.names) == shape.width:
             self._header, named = inherited, "that of the first table"
         layout = [
             *source.layout,
@@ -143,13 +140,11 @@ class _TextReader:
             fills=declared_fills(text, bounds.start),
         )
         if not header and _opens_with_counts(rows):
-            self.table.warnings.append(
-                Message(
-                    "layout",
-                    f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a "
-                    "sample. If it numbers the columns or counts the rows, put # before it.",
-                )
+            doubt = (
+                f"{self._lines[0][:60]!r} at {text.place(bounds.start)} is read as a sample. If it "
+                "numbers the columns or counts the rows, put # before it."
             )
+            self.table.warnings.append(Message("layout", doubt))
 
     def with_times(self) -> Table:
         body = self._body
