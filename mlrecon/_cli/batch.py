@@ -14,11 +14,13 @@ from mlrecon._cli.report import EXIT_FAILED, EXIT_WARNED, show_method_choice
 from mlrecon._cli.terminal import complain, progress, say, show_table, warn
 from mlrecon._core.errors import MlreconError, OptionError
 from mlrecon._core.messages import counted
+from mlrecon._core.options import Selection
 
 if TYPE_CHECKING:
     from mlrecon._jobs.batch import Report
 
 _TABLE_FORMATS = click.Choice(["csv", "tsv", "h5", "parquet"])
+_PLOT_FORMATS = click.Choice(["png", "svg", "pdf"])
 _MOST_SERIES = 8
 
 
@@ -31,8 +33,7 @@ _MOST_SERIES = 8
 @section(
     "Batch",
     flag("--out-dir", "DIR", "The folder for the results. It is made if need be.", required=True),
-    shared.JOBS,
-    shared.SCHEDULER,
+    "jobs scheduler",
     flag("--update", None, "Skip results that are newer than their input and of the same options."),
 )
 @shared.input_flags
@@ -48,16 +49,11 @@ _MOST_SERIES = 8
         type=_TABLE_FORMATS,
         default="csv",
     ),
-    shared.NO_LOG,
+    "no_log",
     flag("--spectrum", None, "Also write each spectrum, in this format.", type=_TABLE_FORMATS),
     flag("--residuals", None, "Also write each sample's fit, in this format.", type=_TABLE_FORMATS),
-    flag(
-        "--plot",
-        None,
-        "Also draw each fit, in this format.",
-        type=click.Choice(["png", "svg", "pdf"]),
-    ),
-    *shared.VERDICT,
+    flag("--plot", None, "Also draw each fit, in this format.", type=_PLOT_FORMATS),
+    shared.VERDICT,
 )
 def batch(
     sources: tuple[str, ...],
@@ -76,17 +72,14 @@ def batch(
     Example:
       mlrecon batch data/*.csv --out-dir results --step 0.1 --plot png --update
     """
-    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.batch import FileTask, Naming, earlier_report, plan_jobs
     from mlrecon._jobs.runners import choose_runner
 
     runner = choose_runner(jobs, scheduler)
     if update and flags["no_log"]:
         raise OptionError("--update reads the options from the logs. Leave out --no-log.")
-    recipe = shared.recipe_from(flags)
-    planned = plan_jobs(
-        sources, shared.gather(Selection, flags), recipe, shared.gather(Naming, flags)
-    )
+    selection, recipe = shared.gather(Selection, flags), shared.recipe_from(flags)
+    planned = plan_jobs(sources, selection, recipe, shared.gather(Naming, flags))
     reports = {job.source: report for job in planned if update and (report := earlier_report(job))}
     if due := [FileTask(job) for job in planned if job.source not in reports]:
         try:

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.flags import Command, changed, section
 from mlrecon._cli.report import conclude, points_text, show_written
 from mlrecon._cli.surface import MAP_EXTENT, map_job, show_map_written
 from mlrecon._core.errors import OptionError
@@ -22,21 +22,13 @@ _OF_A_MAP = ("region", "max_distance", "hull")
 
 @click.command(cls=Command, short_help="Write a stored result on a new grid.")
 @click.argument("source", metavar="RESULT.h5")
-@section("Input", flag("--timezone", "NAME", "Follow this zone's clock. Default: the fit's own."))
+@section("Input", changed("timezone", "Follow this zone's clock. Default: the fit's own."))
 @section(
     shared.GRID_TITLE,
-    *(shared.GRID | {"points": shared.declared("points", GridOptions, type=str)}).values(),
+    *(changed(name, type=str) if name == "points" else name for name in GridOptions.declarations()),
 )
 @section("A map's grid (beside --points NX,NY, --step DX,DY and --at, as in surface)", *MAP_EXTENT)
-@section(
-    "Output",
-    shared.OUTPUT,
-    shared.LOG,
-    shared.NO_LOG,
-    shared.SPECTRUM,
-    shared.PLOT,
-    *shared.VERDICT,
-)
+@section("Output", "output log no_log spectrum plot", shared.VERDICT)
 def evaluate(source: str, **flags: Any) -> None:
     """Write the fit in RESULT.h5 on a new grid, with its band, without fitting again.
 
@@ -71,9 +63,7 @@ def _map(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _curves(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
-    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.files import run_evaluation
-    from mlrecon._jobs.request import Destination, Job
 
     try:
         flags["points"] = None if flags["points"] is None else shared.whole_number(flags["points"])
@@ -81,9 +71,9 @@ def _curves(stored: "ResultFile", flags: dict[str, Any]) -> dict[str, Any]:
         error.param_hint = "'--points'"
         raise
     recipe = replace(shared.recipe_from(flags), options=Options(allow=flags["allow"]))
-    selection, destination = shared.gather(Selection, flags), shared.gather(Destination, flags)
-    job = Job(source=flags["source"], selection=selection, recipe=recipe, destination=destination)
-    log, shape = run_evaluation(job, stored)
+    log, shape = run_evaluation(
+        job := shared.job_from(flags, flags["source"], recipe=recipe), stored
+    )
     if not flags["quiet"]:
-        show_written(points_text(shape), destination.paths.values())
+        show_written(points_text(shape), job.destination.paths.values())
     return log

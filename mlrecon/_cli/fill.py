@@ -6,11 +6,12 @@ from typing import Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.flags import Command, changed, flag, section
 from mlrecon._cli.report import conclude, show_written
-from mlrecon._cli.terminal import progress, say, shares_terminal, show_table
+from mlrecon._cli.terminal import progress_of, say, show_table
 from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import counted, for_command, series_title
+from mlrecon._core.options import Selection
 
 _MOST_ROWS = 40
 
@@ -23,27 +24,19 @@ _MOST_ROWS = 40
 @click.argument("source", metavar="INPUT")
 @section(
     "Input",
-    shared.TIME,
-    flag(
-        "--value values",
-        "COL",
+    "time",
+    changed(
+        "values",
         "A column to fill, or a pattern such as 'p*'. May be repeated. Default: all with numbers.",
-        multiple=True,
     ),
-    flag(
-        "--using",
-        "COL",
+    changed(
+        "using",
         "Fill only from this column and those of --value. May be repeated. Default: from all.",
-        multiple=True,
     ),
-    flag(
-        "--by",
-        "COL",
-        "Each label in COL has its own series, and these fill each other. May be repeated.",
-        multiple=True,
+    changed(
+        "by", "Each label in COL has its own series, and these fill each other. May be repeated."
     ),
-    shared.WHERE,
-    *shared.SPELLING,
+    "where sheet missing date_order timezone time_unit decimal delimiter encoding",
 )
 @section(
     "Filling",
@@ -58,17 +51,9 @@ _MOST_ROWS = 40
     ),
     flag("--min", "[COL=]V", "No fill lies below V. May be repeated.", multiple=True),
     flag("--max", "[COL=]V", "No fill lies above V. May be repeated.", multiple=True),
-    shared.JOBS,
-    shared.SCHEDULER,
+    "jobs scheduler",
 )
-@section(
-    "Output",
-    shared.OUTPUT,
-    shared.LOG,
-    shared.NO_LOG,
-    flag("--plot", "FILE", "Also draw the fills, as .png, .svg or .pdf. Needs matplotlib."),
-    *shared.VERDICT,
-)
+@section("Output", "output log no_log", shared.plot_of("the fills"), shared.VERDICT)
 def fill(source: str, jobs: int | None, scheduler: str | None, **flags: Any) -> None:
     """Write the table in INPUT with its holes filled, and all else as it is.
 
@@ -82,21 +67,16 @@ def fill(source: str, jobs: int | None, scheduler: str | None, **flags: Any) -> 
       mlrecon fill buoy.txt --step 1h --max-gap 12h --transform WDIR=degrees
       mlrecon fill long.csv --by station --min 0 -o filled.parquet
     """
-    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.fill import FillOptions
     from mlrecon._jobs.fill_file import run_fill
-    from mlrecon._jobs.request import Destination, length_from
-    from mlrecon._jobs.runners import choose_runner
+    from mlrecon._jobs.request import Destination
+    from mlrecon._jobs.runners import given_runner
 
     if flags["alone"] and flags["using"]:
         raise OptionError("--alone and --using exclude each other. Give one.")
-    step, max_gap = (
-        None if flags[name] is None else length_from(flags[name], name, calendar=name == "step")
-        for name in ("step", "max_gap")
-    )
     options = FillOptions(
-        step=step,
-        max_gap=max_gap,
+        step=shared.length_in(flags, "step"),
+        max_gap=shared.length_in(flags, "max_gap"),
         alone=flags["alone"],
         transform=_by_column("transform", flags["transform"], str),
         min=_by_column("min", flags["min"], float),
@@ -104,9 +84,8 @@ def fill(source: str, jobs: int | None, scheduler: str | None, **flags: Any) -> 
         allow=flags["allow"],
     )
     selection, destination = shared.gather(Selection, flags), shared.gather(Destination, flags)
-    runner = None if jobs is None and scheduler is None else choose_runner(jobs, scheduler)
-    paths = destination.paths.values()
-    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
+    runner, paths = given_runner(jobs, scheduler), destination.paths.values()
+    with progress_of([source], paths, quiet=flags["quiet"]) as show:
         log = run_fill(source, selection, options, destination, runner, show)
     if not flags["quiet"]:
         _show_summary(log)

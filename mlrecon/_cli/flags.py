@@ -1,6 +1,6 @@
 """How a command is declared: its flags in sections, and the objects that are made from them.
 
-The flags of the method and the grid come from their declarations in `_core/options.py`.
+The flags of the input, the method and the grid come from their declarations in `_core/options.py`.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,19 @@ import click
 
 from mlrecon._cli.terminal import printable_lines
 from mlrecon._core.errors import OUT_OF_MEMORY, MlreconError, OptionError
-from mlrecon._core.options import GridOptions, Options
+from mlrecon._core.options import (
+    Declaration,
+    GridOptions,
+    Length,
+    Options,
+    Selection,
+    SurfaceOptions,
+)
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-    from mlrecon._jobs.request import Recipe
+    from mlrecon._jobs.request import Job, Recipe
 
 Flag: TypeAlias = tuple[tuple[str, ...], dict[str, Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -81,13 +88,25 @@ def flag(names: str, metavar: str | None, help_text: str, **settings: Any) -> Fl
     return tuple(names.split()), {"metavar": metavar, "help": help_text, **settings}
 
 
-def section(title: str, *flags: Flag) -> Callable[[_Function], _Function]:
+def section(title: str, *flags: Flag | str) -> Callable[[_Function], _Function]:
+    """A text stands for the flags that it names, among those that commands share."""
+    parts = (
+        [_SHARED[name] for name in own.split()] if isinstance(own, str) else [own] for own in flags
+    )
+    every = [own for part in parts for own in part]
+
     def add(function: _Function) -> _Function:
-        for names, settings in reversed(flags):
+        for names, settings in reversed(every):
             function = click.option(*names, cls=SectionOption, section=title, **settings)(function)
         return function
 
     return add
+
+
+def changed(name: str, help_text: str = "", **changes: Any) -> Flag:
+    """A shared flag, with a help or settings that suit one command."""
+    names, settings = _SHARED[name]
+    return names, settings | {"help": help_text or settings["help"], **changes}
 
 
 def whole_number(text: str) -> int:
@@ -100,131 +119,59 @@ def whole_number(text: str) -> int:
     raise click.BadParameter(f"{text!r} is not a whole number.")
 
 
-def declared(name: str, kind: type[Options | GridOptions] = Options, **changes: Any) -> Flag:
-    """The flag of a declared option. `changes` suit its help or its type to one command."""
-    own, default = kind.declarations()[name]
+def _declared(name: str, own: Declaration, default: Any) -> Flag:
     settings: dict[str, Any] = {"multiple": True} if default == () else {"default": default}
     if own.choices and not own.metavar:
         settings["type"] = click.Choice(list(own.choices))
     elif own.kind in (int, float):
         settings["type"] = whole_number if own.kind is int else float
-    names, settings = flag(
-        f"--{(own.flag or name).replace('_', '-')} {name}", own.metavar, own.help, **settings
-    )
-    return names, settings | changes
+    names = f"--{(own.flag or name).replace('_', '-')} {name}"
+    return flag(names, own.metavar, own.help, **settings)
 
 
-WHERE = flag(
-    "--where",
-    "TEST",
-    "Keep the rows that pass, as in 'band=g' or 'qc<3'. Also != <= > >=. May be repeated.",
-    multiple=True,
-)
-SHEET = flag(
-    "--sheet",
-    "NAME|NUMBER",
-    "One of several tables: a sheet, a FITS extension, or the N-th in a text file.",
-)
-MISSING = flag("--missing", "V", "A value that stands for no data. May be repeated.", multiple=True)
-DATE_ORDER = flag(
-    "--date-order",
-    None,
-    "How to read a date such as 01/02/03.",
-    type=click.Choice(["dmy", "mdy", "ymd"]),
-)
-TIMEZONE = flag(
-    "--timezone",
-    "NAME",
-    "A zone such as Europe/Berlin. Dates without an offset are its local times, and days, months "
-    "and --align follow its clock.",
-)
-DECIMAL = flag("--decimal", None, "The decimal mark.", type=click.Choice([".", ","]))
-DELIMITER = flag("--delimiter", "CHAR", "What separates the columns, if it is not found.")
-ENCODING = flag("--encoding", "NAME", "The text's encoding, if it is not found.")
-TIME = flag("--time", "COL", "The times: a name, a 1-based number, an HDF5 path or path:field.")
-# How the file is written.
-SPELLING = (
-    SHEET,
-    MISSING,
-    DATE_ORDER,
-    TIMEZONE,
-    flag(
-        "--time-unit",
-        None,
-        "The times are numbers that stand for dates: Unix times in this unit, or a spreadsheet's "
-        "serial days.",
-        type=click.Choice(["s", "ms", "us", "ns", "excel"]),
+_SHARED = {
+    name: _declared(name, *declaration)
+    for kind in (Selection, SurfaceOptions, GridOptions)
+    for name, declaration in kind.declarations().items()
+} | {
+    "jobs": flag(
+        "--jobs",
+        "N",
+        "How many worker processes. Default: one for each core.",
+        type=click.IntRange(1),
     ),
-    DECIMAL,
-    DELIMITER,
-    ENCODING,
-)
-input_flags = section(
-    "Input",
-    TIME,
-    flag(
-        "--value values",
-        "COL",
-        "A column to reconstruct, or a pattern such as 'p*'. May be repeated.",
-        multiple=True,
+    "scheduler": flag("--scheduler", "ADDRESS", "Run on the Dask cluster of this scheduler."),
+    "output": flag(
+        "-o --output",
+        "FILE",
+        "A .csv, .tsv, .h5 or .parquet file. Default: CSV on standard output.",
+        default="-",
     ),
-    flag(
-        "--sigma sigmas",
-        "COL",
-        "Each sample's standard error. Give one, or one for each --value.",
-        multiple=True,
+    "log": flag(
+        "--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5."
     ),
-    flag(
-        "--width",
-        "COL|NUMBER",
-        "Each sample is a mean over this long, such as 10min or 1mo. It is centred on its time, "
-        "unless --stamp says otherwise.",
+    "no_log": flag("--no-log", None, "Write no log."),
+    "spectrum": flag(
+        "--spectrum", "FILE", "Also write frequency and power density, in a format of -o."
     ),
-    WHERE,
-    flag("--by", "COL", "One series for each label in COL. May be repeated.", multiple=True),
-    flag("--offset", "COL", "Fit a constant and a noise for each instrument named in COL."),
-    flag(
-        "--using",
-        "COL",
-        "Another column that tells of the value, also in rows that lack it. May be repeated.",
-        multiple=True,
-    ),
-    *SPELLING,
-)
+    "plot": flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib."),
+    "quiet": flag("-q --quiet", None, "Print only warnings and errors."),
+    "strict": flag("--strict", None, "Exit with status 3 if there was a warning."),
+}
+VERDICT = "quiet strict allow"  # those that `report.conclude` and the log act on
 GRID_TITLE = "Grid (by default regular, and fine enough for the bandwidth found)"
-GRID = {name: declared(name, GridOptions) for name in GridOptions.declarations()}
-grid_flags = section(GRID_TITLE, *GRID.values())
 _RULES = [name for name, (own, _) in Options.declarations().items() if own.needs == "paper"]
+_METHOD = [name for name in Options.declarations() if name not in (*_RULES, "allow")]
+input_flags = section("Input", *Selection.declarations())
+grid_flags = section(GRID_TITLE, *GridOptions.declarations())
 method_flags = section(
-    "Method",
-    *(
-        declared(name, type=str) if name == "period" else declared(name)
-        for name in Options.declarations()
-        if name not in (*_RULES, "allow")
-    ),
+    "Method", *(changed(name, type=str) if name == "period" else name for name in _METHOD)
 )
-rule_flags = section("The paper's rules (cgne and landweber)", *map(declared, _RULES))
-JOBS = flag(
-    "--jobs", "N", "How many worker processes. Default: one for each core.", type=click.IntRange(1)
-)
-SCHEDULER = flag("--scheduler", "ADDRESS", "Run on the Dask cluster of this scheduler.")
-OUTPUT = flag(
-    "-o --output",
-    "FILE",
-    "A .csv, .tsv, .h5 or .parquet file. Default: CSV on standard output.",
-    default="-",
-)
-LOG = flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside HDF5.")
-NO_LOG = flag("--no-log", None, "Write no log.")
-SPECTRUM = flag("--spectrum", "FILE", "Also write frequency and power density, in a format of -o.")
-PLOT = flag("--plot", "FILE", "Also draw the fit, as .png, .svg or .pdf. Needs matplotlib.")
-QUIET = flag("-q --quiet", None, "Print only warnings and errors.")
-# Those that `report.conclude` and the log act on.
-VERDICT = (
-    QUIET,
-    flag("--strict", None, "Exit with status 3 if there was a warning."),
-    declared("allow"),
-)
+rule_flags = section("The paper's rules (cgne and landweber)", *_RULES)
+
+
+def plot_of(what: str) -> Flag:
+    return changed("plot", _SHARED["plot"][1]["help"].replace("the fit", what))
 
 
 def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
@@ -232,20 +179,28 @@ def gather(kind: type[_Settings], flags: dict[str, Any]) -> _Settings:
     return kind(**{field.name: flags[field.name] for field in fields(kind) if field.name in flags})
 
 
+def length_in(flags: dict[str, Any], name: str) -> Length | None:
+    from mlrecon._jobs.request import length_from
+
+    text = flags.get(name)
+    return None if text is None else length_from(text, name, calendar=name == "step")
+
+
 def recipe_from(flags: dict[str, Any]) -> "Recipe":
     """From whichever flags of the method and the grid a command has."""
-    from mlrecon._jobs.request import Recipe, length_from, months_in
+    from mlrecon._jobs.request import Recipe, months_in
 
-    period, step, max_gap = (
-        None
-        if (text := flags.get(name)) is None
-        else length_from(text, name, calendar=name == "step")
-        for name in ("period", "step", "max_gap")
-    )
-    typed = {"period": period and float(period.amount), "step": step, "max_gap": max_gap}
-    flags = (
-        flags
-        | typed
-        | {"draws": flags.get("draws") or None, "months": months_in(flags.get("width"))}
-    )
+    period, step, max_gap = (length_in(flags, name) for name in ("period", "step", "max_gap"))
+    flags = flags | {"period": period and float(period.amount), "step": step, "max_gap": max_gap}
+    flags |= {"draws": flags.get("draws") or None, "months": months_in(flags.get("width"))}
     return Recipe(options=gather(Options, flags), grid=gather(GridOptions, flags), period=period)
+
+
+def job_from(
+    flags: dict[str, Any], source: str, *others: str, recipe: "Recipe | None" = None
+) -> "Job":
+    from mlrecon._jobs.request import Destination, Job
+
+    selection, recipe = gather(Selection, flags), recipe or recipe_from(flags)
+    destination = gather(Destination, flags)
+    return Job(source, others, selection=selection, recipe=recipe, destination=destination)

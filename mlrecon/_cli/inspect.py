@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.flags import Command, changed, flag, section
 from mlrecon._cli.report import bandwidth_text
 from mlrecon._cli.terminal import shown, warn
 from mlrecon._core.messages import counted, duration_text, series_title
-from mlrecon._core.options import Options
+from mlrecon._core.options import Options, Selection
 from mlrecon._jobs.log import json_text, warnings_in
 
 
@@ -19,17 +19,14 @@ from mlrecon._jobs.log import json_text, warnings_in
 @shared.input_flags
 @section(
     "Output",
-    flag(
-        "--bandwidth",
-        "F",
+    changed(
+        "bandwidth",
         "Give the frame bounds at this bandwidth. Default: half of what the largest gap allows.",
-        type=float,
     ),
     flag("--json as_json", None, "Print the log's input object."),
 )
 def inspect(source: str, bandwidth: float | None, as_json: bool, **flags: Any) -> None:
     """Show how INPUT is read, and how it is sampled, without fitting it."""
-    from mlrecon._io.dataset import Selection
     from mlrecon._io.write.targets import write_together
     from mlrecon._jobs.describe import inspect_file
 

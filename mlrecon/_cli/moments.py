@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.flags import Command, changed, section
 from mlrecon._cli.report import conclude, noise_text, show_climb, show_written
-from mlrecon._cli.terminal import progress, say, shares_terminal
+from mlrecon._cli.terminal import progress_of, say
 from mlrecon._core.messages import counted
 from mlrecon._core.options import Options
 
@@ -16,24 +16,17 @@ from mlrecon._core.options import Options
 @click.argument("source", metavar="INPUT")
 @section(
     "Method",
-    flag(
-        "--method",
-        None,
-        "Default: cgne.",
-        type=click.Choice(["cgne", "landweber"]),
-        default="cgne",
-    ),
-    flag(
-        "--noise",
-        "SD",
+    changed("method", "Default: cgne.", type=click.Choice(["cgne", "landweber"]), default="cgne"),
+    changed(
+        "noise",
         "One moment's standard deviation, or a share of the moments' such as 1%. "
         "Default: estimated.",
     ),
-    flag("--level", "N", "Use the first N columns alone.", type=int),
-    flag("--max-level", "N", "Use no more than N columns.", type=int),
+    changed("level", "Use the first N columns alone."),
+    changed("max_level", "Use no more than N columns."),
 )
 @shared.rule_flags
-@section("Output", shared.OUTPUT, shared.LOG, shared.NO_LOG, *shared.VERDICT)
+@section("Output", "output log no_log", shared.VERDICT)
 def moments(source: str, **flags: Any) -> None:
     """Find the coefficients that a matrix maps to noisy moments, and write index,coefficient.
 
@@ -50,14 +43,13 @@ def moments(source: str, **flags: Any) -> None:
 
     options, destination = shared.gather(Options, flags), shared.gather(Destination, flags)
     paths = list(destination.paths.values())
-    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
+    with progress_of([source], paths, quiet=flags["quiet"]) as show:
         log = run_moments(source, options, destination, show)
     if not flags["quiet"]:
-        size = log["input"]
-        say(
-            f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}", bold=True
-        )
-        say(noise_text(log["series"][0], {}))
-        show_climb(log["series"][0])
+        size, (entry,) = log["input"], log["series"]
+        title = f"{counted(size['moments'], 'moment')}, {counted(size['columns'], 'column')}"
+        say(title, bold=True)
+        say(noise_text(entry, {}))
+        show_climb(entry)
         show_written(counted(size["columns"], "coefficient"), paths)
     conclude(log, flags)

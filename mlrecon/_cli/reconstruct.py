@@ -13,7 +13,7 @@ from mlrecon._cli.report import (
     show_reconstruction,
     show_written,
 )
-from mlrecon._cli.terminal import progress, shares_terminal
+from mlrecon._cli.terminal import progress_of
 from mlrecon._core.errors import OptionError
 
 
@@ -24,19 +24,16 @@ from mlrecon._core.errors import OptionError
 )
 @click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @shared.input_flags
-@section("With --by", shared.JOBS, shared.SCHEDULER)
+@section("With --by", "jobs scheduler")
 @shared.grid_flags
 @shared.method_flags
 @shared.rule_flags
 @section(
     "Output",
-    shared.OUTPUT,
-    shared.LOG,
-    shared.NO_LOG,
-    shared.SPECTRUM,
+    "output log no_log spectrum",
     flag("--residuals", "FILE", "Also write each sample with its fit, noise and outlier mark."),
-    shared.PLOT,
-    *shared.VERDICT,
+    "plot",
+    shared.VERDICT,
 )
 def reconstruct(
     sources: tuple[str, ...], jobs: int | None, scheduler: str | None, **flags: Any
@@ -55,27 +52,18 @@ def reconstruct(
       mlrecon reconstruct station.csv --value level --step 15min --max-gap 6h
       mlrecon reconstruct logger.csv --step 1h --align --average --residuals rows.csv
     """
-    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.files import run_job
-    from mlrecon._jobs.request import Destination, Job
 
-    job = Job(
-        source=sources[0],
-        others=sources[1:],
-        selection=shared.gather(Selection, flags),
-        recipe=shared.recipe_from(flags),
-        destination=shared.gather(Destination, flags),
-    )
-    spread = jobs is not None or scheduler is not None
-    if spread and not job.selection.by:
+    job = shared.job_from(flags, *sources)
+    if (jobs, scheduler) != (None, None) and not job.selection.by:
         raise OptionError(f"--{'jobs' if jobs else 'scheduler'} applies only with --by.")
     paths = job.destination.paths.values()
-    with progress(hidden=flags["quiet"] or shares_terminal("-" * ("-" in sources), paths)) as show:
+    with progress_of(sources, paths, quiet=flags["quiet"]) as show:
         if job.selection.by:
             from mlrecon._jobs.by import run_groups
-            from mlrecon._jobs.runners import choose_runner
+            from mlrecon._jobs.runners import given_runner
 
-            log, shape = run_groups(job, choose_runner(jobs, scheduler) if spread else None, show)
+            log, shape = run_groups(job, given_runner(jobs, scheduler), show)
         else:
             log, shape = run_job(job, show)
     if not flags["quiet"]:

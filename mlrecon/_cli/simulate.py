@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, flag, section
+from mlrecon._cli.flags import Command, changed, flag, section
 from mlrecon._cli.report import show_written
 from mlrecon._core.messages import counted
 
@@ -22,9 +21,8 @@ from mlrecon._core.messages import counted
         default="waves",
     ),
     flag("--samples", "N", "How many samples. Default: 300.", type=int, default=300),
-    flag(
-        "--noise",
-        "SD",
+    changed(
+        "noise",
         "The noise's standard deviation, or a share of the signal's. Default: 10%.",
         default="10%",
     ),
@@ -39,9 +37,9 @@ from mlrecon._core.messages import counted
 )
 @section(
     "Output",
-    shared.OUTPUT,
+    "output",
     flag("--truth", "FILE", "Also write the signal without noise, at 1,024 regular times."),
-    shared.QUIET,
+    "quiet",
 )
 def simulate(output: str, truth: str | None, quiet: bool, **settings: Any) -> None:
     """Make irregular, noisy samples of a test signal. The same seed gives the same samples.

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mlrecon._cli import flags as shared
-from mlrecon._cli.flags import Command, declared, flag, gather, section
+from mlrecon._cli.flags import Command, changed, flag, gather, section
 from mlrecon._cli.report import conclude, points_text, show_reconstruction, show_written
-from mlrecon._cli.terminal import progress, shares_terminal
+from mlrecon._cli.terminal import progress_of
 from mlrecon._core.messages import counted
-from mlrecon._core.options import FITTING_METHODS, SurfaceOptions
+from mlrecon._core.options import FITTING_METHODS, Selection, SurfaceOptions
 
 if TYPE_CHECKING:
     from mlrecon._jobs.files import Finished
@@ -32,14 +32,12 @@ MAP_EXTENT = (
     "Input",
     flag("--x", "COL", "The first coordinate: a name, a 1-based number or an HDF5 path."),
     flag("--y", "COL", "The second coordinate."),
-    flag("--value values", "COL", "The column to map.", multiple=True),
-    flag("--sigma sigmas", "COL", "Each sample's standard error.", multiple=True),
-    flag(
-        "--using",
-        "COL",
+    changed("values", "The column to map."),
+    changed("sigmas", "Each sample's standard error."),
+    changed(
+        "using",
         "A column that tells of the value, such as the elevation. At the output it comes from the "
         "file of --at, or from its own map. May be repeated.",
-        multiple=True,
     ),
     flag(
         "--geographic/--no-geographic",
@@ -47,19 +45,8 @@ MAP_EXTENT = (
         "Whether x and y are longitude and latitude. Default: as their names say.",
         default=None,
     ),
-    flag(
-        "--by",
-        "COL",
-        "A map for each label in COL, such as each day, on one grid. May be repeated.",
-        multiple=True,
-    ),
-    shared.WHERE,
-    shared.SHEET,
-    shared.MISSING,
-    shared.DATE_ORDER,
-    shared.DECIMAL,
-    shared.DELIMITER,
-    shared.ENCODING,
+    changed("by", "A map for each label in COL, such as each day, on one grid. May be repeated."),
+    "where sheet missing date_order decimal delimiter encoding",
 )
 @section(
     "Grid (by default regular, and fine enough for the detail found)",
@@ -70,38 +57,33 @@ MAP_EXTENT = (
 )
 @section(
     "Method",
-    declared(
+    changed(
         "method",
-        help="auto (the default) learns the spectrum and gives error bands. The others are the "
-        "paper's.",
+        "auto (the default) learns the spectrum and gives error bands. The others are the paper's.",
         type=click.Choice(FITTING_METHODS),
     ),
-    *map(declared, ("noise", "outliers", "min", "max")),
-    declared("no_track_offsets", SurfaceOptions),
-    flag(
-        "--transform",
-        None,
+    "noise outliers min max no_track_offsets",
+    changed(
+        "transform",
         "For values that span decades (log), or counts and others that reach zero (sqrt). The "
         "output is in the values' own unit.",
         type=click.Choice(["log", "sqrt"]),
     ),
-    flag("--level", "N", "With cgne or landweber: use this level alone.", type=int),
-    flag("--max-level", "N", "With cgne or landweber: climb no higher.", type=int),
+    changed("level", "With cgne or landweber: use this level alone."),
+    changed("max_level", "With cgne or landweber: climb no higher."),
 )
 @shared.rule_flags
 @section(
     "Output",
-    flag(
-        "-o --output",
-        "FILE",
+    changed(
+        "output",
         "A grid (.nc; .h5 also holds the fit) or a table (.csv, .tsv, .parquet). Default: CSV on "
         "standard output.",
-        default="-",
     ),
-    flag("--log", "FILE", "The JSON log. Default: out.log.json beside out.csv; inside a grid."),
-    shared.NO_LOG,
-    flag("--plot", "FILE", "Also draw the map, as .png, .svg or .pdf. Needs matplotlib."),
-    *shared.VERDICT,
+    changed("log", "The JSON log. Default: out.log.json beside out.csv; inside a grid."),
+    "no_log",
+    shared.plot_of("the map"),
+    shared.VERDICT,
 )
 def surface(**flags: Any) -> None:
     """Make a map, with its standard error, from the scattered, noisy samples in INPUT.
@@ -118,7 +100,7 @@ def surface(**flags: Any) -> None:
 
     job = map_job(flags)
     paths = job.destination.paths.values()
-    with progress(hidden=flags["quiet"] or shares_terminal(job.source, paths)) as show:
+    with progress_of([job.source], paths, quiet=flags["quiet"]) as show:
         finished = run_surface(job, show)
     if not flags["quiet"]:
         show_reconstruction(finished.log)
@@ -127,7 +109,6 @@ def surface(**flags: Any) -> None:
 
 
 def map_job(flags: dict[str, Any]) -> "MapJob":
-    from mlrecon._io.dataset import Selection
     from mlrecon._jobs.map_grid import MapOptions
     from mlrecon._jobs.maps import MapJob
     from mlrecon._jobs.request import Destination

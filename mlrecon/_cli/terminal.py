@@ -2,12 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Literal
 
 import click
 
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message, for_command, printable
 
 
@@ -49,16 +50,18 @@ def show_table(
         _echo("  ".join(cells).rstrip())
 
 
-def shares_terminal(source: str, outputs: Collection[str]) -> bool:
-    """A spinner would tear lines that are typed or printed on the same terminal."""
+def progress_of(
+    sources: Collection[str], outputs: Collection[str], *, quiet: bool
+) -> AbstractContextManager[Progress]:
+    """A spinner, unless it would tear lines that are typed or printed on the same terminal."""
     from mlrecon._io.write.targets import STANDARD_OUTPUT
 
     printed = any(path in STANDARD_OUTPUT for path in outputs) and sys.stdout.isatty()
-    return printed or (source == "-" and sys.stdin.isatty())
+    return progress(hidden=quiet or printed or ("-" in sources and sys.stdin.isatty()))
 
 
 @contextmanager
-def progress(*, hidden: bool, total: int | None = None) -> Iterator[Callable[[str], object]]:
+def progress(*, hidden: bool, total: int | None = None) -> Iterator[Progress]:
     """Yield a function that shows the latest news. With a `total`, each call is a step of a bar."""
     if hidden or not sys.stderr.isatty():
         yield lambda _: None

@@ -7,7 +7,7 @@ import click
 from mlrecon._cli import flags as shared
 from mlrecon._cli.flags import Command, flag, section
 from mlrecon._cli.report import conclude, show_method_choice, show_written
-from mlrecon._cli.terminal import progress, say, shares_terminal, show_table
+from mlrecon._cli.terminal import progress_of, say, show_table
 from mlrecon._core.messages import counted, duration_text, series_title
 
 _MOST_ROWS = 40
@@ -31,15 +31,8 @@ _MOST_ROWS = 40
 @shared.input_flags
 @shared.method_flags
 @shared.rule_flags
-@section("Workers", shared.JOBS, shared.SCHEDULER)
-@section(
-    "Output",
-    shared.OUTPUT,
-    shared.LOG,
-    shared.NO_LOG,
-    flag("--plot", "FILE", "Also draw the errors, as .png, .svg or .pdf. Needs matplotlib."),
-    *shared.VERDICT,
-)
+@section("Workers", "jobs scheduler")
+@section("Output", "output log no_log", shared.plot_of("the errors"), shared.VERDICT)
 def validate(
     source: str, gaps: str | None, jobs: int | None, scheduler: str | None, **flags: Any
 ) -> None:
@@ -53,25 +46,15 @@ def validate(
       mlrecon validate station.csv --gaps 1h,1d,1w --plot errors.png
       mlrecon validate station.csv --value level --using rain -o errors.csv
     """
-    from mlrecon._io.dataset import Selection
-    from mlrecon._jobs.request import Destination, Job, length_from
-    from mlrecon._jobs.runners import choose_runner
+    from mlrecon._jobs.request import length_from
+    from mlrecon._jobs.runners import given_runner
     from mlrecon._jobs.validate import run_validation
 
-    lengths = (
-        []
-        if gaps is None
-        else [length_from(text, "gaps", calendar=True) for text in gaps.split(",")]
-    )
-    job = Job(
-        source=source,
-        selection=shared.gather(Selection, flags),
-        recipe=shared.recipe_from(flags),
-        destination=shared.gather(Destination, flags),
-    )
-    runner = None if jobs is None and scheduler is None else choose_runner(jobs, scheduler)
+    texts = [] if gaps is None else gaps.split(",")
+    lengths = [length_from(text, "gaps", calendar=True) for text in texts]
+    job, runner = shared.job_from(flags, source), given_runner(jobs, scheduler)
     paths = job.destination.paths.values()
-    with progress(hidden=flags["quiet"] or shares_terminal(source, paths)) as show:
+    with progress_of([source], paths, quiet=flags["quiet"]) as show:
         log = run_validation(job, lengths, runner, show)
     if not flags["quiet"]:
         show_method_choice(job.recipe.options)

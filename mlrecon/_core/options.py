@@ -74,6 +74,7 @@ def declare(help_text: str, metavar: str | None = None, default: Any = None, **m
 
 _of_fits, _of_auto = partial(declare, needs="fit"), partial(declare, needs="auto")
 _of_paper, _of_steps = partial(declare, needs="paper"), partial(declare, needs="step")
+_columns = partial(declare, metavar="COL", default=())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +121,60 @@ def _check_value(name: str, value: Any, declared: Declaration, *, repeated: bool
     else:
         return
     raise OptionError(f"{option(name)} must be {rule}, not {value}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection(_Declared):
+    """How a file is read. `None` and `()` leave the choice to the reader."""
+
+    time: str | None = declare(
+        "The times: a name, a 1-based number, an HDF5 path or path:field.", "COL"
+    )
+    values: tuple[str, ...] = _columns(
+        "A column to reconstruct, or a pattern such as 'p*'. May be repeated.", flag="value"
+    )
+    sigmas: tuple[str, ...] = _columns(
+        "Each sample's standard error. Give one, or one for each --value.", flag="sigma"
+    )
+    width: str | None = declare(
+        "Each sample is a mean over this long, such as 10min or 1mo. It is centred on its time, "
+        "unless --stamp says otherwise.",
+        "COL|NUMBER",
+    )
+    where: tuple[str, ...] = declare(
+        "Keep the rows that pass, as in 'band=g' or 'qc<3'. Also != <= > >=. May be repeated.",
+        "TEST",
+        (),
+    )
+    by: tuple[str, ...] = _columns("One series for each label in COL. May be repeated.")
+    offset: str | None = declare(
+        "Fit a constant and a noise for each instrument named in COL.", "COL"
+    )
+    using: tuple[str, ...] = _columns(
+        "Another column that tells of the value, also in rows that lack it. May be repeated."
+    )
+    sheet: str | None = declare(
+        "One of several tables: a sheet, a FITS extension, or the N-th in a text file.",
+        "NAME|NUMBER",
+    )
+    missing: tuple[str, ...] = declare("A value that stands for no data. May be repeated.", "V", ())
+    date_order: str | None = declare(
+        "How to read a date such as 01/02/03.", choices=("dmy", "mdy", "ymd")
+    )
+    timezone: str | None = declare(
+        "A zone such as Europe/Berlin. Dates without an offset are its local times, and days, "
+        "months and --align follow its clock.",
+        "NAME",
+    )
+    time_unit: str | None = declare(
+        "The times are numbers that stand for dates: Unix times in this unit, or a spreadsheet's "
+        "serial days.",
+        choices=("s", "ms", "us", "ns", "excel"),
+    )
+    decimal: str | None = declare("The decimal mark.", choices=(".", ","))
+    delimiter: str | None = declare("What separates the columns, if it is not found.", "CHAR")
+    encoding: str | None = declare("The text's encoding, if it is not found.", "NAME")
+    some_values: bool = False  # `values`, `using` and `time_unit` may be meant for other files
 
 
 @dataclass(frozen=True, kw_only=True)

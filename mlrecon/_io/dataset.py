@@ -1,4 +1,4 @@
-"""What a reader is asked for, and what it returns."""
+"""What a reader returns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,29 +12,6 @@ from mlrecon._core.samples import Companion
 from mlrecon._core.zones import Zone
 
 FIRST_SHEET = ""  # for a file that --sheet does not describe, such as that of --at
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """The user's input options. `None` and `()` leave the choice to the reader."""
-
-    time: str | None = None
-    values: tuple[str, ...] = ()
-    sigmas: tuple[str, ...] = ()  # one for all value columns, or one for each
-    width: str | None = None  # a column, or a number or duration that holds for every sample
-    missing: tuple[str, ...] = ()
-    date_order: str | None = None  # "dmy" or "mdy"
-    timezone: str | None = None
-    time_unit: str | None = None  # of numbers that are dates: "s", "ms", "us", "ns" or "excel"
-    decimal: str | None = None  # "." or ","
-    delimiter: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    where: tuple[str, ...] = ()
-    by: tuple[str, ...] = ()
-    offset: str | None = None
-    using: tuple[str, ...] = ()
-    some_values: bool = False  # `values`, `using` and `time_unit` may be meant for other files
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 from mlrecon._core.errors import OptionError, refusal_of
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.write.targets import check_distinct, explaining_failure
 from mlrecon._jobs.by import run_groups
 from mlrecon._jobs.files import run_job

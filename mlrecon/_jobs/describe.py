@@ -10,8 +10,9 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Axis, ends_of
 from mlrecon._core.errors import InputError
+from mlrecon._core.options import Selection
 from mlrecon._core.samples import Samples, prepare_samples
-from mlrecon._io.dataset import Dataset, Selection, Series
+from mlrecon._io.dataset import Dataset, Series
 from mlrecon._io.read import read_dataset, read_groups
 from mlrecon._io.write.names import plain_time
 from mlrecon._jobs.request import months_in

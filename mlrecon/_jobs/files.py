@@ -12,11 +12,11 @@ from mlrecon._core.clock import Axis, in_coarsest_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message
-from mlrecon._core.options import check_derivative
+from mlrecon._core.options import Selection, check_derivative
 from mlrecon._core.threads import map_on_threads
 from mlrecon._core.zones import given_zone
 from mlrecon._fit.signal import Signal
-from mlrecon._io.dataset import Dataset, Selection
+from mlrecon._io.dataset import Dataset
 from mlrecon._io.plot.traces import MOST_SERIES
 from mlrecon._io.read import Groups, read_dataset, read_times
 from mlrecon._io.read.columns.choose import NoValuesError

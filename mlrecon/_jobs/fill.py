@@ -14,6 +14,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import Clock
 from mlrecon._core.errors import InputError, MlreconError, OptionError, refusal_of
 from mlrecon._core.limits import check_count
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message, counted, either, note, option, series_title
 from mlrecon._core.options import GridOptions, Length, Options
 from mlrecon._core.samples import join_channels, prepare_samples
@@ -29,7 +30,6 @@ from mlrecon._io.read.cells.numbers import fill_warnings
 from mlrecon._jobs.describe import axis_of, describe_input, tagged
 from mlrecon._jobs.grid import plan_grid
 from mlrecon._jobs.log import make_log
-from mlrecon._jobs.pipeline import Progress
 from mlrecon._jobs.runners import Runner, death_of_worker
 
 MARK, STD = "_filled", "_std"
@@ -273,7 +273,7 @@ def _scale_of(options: Options, values: Floats, name: str, table: Gappy, rows: A
     known = np.isfinite(values)
     if options.transform is None or not known.any():
         return Scale()
-    is_wrong, _, _, rule = forbidden(options.transform, values[known])
+    is_wrong, rule = forbidden(options.transform, values[known])
     if is_wrong.any():
         first = np.flatnonzero(known)[is_wrong.argmax()]
         raise InputError(

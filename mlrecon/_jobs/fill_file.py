@@ -6,8 +6,9 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.clock import in_coarsest_unit
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import series_title
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.cells.strings import labels_of, text_cells
 from mlrecon._io.read.table import UNFIT, Cells
 from mlrecon._io.read.whole import Whole, read_whole
@@ -15,7 +16,6 @@ from mlrecon._io.write.names import iso_dates
 from mlrecon._io.write.table import OutputColumn, OutputTable
 from mlrecon._jobs.fill import MARK, STD, Filling, FillOptions, fill_table
 from mlrecon._jobs.log import options_entry
-from mlrecon._jobs.pipeline import Progress
 from mlrecon._jobs.request import Destination
 from mlrecon._jobs.runners import Runner, choose_runner, run_here
 

@@ -13,12 +13,12 @@ from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import check_count
 from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message
-from mlrecon._core.options import SurfaceOptions
+from mlrecon._core.options import Selection, SurfaceOptions
 from mlrecon._core.survey import Chart, Survey, prepare_survey
 from mlrecon._core.threads import map_on_threads
 from mlrecon._fit.map import GriddedMap, Map
 from mlrecon._fit.surface import MapRows, fit_map
-from mlrecon._io.dataset import Scatter, Selection
+from mlrecon._io.dataset import Scatter
 from mlrecon._io.read import read_positions, read_scatter
 from mlrecon._jobs.describe import tagged
 from mlrecon._jobs.files import Finished

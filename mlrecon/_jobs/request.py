@@ -4,17 +4,16 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from mlrecon._core.errors import OptionError
 from mlrecon._core.messages import option
-from mlrecon._core.options import GridOptions, Length, Options, check_derivative
+from mlrecon._core.options import GridOptions, Length, Options, Selection, check_derivative
 from mlrecon._core.zones import DAY, given_zone
 from mlrecon._fit.values import check_spectrum
-from mlrecon._io.dataset import Selection
 from mlrecon._io.read import parse_duration
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.table import OutputTable
@@ -174,12 +173,13 @@ def fit_file(path: str, *, is_map: bool = False) -> Destination:
     return destination
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Job:
     """A run from file to file."""
 
     source: str
     others: tuple[str, ...] = ()  # further inputs, on the same grid
+    _: KW_ONLY
     selection: Selection
     recipe: Recipe
     destination: Destination
@@ -226,10 +226,9 @@ class Job:
             return None, None
         cuts = [index for index, letter in enumerate(given) if letter == ":"]
         for cut in (len(given), *reversed(cuts)):
-            if given[:cut] == "-" or (
-                cut and os.path.lexists(self.destination.locate(given[:cut]))
-            ):
-                return given[:cut], given[cut + 1 :] or None
+            path = given[:cut]
+            if path == "-" or (path and os.path.lexists(self.destination.locate(path))):
+                return path, given[cut + 1 :] or None
         return given, None
 
     @property

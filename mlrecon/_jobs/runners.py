@@ -70,6 +70,11 @@ def choose_runner(processes: int | None, scheduler: str | None) -> Runner:
     return partial(run_on_cluster, address=scheduler)
 
 
+def given_runner(processes: int | None, scheduler: str | None) -> Runner | None:
+    """None without either flag, which leaves it to the size of the work."""
+    return None if processes is None and scheduler is None else choose_runner(processes, scheduler)
+
+
 def run_on_processes(tasks: Iterable[Task[Result]], count: int) -> Generator[Result, None, None]:
     """Closing the generator stops the workers."""
     if sys.platform == "win32":

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, MlreconError, refusal_of
+from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message, duration_text, note, option
 from mlrecon._core.options import Length, Options
 from mlrecon._core.samples import Samples, join_channels, standardised_channels
@@ -21,16 +22,7 @@ from mlrecon._io.write.table import OutputColumn, OutputTable
 from mlrecon._jobs.by import InputGroups
 from mlrecon._jobs.describe import axis_of, tagged
 from mlrecon._jobs.files import Inputs
-from mlrecon._jobs.pipeline import (
-    Answer,
-    Failure,
-    Group,
-    Prepared,
-    Progress,
-    fit,
-    prepare,
-    refusal_of_all,
-)
+from mlrecon._jobs.pipeline import Answer, Failure, Group, Prepared, fit, prepare, refusal_of_all
 from mlrecon._jobs.request import Job, Recipe
 from mlrecon._jobs.runners import Runner, choose_runner, death_of_worker, run_here, run_on_threads
 

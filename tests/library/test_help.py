@@ -74,7 +74,7 @@ def test_what_python_can_be_told_names_no_flag_and_only_keywords_that_exist():
             called = getattr(getattr(node, "func", None), "id", "")
             if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
                 node.value.value = ""  # a docstring
-            elif called in ("either", "declare") or called.startswith("_of_"):
+            elif called in ("either", "declare", "_columns") or called.startswith("_of_"):
                 for part in ast.walk(node.args[0]):
                     part.value = "" if isinstance(part, ast.Constant) else getattr(part, "value", 0)
             elif called == "option" and isinstance(name := node.args[0], ast.Constant):

@@ -1,7 +1,7 @@
 import h5py
 import pytest
 
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import parse_duration, read_times
 
 DATES = pd.date_range("2017-10-01 01:00", periods=30, freq="601s", unit="ns")

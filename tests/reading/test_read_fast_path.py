@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.formats import open_table
 from mlrecon._io.read.formats.text import body
 

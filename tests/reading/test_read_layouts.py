@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_groups
 
 

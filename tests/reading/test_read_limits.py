@@ -14,7 +14,7 @@ from pyarrow import parquet
 
 from mlrecon import InputError
 from mlrecon._core import limits
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset, read_moment_problem, source
 from mlrecon._io.read.formats import open_table
 

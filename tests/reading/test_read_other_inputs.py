@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset, read_moment_problem, read_times
 from mlrecon._io.write.formats import write_table
 from mlrecon._io.write.table import OutputTable

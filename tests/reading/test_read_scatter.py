@@ -3,7 +3,7 @@
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_positions, read_scatter
 
 

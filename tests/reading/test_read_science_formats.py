@@ -19,7 +19,7 @@ from astropy.wcs import WCS
 from scipy.io import savemat
 
 from mlrecon import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset
 
 T = np.array([0.5, 1.25, 2.0, 4.5, 5.0, 7.75])

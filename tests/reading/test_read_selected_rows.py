@@ -9,7 +9,7 @@ import pytest
 from pyarrow import parquet
 
 from mlrecon import InputError, OptionError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset, read_groups
 
 VISITS = """time,site,qc,level

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from mlrecon import InputError, OptionError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.messages import for_command
+from mlrecon._core.options import Selection
 from mlrecon._io.read import read_dataset
 
 TIMES = 10 + np.arange(30) / 2

@@ -9,8 +9,9 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import Message
+from mlrecon._core.options import Selection
 from mlrecon._core.zones import Zone
-from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed, Selection
+from mlrecon._io.dataset import FIRST_SHEET, Dataset, Listed
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import Assembly, assemble, join_times, on_clock_of

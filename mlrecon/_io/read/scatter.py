@@ -7,7 +7,8 @@ import numpy as np
 from mlrecon._core.arrays import Floats, spread
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import FIRST_SHEET, Scatter, Selection
+from mlrecon._core.options import Selection
+from mlrecon._io.dataset import FIRST_SHEET, Scatter
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label

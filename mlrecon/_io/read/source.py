@@ -7,7 +7,7 @@ import re
 import stat
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
@@ -95,6 +95,7 @@ class Source(NamedTuple):
     format: str
     path: str | None = None  # of a file that its library reads in parts
     compressions: tuple[str, ...] = ()
+    opened: ExitStack = ExitStack()  # `open_source` gives each its own, and closes what it holds
 
     @property
     def layout(self) -> list[tuple[str, str]]:
@@ -123,7 +124,8 @@ def open_source(path: str) -> Iterator[Source]:
     name = "standard input" if path == "-" else path
     try:
         source, before = _opened(path, name)
-        yield source
+        with ExitStack() as opened:
+            yield source._replace(opened=opened)
     except MemoryError as error:
         raise InputError(f"there is not enough memory to read {name}. Split the file.") from error
     if before:

@@ -8,7 +8,8 @@ import numpy as np
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import Gappy, Selection
+from mlrecon._core.options import Selection
+from mlrecon._io.dataset import Gappy
 from mlrecon._io.read.cells.numbers import blank_values
 from mlrecon._io.read.cells.strings import labels_of, rows_by_label
 from mlrecon._io.read.columns.assemble import Assembly, assemble, distinct_names

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlrecon._core.arrays import Array
+from mlrecon._core.options import Selection
 from mlrecon._core.zones import Zone, given_zone, readings_at
-from mlrecon._io.dataset import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.numbers import (
     SIDE_MARKS,

@@ -9,9 +9,10 @@ from mlrecon._core.arrays import Array, rows_by_code
 from mlrecon._core.clock import in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
+from mlrecon._core.options import Selection
 from mlrecon._core.samples import Companion
 from mlrecon._core.zones import Zone, given_zone, instants_of, localized
-from mlrecon._io.dataset import Dataset, Selection, Series
+from mlrecon._io.dataset import Dataset, Series
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.numbers import blank_times, fill_warnings, missing_numbers

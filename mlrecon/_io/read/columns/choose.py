@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import is_datum, kind_of
 from mlrecon._io.read.columns.date_parts import (

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.messages import first_few
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.strings import spelled
 from mlrecon._io.read.table import Column, Table

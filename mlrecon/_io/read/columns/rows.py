@@ -12,7 +12,7 @@ import numpy as np
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.cells import dates
 from mlrecon._io.read.cells.numbers import (
     blank_cells,

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells import calendar
 from mlrecon._io.read.cells.dates import month_number

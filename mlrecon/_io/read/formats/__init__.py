@@ -7,11 +7,11 @@ from importlib import import_module
 
 from mlrecon._core import limits
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.source import Source, open_source
 from mlrecon._io.read.table import Table
 
-# Each is a context manager of a source and a selection, and is imported only for its own files.
+# Each makes a table of a source and a selection, and is imported only for its own files.
 _ADAPTERS = {
     "text": ("text.reader", "table_of"),
     "HDF5": ("hdf5", "table_of"),
@@ -31,14 +31,12 @@ _TAKING_TEXT_FLAGS = ("text", "HDF5", "Parquet", "JCAMP-DX")
 @contextmanager
 def open_table(path: str, selection: Selection) -> Iterator[Table]:
     """The file at `path`, or standard input for `-`."""
-    with open_source(path) as source, table_of(source, selection) as table:
-        yield table
+    with open_source(path) as source:
+        yield table_of(source, selection)
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
-    if selection.date_order not in (None, "dmy", "mdy", "ymd"):
-        raise OptionError(f"--date-order takes dmy, mdy or ymd, not {selection.date_order!r}.")
+def table_of(source: Source, selection: Selection) -> Table:
+    """Its columns can be loaded for as long as the source is open."""
     source = source._replace(format=_inner_format(source))
     what = f"{source.name}, whose format is {source.format}"
     if selection.sheet and source.format not in _WITH_SHEETS:
@@ -46,8 +44,8 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     if (selection.delimiter or selection.encoding) and source.format not in _TAKING_TEXT_FLAGS:
         raise OptionError(f"--delimiter and --encoding are for text, and not for {what}.")
     module, adapter = _ADAPTERS[source.format]
-    with getattr(import_module(f"{__name__}.{module}"), adapter)(source, selection) as table:
-        yield table
+    table: Table = getattr(import_module(f"{__name__}.{module}"), adapter)(source, selection)
+    return table
 
 
 def _inner_format(source: Source) -> str:

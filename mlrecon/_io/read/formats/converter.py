@@ -87,8 +87,8 @@ def _workbook(content: bytes, decimal: str, *indices: str) -> bytes:
         sheet = book.get_sheet_by_index(index)
         rows: _Rows = sheet.to_python(skip_empty_area=False)
         _mend_times(rows, cache(partial(_serial_numbers, content, index)))
-        merged = sheet.merged_cell_ranges
-        for (top, left), (bottom, _) in _spanned(content, index) if merged is None else merged:
+        is_ods = bool(document := _member(content, "content.xml"))
+        for (top, left), (bottom, _) in _spanned(document, index) if is_ods else _merged(sheet):
             for row in rows[top + 1 : bottom + 1]:
                 row[left : left + 1] = rows[top][left : left + 1]
         text = io.StringIO()
@@ -185,11 +185,18 @@ def _member(content: bytes, name: str) -> bytes:
     return b""
 
 
-def _spanned(content: bytes, index: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+def _merged(sheet: Any) -> list[Any]:
+    """For a format whose merged cells it does not tell, the library gives None or raises."""
+    with suppress(Exception):
+        return sheet.merged_cell_ranges or []
+    return []
+
+
+def _spanned(document: bytes, index: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
     """The first and the last cell of what an ods sheet merges, which its library does not tell."""
     from xml.etree import ElementTree
 
-    if b"number-rows-spanned" not in (document := _member(content, "content.xml")):
+    if b"number-rows-spanned" not in document:
         return
     tables = ElementTree.fromstring(document).iter(f"{_TABLE}table")
     top = 0

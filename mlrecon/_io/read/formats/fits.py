@@ -3,8 +3,6 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -14,7 +12,7 @@ import numpy as np
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError, require_extra
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.dates import DAY
 from mlrecon._io.read.cells.times import Epoch, seconds_in
@@ -29,8 +27,7 @@ _DAYS_FROM_1970 = Epoch(0, Fraction(DAY), None)
 _NOT_A_COLUMN = "holds an array in each row. Choose a column with one number in each"
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+def table_of(source: Source, selection: Selection) -> Table:
     require_extra("formats", "astropy", f"the FITS file {source.name}")
     from astropy.io import fits
 
@@ -55,7 +52,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
             raise source.damaged("it ends before its data do")
         (_add_spectrum if unit.is_image else _add_table)(stored, unit)
     stored.table.layout.append(("extension", f"{index} {titles[index]}".strip()))
-    yield stored.table
+    return stored.table
 
 
 def _summary(unit: Any) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError, MlreconError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.formats.arrays.contents import Attributes, Contents, Entry, decoded
 from mlrecon._io.read.formats.arrays.reader import table_of_arrays
 from mlrecon._io.read.source import Source, raise_if_out_of_memory
@@ -24,10 +24,8 @@ _MAX_TEXT = 1 << 24  # characters in a MATLAB variable, which are read when the 
 _ELSEWHERE = "lies in another file, which is not opened. Read that file instead"
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
-    with _open_contents(source) as contents:
-        yield table_of_arrays(source, selection, contents)
+def table_of(source: Source, selection: Selection) -> Table:
+    return table_of_arrays(source, selection, source.opened.enter_context(_open_contents(source)))
 
 
 @contextmanager

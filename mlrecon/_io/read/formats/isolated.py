@@ -4,13 +4,12 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice
 
 from mlrecon._core import limits
 from mlrecon._core.errors import InputError, require_extra
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.cells.strings import is_datum
 from mlrecon._io.read.formats import converter
 from mlrecon._io.read.formats.arrays.contents import Contents
@@ -56,8 +55,7 @@ def converted(source: Source, *arguments: str) -> bytes:
 # counts as the value that was saved with it.
 
 
-@contextmanager
-def workbook_table(source: Source, selection: Selection) -> Iterator[Table]:
+def workbook_table(source: Source, selection: Selection) -> Table:
     require_extra("formats", "python_calamine", f"the workbook {source.name}")
 
     def sheets(*indices: str) -> tuple[list[str], dict[int, str]]:
@@ -85,7 +83,7 @@ def workbook_table(source: Source, selection: Selection) -> Iterator[Table]:
     table = table_in(texts[index])
     kept = [(key, fact) for key, fact in table.layout if key in ("header", "first row")]
     table.layout = [*source.layout, ("sheet", titles[index]), *kept]
-    yield table
+    return table
 
 
 def _has_numbers(text: str) -> bool:
@@ -102,12 +100,11 @@ _NO_ARRAY = (
 )
 
 
-@contextmanager
-def matlab_table(source: Source, selection: Selection) -> Iterator[Table]:
+def matlab_table(source: Source, selection: Selection) -> Table:
     contents = Contents()
     for path, array in named_arrays(source._replace(content=converted(source))):
         if path.startswith(converter.UNREADABLE) or array is None:
             contents.unreadable[path.removeprefix(converter.UNREADABLE)] = _NO_ARRAY
         else:
             contents.add(path, array)
-    yield table_of_arrays(source, selection, contents)
+    return table_of_arrays(source, selection, contents)

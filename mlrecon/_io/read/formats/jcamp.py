@@ -7,7 +7,6 @@ makes 10 11 1 25 of `A0JJB5`, which is 10 11 12 25, and it loses the repeat in `
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.arrays import Floats
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.formats.stored import StoredColumns, named_sheet, only_sheet
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
@@ -58,8 +57,7 @@ def is_packed(source: Source) -> bool:
     return scaled or bool(labels.get("NPOINTS")) or 2 * paired <= len(lines[:20])
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+def table_of(source: Source, selection: Selection) -> Table:
     blocks = list(_blocks(source))
     titles = [block.title for block in blocks]
     if selection.sheet:
@@ -73,7 +71,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
     times, values = stored.add_array("", "1", Cells(x)), stored.add_array("", "2", Cells(y))
     times.aliases = ("x", block.labels.get("XUNITS", ""))
     values.aliases, values.axis = ("y", block.labels.get("YUNITS", "")), times
-    yield stored.table
+    return stored.table
 
 
 def _blocks(source: Source) -> Iterator[_Block]:

@@ -9,7 +9,6 @@ import re
 import shlex
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 
 from mlrecon._core import limits
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.formats.stored import StoredColumns, widened
 from mlrecon._io.read.source import Source, line_count
 from mlrecon._io.read.table import Cells, Column, Form, Table
@@ -29,8 +28,7 @@ _HELD_PER_BYTE = 6  # of the file, as Python's objects
 _SPACE = re.compile(r"\s*")
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+def table_of(source: Source, selection: Selection) -> Table:
     lines = line_count(source.content)
     limits.check_input(source.name, rows=lines, held=len(source.content))
     stored = StoredColumns(source, selection)
@@ -39,7 +37,7 @@ def table_of(source: Source, selection: Selection) -> Iterator[Table]:
             _add_any(stored)
     for column in stored.table.columns:
         column.aliases = (column.name, column.name.rpartition(".")[2])
-    yield stored.table
+    return stored.table
 
 
 def _add_alike(stored: StoredColumns, lines: int) -> bool:

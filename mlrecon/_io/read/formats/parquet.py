@@ -12,7 +12,7 @@ from pyarrow import parquet
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.formats.arrow import add_columns
 from mlrecon._io.read.formats.stored import StoredColumns
@@ -20,11 +20,15 @@ from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 
 
+def table_of(source: Source, selection: Selection) -> Table:
+    return _describe(source.opened.enter_context(_open(source)), StoredColumns(source, selection))
+
+
 @contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+def _open(source: Source) -> Iterator[Any]:
     try:
         with pa.OSFile(source.path) if source.path else pa.BufferReader(source.content) as stream:
-            yield _describe(parquet.ParquetFile(stream), StoredColumns(source, selection))
+            yield parquet.ParquetFile(stream)
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:

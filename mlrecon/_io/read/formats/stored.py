@@ -12,7 +12,8 @@ import numpy as np
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.errors import InputError
-from mlrecon._io.dataset import FIRST_SHEET, Selection
+from mlrecon._core.options import Selection
+from mlrecon._io.dataset import FIRST_SHEET
 from mlrecon._io.read.cells.strings import (
     column_kind,
     missing_words,

@@ -6,8 +6,6 @@ import posixpath
 import warnings
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
@@ -16,8 +14,8 @@ from numpy.lib import format as npy
 from mlrecon._core import limits
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
+from mlrecon._core.options import Selection
 from mlrecon._core.zones import known_zone
-from mlrecon._io.dataset import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.times import declared_epoch, in_zone
 from mlrecon._io.read.formats.arrays.contents import (
@@ -166,15 +164,14 @@ def _may_be_times(column: Column, piece: Piece) -> bool:
 _PICKLED = "holds Python objects, which are never unpickled. Save it as numbers, dates or text"
 
 
-@contextmanager
-def numpy_table(source: Source, selection: Selection) -> Iterator[Table]:
+def numpy_table(source: Source, selection: Selection) -> Table:
     contents = Contents()
     for name, array in named_arrays(source):
         if array is None:
             contents.unreadable[f"/{name}"] = _PICKLED
         else:
             contents.add(f"/{name.strip('/')}", array)
-    yield table_of_arrays(source, selection, contents)
+    return table_of_arrays(source, selection, contents)
 
 
 def named_arrays(source: Source) -> list[tuple[str, Array | None]]:
@@ -207,8 +204,7 @@ def _array(stream: IO[bytes], size: int, source: Source) -> Array | None:
 # Classic NetCDF as a table, under the same conventions as NetCDF-4.
 
 
-@contextmanager
-def netcdf_table(source: Source, selection: Selection) -> Iterator[Table]:
+def netcdf_table(source: Source, selection: Selection) -> Table:
     from scipy.io import netcdf_file
 
     with source.parsing(), warnings.catch_warnings(action="ignore"):
@@ -223,7 +219,7 @@ def netcdf_table(source: Source, selection: Selection) -> Iterator[Table]:
         entries[name].dimensions = variable.dimensions
         entries[name].is_scale = variable.dimensions == (name,)
         entries[name].scales = [entries.get(d) if d != name else None for d in variable.dimensions]
-    yield table_of_arrays(source, selection, contents)
+    return table_of_arrays(source, selection, contents)
 
 
 def _from_utf8(name: str) -> str:

@@ -2,15 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
 from mlrecon._core.arrays import Array
 from mlrecon._core.errors import InputError
 from mlrecon._core.messages import Message
-from mlrecon._io.dataset import Selection
+from mlrecon._core.options import Selection
 from mlrecon._io.read.cells.dates import parse_stamp
 from mlrecon._io.read.cells.numbers import is_bracketed, is_missing, parse_numbers
 from mlrecon._io.read.cells.strings import (
@@ -59,10 +58,9 @@ _LINE_NOTES = {
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(\.\d+)?(?:Z|[+-][\d:]+)?)?"
 
 
-@contextmanager
-def table_of(source: Source, selection: Selection) -> Iterator[Table]:
+def table_of(source: Source, selection: Selection) -> Table:
     reader = _TextReader(decode(source, selection.encoding), source, selection)
-    yield (reader.numbered(selection.sheet) if selection.sheet else reader).with_times()
+    return (reader.numbered(selection.sheet) if selection.sheet else reader).with_times()
 
 
 def sheet_table(source: Source, selection: Selection) -> Table:

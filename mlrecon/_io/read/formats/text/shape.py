@@ -6,8 +6,8 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from mlrecon._core import limits
-from mlrecon._core.errors import InputError, OptionError
-from mlrecon._io.dataset import Selection
+from mlrecon._core.errors import InputError
+from mlrecon._core.options import Selection
 from mlrecon._io.read.cells.numbers import decimal_marks, is_number
 from mlrecon._io.read.cells.strings import column_kind, is_datum, kind_of, missing_words
 from mlrecon._io.read.formats.text.lines import (
@@ -222,8 +222,6 @@ def _aligned_spans(lines: list[str], width: int) -> tuple[tuple[int, int], ...]:
 def find_decimals(columns: list[list[str]], delimiter: str, given: str | None) -> list[str | None]:
     """Each column's mark: "." or ",", "?" where it is in doubt, None where nothing shows one."""
     if given is not None:
-        if given not in (".", ","):
-            raise OptionError(f"--decimal takes . or , and not {given!r}.")
         return [given] * len(columns)
     proofs = [decimal_marks(cells) for cells in columns]
     in_file = set().union(*proofs)
