@@ -47,7 +47,7 @@ class Length:
                 f"{option(name, f'{self}s')}."
             )
         if self.timed and not dates:
-            kind = "is a step of the calendar" if self.months else "is not a number"
+            kind = "is a step of the calendar" if self.months else "has a unit"
             raise OptionError(
                 f"{option(name, self)} {kind}, but the times are plain numbers, not dates. Give it "
                 "in their unit, or if they count from 1970, name that unit with "

@@ -39,7 +39,9 @@ def without_restarts(positions: Floats, values: Floats) -> tuple[Floats, list[Me
         messages.append(Message("counter", text))
     totals = values + added.cumsum()
     steps, depth = np.diff(totals), (np.maximum.accumulate(totals) - totals).max()
-    if not len(others) and depth and depth > _DEEP_FALL * np.median(-steps[steps < 0]):
+    # Jitter makes a fall, and its change from the step before, about as large as itself.
+    jitters = np.abs([steps, np.diff(steps, prepend=0)])[:, steps < 0]
+    if not len(others) and depth and depth > _DEEP_FALL * np.median(jitters, axis=1).min():
         text = (
             f"the total falls by {depth:.3g} in many small steps, which no counter does. Check the "
             f"column, or leave out {option('counter')}."
@@ -63,7 +65,7 @@ def counter_warnings(samples: Samples) -> list[Message]:
         return []
     text = (
         f"the values only rise, but for {counted(count, 'fall')} to near zero, as a counter's do "
-        "that restarts. Rates and means across a restart are then wrong. For the total without "
+        "that restarts. Totals, rates and means are then wrong. For the total without "
         f"restarts, give {option('counter')}."
     )
     return [Message("counter", text)]

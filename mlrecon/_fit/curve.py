@@ -9,7 +9,7 @@ from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
 from mlrecon._fit.counter import counter_warnings
-from mlrecon._fit.findings import in_input_order
+from mlrecon._fit.findings import outlier_mask
 from mlrecon._fit.hints import held_hints, known_hints, transform_hints
 from mlrecon._fit.limits import bound_warnings, made_monotone
 from mlrecon._fit.signal import Signal
@@ -58,7 +58,7 @@ def fit_curve(
         warnings=tuple(warnings),
         notes=fit.notes,
         levels=tuple(levels),
-        outliers=in_input_order(samples, signal.outliers, False),
+        outliers=outlier_mask(signal),
         validation=fit.validation and fit.validation.scaled(unit),
         using={name: gain.scaled(unit) for name, gain in fit.using.items()},
     )
@@ -67,14 +67,14 @@ def fit_curve(
 
 
 def _hints(signal: Signal, options: Options) -> list[Message]:
-    if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
-        return [note("the first row's amount is in no step, since no row tells when it began.")]
     hints = []
+    if options.sum and signal.samples.values[:, signal.samples.positions == 0].any():
+        hints = [note("the first row's amount is in no step, since no row tells when it began.")]
     if not options.plain:
         hints = held_hints(signal) or transform_hints(signal, options) + known_hints(
             signal, options
         )
-    if options.counter or options.sum or options.transform:
+    if options.counter or options.transform:
         return hints
     is_explained = any(each.code == "transform" for each in hints)
     return hints if is_explained else [*hints, *counter_warnings(signal.samples)]

@@ -75,6 +75,11 @@ class Offset:
     factor: float | None = None
 
 
+def outlier_mask(signal: Signal) -> Array:
+    """One entry for each row of the input."""
+    return in_input_order(signal.samples, signal.outliers, False)
+
+
 def in_input_order(samples: Samples, entries: Array, fill: object) -> Array:
     """From one entry a sample to one a row. Dropped rows get `fill`."""
     rows = np.full(len(samples) + samples.dropped, fill, entries.dtype)

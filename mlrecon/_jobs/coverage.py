@@ -307,6 +307,7 @@ def _coarse_step(signal: Signal, grid: Grid) -> Iterator[Message]:
     alias = abs((frequencies[peak] + nyquist) % (2 * nyquist) - nyquist)
     shown = f"one of {duration_text(span / alias, dates)}" if alias > 1 else "an offset"
     false_tone = f" A cycle of {duration_text(span / frequencies[peak], dates)} shows as {shown}."
+    is_tone = is_tone and alias < 0.9 * frequencies[peak]  # two points a cycle still show it
     limit = option("bandwidth", f"{nyquist / span:.3g}")
     yield note(
         f"{float(f'{100 * share:.2g}'):g}% of the signal's variance is too fast for a step of "

@@ -86,10 +86,14 @@ def warnings_in(log: dict[str, Any]) -> list[Message]:
 
 
 def notes_in(log: dict[str, Any]) -> list[Message]:
-    found = (
-        (entry, note(template(text))) for entry in log["series"] for text in entry.get("notes", ())
+    """One that every column of a table has, as one about the grid is, stands once."""
+    notes = [(entry, list(map(template, entry.get("notes", ())))) for entry in log["series"]]
+    are_columns = len(notes) > 1 and "group" not in notes[0][0]
+    shared = (
+        [own for own in notes[0][1] if all(own in each for _, each in notes)] if are_columns else []
     )
-    return [*_folded(log, found), *_left_out(log)[1]]
+    found = ((entry, note(own)) for entry, each in notes for own in each if own not in shared)
+    return [*map(note, shared), *_folded(log, found), *_left_out(log)[1]]
 
 
 def errors_in(log: dict[str, Any]) -> list[Message]:

@@ -121,6 +121,23 @@ def test_a_tide_is_no_counter_but_a_jitter_is(swing, codes):
     assert mlrecon.reconstruct(t, y, counter=True, method="linear").log["codes"] == codes
 
 
+def test_a_coarsely_sampled_tide_is_no_counter_either():
+    t = np.arange(50)
+    result = mlrecon.reconstruct(t, np.sin(t / 5), counter=True, method="linear")
+    assert result.log["codes"] == ["counter"]
+
+
+def test_the_readings_of_a_counter_are_not_summed_in_silence():
+    t = np.arange(100.0)
+    assert "[counter]" in table("--sum", "--step", 10, "--strict", status=3, t=t, n=counter(t))[1]
+
+
+def test_a_note_that_all_columns_share_stands_once():
+    t = np.arange(25)
+    told = table(*LINEAR, "--value", "*", "--step", 10, "--average", t=t, a=t % 3, b=t % 4)[1]
+    assert told.count("the step from 20 is left out") == 1
+
+
 def test_a_stored_fit_reads_listed_times_in_its_own_unit():
     write_csv("unix.csv", t=1_700_000_000 + np.arange(3), y=[4, 5, 7])
     run("reconstruct", "unix.csv", "--time-unit", "s", *LINEAR, "-o", "fit.h5")
