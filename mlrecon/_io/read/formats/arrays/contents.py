@@ -156,6 +156,8 @@ class Piece:
         place = (*self.place[: self.along], rows, *self.place[self.along + 1 :])
         if isinstance(dataset, np.ndarray):
             cells: Array = (dataset[self.field] if self.field else dataset)[place].copy()
+        elif self.field and self.dtype == np.uint8 and dataset.ndim == 1:
+            cells = _bytes_of(dataset, self.field, rows)
         else:
             cells = (dataset.fields(self.field) if self.field else dataset)[place]
         if cells.dtype.names:
@@ -169,6 +171,19 @@ class Piece:
         cells = (self.meaning.decode(stored).values if self.meaning else stored).tolist()
         texts = [decoded(b"".join(cell) if isinstance(cell, list) else cell) for cell in cells]
         return texts + [""] * (rows.stop - rows.start - len(texts))
+
+
+def _bytes_of(dataset: Any, name: str, rows: slice) -> Array:
+    """A field as it is stored. HDF5 cannot convert the bits of PyTables' truth values."""
+    from h5py import h5s, h5t
+
+    start, stop, _ = rows.indices(len(dataset))
+    cells = np.zeros(stop - start, dataset.dtype[name])
+    stored, wanted = dataset.id.get_type(), h5t.create(h5t.COMPOUND, dataset.dtype[name].itemsize)
+    wanted.insert(name.encode(), 0, stored.get_member_type(dataset.dtype.names.index(name)))
+    (space := dataset.id.get_space()).select_hyperslab((start,), (len(cells),))
+    dataset.id.read(h5s.create_simple((len(cells),)), space, cells, wanted)
+    return cells
 
 
 def _is_text(dtype: np.dtype[Any]) -> bool:
