@@ -9,7 +9,7 @@ from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
 from mlrecon._core.log import Progress
 from mlrecon._io.plot.traces import MOST_SERIES
-from mlrecon._io.read import read_groups
+from mlrecon._io.read.samples import read_groups
 from mlrecon._io.write.table import spool
 from mlrecon._jobs.describe import axis_of
 from mlrecon._jobs.files import Finished, Inputs, with_listed_times, write_answer

@@ -13,7 +13,7 @@ from mlrecon._core.errors import InputError
 from mlrecon._core.options import Selection
 from mlrecon._core.samples import Samples, prepare_samples
 from mlrecon._io.dataset import Dataset, Series
-from mlrecon._io.read import read_dataset, read_groups
+from mlrecon._io.read.samples import read_dataset, read_groups
 from mlrecon._io.write.names import plain_time
 from mlrecon._jobs.request import months_in
 from mlrecon._spaces.frame import frame_bounds

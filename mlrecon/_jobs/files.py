@@ -18,8 +18,8 @@ from mlrecon._core.zones import given_zone
 from mlrecon._fit.signal import Signal
 from mlrecon._io.dataset import Dataset
 from mlrecon._io.plot.traces import MOST_SERIES
-from mlrecon._io.read import Groups, read_dataset, read_times
 from mlrecon._io.read.columns.choose import NoValuesError
+from mlrecon._io.read.samples import Groups, read_dataset, read_times
 from mlrecon._jobs.describe import describe_input
 from mlrecon._jobs.log import options_entry, renewed_options
 from mlrecon._jobs.pipeline import (

@@ -18,7 +18,7 @@ from mlrecon._core.limits import check_count
 from mlrecon._core.messages import Message, option
 from mlrecon._core.options import GridOptions
 from mlrecon._core.zones import DAY, Zone, changes_between, instants_of, offsets_at
-from mlrecon._io.read import parse_time
+from mlrecon._io.read.cells.times import parse_time
 
 _BLOCK = 1 << 20
 _POINTS_PER_CYCLE = 8  # straight lines between the points then look like the curve

@@ -19,7 +19,7 @@ from mlrecon._core.threads import map_on_threads
 from mlrecon._fit.map import GriddedMap, Map
 from mlrecon._fit.surface import MapRows, fit_map
 from mlrecon._io.dataset import Scatter
-from mlrecon._io.read import read_positions, read_scatter
+from mlrecon._io.read.scatter import read_positions, read_scatter
 from mlrecon._jobs.describe import tagged
 from mlrecon._jobs.files import Finished
 from mlrecon._jobs.log import make_log, options_entry, renewed_options, warnings_of

@@ -7,7 +7,7 @@ import numpy as np
 from mlrecon._core.log import Progress
 from mlrecon._core.options import Options
 from mlrecon._fit.moments import solve_moment_problem
-from mlrecon._io.read import read_moment_problem
+from mlrecon._io.read.moments import read_moment_problem
 from mlrecon._io.write.table import OutputTable
 from mlrecon._jobs.log import make_log, options_entry
 from mlrecon._jobs.request import Destination

@@ -14,7 +14,7 @@ from mlrecon._core.messages import option
 from mlrecon._core.options import GridOptions, Length, Options, Selection, check_derivative
 from mlrecon._core.zones import DAY, given_zone
 from mlrecon._fit.values import check_spectrum
-from mlrecon._io.read import parse_duration
+from mlrecon._io.read.cells.times import parse_duration
 from mlrecon._io.write.formats import load_matplotlib, plot_format, table_format, write_table
 from mlrecon._io.write.table import OutputTable
 from mlrecon._io.write.targets import Writer, check_outputs, is_stream, write_together

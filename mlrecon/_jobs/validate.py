@@ -17,7 +17,7 @@ from mlrecon._core.scales import BAND_WIDTH, AngleScale
 from mlrecon._fit.findings import expected_levels, sample_noise
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.values import mean_stds
-from mlrecon._io.read import read_dataset
+from mlrecon._io.read.samples import read_dataset
 from mlrecon._io.write.table import OutputColumn, OutputTable
 from mlrecon._jobs.by import InputGroups
 from mlrecon._jobs.describe import axis_of, tagged

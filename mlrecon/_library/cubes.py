@@ -42,10 +42,8 @@ def resample_cube(
         raise InputError(f"the DataArray is named as its coordinate {name!r} is. Rename it.")
     advice, unit = f"Name another {option('dim')}.", keywords.get("time_unit")
     times = read_labels(labels, f"the coordinate {dim!r}", advice, unit)
-    recipe, columns = (
-        recipe_from(times, grid_keywords, keywords),
-        _sample_columns(cube, dim, keywords),
-    )
+    recipe = recipe_from(times, grid_keywords, keywords)
+    columns = _sample_columns(cube, dim, keywords)
     flags = recipe.grid
     if flags.step is None and flags.points is None and flags.at is None:
         raise OptionError(
@@ -57,7 +55,7 @@ def resample_cube(
         width = widths.max([other for other in widths.dims if other != dim]).to_numpy()
     dataset = dataset_from(times, str(dim), {name: np.zeros(len(labels))}, {"width": width})
     whole = prepare(dataset, dataset.series[0], recipe)
-    grid = plan_grid(flags, whole.axis, [whole.samples], bool(recipe.options.time_transform))(0.0)
+    grid = plan_grid(flags, whole.axis, [whole.samples], recipe.options.log_time)(0.0)
     edges = grid.times_at(np.arange(grid.count + bool(flags.step)))
     grid = replace(grid, times_at=edges.__getitem__)
 
@@ -236,13 +234,9 @@ def _sample_columns(cube: Any, dim: Any, keywords: Mapping[str, Any]) -> dict[Ro
 def _attributes(cube: Any, name: str, recipe: Recipe) -> dict[str, dict[str, Any]]:
     """Of each variable of the result. A derivative has another unit, so it keeps none."""
     kept = {} if recipe.grid.derivative else lasting(cube.attrs)
-    unit = {key: kept[key] for key in ("units",) if key in kept}
-    own = {key: cube.attrs[key] for key in ("units",) if key in cube.attrs}
-    stats = (
-        {f"{name}_count": {}, f"{name}_min": own, f"{name}_max": own} if recipe.grid.stats else {}
-    )
-    return (
-        {name: kept}
-        | ({f"{name}_std": unit} if recipe.options.chosen_method == "auto" else {})
-        | stats
-    )
+    variables, unit = {name: kept}, {key: cube.attrs[key] for key in {"units"} & cube.attrs.keys()}
+    if recipe.options.chosen_method == "auto":
+        variables[f"{name}_std"] = unit if kept else {}
+    if recipe.grid.stats:
+        variables |= {f"{name}_count": {}, f"{name}_min": unit, f"{name}_max": unit}
+    return variables

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlrecon._core.arrays import Array
+from mlrecon._core.arrays import Array, rows_by_code
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
-from mlrecon._core.messages import Message, note, option
+from mlrecon._core.messages import Message, first_few, note, option
 from mlrecon._io.read.columns.assemble import distinct_names
 from mlrecon._io.read.columns.doubts import are_several_series
 from mlrecon._io.write.names import offset_text
@@ -77,7 +77,7 @@ class Fields:
         if isinstance(name, int) and 0 <= name < len(self.levels) and keyword in ("time", "by"):
             return self.levels[name]
         known = [own.name for own in (*self.columns, *self.levels) if own.name is not None]
-        listing = ", ".join(map(repr, known[:_LISTED])) + ", ..." * (len(known) > _LISTED)
+        listing = first_few(list(map(repr, known)))
         raise OptionError(f"`{keyword}` names no column: {name!r:.60}. There are {listing}.")
 
     def all_named(self, names: Any, keyword: str) -> list[Field]:
@@ -226,9 +226,7 @@ def rows_of_groups(by: Sequence[Field]) -> list[Array]:
     """In order of first appearance. A missing label is one more label."""
     keys = pd.DataFrame({place: own.cells.array for place, own in enumerate(by)})
     codes = keys.groupby(list(keys), sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    return sorted(groups, key=lambda rows: int(rows[0]))
+    return sorted(rows_by_code(codes), key=lambda rows: int(rows[0]))
 
 
 def _are_one_name(own: Any, name: Any) -> bool:
@@ -290,7 +288,7 @@ def _left_out(others: Sequence[Field], pooled: tuple[Times, Field] | None) -> di
     """For the log's `input`. One of the columns may label several series in the `pooled` rows."""
     if not others:
         return {}
-    listing = ", ".join(own.shown for own in others[:_LISTED]) + ", ..." * (len(others) > _LISTED)
+    listing = first_few([own.shown for own in others])
     remarks = {"notes": [note(f"columns without numbers are left out: {listing}.")], "warnings": []}
     if pooled and (values := as_numbers(pooled[1].cells, "y")).dtype.kind in "iuf":
         times = pooled[0].values

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.arrays import Array, mask_of, unmasked
 from mlrecon._core.clock import Axis, as_times
 from mlrecon._core.errors import InputError, MlreconWarning, OptionError
 from mlrecon._core.messages import Message, option
@@ -56,7 +56,7 @@ def dataset_from(
         "sides": None if sides is None else flattened(as_numbers(sides, "censored")),
         "ends": times.ends,
     }
-    companions = _companions(keywords, t)
+    companions = [_companion(*each, t) for each in named_columns(keywords.get("using")).items()]
     series = []
     for name, y in values.items():
         unit = split_unit(y)[1]
@@ -111,10 +111,8 @@ def options_from(keywords: Mapping[str, Any], times: Times, unit: str | None = N
     """`keywords` are any of those of `reconstruct`, and `sum`. `unit` is that of the values."""
     given = {key: each for key, each in keywords.items() if key not in COLUMNS + NAMED_COLUMNS}
     jumps, _ = given.pop("jumps", None), given.pop("time_unit", None)
-    if (transform := str(given.get("transform"))) in _ANGLES and unit not in (
-        None,
-        _ANGLES[transform],
-    ):
+    transform = str(given.get("transform"))
+    if transform in _ANGLES and unit not in (None, _ANGLES[transform]):
         raise OptionError(
             f"the values are in {unit}, which {option('transform', transform)} does not take. "
             f'Convert them, as with .to("{_ANGLES[transform]}").'
@@ -166,9 +164,8 @@ def length_of(given: Any, like: Times, name: str) -> Length | None:
     if isinstance(given, str) and (dates or like.unit is None):
         length = length_from(given, name, calendar=name in ("step", "gaps"))
     elif np.asarray(given).dtype.kind in "iuf" and isinstance(given, int | float | np.generic):
-        length = Length(
-            int(text) if (text := str(given)).isdigit() else float(text), text, timed=False
-        )
+        text = str(given)
+        length = Length(int(text) if text.isdigit() else float(text), text, timed=False)
     elif np.ndim(amount := lengths(given, like, name)):
         raise OptionError(
             f"{option(name)} is one length of time. For a list of times, give {option('at')}."
@@ -234,24 +231,25 @@ def as_list(names: Any, is_name: Callable[[Any], bool] = lambda _: False) -> lis
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
-def _companions(keywords: Mapping[str, Any], t: Array) -> tuple[Companion, ...]:
-    if (using := as_pandas(keywords.get("using"))) is None:
-        return ()
+def named_columns(using: Any) -> dict[str, Any]:
+    """The keyword `using`, where it holds the columns themselves."""
+    if (using := as_pandas(using)) is None:
+        return {}
     if _is_labelled(using):
-        using = {"companion" if using.name is None else using.name: using}
+        return {"companion" if using.name is None else str(using.name): using}
     if not hasattr(using, "keys"):  # a DataFrame is no Mapping
         raise OptionError(f'{option("using")} maps names to columns, as in {{"wind": wind}}.')
-    companions = []
-    for name in using.keys():  # noqa: SIM118
-        column = flattened(as_numbers(split_unit(using[name])[0], f"the companion {name!r}"))
-        if column.dtype.kind not in "biuf" or column.shape != t.shape:
-            raise InputError(
-                f"the companion {name!r} has type {column.dtype} and shape {column.shape}, for "
-                f"{len(t)} times. Pass one real number for each time, and NaN where it has none."
-            )
-        values = np.where(mask_of(column), np.nan, np.asarray(column, float))
-        companions.append(Companion(str(name), as_times(t), values))
-    return tuple(companions)
+    return {str(name): column for name, column in dict(using).items()}
+
+
+def _companion(name: str, given: Any, t: Array) -> Companion:
+    column = flattened(as_numbers(split_unit(given)[0], f"the companion {name!r}"))
+    if column.dtype.kind not in "biuf" or column.shape != t.shape:
+        raise InputError(
+            f"the companion {name!r} has type {column.dtype} and shape {column.shape}, for "
+            f"{len(t)} times. Pass one real number for each time, and NaN where it has none."
+        )
+    return Companion(name, as_times(t), unmasked(np.asarray(column, float), column))
 
 
 def without_alias(step: Any) -> tuple[Any, bool]:

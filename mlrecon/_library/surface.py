@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mlrecon._core.arrays import Floats
 from mlrecon._core.errors import InputError, OptionError
-from mlrecon._core.messages import Message, option
+from mlrecon._core.messages import Message
 from mlrecon._core.options import SurfaceOptions
 from mlrecon._core.samples import checked_sides
 from mlrecon._core.survey import numbers, prepare_survey
@@ -21,10 +21,9 @@ from mlrecon._fit.summary import Summary, with_messages
 from mlrecon._fit.surface import MapRows, fit_map
 from mlrecon._jobs.maps import save_map
 from mlrecon._library.curve import new_axes
-from mlrecon._library.request import as_list, in_plain_text, warn
+from mlrecon._library.request import as_list, in_plain_text, named_columns, warn
 from mlrecon._library.values import (
     as_numbers,
-    as_pandas,
     flattened,
     in_unit,
     is_missing,
@@ -135,7 +134,7 @@ class Surface(Summary):
         def plain(given: ArrayLike, key: int | str, name: str) -> Any:
             return as_numbers(in_unit(given, units.get(key), name), name)
 
-        known = {name: plain(column, name, name) for name, column in _named(using).items()}
+        known = {name: plain(column, name, name) for name, column in named_columns(using).items()}
         return layers_of(self._map, plain(x, 0, "x"), plain(y, 1, "y"), known)
 
 
@@ -251,8 +250,9 @@ def reconstruct_surface(
     x_in, y_in = _column(x, across, "x"), _column(y, up, "y")
     values_in = _column(values, unit, "values")
     errors = sample_column(sigma, unit, "sigma")
-    units = {name: split_unit(given)[1] for name, given in _named(using).items()}
-    others = {name: _column(given, units[name], name) for name, given in _named(using).items()}
+    companions = named_columns(using)
+    units = {name: split_unit(given)[1] for name, given in companions.items()}
+    others = {name: _column(given, units[name], name) for name, given in companions.items()}
     sides = None
     if censored is not None:
         options.require_auto("`censored`")
@@ -300,13 +300,3 @@ def _for_each_label(
 
 def _column(given: ArrayLike, unit: str | None, name: str) -> Floats:
     return numbers(flattened(as_numbers(in_unit(given, unit, name), name)), name)
-
-
-def _named(using: Columns | None) -> dict[str, ArrayLike]:
-    if using is None:
-        return {}
-    if not hasattr(using := as_pandas(using), "keys"):  # a DataFrame is no Mapping
-        raise OptionError(
-            f'{option("using")} maps names to columns, as in {{"elevation": elevation}}.'
-        )
-    return {str(name): column for name, column in dict(using).items()}

@@ -11,9 +11,8 @@ from mlrecon._core.clock import Axis, as_times, in_safe_unit
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.messages import Message, option
 from mlrecon._core.zones import Zone, instants_of, known_zone
-from mlrecon._io.read import parse_duration
 from mlrecon._io.read.cells.dates import parse_dates
-from mlrecon._io.read.cells.times import counted_dates
+from mlrecon._io.read.cells.times import counted_dates, parse_duration
 from mlrecon._io.read.columns.doubts import clock_change_warnings
 from mlrecon._io.read.table import Cells
 from mlrecon._library.values import (

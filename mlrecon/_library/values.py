@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlrecon._core.arrays import Array, mask_of
+from mlrecon._core.arrays import Array, unmasked
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._io.read.cells.numbers import parse_censored, parse_numbers
 from mlrecon._io.read.table import Unparsed
@@ -78,9 +78,7 @@ def converted(
         if not any(hasattr(each, "function_unit") for each in units):
             return numbers * units[0].to(units[1])
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(units[0].to(units[1], np.where(mask_of(numbers), np.nan, numbers)))[
-                ()
-            ]
+            return np.asarray(units[0].to(units[1], unmasked(np.asarray(numbers), numbers)))[()]
     except (ValueError, TypeError):
         raise InputError(
             f"the unit of {name} is {unit or 1}, which cannot be converted to the samples' "
@@ -138,9 +136,8 @@ def censored_cells(column: Array) -> Censored | None:
     if not limits:
         return None
     sides, bounds = np.array([limits.get(text, (0, 0)) for text in texts]).T
-    cells = parse_numbers(
-        ["0" if text in limits else text for text in texts], None, (), exact=False
-    )
+    plain = ["0" if text in limits else text for text in texts]
+    cells = parse_numbers(plain, None, (), exact=False)
     if cells.unparsed and len(cells.unparsed.rows) > cells.present().sum():
         return None
     return Censored(np.where(sides, bounds, cells.floats()), sides, cells.unparsed)

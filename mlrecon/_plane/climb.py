@@ -1,8 +1,9 @@
 """The climb through ever richer spectra, each of which must earn its parameters."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -144,8 +145,7 @@ _PEAK_WIDTHS = (0.4, 1, 2.5)  # of a hill, in cycles a patch
 _ELONGATION, _DIRECTIONS = 2, 6
 
 
-@dataclass(frozen=True, eq=False)
-class Peak:
+class Peak(NamedTuple):
     """A further component that the residuals propose."""
 
     gain: float  # roughly, the rise of the log likelihood that `component` would bring at once

@@ -119,9 +119,6 @@ def _solved(state: PlaneState, hypotheses: list[Hypothesis]) -> Process:
     if isinstance(field.solved, Mosaic) and (
         lines := faint_lines(points, field.solved.residuals, 1 / model.noise_of(points))
     ):
-        return Process(
-            points,
-            [Hypothesis(replace(model, components=(*model.components, *lines)), 1)],
-            *scaling,
-        )
+        richer = replace(model, components=(*model.components, *lines))
+        return Process(points, [Hypothesis(richer, 1)], *scaling)
     return field

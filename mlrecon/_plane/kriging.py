@@ -53,9 +53,8 @@ class Kriging:
         precisions = (self._whitener**2).sum(axis=0)
         self._chi_squares = self._weights**2 / precisions
         if points.blur is not None:  # which is only a bound, so such errors say little
-            self._chi_squares += (1 - self._chi_squares) * (4 * points.blur * precisions).clip(
-                max=1
-            )
+            shares = (4 * points.blur * precisions).clip(max=1)
+            self._chi_squares += (1 - self._chi_squares) * shares
 
     def posterior(self, positions: Floats, tracks: Array | None = None) -> tuple[Floats, Floats]:
         """The mean and the variance of the signal, with the offsets of any `tracks`."""

@@ -109,9 +109,8 @@ def score(model: PlaneModel, patches: Sequence[Points]) -> Scored:
     product for each.
     """
     has_sites = any(patch.sides is not None and patch.blur is not None for patch in patches)
-    degrees = (
-        1e9 if model.noise_is_given or has_sites else _DEGREES_OF_FREEDOM
-    )  # those have a fixed scale
+    has_fixed_scale = model.noise_is_given or has_sites
+    degrees = 1e9 if has_fixed_scale else _DEGREES_OF_FREEDOM
 
     def terms(patch: Points) -> tuple[float, Floats, Floats, Floats]:
         gram, derivatives = model.gram_with_derivatives(patch)

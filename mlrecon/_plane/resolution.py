@@ -71,15 +71,9 @@ class Resolution:
         angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
         rings = np.exp(LOG_RADII)[:, None] * np.array([np.cos(angles), np.sin(angles)])[:, None]
         components = self.model.components
-        waves = np.hstack(
-            [
-                component.centres[:1].T + component.metric @ rings.reshape(2, -1)
-                for component in components
-            ]
-        )
-        powers = np.concatenate(
-            [component.ring_powers[0].repeat(_DIRECTIONS) for component in components]
-        )
+        rings = rings.reshape(2, -1)
+        waves = np.hstack([each.centres[:1].T + each.metric @ rings for each in components])
+        powers = np.concatenate([each.ring_powers[0].repeat(_DIRECTIONS) for each in components])
         return waves, powers / _DIRECTIONS, self.spectrum(waves)
 
 
@@ -150,6 +144,5 @@ def _settled(points: Points, noises: Floats, cells: Array) -> tuple[Points, Arra
         own = means[cells[rows]], noises[rows], points.values[rows], points.sides[rows]
         values[rows], doubts = stand_ins(*own)
         variances[rows] = noises[rows] + doubts
-    return replace(
-        points, values=values, noise_parts=points.noise_parts * variances / noises
-    ), sides
+    parts = points.noise_parts * variances / noises
+    return replace(points, values=values, noise_parts=parts), sides

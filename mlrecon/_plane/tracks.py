@@ -142,14 +142,12 @@ def show_at_crossings(state: PlaneState) -> bool:
 
 def predict_better(levelled: PlaneState, plain: PlaneState) -> bool:
     """Whether each track is nearer to what the others predict with offsets than without."""
-    patches = next(
-        (
-            patches
-            for patches in levelled.scales
-            if np.median([len(_tracks_of(patch)) for patch in patches]) >= _TRACKS_A_PATCH
-        ),
-        levelled.scales[-1],
+    rich = (
+        patches
+        for patches in levelled.scales
+        if np.median([len(_tracks_of(patch)) for patch in patches]) >= _TRACKS_A_PATCH
     )
+    patches = next(rich, levelled.scales[-1])
 
     def error(state: PlaneState) -> float:
         """The errors of a withheld block B are (P_BB)^-1 (P y)_B, for the precision P."""

@@ -88,7 +88,7 @@ def test_the_size_of_a_spline_is_its_integral_norm(name):
 def test_the_redundant_generators_are_a_frame_with_bounds_one_and_the_level():
     space, _ = space_of(*sampled(), space="wavelet-frame")
     count = random_element(space, 4).size
-    generators = space.splines.basis(4).element(space.synthesise(np.eye(count)))
+    generators = space.basis(4).element(space.synthesise(np.eye(count)))
     squares = np.linalg.svd(generators, compute_uv=False) ** 2
     assert generators.shape == (42, 19)
     assert (squares.min(), squares.max()) == pytest.approx((1, 4))

@@ -2,7 +2,7 @@ import h5py
 import pytest
 
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset
+from mlrecon._io.read.samples import read_dataset
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ import pytest
 
 from mlrecon._core.errors import InputError, OptionError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import parse_duration, read_times
+from mlrecon._io.read.cells.times import parse_duration
+from mlrecon._io.read.samples import read_times
 
 DATES = pd.date_range("2017-10-01 01:00", periods=30, freq="601s", unit="ns")
 COUNTS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mlrecon import InputError, OptionError
-from mlrecon._io.read import parse_duration, parse_time
+from mlrecon._io.read.cells.times import parse_duration, parse_time
 
 DATES = np.array(["2024-01-01"], "datetime64[us]")
 

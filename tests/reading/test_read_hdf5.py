@@ -11,7 +11,7 @@ import pytest
 
 from mlrecon import InputError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset
+from mlrecon._io.read.samples import read_dataset
 
 T = np.array([0.5, 1.25, 2.0, 4.5, 5.0, 7.75])
 Y = np.array([3.0, -1.5, 2.25, 0.5, 4.0, 1.0])

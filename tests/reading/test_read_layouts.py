@@ -8,7 +8,7 @@ import pytest
 
 from mlrecon import InputError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_groups
+from mlrecon._io.read.samples import read_groups
 
 
 def rows(times, level=0, lead=""):

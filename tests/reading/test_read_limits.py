@@ -15,8 +15,10 @@ from pyarrow import parquet
 from mlrecon import InputError
 from mlrecon._core import limits
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset, read_moment_problem, source
+from mlrecon._io.read import source
 from mlrecon._io.read.formats import open_table
+from mlrecon._io.read.moments import read_moment_problem
+from mlrecon._io.read.samples import read_dataset
 
 ROWS = "t,y\n" + "1.5,2.5\n" * 200
 

@@ -7,7 +7,8 @@ import pytest
 
 from mlrecon import InputError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset, read_moment_problem, read_times
+from mlrecon._io.read.moments import read_moment_problem
+from mlrecon._io.read.samples import read_dataset, read_times
 from mlrecon._io.write.formats import write_table
 from mlrecon._io.write.table import OutputTable
 
@@ -79,7 +80,7 @@ def test_a_faulty_row_of_a_matrix_is_refused_with_its_line(save, row, line):
 def test_a_moment_problem_in_hdf5(save_hdf5):
     stored = {"matrix": np.eye(2, dtype=int), "moments": [1j, 2], "levels": [1, 2]}
     problem = read_moment_problem(save_hdf5(stored))
-    assert (problem.matrix.dtype, problem.moments.tolist()) == (np.float64, [1j, 2])
+    assert (problem.matrix.tolist(), problem.moments.tolist()) == ([[1, 0], [0, 1]], [1j, 2])
     assert (problem.levels.tolist(), problem.gram) == ([1, 2], None)
     with pytest.raises(InputError, match="no dataset 'moments'"):
         read_moment_problem(save_hdf5({"matrix": np.eye(2)}))

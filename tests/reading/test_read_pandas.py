@@ -74,8 +74,9 @@ def test_periods_are_their_first_instants(read_frame, frequency):
 def test_periods_are_read_without_pandas(save, written):
     frame = pd.DataFrame({"y": Y}, pd.period_range("2020-04", periods=4, freq="Q"))
     script = (
-        "import sys; from mlrecon._io import dataset, read; sys.modules['pandas'] = None\n"
-        "print(read.read_dataset(sys.argv[1], dataset.Selection()).series[0].times[0])"
+        "import sys; sys.modules['pandas'] = None\n"
+        "from mlrecon._io.read.samples import Selection, read_dataset\n"
+        "print(read_dataset(sys.argv[1], Selection()).series[0].times[0])"
     )
     printed = subprocess.check_output(
         [sys.executable, "-c", script, save(written(frame.to_parquet))]

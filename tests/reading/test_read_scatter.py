@@ -4,7 +4,7 @@ import pytest
 
 from mlrecon import InputError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_positions, read_scatter
+from mlrecon._io.read.scatter import read_positions, read_scatter
 
 
 def rows(header, row):

@@ -10,7 +10,7 @@ from pyarrow import parquet
 
 from mlrecon import InputError, OptionError
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset, read_groups
+from mlrecon._io.read.samples import read_dataset, read_groups
 
 VISITS = """time,site,qc,level
 2024-03-01T00:00+01:00,007,1,10

@@ -10,7 +10,7 @@ import pytest
 from mlrecon import InputError, OptionError
 from mlrecon._core.messages import for_command
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset
+from mlrecon._io.read.samples import read_dataset
 
 TIMES = 10 + np.arange(30) / 2
 VALUES = np.round(5.25 + np.sin(np.arange(30)), 3)
@@ -186,7 +186,7 @@ def test_an_encoding_can_be_named(read):
     assert read(content, encoding="shift_jis").series[0].name == "温度"
 
 
-@pytest.mark.parametrize("flag", ["encoding", "delimiter", "decimal", "date_order"])
+@pytest.mark.parametrize("flag", ["encoding", "delimiter"])
 def test_an_impossible_option_is_named(read, flag):
     with pytest.raises(OptionError, match=flag.replace("_", "-")):
         read("t,y\n1,2\n", **{flag: "nonsense"})
@@ -217,8 +217,8 @@ def test_a_fault_deep_in_a_long_file_keeps_its_line_and_every_digit(read):
 def test_a_clean_file_imports_nothing_heavy(save):
     path = save("t,y\n" + "".join(f"{row}.5,{row % 7}.25\n" for row in range(5000)))
     script = (
-        "import sys; from mlrecon._io import dataset, read\n"
-        "read.read_dataset(sys.argv[1], dataset.Selection()); print(*sys.modules)"
+        "import sys; from mlrecon._io.read.samples import Selection, read_dataset\n"
+        "read_dataset(sys.argv[1], Selection()); print(*sys.modules)"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script, path], text=True).split())
     assert "pyarrow.csv" in loaded

@@ -12,7 +12,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from mlrecon import InputError, MlreconError, OptionError
 from mlrecon._core import errors
 from mlrecon._core.options import Selection
-from mlrecon._io.read import read_dataset, read_times
+from mlrecon._io.read.samples import read_dataset, read_times
 
 DATES = [datetime.datetime(2024, 3, 1) + datetime.timedelta(hours=7 * n) for n in range(6)]
 Y = [1.234, -2.5, 1 / 3, 4.0, 1e-9, 6.125]

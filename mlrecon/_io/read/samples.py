@@ -160,9 +160,6 @@ class Groups:
         needed = {assembly.time, *assembly.choice.numbers, assembly.choice.offset}
         self._rows = replace(rows, cells={c: own for c, own in rows.cells.items() if c in needed})
 
-    def __len__(self) -> int:
-        return len(self.labels)
-
     @property
     def times(self) -> Array:
         """Those of all groups."""

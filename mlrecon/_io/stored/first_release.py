@@ -16,7 +16,7 @@ from mlrecon._core.scales import Scale
 from mlrecon._core.zones import Zone
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import summary_from
-from mlrecon._io.read import parse_time
+from mlrecon._io.read.cells.times import parse_time
 from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._spaces.series import FourierSeries, Support
 

@@ -47,7 +47,12 @@ def guess_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
     if spread := calendar_parts(filled):
         if decimal := [column for column in usable if _is_decimal_year(column, spread)]:
             return {"time": decimal[0]}
-        _check_parts(table, spread, filled)
+        if other := other_reading(spread, filled):
+            doubt = (
+                f"cannot tell whether {filled[1].shown} of {table.source} is the day of the year, "
+                f"or the month (then give {as_flag('--time', _joined(other))})"
+            )
+            raise UnclearError(doubt, "--time", _joined(spread))
         return _only_date(table, [spread], usable)
     if len(usable) + len(values) > 2:
         usable = [column for column in usable if not _holds_settings(column)] or usable
@@ -59,16 +64,6 @@ def guess_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
     time = _numeric_time(table, usable, values)
     _check_number(table, time, free, usable)
     return {"time": time}
-
-
-def _check_parts(table: Table, parts: Parts, columns: list[Column]) -> None:
-    if other := other_reading(parts, columns):
-        raise UnclearError(
-            f"cannot tell whether {columns[1].shown} of {table.source} is the day of the year, "
-            f"or the month (then give {as_flag('--time', _joined(other))})",
-            "--time",
-            _joined(parts),
-        )
 
 
 def _check_number(table: Table, time: Column, free: list[Column], usable: list[Column]) -> None:
@@ -99,15 +94,10 @@ def _joined(parts: Parts) -> str:
 def _unclear(table: Table, candidates: list[Column], reason: str) -> UnclearError:
     """A column is suggested only if its name or its order speaks for it."""
     fitting = [
-        column
-        for column in candidates
-        if not is_identifier(column)
-        and not column.constant
-        and (
-            column.kind == "date"
-            or _is_named(column)
-            or (column.mostly_in_order and not column.repeats)
-        )
+        c
+        for c in candidates
+        if not (is_identifier(c) or c.constant)
+        if c.kind == "date" or _is_named(c) or (c.mostly_in_order and not c.repeats)
     ]
     fitting.sort(
         key=lambda c: (c.repeats, not names.is_time(c.name), not c.mostly_in_order, c.whole)
@@ -162,15 +152,13 @@ def _only_date(table: Table, dated: list[Parts], usable: list[Column]) -> Parts:
         and not holds_dates(column)
     ]
     if finer and all(column.repeats for column in parts.values()):
-        both = as_flag("--time", f"{_joined(parts)},{finer[0].label}")
+        both = f"{_joined(parts)},{finer[0].label}"
         within_day = finer[0].kind == "clock" or finer[0].lies_within(0, 240000)
         raise UnclearError(
             f"the dates in {table.source} repeat, and {finer[0].shown} holds times too "
-            f"(alone: {as_flag('--time', finer[0])}; joined: {both})",
+            f"(alone: {as_flag('--time', finer[0])}; joined: {as_flag('--time', both)})",
             "--time",
-            f"{_joined(parts)},{finer[0].label}"
-            if within_day and not finer[0].monotonic
-            else finer[0].label,
+            both if within_day and not finer[0].monotonic else finer[0].label,
         )
     return parts
 
@@ -310,12 +298,8 @@ def _holds_settings(column: Column) -> bool:
 
 def is_copy(column: Column, original: Column) -> bool:
     """Wide tables repeat their times at the right edge, or beside each series."""
-    alike = column is not original and column.name == original.name != ""
-    return (
-        alike
-        and column.group == original.group
-        and np.array_equal(column.preview, original.preview)
-    )
+    alike = column.name == original.name != "" and column.group == original.group
+    return alike and column is not original and np.array_equal(column.preview, original.preview)
 
 
 def is_row_index(column: Column, table: Table) -> bool:

@@ -16,7 +16,7 @@ from mlrecon._core.options import Selection
 from mlrecon._io.read import names
 from mlrecon._io.read.cells.dates import DAY
 from mlrecon._io.read.cells.times import Epoch, seconds_in
-from mlrecon._io.read.formats.stored import StoredColumns, named_sheet, only_sheet, widened
+from mlrecon._io.read.formats.stored import StoredColumns, chosen_sheet, widened
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 
@@ -36,12 +36,11 @@ def table_of(source: Source, selection: Selection) -> Table:
         stream = io.BytesIO(source.content)
         units = list(fits.open(stream, memmap=False, uint=True, do_not_scale_image_data=True))
         titles = [unit.name for unit in units]
-        if selection.sheet:
-            index = named_sheet(source.name, titles, selection.sheet, first_number=0)
-        else:
-            found = {i: _summary(u) for i, u in enumerate(units) if u.name not in _GOOD_TIMES}
-            found = {index: summary for index, summary in found.items() if summary}
-            index = only_sheet(source.name, titles, found, selection.sheet, first_number=0)
+        tables = {} if selection.sheet else dict(enumerate(units))
+        found = {
+            i: own for i, u in tables.items() if u.name not in _GOOD_TIMES and (own := _summary(u))
+        }
+        index = chosen_sheet(source.name, titles, found, selection.sheet, first_number=0)
         unit = units[index]
         if not _summary(unit):
             raise InputError(

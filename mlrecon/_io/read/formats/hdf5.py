@@ -94,21 +94,15 @@ def _walk(file: Any, source_name: str) -> Contents:
 
 def _grow_unlimited(contents: Contents) -> None:
     """NetCDF stores a variable only as far as it was written; the rest counts as missing."""
-    unlimited = [
-        (entry, place, name, size)
-        for entry in contents.entries
-        if contents.netcdf
-        or "_Netcdf4Dimid" in entry.attributes
-        or "_Netcdf4Coordinates" in entry.attributes
-        for place, (name, size) in enumerate(
-            zip(entry.dimensions, entry.dataset.shape or (), strict=False)
-        )
-        if name and entry.dataset.maxshape[place] is None
-    ]
-    longest: Counter[str] = Counter()
-    for _, _, name, size in unlimited:
-        longest[name] = max(longest[name], size)
-    for entry, place, name, _ in unlimited:
+    unlimited, longest = [], Counter[str]()
+    for entry in contents.entries:
+        marks = ("_Netcdf4Dimid", "_Netcdf4Coordinates")
+        if contents.netcdf or any(mark in entry.attributes for mark in marks):
+            for place, name in enumerate(entry.dimensions[: len(entry.dataset.shape or ())]):
+                if name and entry.dataset.maxshape[place] is None:
+                    unlimited.append((entry, place, name))
+                    longest[name] = max(longest[name], entry.dataset.shape[place])
+    for entry, place, name in unlimited:
         entry.grown[place] = longest[name]
 
 

@@ -14,7 +14,7 @@ from mlrecon._io.read.cells.strings import is_datum
 from mlrecon._io.read.formats import converter
 from mlrecon._io.read.formats.arrays.contents import Contents
 from mlrecon._io.read.formats.arrays.reader import named_arrays, table_of_arrays
-from mlrecon._io.read.formats.stored import named_sheet, only_sheet
+from mlrecon._io.read.formats.stored import chosen_sheet, named_sheet
 from mlrecon._io.read.formats.text.reader import sheet_table
 from mlrecon._io.read.source import Source, raise_if_out_of_memory
 from mlrecon._io.read.table import Table
@@ -77,7 +77,7 @@ def workbook_table(source: Source, selection: Selection) -> Table:
             with suppress(InputError):  # said in full if this sheet is chosen
                 summaries[index] += ": " + ", ".join(c.label for c in table_in(text).columns)
         tables = {index: line for index, line in summaries.items() if _has_numbers(texts[index])}
-        index = only_sheet(source.name, titles, tables or summaries, selection.sheet)
+        index = chosen_sheet(source.name, titles, tables or summaries, selection.sheet)
     if not any(map(is_datum, texts[index].split())):
         raise InputError(f"the sheet {titles[index]!r} of {source.name} holds no numbers.")
     table = table_in(texts[index])

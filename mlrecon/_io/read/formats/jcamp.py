@@ -15,7 +15,7 @@ import numpy as np
 from mlrecon._core import limits
 from mlrecon._core.arrays import Floats
 from mlrecon._core.options import Selection
-from mlrecon._io.read.formats.stored import StoredColumns, named_sheet, only_sheet
+from mlrecon._io.read.formats.stored import StoredColumns, chosen_sheet
 from mlrecon._io.read.source import Source
 from mlrecon._io.read.table import Cells, Table
 
@@ -60,11 +60,8 @@ def is_packed(source: Source) -> bool:
 def table_of(source: Source, selection: Selection) -> Table:
     blocks = list(_blocks(source))
     titles = [block.title for block in blocks]
-    if selection.sheet:
-        block = blocks[named_sheet(source.name, titles, selection.sheet)]
-    else:
-        summaries = {i: block.labels.get("DATATYPE", "") for i, block in enumerate(blocks)}
-        block = blocks[only_sheet(source.name, titles, summaries, selection.sheet)]
+    summaries = {i: block.labels.get("DATATYPE", "") for i, block in enumerate(blocks)}
+    block = blocks[chosen_sheet(source.name, titles, summaries, selection.sheet)]
     with source.parsing():
         x, y = _points(block, source.name)
     stored = StoredColumns(source, selection)

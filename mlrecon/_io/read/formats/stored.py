@@ -209,14 +209,16 @@ def named_sheet(source: str, titles: Sequence[str], wanted: str, first_number: i
     )
 
 
-def only_sheet(
+def chosen_sheet(
     source: str,
     titles: Sequence[str],
     summaries: Mapping[int, str],
     wanted: str | None,
     first_number: int = 1,
 ) -> int:
-    """Without --sheet. `summaries` describe, by index, those that hold a table."""
+    """The named one, or else the only one. `summaries` describe those that hold a table."""
+    if wanted:
+        return named_sheet(source, titles, wanted, first_number)
     if not summaries:
         raise InputError(f"{source} has no samples: it holds no table of numbers.")
     if len(summaries) == 1 or wanted == FIRST_SHEET:

@@ -225,14 +225,11 @@ def declared_fills(text: Text, start: int) -> list[float]:
 def factor_warnings(text: Text, start: int) -> list[Message]:
     """For a file that borrows JCAMP-DX's labels, but names none of its forms of data."""
     preamble = text.content[: min(start, _MAX_BYTES)]
-    return [
-        Message(
-            "layout",
-            f"The file asks for ##{name.decode()}={factor.decode()}, which is not applied.",
-        )
-        for name, factor in (re.findall(_FACTOR, preamble) if b"##" in preamble else ())
-        if float(factor) != 1
-    ]
+    factors = re.findall(_FACTOR, preamble) if b"##" in preamble else ()
+    texts = (
+        f"##{name.decode()}={factor.decode()}" for name, factor in factors if float(factor) != 1
+    )
+    return [Message("layout", f"The file asks for {text}, which is not applied.") for text in texts]
 
 
 def refuse_wrapped(text: Text, start: int) -> None:
