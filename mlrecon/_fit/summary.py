@@ -12,6 +12,7 @@ from mlrecon._core.fit import Gain, Validation
 from mlrecon._core.log import Level, as_json
 from mlrecon._core.messages import (
     Message,
+    either,
     for_command,
     note,
     option,
@@ -21,7 +22,7 @@ from mlrecon._core.messages import (
 )
 from mlrecon._core.options import Options
 
-_FLAG = re.compile(r"(?<!\S)--([a-z][a-z-]*)(?: (-?\w(?:[\w+%.-]*[\w%])?))?")
+_FLAG = re.compile(r"(?<!\S)(add )?--([a-z][a-z-]*)(?: (-?\w(?:[\w+%.-]*[\w%])?))?")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,10 +112,12 @@ def _as_template(text: str) -> str:
     choices = {name: own.choices for name, (own, _) in Options.declarations().items()}
 
     def placeholder(found: re.Match[str]) -> str:
-        name, word = found[1].replace("-", "_"), found[2] or ""
+        verb, name, word = found[1] or "", found[2].replace("-", "_"), found[3] or ""
+        if verb and name == "missing":
+            return either(found[0], "make it NaN")
         if word in choices.get(name, ()) or word.lstrip("-")[:1].isdigit():
-            return option(name, word)
-        return option(name) + f" {word}" * bool(word)
+            return verb + option(name, word)
+        return verb + option(name) + f" {word}" * bool(word)
 
     return _FLAG.sub(placeholder, text)
 

@@ -105,6 +105,7 @@ def as_amounts(series: Series, samples: Samples, zone: Zone | None, options: Opt
     times, values, messages = series.times[rows], np.asarray(series.values)[rows], []
     blanks = np.delete(series.times, rows) if series.blank_times is None else series.blank_times
     beyond = blanks[blanks > times[-1]] if forwards else blanks[blanks < times[0]]
+    beyond = beyond[:0] if options.counter else beyond  # its first reading is the start
     is_dated_end = options.stamp == "end" and samples.clock.dates
     if is_dated_end and _on_last_days(readings := readings_at(zone or 0, times)):
         times, beyond = instants_of(zone or 0, _next_month(readings))[0], beyond[:0]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mlrecon._core.arrays import Array, rows_by_code
-from mlrecon._core.errors import InputError, OptionError
+from mlrecon._core.errors import InputError, OptionError, UnsuitedOptionError
 from mlrecon._core.limits import MAX_OUTPUT_POINTS
 from mlrecon._core.messages import Message, first_few, note, option
 from mlrecon._io.read.columns.assemble import distinct_names
@@ -162,7 +162,11 @@ def resample_frame(
 ) -> tuple[Any, dict[str, Any]]:
     """The new frame, and the log of its series."""
     frame = FrameGroups(data, choice, keywords)
-    by, time, recipe = frame.by, frame.time, recipe_from(frame.times, grid, keywords)
+    by, time = frame.by, frame.time
+    try:
+        recipe = recipe_from(frame.times, grid, keywords)
+    except OptionError as error:  # it suits no group
+        raise (UnsuitedOptionError(error.text) if by else error) from None
     answers, firsts, points = [], [], 0
     for first, group in frame:
         tolerated = (InputError, OptionError) if by else InputError

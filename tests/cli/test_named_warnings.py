@@ -44,11 +44,13 @@ def test_a_warning_that_was_stored_with_its_flags_gets_keywords():
     with h5py.File("fit.h5", "r+") as file:
         facts = json.loads(file["mlrecon/y"].pop("facts")[()])
         del facts["result"]["templates"], facts["result"]["codes"]
-        facts["result"] |= {"warnings": [old], "notes": [old]}
+        fill = "-999 in 'y' looks like a fill value. If it is one, add --missing -999."
+        facts["result"] |= {"warnings": [old], "notes": [old, fill]}
         file["mlrecon/y/facts"] = json.dumps(facts)
     loaded = mlrecon.load("fit.h5")
     worded = 'raise `noise` or give `outliers="keep"`, `max_gap="6h"` or `bounds=(0, None)`.'
-    assert loaded.warnings == loaded.notes == (worded,)
+    assert loaded.warnings == loaded.notes[:1] == (worded,)
+    assert loaded.notes[1].endswith("If it is one, make it NaN.")
     assert f"{old} [old-result]" in run("evaluate", "fit.h5").stderr
 
 

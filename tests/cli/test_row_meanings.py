@@ -132,6 +132,11 @@ def test_the_readings_of_a_counter_are_not_summed_in_silence():
     assert "[counter]" in table("--sum", "--step", 10, "--strict", status=3, t=t, n=counter(t))[1]
 
 
+def test_a_counter_starts_at_its_first_reading_and_not_at_an_empty_row():
+    found, _ = table("--counter", "--sum", "--step", 2, t=range(6), n=["", 10, 13, 16, 19, 22])
+    assert (found["t"], found["n"]) == (["1", "3"], ["6", "6"])
+
+
 def test_a_note_that_all_columns_share_stands_once():
     t = np.arange(25)
     told = table(*LINEAR, "--value", "*", "--step", 10, "--average", t=t, a=t % 3, b=t % 4)[1]
@@ -145,10 +150,14 @@ def test_a_stored_fit_reads_listed_times_in_its_own_unit():
     assert (found["t"][0], found["y"]) == ("2023-11-14T22:13:20Z", ["4", "5", "7"])
 
 
-def test_an_option_that_suits_no_group_is_both_errors():
+@pytest.mark.parametrize(
+    ("grid", "cause"),
+    [({"step": 1, "start": 5}, "come before"), ({"step": "1h"}, "unit"), ({"step": -1}, "zero")],
+)
+def test_an_option_that_suits_no_group_is_both_errors(grid, cause):
     frame = pd.DataFrame({"id": list("aabb"), "y": [1, 2, 3, 4]}, pd.Index([0, 1, 0, 1], name="t"))
-    with pytest.raises(mlrecon.InputError, match="must come before") as raised:
-        mlrecon.resample(frame, 1, by="id", start=5, method="linear")
+    with pytest.raises(mlrecon.InputError, match=cause) as raised:
+        mlrecon.resample(frame, **grid, by="id", method="linear")
     assert isinstance(raised.value, mlrecon.OptionError)
 
 
