@@ -12,11 +12,11 @@ demo: $(VENV)/.has-plot
 	$(BIN)/mlrecon reconstruct sample_data/waves.csv -o out/waves.csv --plot out/waves.png
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The same tests on the oldest releases that pyproject.toml allows, in an environment of their own.
 test-lowest: $(LOWEST)/.has-lowest
-	$(LOWEST)/bin/python -m pytest -q --numprocesses auto --maxprocesses 4
+	$(LOWEST)/bin/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

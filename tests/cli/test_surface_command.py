@@ -98,14 +98,6 @@ def test_the_plot_and_the_lines_of_outliers(survey):
     assert all(text in drawn for text in ("1 set aside", "Standard error", "Spectrum", "Levels"))
 
 
-def test_the_sample_file_is_mapped_well():
-    truth = SAMPLE_DATA / "survey.truth.csv"
-    table = numbers(run("surface", SAMPLE_DATA / "survey.csv", "--at", truth).stdout)
-    errors = table["gravity"] - read_numbers(truth)["gravity"]
-    assert np.mean(np.abs(errors) < 2 * table["gravity_std"]) > 0.85
-    assert np.median(np.abs(errors)) < 0.3
-
-
 @pytest.mark.parametrize(
     ("flags", "status", "words"),
     [
@@ -131,9 +123,13 @@ def test_refusals(flags, status, words):
     assert files() == ["in.csv"]
 
 
-def test_the_example_in_the_docs(monkeypatch):
+def test_the_example_in_the_docs_maps_the_sample_file_well(monkeypatch):
     monkeypatch.chdir(SAMPLE_DATA.parent)
     names = {}
     exec(Path("docs/surface.md").read_text().split("```python")[1].split("```")[0], names)
     assert names["values"].shape == names["errors"].shape == (13, 19)
     assert np.flatnonzero(names["surface"].outliers).tolist() == [17, 301]
+    x, y, truth = read_numbers(SAMPLE_DATA / "survey.truth.csv").values()
+    errors = names["surface"](x, y) - truth
+    assert np.mean(np.abs(errors) < 2 * names["surface"].std(x, y)) > 0.85
+    assert np.median(np.abs(errors)) < 0.3

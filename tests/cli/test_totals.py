@@ -58,7 +58,7 @@ def test_a_step_in_a_gap_is_not_passed_off_as_measured():
 )
 def test_evaluate_repeats_it_for_each_group(fit, grid):
     write_csv("two.csv", t=range(101), site=np.resize(["a", "b"], 101), mm=AMOUNTS)
-    start = ("reconstruct", "two.csv", "--by", "site", "--jobs", 1, *fit.split())
+    start = ("reconstruct", "two.csv", "--by", "site", *fit.split())
     run(*start, "-o", "fit.h5")
     assert run("evaluate", "fit.h5", *grid.split()).stdout == run(*start, *grid.split()).stdout
     other = ("--step", 3) if "--sum" in fit else ("--step", 3, "--sum")
