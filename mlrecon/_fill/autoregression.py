@@ -31,7 +31,6 @@ _FIRMNESS = 0.05  # of a whole hole's prior, in units of the column's variance
 class Completed:
     mean: Floats
     variance: Floats
-    misfit: Floats  # each cell's squared innovation; NaN in a hole
     evidence: Floats  # (equations, columns): the chi-square of a column's coefficients
 
 
@@ -56,9 +55,7 @@ def complete(table: Floats, guess: Floats, inputs: Floats) -> Completed:
         equations = Equations(taps, np.pad(driven, ahead), np.pad(weights, ahead))
         posterior = HolePosterior(equations, guess, holes, firmness)
         drawn = posterior.draw(rng)
-    misfit = np.where(known, innovations**2, np.nan)[lead - order :]
-    mean, variance = posterior.mean[lead:], posterior.variance()[lead:]
-    return Completed(mean, variance, misfit, regression.evidence)
+    return Completed(posterior.mean[lead:], posterior.variance()[lead:], regression.evidence)
 
 
 class _Regression:

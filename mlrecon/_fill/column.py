@@ -15,9 +15,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.errors import InputError
 from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
-from mlrecon._fill.candidates import NAMES, Candidates
+from mlrecon._fill.candidates import JOINT, OWN, Candidates
 from mlrecon._fill.cycles import Cycle, find_cycle
 from mlrecon._fill.neighbours import at_times, most_telling, unbelievable
 from mlrecon._fill.readings import Readings
@@ -28,12 +29,13 @@ from mlrecon._fill.withheld import band_factors, folds_of, kinds_of, weigh
 Curve = Callable[[Floats, Floats, Floats], Floats]
 
 FEWEST_READINGS = 3
-_ODDS = {"lines": 0.0, "alone": 2.0, "neighbours": 10.0, "analogues": 0.0}  # logarithms
+_ODDS = {"lines": 0, "alone": 2, "analogues": -5, "neighbours": 3, "gains": 4}  # logarithms
 _MOST_SLOTS = 3  # of the lattice, for each row
 _CURVE_ROWS = 2000  # in all the trials of the curve, unless one alone has more
 _CURVE_ODDS, _CURVE_GAIN = 1.0, 0.98  # against it; the share of the error that it must get below
 _FEWEST_FOR_A_CURVE, _SHORT, _LONG = 12, 1000, 6000  # readings
 _STEADY = 0.02  # of the readings' range: a phase that stays so near their floor is one of rest
+_HELP = 0.95  # of the error without neighbours, in some kind of hole, below which they are named
 _TELLING = 0.1  # of the evidence for all neighbours
 
 
@@ -72,12 +74,14 @@ def fill_column(
     levels, deviations = _blended(fills, used, final, rows)
     deviations *= trial.factors[kinds_of(lengths)]
     values, std = lattice.restored(lattice.table, rows, levels, deviations)
+    if not np.isfinite([values, std]).all():
+        raise InputError("its fills are too large for a float. Rescale it.")
     return FilledHoles(
         values=values,
         std=std,
         validation=trial.validation,
         weights={name: float(used[name].mean()) for name in fills},
-        told_by=_told_by(final, lattice) if "neighbours" in fills and trial.neighbours_help else (),
+        told_by=_told_by(final, lattice) if trial.neighbours_help and fills.keys() & JOINT else (),
         doubted=lattice.doubted,
         reach=float(depths(np.isfinite(lattice.table[:, 0]))[rows].max() / trial.deepest),
     )
@@ -172,7 +176,7 @@ class _Trial:
     def __init__(self, lattice: _Lattice, curve: Curve) -> None:
         self._lattice = lattice
         self._folds = folds = folds_of(lattice.table, lattice.channels, lattice.wanted)
-        self.names = [name for name in NAMES if lattice.owners or name != "neighbours"]
+        self.names = [*OWN, *JOINT] if lattice.owners else [*OWN]
         self._each = [
             lattice.candidates(fold.table, np.isin(np.arange(len(fold.table)), fold.rows))
             for fold in folds
@@ -192,7 +196,9 @@ class _Trial:
             errors, self._holes, self._kinds, np.array([_ODDS[n] for n in self.names])
         )
         sizes = dict(zip(self.names, np.abs(errors).mean(axis=(1, 2)), strict=True))
-        self.neighbours_help = sizes.get("neighbours", np.inf) < 0.98 * sizes["alone"]
+        by_kind = np.abs(errors).sum(axis=2) @ (self._kinds[:, None] == np.unique(self._kinds))
+        shares = by_kind[len(OWN) :] / (by_kind[: len(OWN)].min(axis=0) + 1e-300)
+        self.neighbours_help = bool((shares < _HELP).any())
         self.deepest = max(depths(np.isfinite(own.table[:, 0]))[own.rows].max() for own in folds)
         if _curve_may_help(lattice.column, sizes):
             self._try_curve(curve, errors)
@@ -273,9 +279,8 @@ def _blended(
     shares, each = shares / shares.sum(axis=0), np.array(list(fills.values()))
     levels = np.einsum("kc,kcd->cd", shares, each)
     discord = (shares * ((each - levels) ** 2).mean(axis=2)).sum(axis=0)
-    joint = np.zeros(len(candidates["lines"]))
-    joint[rows] = weights.get("neighbours", 0)
-    return levels, np.sqrt(candidates.variance(joint)[rows] + discord + 1e-20)
+    joint = shares[[name in JOINT for name in fills]].sum(axis=0)
+    return levels, np.sqrt(candidates.variance(joint, rows) + discord + 1e-20)
 
 
 def _told_by(candidates: Candidates, lattice: _Lattice) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ _SHORTEST, _LONGEST, _FEWEST_CYCLES = 4, 1 << 17, 3  # rows; cycles in the recor
 _SIGNIFICANT = 1.2  # the mean correlation, times the root of the pairs of cycles behind it
 _FIRST_MULTIPLES, _LONGEST_WEEK, _WEEKLY_GAIN = 4, 8, 0.1
 _NEAR, _FAR, _WEEKS = 1.0, 15.0, 4.0  # cycles, and weeks, over which the weights fall by e
+_SLOW = 1.0  # cycles, likewise, of the level
 _MOST_CYCLES = 30  # on either side
 _AROUND, _FEWEST_AROUND = 7, 4  # cycles on either side that bound a value, and readings in them
 
@@ -28,14 +29,20 @@ class Cycle:
         """
         kinds = [(self.period, _FAR), (self.period, _NEAR)]
         kinds += [(self.week * self.period, _WEEKS)] if self.week else []
-        found = [np.full(len(column), np.nanmean(column))]
+        column, found = self._swings(column), [np.zeros(len(column))]
         for period, reach in kinds:
             found.append(_profile(column, period, reach, found[min(len(found) - 1, 1)]))
         return np.column_stack(found[1:])
 
     def profile(self, column: Floats) -> Floats:
         """The first of `profiles`."""
-        return _profile(column, self.period, _FAR, np.full(len(column), np.nanmean(column)))
+        return _profile(self._swings(column), self.period, _FAR, np.zeros(len(column)))
+
+    def _swings(self, column: Floats) -> Floats:
+        """Without the slow level, which the next cycles foretell everywhere but in a long hole."""
+        known = np.isfinite(column)
+        sums, counts = running_mean(np.c_[np.where(known, column, 0), known], _SLOW * self.period).T
+        return np.asarray(column - sums / (counts + 1e-12))
 
     def usual_range(self, column: Floats, rows: Array) -> tuple[Floats, Floats]:
         """The least and the most at the phase of `rows` in the cycles around; NaN if unknown."""

@@ -11,6 +11,7 @@ from mlrecon._core.scales import AngleScale, LogScale, RootScale, Scale
 
 _GROSS = 30  # times the range of the middle nine tenths, beyond it
 _FEWEST = 20  # readings that show a floor, a ceiling or a step
+_MOST_STATES = 8  # values, if each was seen again
 # The least or the greatest value is a limit if this share of the readings lies on it, or near it.
 _ON_A_LIMIT, _NEAR_A_LIMIT, _NEAR = 0.02, 0.2, 0.005  # the last of their range
 
@@ -120,10 +121,12 @@ class Readings:
         return limits[0], limits[1]
 
     def _rounded(self, values: Floats) -> Floats:
-        """To the steps that all the readings keep, as counts and on/off columns do."""
-        seen = np.unique(self.measured)
+        """To the states of a switch, or to the steps that all the readings keep, as counts do."""
+        seen, counts = np.unique(self.measured, return_counts=True)
         if len(self.measured) < _FEWEST or len(seen) < 2:
             return values
+        if len(seen) <= _MOST_STATES and counts.min() > 1:
+            return np.asarray(seen[np.searchsorted(seen[1:] / 2 + seen[:-1] / 2, values)])
         steps = (seen - seen[0]) / np.diff(seen).min()
         is_stepped = steps[-1] < 1e6 and np.abs(steps - np.rint(steps)).max() < 1e-3
         if is_stepped and 2 * len(seen) <= len(self.measured):

@@ -10,20 +10,16 @@ from mlrecon._core.scales import BAND_WIDTH
 from mlrecon._fill.rows import run_lengths, runs_of
 
 _PARTS = 8  # each fold withholds one of them, at most
-_ROWS_IN_ALL, _MOST_FOLDS = (
-    10_000,
-    6,
-)  # of all folds: a short record needs more of them, and can afford them
+_ROWS_IN_ALL, _MOST_FOLDS = 10_000, 6  # a short record needs more folds, and can afford them
 _KINDS = np.array([3, 31])  # the longest holes of the first kinds, in rows
 KIND_COUNT = len(_KINDS) + 1
 _POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _STEPS = 10  # of a weight
 _OTHER_KINDS = 0.03  # how much a hole counts for another kind than its own
 _MOST_CELLS = 1500  # of a kind; more would change no weight
-_LEAST_WEIGHT = 0.04
+_LEAST_WEIGHT = 0.1
 _WORTH = 0.25  # a hole of n rows counts as n to this power of single ones
 _FLOOR = 0.6  # of the holes' mean loss: a hole that all candidates fill better says little
-_COST = 0.5  # of each candidate that has a weight, in log odds
 _WIDENING = 2  # holes
 
 
@@ -104,12 +100,7 @@ def weigh(errors: Floats, holes: Array, kinds: Array, odds: Floats) -> Floats:
         losses = np.add.reduceat(sizes * np.sqrt(sizes), firsts * errors.shape[2], axis=1) / counts
         floor = _FLOOR * losses.mean(axis=1).min() + 1e-14
         evidence[kind] = -(1 + _FLOOR) / _POWER * np.log(losses + floor) @ counts**_WORTH
-    logs = (
-        evidence
-        + _OTHER_KINDS * (evidence.sum(axis=0) - evidence)
-        + grid @ odds
-        - _COST * (grid > 0).sum(axis=1)
-    )
+    logs = evidence + _OTHER_KINDS * (evidence.sum(axis=0) - evidence) + grid @ odds
     chances = np.exp(logs - logs.max(axis=1, keepdims=True))
     weights = chances @ grid / chances.sum(axis=1, keepdims=True)
     weights[weights < _LEAST_WEIGHT] = 0

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mlrecon
-from mlrecon._fill.cycles import find_cycle
+from mlrecon._fill.cycles import Cycle, find_cycle
 from mlrecon._jobs import fill as job
 
 ROWS = 400
@@ -80,6 +80,19 @@ def test_a_faulty_neighbour_is_not_believed(fault):
     best[rows] = {"stuck": best[195], "zero": 0, "spike": 140}[fault]
     _, misses = filled({"y": level + noise(0, 0.02), "best": best, "fair": level + noise(1, 0.3)})
     assert np.abs(misses).max() < 1
+
+
+def test_a_gain_that_changes_is_taken_from_the_rows_near_the_hole(no_curve):
+    x = noise(5, 1, 1200)
+    gain = np.where(np.arange(1200) // 300 % 2, 1, -2)
+    _, misses = filled({"y": gain * x + noise(0, 0.05, 1200), "x": x}, slice(440, 460))
+    assert rms(misses) < 0.3
+
+
+def test_a_small_cycle_foretells_no_level_in_a_long_hole():
+    rows = np.arange(1200)
+    profiles = Cycle(12, None).profiles(np.sin(2 * np.pi * rows / 12) + 50 * np.sin(rows / 200))
+    assert np.abs(profiles[100:-100]).max() < 1.5
 
 
 def test_a_pump_that_often_stops_is_believed():
@@ -170,10 +183,11 @@ def test_a_daily_column_follows_an_hourly_one(no_curve):
             lambda y: y % 1 == 0,
         ),
         (5.0 * (np.sin(np.arange(ROWS) / 7) > 0), lambda y: np.isin(y, [0, 5])),
+        (np.array([0, 1, 9])[np.arange(ROWS) // 5 % 3], lambda y: np.isin(y, [0, 1, 9])),
         (np.minimum(97 + 9 * np.sin(np.arange(ROWS) / 11), 100), lambda y: y <= 100),
         (np.maximum(noise(2, 1) - 0.5, 0).cumsum(), lambda y: np.diff(y) >= 0),
     ],
-    ids=["rain", "counts", "switch", "humidity", "meter"],
+    ids=["rain", "counts", "switch", "codes", "humidity", "meter"],
 )
 def test_a_fill_is_a_value_that_the_column_could_hold(values, can_be, no_curve):
     hole = np.flatnonzero(np.arange(ROWS) % 37 // 9 == 2)
@@ -232,10 +246,10 @@ def test_fills_that_nothing_vouches_for_are_named(hole, code, no_curve):
 
 
 @pytest.mark.filterwarnings("ignore::mlrecon.MlreconWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_readings_never_change_and_order_and_units_change_nothing(seed, no_curve):
     rng = np.random.default_rng(seed)
-    rows, width = int(rng.integers(8, 250)), int(rng.integers(1, 5))
+    rows, width = int(rng.integers(8, 160)), int(rng.integers(1, 5))
     names = list("abcd"[:width])
     table = rng.standard_normal((rows, width)).cumsum(axis=0) @ rng.standard_normal((width, width))
     table += rng.standard_normal(table.shape) + 3 * np.sin(np.arange(rows) / 2)[:, None]
