@@ -6,17 +6,16 @@ Gappy -> the rows that --step adds -> a series for each column and label -> task
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.clock import Clock
-from mlrecon._core.errors import InputError, MlreconError, OptionError, refusal_of
-from mlrecon._core.limits import check_count
+from mlrecon._core.errors import InputError, MlreconError, OptionError
 from mlrecon._core.log import Progress
-from mlrecon._core.messages import Message, counted, either, note, option, series_title
-from mlrecon._core.options import GridOptions, Length, Options
+from mlrecon._core.messages import Message, counted, either, first_few, note, option, series_title
+from mlrecon._core.options import Length, Options
 from mlrecon._core.samples import join_channels, prepare_samples
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
 from mlrecon._fill.column import FEWEST_READINGS, FilledHoles, fill_column
@@ -28,12 +27,12 @@ from mlrecon._fit.transforms import angle_scale, forbidden
 from mlrecon._io.dataset import Gappy
 from mlrecon._io.read.cells.numbers import fill_warnings
 from mlrecon._jobs.describe import axis_of, describe_input, tagged
-from mlrecon._jobs.grid import plan_grid
+from mlrecon._jobs.fill_rows import Rows, count_lacking, elapsed, rows_of
 from mlrecon._jobs.log import make_log
-from mlrecon._jobs.runners import Runner, death_of_worker
+from mlrecon._jobs.runners import Call, Runner
 
 MARK, STD = "_filled", "_std"
-_MOST_STRAYS = 0.1  # of a series' rows: those that repeat a time, or lie off the step
+_MOST_BEYOND = 0.6  # of the readings; noise puts half of those on a limit beyond it
 _FARTHEST_REACH = 4  # times the longest withheld hole
 _FEW_ROWS, _FEW_READINGS = 3, 20
 
@@ -75,16 +74,6 @@ class FillOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """The result's rows: the table's own, with those that --step adds among them."""
-
-    times: Array
-    models: Array  # the table's row; for an added one, a row with the same labels
-    is_added: Array
-    groups: list[tuple[Mapping[str, str], Array]]  # with their rows in the order of time
-
-
-@dataclass(frozen=True, eq=False)
 class Filling:
     rows: Rows
     columns: dict[str, tuple[Floats, Floats]]  # of each with holes and readings: values, and std
@@ -100,7 +89,7 @@ def fill_table(
 ) -> Filling:
     """The std is NaN in each cell that was not filled."""
     _check(table, options)
-    rows, messages = _rows_of(table, options.step)
+    rows, messages = rows_of(table, options.step)
     numbers = {
         name: np.where(rows.is_added, np.nan, cells[rows.models])
         for name, cells in table.numbers.items()
@@ -113,9 +102,11 @@ def fill_table(
         if 0 < np.isnan(numbers[name]).mean() < 1
     }
     series: list[_Series] = []
+    lacking = 0
     for labels, members in rows.groups:
-        times, doubts = _elapsed(table, rows, labels, members)
+        times, doubts = elapsed(table, rows, labels, members)
         messages += doubts
+        lacking += count_lacking(times)
         for name, cells in numbers.items():
             own = options.of(name, is_filled=name in columns)
             title = series_title(
@@ -143,7 +134,7 @@ def fill_table(
     description = describe_input(table.common, axis)
     if not any(entry["filled"] or entry["empty"] for entry in entries.values()):
         messages.append(note("the table has no hole, so it is left as it is."))
-    if options.step is None and (lacking := _lacking(series)):
+    if options.step is None and lacking:
         messages.append(
             note(
                 f"the table seems to lack {counted(lacking, 'row')}. To add them, give "
@@ -166,9 +157,7 @@ def _check(table: Gappy, options: FillOptions) -> None:
             length.on(table.times.dtype.kind == "M", name)
     for key in ("transform", "min", "max"):
         for name in getattr(options, key).keys() - {None, *table.numbers}:
-            known = ", ".join(map(repr, list(table.numbers)[:12])) + ", ..." * (
-                len(table.numbers) > 12
-            )
+            known = first_few(list(map(repr, table.numbers)))
             raise OptionError(
                 f"{option(key)} names {name!r}, but the columns of numbers are {known}."
             )
@@ -178,95 +167,6 @@ def _is_a_mark(name: str, table: Gappy) -> bool:
     """Whether an earlier run added the column."""
     stem = name.removesuffix(MARK) if name.endswith(MARK) else name.removesuffix(STD)
     return stem != name and {stem, stem + MARK} <= table.numbers.keys()
-
-
-def _rows_of(table: Gappy, step: Length | None) -> tuple[Rows, list[Message]]:
-    count, messages = len(table.times), []
-    times, models, owners = [table.times], [np.arange(count)], [np.full(count, -1)]
-    for number, (labels, members) in enumerate(table.groups):
-        owners[0][members] = number
-        if step:
-            added, after, doubts = _lacking_rows(table, step, labels, members)
-            times.append(added)
-            models.append(after)
-            owners.append(np.full(len(added), number))
-            messages += doubts
-            check_count(count := count + len(added), f"Give a longer {option('step')}.")
-    all_times = np.concatenate([own for own in times if len(own)])
-    model, owner = np.concatenate(models), np.concatenate(owners)
-    is_added, ranks = (
-        np.arange(count) >= len(table.times),
-        np.unique(all_times, return_inverse=True)[1],
-    )
-    turns = np.sign(np.diff(ranks[~is_added & (owner >= 0)]))
-    ranks = ranks * (-1 if turns.sum() < 0 else 1)
-    if len(np.unique(turns[turns != 0])) < 2 and (owner >= 0).all():  # it is in order of time
-        order = np.argsort(ranks, kind="stable")
-    else:
-        order = np.lexsort([ranks, model])
-    owner, all_times = owner[order], all_times[order]
-    by_time = np.lexsort([all_times, owner])
-    parts = np.split(by_time, np.searchsorted(owner[by_time], np.arange(len(table.groups))))[1:]
-    groups = [(labels, own) for (labels, _), own in zip(table.groups, parts, strict=True)]
-    return Rows(all_times, model[order], is_added[order], groups), messages
-
-
-def _lacking_rows(
-    table: Gappy, step: Length, labels: Mapping[str, str], members: Array
-) -> tuple[Array, Array, list[Message]]:
-    """The steps from a group's first row that have no row near them, and the row before each."""
-    members = members[np.argsort(table.times[members], kind="stable")]
-    times = table.times[members]
-    if times[0] == times[-1]:
-        return times[:0], members[:0], []
-    grid = plan_grid(GridOptions(step=step), axis_of(table.common, times), [], False)(0.0)
-    points, clock = grid.times_at(np.arange(grid.count + 1)), Clock(np.asarray(times[0]), 1.0)
-    places = np.interp(clock.positions(times), clock.positions(points), np.arange(len(points)))
-    nearest = np.rint(places).astype(int)
-    is_off, warnings = np.abs(places - nearest) > 0.25, []
-    if is_off.any():
-        text = (
-            f"{_of(labels)}rows lie off {option('step', step)}, counted from the first row "
-            f"({is_off.sum():,} of {len(times):,}); the first is "
-            f"{table.place(int(members[is_off].min()))}."
-        )
-        if is_off.mean() > _MOST_STRAYS:
-            raise InputError(
-                f"{text} Give the record's own step, or leave it out: other times than the rows' "
-                f"are a job for {either('mlrecon reconstruct', '`resample`')}."
-            )
-        warnings.append(Message("times", f"{text} They stay, and stand for their nearest step."))
-    lacking = np.setdiff1d(np.arange(nearest[-1]), nearest)
-    return points[lacking], members[np.searchsorted(nearest, lacking) - 1], warnings
-
-
-def _elapsed(
-    table: Gappy, rows: Rows, labels: Mapping[str, str], members: Array
-) -> tuple[Floats, list[Message]]:
-    """Rising times from one origin for all groups. Rows that share one follow each other."""
-    times = Clock(np.asarray(rows.times[rows.groups[0][1][0]]), 1.0).positions(rows.times[members])
-    if not np.isfinite(times).all():
-        raise InputError("the times span more than a float can hold. Rescale them.")
-    repeats = np.flatnonzero(np.diff(times) == 0) + 1
-    if not len(repeats):
-        return times, []
-    text = (
-        f"{_of(labels)}rows repeat the time of another ({len(repeats):,} of {len(times):,}); the "
-        f"first is {table.place(int(rows.models[members[repeats]].min()))}."
-    )
-    if len(repeats) > _MOST_STRAYS * len(times):
-        raise InputError(
-            f"{text} If they are several series, name the column of their labels with "
-            f"{option('by')}. Otherwise give each row its own time."
-        )
-    distinct, firsts = np.unique(times, return_index=True)
-    ends = np.r_[distinct, distinct[-1] + np.diff(distinct).min()]
-    spread = np.interp(np.arange(len(times)), np.r_[firsts, len(times)], ends)
-    return spread, [Message("coarse-times", f"{text} They are taken to follow one another.")]
-
-
-def _of(labels: Mapping[str, str]) -> str:
-    return series_title(tagged(labels, {"name": ""}), named=False) + ": " * bool(labels)
 
 
 def _scale_of(options: Options, values: Floats, name: str, table: Gappy, rows: Array) -> Scale:
@@ -297,16 +197,6 @@ def _wanted(readings: Readings, max_gap: Length | None) -> Array:
     return np.asarray(is_hole & (ends - starts <= max_gap.amount * (1 + 1e-9)))
 
 
-def _lacking(series: Sequence["_Series"]) -> int:
-    """The rows that would make each record regular, if it is so but for them."""
-    count = 0
-    for times in {id(own.readings.times): own.readings.times for own in series}.values():
-        steps = np.diff(times) / np.median(np.diff(times)) if len(times) > 2 else np.ones(1)
-        if np.abs(steps - np.rint(steps)).max() < 0.05 and steps.min() > 0.5:
-            count += int(np.rint(steps).sum()) - len(steps)
-    return count
-
-
 @dataclass(frozen=True, eq=False)
 class _Series:
     """One column in the rows of one group."""
@@ -322,12 +212,14 @@ class _Series:
         return bool(self.wanted.any()) and len(self.readings.measured) >= FEWEST_READINGS
 
     def entry(self, found: FilledHoles | MlreconError | None = None) -> dict[str, Any]:
-        holes, messages = int(np.isnan(self.readings.values).sum()), []
+        known = self.readings.values[np.isfinite(self.readings.values)]
+        holes = len(self.rows) - len(known)
+        messages = fill_warnings("the column", known) if len(known) else []
         is_filled = isinstance(found, FilledHoles)
         filled = int(self.wanted.sum()) * is_filled
         entry: dict[str, Any] = {
             "name": self.name,
-            "measured": len(self.rows) - holes,
+            "measured": len(known),
             "filled": filled,
             "empty": holes - filled,
             "validation": None,
@@ -335,31 +227,34 @@ class _Series:
             "weights": {},
         }
         if isinstance(found, FilledHoles):
-            messages = list(self._doubts(found))
+            messages += list(self._doubts(found, has_codes=bool(messages)))
             entry["validation"] = found.validation and asdict(found.validation)
             entry |= {"neighbours": list(found.told_by), "weights": found.weights}
         elif found:
-            messages = [Message("left-out", f"it is left as it was: {found.text}")]
+            messages.append(Message("left-out", f"it is left as it was: {found.text}"))
         elif self.wanted.any():
             text = (
                 f"it is left as it was, since it has {counted(entry['measured'], 'reading')}, and "
                 f"{FEWEST_READINGS} are needed."
             )
-            messages = [Message("left-out", text)]
+            messages.append(Message("left-out", text))
         entry["warnings"] = [own for own in messages if own.is_warning]
         entry["notes"] = [own for own in messages if not own.is_warning]
         return tagged(self.labels, entry)
 
-    def _doubts(self, found: FilledHoles) -> Iterator[Message]:
+    def _doubts(self, found: FilledHoles, *, has_codes: bool) -> Iterator[Message]:
         readings = self.readings
         is_known = np.isfinite(readings.values)
-        yield from (codes := fill_warnings("the column", readings.values[is_known]))
-        if readings.gross.any() and not codes:
+        if readings.gross.any() and not has_codes:
             yield Message(
                 "outliers",
                 f"readings far from all others, such as {readings.values[readings.gross][0]:g}, "
                 f"stay in the table, but no hole is filled from them ({readings.gross.sum():,}).",
             )
+        beyond = np.mean(np.clip(readings.measured, *readings.bounds) != readings.measured)
+        if beyond > _MOST_BEYOND:
+            text = f"{beyond:.0%} of its readings lie beyond the limits, which no fill does."
+            yield Message("limit", f"{text} Are those in the column's unit?")
         if found.validation is None:
             yield note("all its readings are equal, so its holes get that value.")
         elif len(readings.measured) < _FEW_READINGS:
@@ -391,17 +286,12 @@ class _Series:
                 f"filled, and are less sure than the withheld ones. {option('max_gap')} limits "
                 "that.",
             )
-        if found.doubted and found.told_by:
-            doubted = [
-                f"{name} ({count:,})"
-                for name, count in found.doubted.items()
-                if name in found.told_by and count > _FEW_ROWS
-            ]
-            if doubted:
-                yield note(
-                    "in its holes, readings that were stuck or had leapt were not believed: "
-                    f"{', '.join(doubted)}."
-                )
+        counts = {name: found.doubted.get(name, 0) for name in found.told_by}
+        if doubted := [f"{name} ({n:,})" for name, n in counts.items() if n > _FEW_ROWS]:
+            yield note(
+                "in its holes, readings that were stuck or had leapt were not believed: "
+                f"{', '.join(doubted)}."
+            )
 
 
 def _are_directions(values: Floats) -> bool:
@@ -412,37 +302,12 @@ def _are_directions(values: Floats) -> bool:
     return bool(np.sum(steps > 270) >= max(2, 0.7 * np.sum(np.abs(steps - 180) < 45)))
 
 
-def _tasks(series: Sequence[_Series], targets: list[int], alone: bool) -> Iterator["ColumnTask"]:
+def _tasks(series: Sequence[_Series], targets: list[int], alone: bool) -> Iterator[Call[Any]]:
     every = [own.readings for own in series]
     lists = [[]] * len(targets) if alone else shortlists(every, targets)
     for index, others in zip(targets, lists, strict=True):
-        yield ColumnTask(index, every[index], series[index].wanted, [every[k] for k in others])
-
-
-@dataclass(frozen=True, eq=False)
-class ColumnTask:
-    """A `Task`: one series, with those that may tell of it."""
-
-    number: int
-    readings: Readings
-    wanted: Array
-    others: Sequence[Readings]
-    outputs = ()
-
-    def run(self) -> tuple[int, FilledHoles | MlreconError]:
-        try:
-            found = fill_column(self.readings, self.wanted, self.others, _own_curve)
-        except Exception as error:
-            return self.number, refusal_of(error, f"with {option('value')}")
-        if not np.isfinite([found.values, found.std]).all():
-            return self.number, InputError("its fills are too large for a float. Rescale it.")
-        return self.number, found
-
-    def parts(self) -> list["ColumnTask"]:
-        return []
-
-    def lost(self) -> tuple[int, MlreconError]:
-        return self.number, MlreconError(death_of_worker(f"with {option('value')}"))
+        given = every[index], series[index].wanted, [every[other] for other in others]
+        yield Call(index, partial(fill_column, *given, _own_curve), f"with {option('value')}")
 
 
 def _own_curve(times: Floats, levels: Floats, at: Floats) -> Floats:

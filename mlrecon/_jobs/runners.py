@@ -10,12 +10,13 @@ import sys
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from multiprocessing.connection import Connection, wait
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
-from mlrecon._core.errors import OptionError, require_extra
+from mlrecon._core.errors import MlreconError, OptionError, refusal_of, require_extra
 from mlrecon._core.threads import map_on_threads, usable_cores
 from mlrecon._io.write.targets import discard_drafts
 
@@ -42,6 +43,28 @@ class Task(Protocol[Result]):
 
 # Yields the tasks' results as they end, and takes a task only when a worker is nearly free for it.
 Runner: TypeAlias = Callable[[Iterable[Task[Any]]], Generator[Any, None, None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Generic[Result]):
+    """A `Task` that writes nothing. It gives its number, with its result or its error."""
+
+    number: int
+    work: Callable[[], Result]
+    alone: str  # how to repeat it by itself
+    outputs = ()
+
+    def run(self) -> tuple[int, Result | MlreconError]:
+        try:
+            return self.number, self.work()
+        except Exception as error:
+            return self.number, refusal_of(error, self.alone)
+
+    def parts(self) -> list["Call[Result]"]:
+        return []
+
+    def lost(self) -> tuple[int, MlreconError]:
+        return self.number, MlreconError(death_of_worker(self.alone))
 
 
 def run_here(tasks: Iterable[Task[Result]]) -> Generator[Result, None, None]:

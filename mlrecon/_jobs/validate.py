@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._core.errors import InputError, MlreconError, refusal_of
+from mlrecon._core.errors import InputError, MlreconError
 from mlrecon._core.log import Progress
 from mlrecon._core.messages import Message, duration_text, note, option
 from mlrecon._core.options import Length, Options
@@ -24,14 +25,19 @@ from mlrecon._jobs.describe import axis_of, tagged
 from mlrecon._jobs.files import Inputs
 from mlrecon._jobs.pipeline import Answer, Failure, Group, Prepared, fit, prepare, refusal_of_all
 from mlrecon._jobs.request import Job, Recipe
-from mlrecon._jobs.runners import Runner, choose_runner, death_of_worker, run_here, run_on_threads
+from mlrecon._jobs.runners import (
+    Call,
+    Runner,
+    choose_runner,
+    run_here,
+    run_on_threads,
+)
 
 FIGURES = ("gap", "samples", "error", "error_of_lines", "bias", "coverage")
 _DEFAULT_ROWS = (1, 10, 100)
 _SHARE, _MOST_SHARE = 0.12, 0.25  # of the samples that are withheld; of the span in one stretch
 _FEWEST_SAMPLES, _FEW_STRETCHES = 8, 5
 _FEW_SERIES = 4  # more are worth starting workers for
-_ALONE = f"with {option('where')}"
 
 
 def run_validation(
@@ -87,7 +93,8 @@ def validate_groups(
                 continue
             if recipe.period:
                 recipe.period.on(prepared.axis.dates, "period")
-            tasks += [GapTask(len(series), prepared, recipe.options, each) for each in lengths]
+            works = (partial(_trial, prepared, recipe.options, gap) for gap in lengths)
+            tasks += [Call(len(series), work, f"with {option('where')}") for work in works]
             series.append((group.labels, prepared))
     trials: dict[int, list[Trial | MlreconError]] = {}
     with closing(runner(tasks)) as running:
@@ -109,6 +116,11 @@ def validate_groups(
     )
 
 
+def _row_of(samples: Samples) -> float:
+    """The usual time from one row to the next."""
+    return float(np.median(samples.gaps[samples.gaps > 0])) * samples.clock.span
+
+
 def _lengths(series: Prepared, gaps: Sequence[Length]) -> list[float]:
     samples, dates = series.samples, series.axis.dates
     given = sorted({float(gap.on(dates, "gaps")) for gap in gaps})
@@ -118,7 +130,7 @@ def _lengths(series: Prepared, gaps: Sequence[Length]) -> list[float]:
             "are needed to withhold some."
         )
     span = samples.clock.span
-    row, longest = float(np.median(samples.gaps[samples.gaps > 0])) * span, _MOST_SHARE * span
+    row, longest = _row_of(samples), _MOST_SHARE * span
     if given and given[-1] > longest:
         raise InputError(
             f"{series.place}the record spans {duration_text(span, dates)}, and cannot spare a gap "
@@ -134,29 +146,6 @@ def _lengths(series: Prepared, gaps: Sequence[Length]) -> list[float]:
 class Trial:
     figures: dict[str, Any]  # the `FIGURES`, and the number of `stretches`
     warnings: tuple[Message, ...]  # of its fit
-
-
-@dataclass(frozen=True, eq=False)
-class GapTask:
-    """A `Task`: one series with stretches of one length withheld."""
-
-    number: int
-    series: Prepared
-    options: Options
-    gap: float
-    outputs = ()
-
-    def run(self) -> tuple[int, Trial | MlreconError]:
-        try:
-            return self.number, _trial(self.series, self.options, self.gap)
-        except Exception as error:
-            return self.number, refusal_of(error, _ALONE)
-
-    def parts(self) -> list["GapTask"]:
-        return []
-
-    def lost(self) -> tuple[int, MlreconError]:
-        return self.number, MlreconError(death_of_worker(_ALONE))
 
 
 def _trial(series: Prepared, options: Options, gap: float) -> Trial:
@@ -275,6 +264,9 @@ def _entry(series: Prepared, trials: Sequence[Trial]) -> dict[str, Any]:
         notes.append(
             note(f"the record spares few stretches of {lengths}, so those figures are rough.")
         )
+    if trials[0].figures["gap"] < 0.9 * (row := _row_of(series.samples)):
+        usual = duration_text(row, series.axis.dates)
+        notes.append(note(f"rows are about {usual} apart, so a shorter gap withholds a whole row."))
     return {
         "name": series.name,
         "gaps": [trial.figures for trial in trials],

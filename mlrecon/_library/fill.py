@@ -49,7 +49,8 @@ def fill(
     step : length of time, optional
         Also add the rows that a regular record with this step lacks.
     time : name, optional
-        The column or the level of the index that holds the times. By default, the index.
+        The column or the level of the index that holds the times. By default, the index. One that
+        only numbers the rows will do if no column could be the times.
     value : name or list of names, optional
         The columns to fill. By default, all numeric ones that have no other role.
     using : name or list of names, optional
@@ -135,7 +136,9 @@ def _fill_frame(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, dict[str, 
     from mlrecon._library.frames import Fields, as_index, numeric, rows_of_groups
 
     fields = Fields(data)
-    time, times = fields.times(keywords["time"], keywords["time_unit"])
+    time, times = fields.times(
+        keywords["time"], keywords["time_unit"], or_rows=keywords["by"] is None
+    )
     by, using = fields.labels(keywords["by"], time), fields.all_named(keywords["using"], "using")
     values = fields.all_named(keywords["value"], "value")
     if {*values, *using} & {time, *by, *fields.levels}:

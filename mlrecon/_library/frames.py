@@ -97,8 +97,14 @@ class Fields:
             raise InputError(f"the index {what}, and the times are not plain to see. {_ADVICE}")
         return dated[0]
 
-    def times(self, name: Any, time_unit: str | None) -> tuple[Field, Times]:
-        time = self.time(name)
+    def times(
+        self, name: Any, time_unit: str | None, *, or_rows: bool = False
+    ) -> tuple[Field, Times]:
+        """`or_rows`: the rows' numbers will do, if all columns are numbers and none is in order."""
+        others = (own.cells.dropna() for own in self.columns)
+        is_untimed = or_rows and name is None and len(self.levels) == 1
+        is_untimed = is_untimed and all(own.dtype.kind in "biuf" and _turns(own) for own in others)
+        time = self.levels[0] if is_untimed else self.time(name)
         return time, read_labels(time.cells, time.shown, _ADVICE, time_unit)
 
     def labels(self, names: Any, time: Field) -> list[Field]:
@@ -241,6 +247,12 @@ def _is_copy(field: Field, other: Field) -> bool:
     if field is other:
         return True
     return _are_one_name(field.name, other.name) and field.cells.array.equals(other.cells.array)
+
+
+def _turns(cells: Any) -> bool:
+    return cells.nunique() < 2 or not (
+        cells.is_monotonic_increasing or cells.is_monotonic_decreasing
+    )
 
 
 def _holds_dates(field: Field) -> bool:

@@ -113,6 +113,17 @@ def test_a_limit_is_for_one_column_or_for_all():
             assert np.array_equal(file["b"][~HOLE], TWIN[~HOLE])
 
 
+def test_a_limit_that_most_readings_pass_is_named():
+    assert "[limit]" in run("fill", table(), "--min", "b=50", "--strict", status=3).stderr
+
+
+def test_a_code_for_no_data_is_named_where_there_is_no_other_hole():
+    table(b=np.where(HOLE, -9999, TWIN))
+    assert "--missing -9999" in run("fill", "table.csv", "--strict", status=3).stderr
+    found = cells(run("fill", "table.csv", "--missing", -9999, "--strict").stdout)
+    np.testing.assert_allclose(floats(found["b"]), TWIN, atol=0.1)
+
+
 def test_its_own_output_has_nothing_to_fill():
     run("fill", table(), "-o", "out.csv")
     done = run("fill", "out.csv", "--strict", "--plot", "out.png")

@@ -31,6 +31,10 @@ def test_the_errors_of_a_random_walk_are_those_of_a_brownian_bridge():
     assert "straight lines" in Path("out.svg").read_text()
 
 
+def test_a_gap_that_is_shorter_than_a_row_is_named():
+    assert "about 1h apart" in run("validate", walk(200), "--gaps", "1min", *LINEAR).stderr
+
+
 def test_the_bias_has_the_sign_of_the_fit_less_the_samples():
     write_csv("bowl.csv", t=range(200), y=np.arange(200) ** 2)
     found = figures("bowl.csv", *LINEAR)

@@ -31,6 +31,13 @@ def test_a_frame_keeps_its_index_its_types_and_its_other_columns():
     assert [own["filled"] for own in found.attrs["series"]] == [0, 6, 6]
 
 
+def test_rows_without_times_are_evenly_spaced_unless_a_column_may_hold_the_times():
+    plain = frame()[["a", "b"]].reset_index(drop=True)
+    np.testing.assert_allclose(mlrecon.fill(plain)["b"], 2 * WALK, atol=0.05)
+    with pytest.raises(mlrecon.InputError, match="only numbers the rows"):
+        mlrecon.fill(plain.assign(depth=np.arange(120) ** 2))
+
+
 def test_a_step_adds_the_rows_across_a_change_of_the_clock():
     found = mlrecon.fill(frame().drop(HOURS[49:52]), "1h")
     assert found.index.equals(HOURS)
@@ -51,7 +58,7 @@ def test_the_labels_of_a_long_frame_fill_each_other(in_the_index):
 
 def test_names_need_not_be_text():
     given = frame()[["a", "b"]].set_axis(pd.MultiIndex.from_tuples([("T", 1), ("T", 2)]), axis=1)
-    found = mlrecon.fill(given, bounds={("T", 2): (None, -5)})
+    found = mlrecon.fill(given, bounds={("T", 2): (None, -5)}, allow="limit")
     assert list(found) == [("T", 1), ("T", 2), ("T", "2_filled"), ("T", "2_std")]
     assert found["T", 2][HOLE].max() == -5
 

@@ -66,7 +66,7 @@ def test_what_python_can_be_told_names_no_flag_and_only_keywords_that_exist():
     known = {name for function in functions for name in inspect.signature(function).parameters}
     known |= {"plot", "spectrum", "reconstruct", "draws", "time_unit"}
     shared = "_fit _auto _plane _core/(?!zones) _paper _plain _spaces _library"
-    shared += " _jobs/(pipeline|grid|lattice|coverage|tables|fill.py|validate)"
+    shared += " _jobs/(pipeline|grid|lattice|coverage|tables|fill.py|fill_rows|validate)"
     for path in (ROOT / "mlrecon").rglob("*.py"):
         if not re.match(shared.replace(" ", "|"), path.relative_to(ROOT / "mlrecon").as_posix()):
             continue
