@@ -32,6 +32,7 @@ lint-platforms: $(VENV)/.has-dev
 bench: export OPENBLAS_NUM_THREADS = 1
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/loggers.py
+	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/accuracy.py 256 300
 	$(BIN)/python benchmarks/dirt.py 256 301
 	$(BIN)/python benchmarks/speed.py
@@ -54,6 +55,7 @@ sample-data: $(VENV)/.has-plot
 	$(BIN)/python sample_data/moments/make.py
 	$(BIN)/python sample_data/recipes.py
 	$(BIN)/mlrecon reconstruct sample_data/sensor.csv -o /dev/null --plot docs/sensor.png -q
+	$(BIN)/mlrecon fill sample_data/weather.csv --step 1h -o /dev/null --plot docs/recipes/weather.png -q
 	$(BIN)/python sample_data/survey.py
 	$(BIN)/mlrecon surface sample_data/survey.csv -o /dev/null --max-distance 8 --plot docs/survey.png -q
 

@@ -154,6 +154,27 @@ def station(rng):
     }
 
 
+def weather(rng):
+    """Three weeks at one mast. Each sensor has its own outages, and the logger lost some rows."""
+    hours = np.arange(504.0)
+    clear = 1 / (1 + np.exp(-0.5 - 1.5 * wander(rng, hours, 8, 90)))
+    sun = 900 * np.maximum(-np.cos(TAU * hours / 24), 0) * clear
+    air = 11 + 3 * wander(rng, hours, 10, 200) + np.convolve(sun, 0.7 ** np.arange(12))[:504] / 300
+    columns = {"time": stamps(hours)}
+    for name, values, noise, digits in (
+        ("sun", sun * rng.normal(1, 0.03, 504), 0, 0),
+        ("air", air, 0.15, 1),
+        ("roof", air + sun / 90 + 0.5 * wander(rng, hours, 12, 100), 0.3, 1),
+        ("humidity", 125 - 3.5 * air + 3 * wander(rng, hours, 12, 150), 1, 0),
+    ):
+        is_lost = rng.random(504) < 0.02
+        for length in (5, 12, 40):
+            is_lost[rng.integers(20, 440) + np.arange(length)] = True
+        values = np.minimum(values + rng.normal(0, noise, 504), 100 if name == "humidity" else 1e3)
+        columns[name] = np.where(is_lost, "", [f"{value:.{digits}f}" for value in values])
+    return {name: np.delete(cells, np.s_[300:304]) for name, cells in columns.items()}
+
+
 def star(rng):
     """A star that pulses every 0.5673 days, seen on 55 nights of ten autumns."""
     days = np.sort(365 * rng.integers(10, size=55) + rng.integers(90, size=55))
@@ -167,7 +188,7 @@ def star(rng):
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
     makers = (logger, light_curve, diffraction, wind, afterglow, well, sensor, rain, heater)
-    for make in (*makers, meter, nitrate, station, star):
+    for make in (*makers, meter, nitrate, station, weather, star):
         columns = make(np.random.default_rng(0))
         with (target / f"{make.__name__}.csv").open("w", newline="") as file:
             rows = zip(*columns.values(), strict=True)

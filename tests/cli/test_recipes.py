@@ -45,6 +45,11 @@ def held_by_the_second():
 
 # What the text beside each recipe says.
 CLAIMS = {
+    "weather": lambda: (
+        len(column("whole.csv", "sun")) == 504
+        and not column("whole.csv", "sun")[::24].any()
+        and column("whole.csv", "humidity").max() <= 100
+    ),
     "logger": lambda: (
         len(column("hourly.csv", "temperature")) == 47
         and column("rows.csv", "temperature_outlier").sum() == 9
@@ -99,7 +104,7 @@ def test_the_inputs_are_those_that_the_script_makes(monkeypatch):
     Path("made").mkdir()
     monkeypatch.setattr(sys, "argv", ["recipes.py", "made"])
     runpy.run_path(SAMPLE_DATA / "recipes.py", run_name="__main__")
-    assert len(files("made")) == 13
+    assert len(files("made")) == 14
     for name in files("made"):
         assert Path("made", name).read_text() == (SAMPLE_DATA / name).read_text()
 
