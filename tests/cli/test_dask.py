@@ -68,6 +68,7 @@ def test_a_cluster_from_its_start_to_its_loss(monkeypatch):
             check_that_only_the_cause_of_a_death_fails(address)
             check_that_a_batch_gives_the_local_results(address)
             check_that_groups_give_the_local_results(address)
+            check_that_columns_give_the_local_fills(address)
             check_that_all_listen_on_loopback([*family(scheduler), *family(worker)])
             with monkeypatch.context() as other:
                 other.setattr("mlrecon._jobs.cluster.__version__", "0.9")
@@ -104,6 +105,11 @@ def check_that_groups_give_the_local_results(address):
     )
     assert len(there.stdout.splitlines()) == 1 + 70 * 3
     assert (there.stdout, there.stderr) == (here.stdout, here.stderr)
+
+
+def check_that_columns_give_the_local_fills(address):
+    flags = ("fill", ROOT / "sample_data/weather.csv", "--value", "air", "-q")
+    assert run(*flags, "--scheduler", address).stdout == run(*flags).stdout
 
 
 def check_that_all_listen_on_loopback(processes):

@@ -124,6 +124,12 @@ def test_a_code_for_no_data_is_named_where_there_is_no_other_hole():
     np.testing.assert_allclose(floats(found["b"]), TWIN, atol=0.1)
 
 
+def test_a_delimiter_that_ends_each_line_makes_no_column():
+    plain = run("fill", table()).stdout
+    Path("table.csv").write_text(Path("table.csv").read_text().replace("\n", ",\n"))
+    assert run("fill", "table.csv", "--strict").stdout == plain
+
+
 def test_its_own_output_has_nothing_to_fill():
     run("fill", table(), "-o", "out.csv")
     done = run("fill", "out.csv", "--strict", "--plot", "out.png")

@@ -106,7 +106,12 @@ def _all_columns(table: Table, assembly: Assembly) -> tuple[dict[Column, Cells],
         is_words = found[column].unparsed and not found[column].present().any()
         if spelled.names and (is_padded or is_words or column.kind == "date"):
             found[column] = spelled
-    return {column: found[column] for column in columns}, warnings
+    # A delimiter at the end of each line makes no column.
+    return {c: found[c] for c in columns if c.name or _has_cells(found[c])}, warnings
+
+
+def _has_cells(cells: Cells) -> bool:
+    return bool(cells.unparsed or cells.present().any())
 
 
 def _may_tell(table: Table, column: Column, time: Column, cells: Cells) -> bool:
