@@ -12,7 +12,7 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._fill.posterior import Equations, HolePosterior
-from mlrecon._fill.rows import run_lengths, running_mean
+from mlrecon._fill.rows import run_lengths, running_mean, runs_of
 from mlrecon._transforms.lapack import lapack
 
 _ROUNDS, _RELEVANCE_ROUNDS = 4, 2
@@ -24,6 +24,7 @@ _DRAWN_WEIGHT = 0.01  # of a row whose own cell is a draw
 _POOLING = 3  # coefficients' worth by which each one's prior leans to that of its column
 _SHARED_REACH, _OWN_REACH = 10.0, 20.0  # rows over which the innovations' variance is averaged
 _SHARED_POWER, _PULL, _CALMEST = 0.5, 0.5, 1e-3
+_TAILS = 5  # degrees of freedom
 _FIRMNESS = 0.05  # of a whole hole's prior, in units of the column's variance
 
 
@@ -55,7 +56,21 @@ def complete(table: Floats, guess: Floats, inputs: Floats) -> Completed:
         equations = Equations(taps, np.pad(driven, ahead), np.pad(weights, ahead))
         posterior = HolePosterior(equations, guess, holes, firmness)
         drawn = posterior.draw(rng)
-    return Completed(posterior.mean[lead:], posterior.variance()[lead:], regression.evidence)
+    squares = equations.weights * equations.innovations(posterior.mean) ** 2
+    variance = posterior.variance() * _widening(squares[:, 0], holes[:, 0])[:, None]
+    return Completed(posterior.mean[lead:], variance[lead:], regression.evidence)
+
+
+def _widening(squares: Floats, holes: Array) -> Floats:
+    """Of each hole's variance, as under Student's t, by the chi-square that it took to close it.
+
+    That is large where something happened in the hole, such as a step in a neighbour alone.
+    """
+    (starts, lengths), sums = runs_of(holes), np.r_[0, squares.cumsum()]
+    misfits = sums[np.minimum(starts + lengths + 1, len(holes))] - sums[starts]
+    factors = np.ones(len(holes))
+    factors[holes] = np.repeat((_TAILS + misfits) / (_TAILS + 1), lengths)
+    return factors
 
 
 class _Regression:

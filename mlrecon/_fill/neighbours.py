@@ -6,14 +6,14 @@ import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._fill.readings import Readings
-from mlrecon._fill.rows import interpolated, shifted
+from mlrecon._fill.rows import interpolated, runs_of, shifted
 
 _SHORTLIST, _MOST = 14, 8
 _READINGS_A_NEIGHBOUR = 8
 _SPANS = (1, 8, 32)  # rows over which changes are compared
 _MOST_ROWS, _AT_ONCE = 20_000, 256  # of the comparison of all columns; its columns at a time
 _LONGEST_LEAD = 48  # rows
-_LEAP = 6  # times the 95th percentile of a column's steps
+_LEAP, _LEAP_TO_ZERO = 6, 3  # times the 95th percentile of a column's steps
 _HABIT = 5  # runs at its least or greatest value make that a state, such as night
 
 
@@ -91,14 +91,14 @@ def _lead(own: Floats, other: Floats) -> int:
     return int(lags[sizes.argmax()]) if is_clear else 0
 
 
-def unbelievable(levels: Floats, own: Floats) -> Array:
-    """Marks where a neighbour is stuck, or leaps to one value and back while `own` stays calm.
+def unbelievable(readings: Readings, own: Floats) -> Array:
+    """Two masks: where a neighbour is stuck, and where it leaps to one value and back.
 
     A leap is believed if `own` was seen to leap with it whenever it took that value, as a flow
     does with its pump.
     """
-    known = np.flatnonzero(np.isfinite(levels))
-    values, marks = levels[known], np.zeros(len(levels), bool)
+    known = np.flatnonzero(np.isfinite(levels := readings.levels[:, 0]))
+    values, marks = levels[known], np.zeros((2, len(levels)), bool)
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
     if len(starts) < 2 * _HABIT:
         return marks
@@ -113,16 +113,27 @@ def unbelievable(levels: Floats, own: Floats) -> Array:
     is_stuck = lengths > longest + 4
     steps = np.abs(np.diff(held))
     leaps = np.minimum(np.r_[np.inf, steps], np.r_[steps, np.inf]) * np.sqrt(np.minimum(lengths, 4))
-    is_leap = leaps > _LEAP * np.quantile(steps, 0.95 if len(steps) > 200 else 0.8)
+    is_zero = readings.values[known[starts]] == 0
+    others = steps[~is_zero[1:] & ~is_zero[:-1]]
+    steps = others if 2 * len(others) > len(steps) else steps
+    usual = np.quantile(steps, 0.95 if len(steps) > 200 else 0.8)
+    is_leap = leaps > np.where(is_zero, _LEAP_TO_ZERO, _LEAP) * usual
     own_steps = np.abs(own[known[starts[1:]]] - own[known[starts[1:] - 1]])
     if np.isfinite(own_steps).any():
         with_it = np.where(
             np.isnan(own_steps), 0, np.sign(own_steps - np.nanquantile(own_steps, 0.9))
         )
-        votes, kinds = (
-            np.r_[0, with_it] + np.r_[with_it, 0],
-            np.unique(held, return_inverse=True)[1],
-        )
+        votes = np.r_[0, with_it] + np.r_[with_it, 0]
+        kinds = np.unique(held, return_inverse=True)[1]
         is_leap &= np.bincount(kinds, votes * is_leap)[kinds] <= 0
-    marks[known] = np.repeat(is_stuck | is_leap, lengths)
+    marks[:, known] = np.repeat([is_stuck, is_leap], lengths, axis=1)
     return marks
+
+
+def held_beside_holes(readings: Readings, wanted: Array) -> float | None:
+    """A value to which the column itself leaps next to a hole, as a failing sensor does."""
+    starts, lengths = runs_of(unbelievable(readings, np.full(len(wanted), np.nan))[1])
+    held, padded = readings.values[starts], np.pad(wanted, 1)
+    is_beside = (padded[starts] | padded[starts + lengths + 1]) & (lengths > 2)
+    rare = (own for own in held[is_beside] if len(runs_of(readings.measured == own)[0]) < _HABIT)
+    return next(rare, None)

@@ -19,7 +19,7 @@ from mlrecon._core.options import Length, Options
 from mlrecon._core.samples import join_channels, prepare_samples
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
 from mlrecon._fill.column import FEWEST_READINGS, FilledHoles, fill_column
-from mlrecon._fill.neighbours import shortlists
+from mlrecon._fill.neighbours import held_beside_holes, shortlists
 from mlrecon._fill.readings import Readings
 from mlrecon._fill.rows import runs_of
 from mlrecon._fit.curve import fit_curve
@@ -250,6 +250,13 @@ class _Series:
                 "outliers",
                 f"readings far from all others, such as {readings.values[readings.gross][0]:g}, "
                 f"stay in the table, but no hole is filled from them ({readings.gross.sum():,}).",
+            )
+        if (held := held_beside_holes(readings, self.wanted)) is not None:
+            yield Message(
+                "stuck",
+                f"it leaps to {held:g} and is stuck there beside a hole, whose fills start from "
+                f"that value. If it means no data, "
+                f"{either(f'add --missing {held:g}', 'make it NaN')}.",
             )
         beyond = np.mean(np.clip(readings.measured, *readings.bounds) != readings.measured)
         if beyond > _MOST_BEYOND:

@@ -82,6 +82,26 @@ def test_a_faulty_neighbour_is_not_believed(fault):
     assert np.abs(misses).max() < 1
 
 
+def test_single_zeros_are_not_believed_where_the_level_is_low(no_curve):
+    level = 7 + 2 * np.sin(np.arange(ROWS) / 30) + noise(4, 0.4)
+    best = np.where(np.arange(ROWS) % 13, level, 0)
+    _, misses = filled({"y": level + noise(0, 0.02), "best": best})
+    assert rms(misses) < 0.2
+
+
+def test_a_neighbour_that_was_moved_in_the_hole_widens_the_band(no_curve):
+    moved = walk(3) + 5 * (np.arange(ROWS) > 215)
+    found, misses = filled({"y": walk(3) + noise(0, 0.1), "x": moved})
+    assert rms(misses / found["y_std"].iloc[HOLE]) < 2.5
+
+
+def test_a_column_that_drops_to_zero_before_its_hole_is_named(no_curve):
+    values = 100 + walk(3)
+    values[195:200] = 0
+    with pytest.raises(mlrecon.MlreconWarning, match="leaps to 0 and is stuck"):
+        filled({"y": values})
+
+
 def test_a_gain_that_changes_is_taken_from_the_rows_near_the_hole(no_curve):
     x = noise(5, 1, 1200)
     gain = np.where(np.arange(1200) // 300 % 2, 1, -2)
