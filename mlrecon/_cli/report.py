@@ -61,10 +61,7 @@ def _show_series(log: dict[str, Any]) -> None:
             say(validation_text(figures))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
-        _show_censored(entry)
-        _show_jumps(entry["jumps"])
-        _show_gains(entry["using"])
-        _show_offsets(entry["offsets"])
+        _show_terms(entry)
         show_climb(entry, dates=source["time_unit"] is not None)
 
 
@@ -80,8 +77,7 @@ def _show_map(log: dict[str, Any]) -> None:
         say(validation_text(figures).replace("straight lines", "flat triangles"))
     if entry["track_offset"] is not None:
         say(f"The rows form tracks. Offsets of about {entry['track_offset']:.3g} were taken out.")
-    _show_censored(entry)
-    _show_gains(entry["using"])
+    _show_terms(entry)
     show_climb(entry)
 
 
@@ -132,11 +128,6 @@ def noise_text(entry: dict[str, Any], options: dict[str, Any]) -> str:
     uneven = options.get("transform") in ("log", "sqrt")
     origin = "estimated" if entry["noise_estimated"] else "given"
     return f"Noise {entry['noise']:.3g} ({origin}{', at a typical value' * uneven})."
-
-
-def _show_censored(entry: dict[str, Any]) -> None:
-    if count := entry.get("censored"):
-        say(f"{counted(count, 'sample')} at or past a limit counted as censored.")
 
 
 def show_climb(entry: dict[str, Any], *, dates: bool = False) -> None:
@@ -207,23 +198,20 @@ def _show_levels(levels: Sequence[dict[str, Any]], dates: bool) -> None:
     show_table(headers, rows, text_columns=[len(keys) - 1])
 
 
-def _show_jumps(jumps: Sequence[dict[str, Any]]) -> None:
+def _show_terms(entry: dict[str, Any]) -> None:
+    """The censored samples, the jumps, the companions' gains and the instruments' offsets."""
+    if count := entry.get("censored"):
+        say(f"{counted(count, 'sample')} at or past a limit counted as censored.")
+    jumps, offsets = entry.get("jumps", ()), entry.get("offsets", {})
     rows = [[_time(jump["time"]), _cell(jump["size"]), f"{jump['std']:.2g}"] for jump in jumps]
     _show_some(["jump at", "size", "std"], rows, _MOST_JUMPS)
-
-
-def _show_offsets(offsets: dict[str, dict[str, Any]]) -> None:
-    keys = list(next(iter(offsets.values()), ()))
-    rows = [[label, *map(_cell, offset.values())] for label, offset in offsets.items()]
-    _show_some(["offset of", *keys], rows, _MOST_OFFSETS)
-
-
-def _show_gains(using: dict[str, dict[str, Any]]) -> None:
     rows = [
         [name, _cell(each["gain"]), "-" if each["std"] is None else f"{each['std']:.2g}"]
-        for name, each in using.items()
+        for name, each in entry["using"].items()
     ]
     _show_some(["using", "gain", "std"], rows, _MOST_OFFSETS)
+    rows = [[label, *map(_cell, offset.values())] for label, offset in offsets.items()]
+    _show_some(["offset of", *next(iter(offsets.values()), ())], rows, _MOST_OFFSETS)
 
 
 def _show_some(headers: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> None:

@@ -110,7 +110,7 @@ class Scatter:
     sides: Array | None = None  # as in `Series`
     using: Mapping[str, Floats]  # with these, rows that lack the value stay, as NaN
     geographic: bool = False  # x and y are named as longitude and latitude
-    lines: Array | None = None
+    lines: Array
     line_word: str = "row"
     dropped: int = 0
     warnings: tuple[Message, ...] = ()

@@ -84,10 +84,6 @@ def describe_series(
     series: Series, samples: Samples | None, bandwidth: float | None
 ) -> dict[str, Any]:
     """`samples` is None for a series with too few to have gaps."""
-    return _values(series) | {"sampling": _sampling(samples, bandwidth) if samples else None}
-
-
-def _values(series: Series) -> dict[str, Any]:
     is_complex = series.values.dtype.kind == "c"
     values = np.abs(series.values) if is_complex else series.values
     return {
@@ -99,7 +95,9 @@ def _values(series: Series) -> dict[str, Any]:
         "max": float(values.max()),
         "warnings": list(series.warnings),
         **({} if series.sides is None else {"censored": int(np.count_nonzero(series.sides))}),
-    } | ({} if series.labels is None else {"labels": dict(Counter(series.labels.tolist()))})
+        **({} if series.labels is None else {"labels": dict(Counter(series.labels.tolist()))}),
+        "sampling": _sampling(samples, bandwidth) if samples else None,
+    }
 
 
 def _sampling(samples: Samples, bandwidth: float | None) -> dict[str, Any]:

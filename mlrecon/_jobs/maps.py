@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 Labels: TypeAlias = tuple[tuple[str, str], ...]
 _Result = TypeVar("_Result")
+_FEWER = "Give fewer --points, or take fewer groups with --where."
 _OUTLIERS_LISTED = 1000
 _PROBES = 20  # along each axis
 _FAR_OUTSIDE = 0.25  # of the survey's span
@@ -101,12 +102,9 @@ def run_surface(job: MapJob, on_progress: Progress = str) -> Finished:
     def fitted(group: Labels) -> Map:
         scatter, title = groups[group], "".join(f" {name}={label}" for name, label in group)
 
-        def place(row: int) -> str:
-            lines = scatter.lines
-            return f"sample {row + 1}" if lines is None else f"{scatter.line_word} {lines[row]}"
-
         on_progress(f"fitting{title}")
-        rows = MapRows(scatter.x, scatter.y, scatter.values, scatter.using, scatter.sides, place)
+        columns = scatter.x, scatter.y, scatter.values, scatter.using, scatter.sides
+        rows = MapRows(*columns, lambda row: f"{scatter.line_word} {scatter.lines[row]}")
         surface = fit_map(
             surveys[group], rows, job.options, lambda news: on_progress(f"fitting{title}: {news}")
         )
@@ -202,10 +200,8 @@ def _description(scatter: Scatter, chart: Chart) -> dict[str, Any]:
 
 
 def _log_entry(scatter: Scatter, surface: Map) -> dict[str, Any]:
-    entry = {"name": scatter.name, **surface.log}
-    if scatter.lines is not None:
-        lines = scatter.lines[surface.summary.outliers][:_OUTLIERS_LISTED]
-        entry[f"outlier_{scatter.line_word}s"] = lines.tolist()
+    lines = scatter.lines[surface.summary.outliers][:_OUTLIERS_LISTED].tolist()
+    entry = {"name": scatter.name, **surface.log, f"outlier_{scatter.line_word}s": lines}
     return entry | {"warnings": [*scatter.warnings, *surface.summary.warnings]}
 
 
@@ -229,7 +225,7 @@ def planned(grid: MapOptions, charts: Sequence[Chart], selection: Selection) -> 
     bounds = grid.bounds(Chart.covering(charts))
     if grid.at is None:
         places = Places(bounds, grid.requested_axes(bounds), {})
-        _check_points(len(charts), [len(axis) for axis in places.axes or ()])
+        check_count(len(charts) * math.prod(map(len, places.axes or ())), _FEWER)
     else:
         x, y, using, warnings = read_positions(grid.at, selection)
         check_count(len(charts) * len(x), "List fewer in --at.")
@@ -239,18 +235,13 @@ def planned(grid: MapOptions, charts: Sequence[Chart], selection: Selection) -> 
     return places
 
 
-def _check_points(maps: int, shape: Sequence[int]) -> None:
-    fix = "Give fewer --points, or take fewer groups with --where."
-    check_count(maps * math.prod(shape), fix)
-
-
 def write_maps(
     maps: Sequence[Map], grid: MapOptions, places: Places, to: Destination, log: dict[str, Any]
 ) -> Finished:
     """On one grid. Each map's entry in the log gains the warnings and notes about these places."""
     x, y = places.axes or resolving_axes(maps, places.bounds)
     shape = (len(x), len(y)) if (regular := grid.at is None) else (len(x),)
-    _check_points(len(maps), shape)
+    check_count(len(maps) * math.prod(shape), _FEWER)
     gridded = []
     for surface, entry in zip(maps, log["series"], strict=True):
         own = GriddedMap(surface, x, y, regular, places.using, shown_where(surface.layout, grid))

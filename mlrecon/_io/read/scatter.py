@@ -77,7 +77,7 @@ def read_scatter(
             sigma=numbers[sigma] if sigma else None,
             sides=None if sides is None else sides[kept],
             geographic=names.is_geographic(x_name, y_name),
-            lines=rows.lines_of(kept),
+            lines=rows.lines_in(table)[kept],
             line_word=table.line_word,
             using=companions,
             dropped=len(valued) - int(valued.sum()),

@@ -77,7 +77,8 @@ def _read_fast(
         )
     except pyarrow.ArrowInvalid:
         return None
-    if request.quoted and table.num_rows != _line_count(content, start, end):
+    is_open = content[end - 1 : end] not in b"\r\n"  # the last line has no end
+    if request.quoted and table.num_rows != line_count(content, start, end) + is_open:
         return None  # an unclosed quote swallows the lines after it
     found: dict[int, Cells | list[str]] = {}
     quotes = "" if request.delimiter == SPACES else "'"
@@ -142,10 +143,6 @@ def _has_hexadecimal(content: Content, start: int, end: int, request: FastReques
         return False
     types = {index: "float64" if name == "int64" else name for index, name in request.types.items()}
     return _read_fast(content, start, end, request._replace(types=types)) is None
-
-
-def _line_count(content: Content, start: int, end: int) -> int:
-    return line_count(content, start, end) + (content[end - 1 : end] not in b"\r\n")
 
 
 def _squeezed(codes: Any) -> Any:

@@ -19,6 +19,7 @@ from mlrecon._io.read.formats.text.header import (
     holds_data,
     is_clear_header,
     listed_names,
+    preamble_of,
 )
 from mlrecon._io.read.formats.text.lines import SPACES, Line, Text, split
 from mlrecon._io.read.formats.text.shape import RowShape
@@ -46,7 +47,7 @@ def find_bounds(text: Text, shape: RowShape) -> Bounds:
     above, first = _first_row(text, shape)
     header = find_header(above[-_HEADER_LINES:], shape) or _row_names(text, above, first, shape)
     start = first.offset
-    if len(listed := listed_names(text, start)) == shape.width:
+    if len(listed := listed_names(preamble_of(text, start))) == shape.width:
         header = _with_listed_names(header, listed, above[-1])
     if header:  # a damaged first row is still a row
         below = [line for line in above if line.offset > header.line.offset]

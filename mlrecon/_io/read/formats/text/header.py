@@ -201,9 +201,19 @@ _CURVES = rb"(?im)^~C.*((?:\n(?!~).*)+)"  # the section of a well log that lists
 _CURVE = rb"(?m)^ *([^#\s.]+) *\."
 
 
-def listed_names(text: Text, start: int) -> list[str]:
-    """Names that stand one on a line, as in `# column 2: flux`."""
+def preamble_of(text: Text, start: int) -> bytes:
+    """What stands above the row at `start`. A wrapped LAS file is refused."""
     preamble = text.content[: min(start, _MAX_BYTES)]
+    if b"WRAP" in preamble and re.search(rb"(?m)^ *WRAP *\. +YES", preamble):
+        raise InputError(
+            f"{text.name} is a wrapped LAS file, with each sample on several lines. Export it "
+            "unwrapped; --time and --value choose only among columns."
+        )
+    return preamble
+
+
+def listed_names(preamble: bytes) -> list[str]:
+    """Names that stand one on a line, as in `# column 2: flux`."""
     if len(preamble.splitlines()) < 2:
         return []
     if curves := re.search(_CURVES, preamble):
@@ -215,27 +225,16 @@ def listed_names(text: Text, start: int) -> list[str]:
     return [name.decode(errors="replace") for name in found]
 
 
-def declared_fills(text: Text, start: int) -> list[float]:
+def declared_fills(preamble: bytes) -> list[float]:
     """As in `missing value: -999`. A positive one may be a true value in another column."""
-    preamble = text.content[: min(start, _MAX_BYTES)]
     numbers = map(float, re.findall(_FILL, preamble) if len(preamble.splitlines()) > 1 else ())
     return sorted({number for number in numbers if is_impossible(number)})
 
 
-def factor_warnings(text: Text, start: int) -> list[Message]:
+def factor_warnings(preamble: bytes) -> list[Message]:
     """For a file that borrows JCAMP-DX's labels, but names none of its forms of data."""
-    preamble = text.content[: min(start, _MAX_BYTES)]
     factors = re.findall(_FACTOR, preamble) if b"##" in preamble else ()
     texts = (
         f"##{name.decode()}={factor.decode()}" for name, factor in factors if float(factor) != 1
     )
     return [Message("layout", f"The file asks for {text}, which is not applied.") for text in texts]
-
-
-def refuse_wrapped(text: Text, start: int) -> None:
-    preamble = text.content[: min(start, _MAX_BYTES)]
-    if b"WRAP" in preamble and re.search(rb"(?m)^ *WRAP *\. +YES", preamble):
-        raise InputError(
-            f"{text.name} is a wrapped LAS file, with each sample on several lines. Export it "
-            "unwrapped; --time and --value choose only among columns."
-        )

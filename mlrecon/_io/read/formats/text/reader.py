@@ -40,7 +40,7 @@ from mlrecon._io.read.formats.text.header import (
     declared_fills,
     factor_warnings,
     holds_data,
-    refuse_wrapped,
+    preamble_of,
 )
 from mlrecon._io.read.formats.text.implied import with_implied_times
 from mlrecon._io.read.formats.text.lines import DELIMITER_NAMES, SPACES, Text, decode
@@ -86,7 +86,7 @@ class _TextReader:
         self._source = source
         self._shape = shape = find_shape(text, selection)
         bounds = find_bounds(text, shape)
-        refuse_wrapped(text, bounds.start)
+        preamble = preamble_of(text, bounds.start)
         sample = text.sample(bounds.start, bounds.end, shape.is_comment)
         sampled = thinned([line.text for line in sample])
         fitted = [(line, shape.fit(line)) for line in sampled]
@@ -130,12 +130,12 @@ class _TextReader:
             line_word=text.line_word,
             layout=layout,
             notes=notes,
-            warnings=factor_warnings(text, bounds.start),
+            warnings=factor_warnings(preamble),
             skipped={k: sum(not shape.is_bare(x) for x in own) for k, own in outside.items()},
             breaks=cache(partial(find_breaks, text, shape, bounds.start)),
             first_row=shape.fit(next(text.lines(bounds.start)).text) or (),
             stray=text.place(bounds.stray.offset) if bounds.stray else "",
-            fills=declared_fills(text, bounds.start),
+            fills=declared_fills(preamble),
         )
         if not header and _opens_with_counts(rows):
             doubt = (
