@@ -60,5 +60,5 @@ class SurfaceFit:
     outliers: Array | None = None  # a mask of the samples that were set aside
     track_offset: float | None = None
     validation: Validation | None = None
-    # Of the survey's columns: a row of gains, above R for which R'R is their covariance.
+    # Of the survey's regressors: a row of gains, above R for which R'R is their covariance.
     gains: Floats | None = None

@@ -184,7 +184,7 @@ class Survey:
     warnings: tuple[Message, ...]
     sides: Array | None = None  # -1 or 1 where the true value lies below or above the given one
     is_clipped: bool = False  # the map is held within the limits at which samples are censored
-    columns: Floats | None = None  # (companions, count), each of mean 0 and variance 1
+    regressors: Floats | None = None  # (companions, count), each of mean 0 and variance 1
 
     def __len__(self) -> int:
         return len(self.values)

@@ -14,13 +14,19 @@ from mlrecon._fit.hints import held_hints, known_hints, transform_hints
 from mlrecon._fit.limits import bound_warnings, made_monotone
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import Summary, with_messages
-from mlrecon._fit.transforms import Rows, angle_warnings, drops_events, transformed, unbiased_scale
+from mlrecon._fit.transforms import (
+    InputRows,
+    angle_warnings,
+    drops_events,
+    transformed,
+    unbiased_scale,
+)
 from mlrecon._paper.sampled import fit_multilevel
 from mlrecon._plain import fit_plain
 
 
 def fit_curve(
-    samples: Samples, options: Options, on_progress: Progress = str, rows: Rows | None = None
+    samples: Samples, options: Options, on_progress: Progress = str, rows: InputRows | None = None
 ) -> Signal:
     """Fit prepared samples. A transform and a plain method need the `rows` that they came from."""
     options, given = options.resolved(), options.noise_in(samples.scale)

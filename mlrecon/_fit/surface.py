@@ -20,7 +20,7 @@ from mlrecon._fit.map import Layout, Map, layers_of
 from mlrecon._fit.signal import UNBOUNDED
 from mlrecon._fit.summary import Summary, with_messages
 from mlrecon._fit.transforms import (
-    Levels,
+    Transformed,
     are_events,
     forbidden,
     levels_of,
@@ -56,7 +56,7 @@ def fit_map(
     if rows.using:
         options.require_auto(option("using"))
     maps = {name: _companion_map(name, rows, survey.chart.geographic) for name in rows.using}
-    survey, centres, spreads = _with_columns(survey, rows, maps)
+    survey, centres, spreads = _with_regressors(survey, rows, maps)
     levels: list[Level] = []
     unit = survey.scale * fitted.gain
     record = recorder(levels, unit, 1, on_progress)
@@ -109,16 +109,18 @@ def fit_map(
     return replace(surface, summary=with_messages(summary, notes))
 
 
-def _on_its_scale(survey: Survey, rows: MapRows, options: SurfaceOptions) -> tuple[Survey, Levels]:
+def _on_its_scale(
+    survey: Survey, rows: MapRows, options: SurfaceOptions
+) -> tuple[Survey, Transformed]:
     """The survey within its limits and after its transform."""
     noise = options.noise_in(survey.scale)
     is_clipped = options.bounds != UNBOUNDED
     if not options.transform and not is_clipped and rows.sides is None:
-        return survey, Levels(survey.values, None, Scale(), noise)
+        return survey, Transformed(survey.values, None, Scale(), noise)
     stated = None if rows.sides is None else rows.sides[survey.rows].astype(np.int8)
     values, sides = censored_at_limits(rows.values[survey.rows], stated, options)
     sigma = None if survey.sigma is None else survey.sigma * (survey.scale or 1.0)
-    fitted = Levels(values, sigma, Scale(), noise)
+    fitted = Transformed(values, sigma, Scale(), noise)
     if options.transform:
         refuse_first(
             "value", values, survey.rows, rows.place, *forbidden(options.transform, values)
@@ -152,7 +154,7 @@ def _companion_map(name: str, rows: MapRows, geographic: bool) -> Map:
     return fit_map(survey, own, SurfaceOptions(outliers="keep", no_track_offsets=True))
 
 
-def _with_columns(
+def _with_regressors(
     survey: Survey, rows: MapRows, maps: Mapping[str, Map]
 ) -> tuple[Survey, Floats, Floats]:
     """Also each companion's mean and spread at the samples. Its own map fills its holes."""
@@ -170,7 +172,7 @@ def _with_columns(
     centres, spreads = columns.mean(axis=1), np.ptp(columns, axis=1)
     columns = (columns - centres[:, None]) / spreads[:, None]
     deviations = columns.std(axis=1)
-    return replace(survey, columns=columns / deviations[:, None]), centres, spreads * deviations
+    return replace(survey, regressors=columns / deviations[:, None]), centres, spreads * deviations
 
 
 def _fitted(
@@ -201,8 +203,8 @@ def _fit_at(survey: Survey, fit: SurfaceFit, chosen: Array) -> tuple[Array, Floa
     """Some of the `chosen` samples, and the fitted level at them."""
     some = np.flatnonzero(chosen)[:: np.count_nonzero(chosen) // _SOME + 1]
     levels = fit.field(survey.positions[:, some])[0]
-    if fit.gains is not None and survey.columns is not None:
-        levels += fit.gains[0] @ survey.columns[:, some]
+    if fit.gains is not None and survey.regressors is not None:
+        levels += fit.gains[0] @ survey.regressors[:, some]
     return some, survey.offset + survey.scale * levels
 
 

@@ -30,7 +30,7 @@ _POINTS_PER_CYCLE, _MOST_POINTS = 8, 1 << 21
 _MOST_NOISE = 0.18  # of a turn; random angles have 0.29
 
 
-class Rows(NamedTuple):
+class InputRows(NamedTuple):
     """The input as it came: scaled samples have lost the digits of values far below the rest."""
 
     times: ArrayLike
@@ -39,7 +39,7 @@ class Rows(NamedTuple):
     place: Callable[[int], str] = "index {}".format  # a row's place, for a message
 
 
-class Levels(NamedTuple):
+class Transformed(NamedTuple):
     """Values and their sigmas on the fitted scale, in any dimension."""
 
     levels: Floats
@@ -49,9 +49,11 @@ class Levels(NamedTuple):
     gain: float = 1.0  # the values' unit for one of the fitted scale, at a typical sample
 
 
-def transformed(samples: Samples, rows: Rows | None, options: Options) -> tuple[Samples, Levels]:
+def transformed(
+    samples: Samples, rows: InputRows | None, options: Options
+) -> tuple[Samples, Transformed]:
     """The samples within their limits and after their transforms, and the way back."""
-    fitted = Levels(samples.values, None, Scale(), options.noise_in(samples.scale))
+    fitted = Transformed(samples.values, None, Scale(), options.noise_in(samples.scale))
     is_known = samples.sides is not None or options.monotone or options.bounds != UNBOUNDED
     if is_known:
         _check_known(samples, options)
@@ -82,7 +84,7 @@ def transformed(samples: Samples, rows: Rows | None, options: Options) -> tuple[
         sigma = np.broadcast_to(np.asarray(rows.sigma, float), np.shape(rows.values))[order]
     if options.transform in TURNS:
         scale = angle_scale(values, TURNS[options.transform])
-        fitted = Levels(unwrapped(samples, values, scale, options), sigma, scale, fitted.noise)
+        fitted = Transformed(unwrapped(samples, values, scale, options), sigma, scale, fitted.noise)
         if options.plain:
             return _with_all_digits(samples, fitted.levels), fitted
     else:
@@ -125,7 +127,7 @@ def refuse_first(
         raise InputError(f"{found}{others}, but {rule}")
 
 
-def _on_log_axis(samples: Samples, rows: Rows) -> Samples:
+def _on_log_axis(samples: Samples, rows: InputRows) -> Samples:
     flag, times = option("time_transform", "log"), as_times(rows.times)[samples.order]
     if samples.clock.dates:
         raise OptionError(
@@ -145,7 +147,7 @@ def _on_log_axis(samples: Samples, rows: Rows) -> Samples:
 
 def levels_of(
     values: Floats, sigma: Floats | None, noise: float | None, options: Options
-) -> Levels:
+) -> Transformed:
     """Logarithms or roots. A noise that is even in the values' unit becomes a sigma on them."""
     scale: Scale
     logs = options.transform == "log"
@@ -163,7 +165,7 @@ def levels_of(
     elif sigma is not None and errors is not None:
         gain = float(np.median(sigma) / np.median(errors))
         noise = noise and noise / gain
-    return Levels(levels, errors, scale, noise, gain)
+    return Transformed(levels, errors, scale, noise, gain)
 
 
 def _root_errors(values: Floats, sigma: Floats) -> Floats:
@@ -210,7 +212,7 @@ def unbiased_scale(signal: Signal) -> RootScale:
 
 
 def root_scale(roots: Floats, levels: Floats) -> RootScale:
-    """A regression of value minus squared fit on the fit. It assumes no law for the noise.
+    """A regression of value minus squared fit on the fit. It assumes no distribution of the noise.
 
     The knots are drawn towards the variance of the roots where the values are not zero. That
     alone is right for rare events and for high counts, so few samples do no harm.

@@ -31,7 +31,7 @@ from mlrecon._jobs.tables import map_table
 if TYPE_CHECKING:
     from mlrecon._io.stored.results import ResultFile
 
-Labels: TypeAlias = tuple[tuple[str, str], ...]
+GroupKey: TypeAlias = tuple[tuple[str, str], ...]
 _Result = TypeVar("_Result")
 _FEWER = "Give fewer --points, or take fewer groups with --where."
 _OUTLIERS_LISTED = 1000
@@ -99,7 +99,7 @@ def run_surface(job: MapJob, on_progress: Progress = str) -> Finished:
     charts = [survey.chart for survey in surveys.values()]
     places = planned(job.grid, charts, replace(job.selection, using=tuple(whole.using)))
 
-    def fitted(group: Labels) -> Map:
+    def fitted(group: GroupKey) -> Map:
         scatter, title = groups[group], "".join(f" {name}={label}" for name, label in group)
 
         on_progress(f"fitting{title}")
@@ -122,14 +122,14 @@ def run_surface(job: MapJob, on_progress: Progress = str) -> Finished:
 
 
 def _each(
-    work: Callable[[Labels], _Result],
-    groups: Iterable[Labels],
+    work: Callable[[GroupKey], _Result],
+    groups: Iterable[GroupKey],
     whole: Scatter,
     failures: list[Failure],
-) -> dict[Labels, _Result]:
+) -> dict[GroupKey, _Result]:
     """The results of the groups that do not fail. The others join the `failures`."""
 
-    def attempt(group: Labels) -> _Result | Failure:
+    def attempt(group: GroupKey) -> _Result | Failure:
         try:
             return work(group)
         except InputError as error:

@@ -31,7 +31,7 @@ from mlrecon._fit.curve import fit_curve
 from mlrecon._fit.findings import curve_entry, jumps_of
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import with_messages
-from mlrecon._fit.transforms import Rows
+from mlrecon._fit.transforms import InputRows
 from mlrecon._io.dataset import Dataset, Series
 from mlrecon._io.plot.traces import MOST_MEANS, MOST_SERIES, Traces
 from mlrecon._io.write.names import plain_time
@@ -56,7 +56,7 @@ class Prepared:
     name: str
     samples: Samples
     axis: Axis  # with its own ends
-    rows: Rows | None  # where the fit or --stats needs them
+    rows: InputRows | None  # where the fit or --stats needs them
     has_reach: bool = False  # its rows are intervals, so its ends lie past its samples
     messages: tuple[Message, ...]  # from reading
     place: str  # which a refusal names
@@ -121,7 +121,7 @@ def prepare(dataset: Dataset, series: Series, recipe: Recipe) -> Prepared:
     has_reach = covered is not None
     if covered is None:
         covered = series.times[samples.rows] if samples.dropped else series.times
-    rows = Rows(series.times, series.values, series.sigma, partial(dataset.place, series))
+    rows = InputRows(series.times, series.values, series.sigma, partial(dataset.place, series))
     return Prepared(
         name=series.name,
         samples=samples,

@@ -25,13 +25,7 @@ from mlrecon._jobs.describe import axis_of, tagged
 from mlrecon._jobs.files import Inputs
 from mlrecon._jobs.pipeline import Answer, Failure, Group, Prepared, fit, prepare, refusal_of_all
 from mlrecon._jobs.request import Job, Recipe
-from mlrecon._jobs.runners import (
-    Call,
-    Runner,
-    choose_runner,
-    run_here,
-    run_on_threads,
-)
+from mlrecon._jobs.runners import Call, Runner, choose_runner, run_here, run_on_threads
 
 FIGURES = ("gap", "samples", "error", "error_of_lines", "bias", "coverage")
 _DEFAULT_ROWS = (1, 10, 100)

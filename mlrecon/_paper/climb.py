@@ -14,7 +14,7 @@ from mlrecon._core.errors import OptionError
 from mlrecon._core.log import Level, OnLevel, StopReason
 from mlrecon._core.messages import Message, option
 from mlrecon._core.options import Options
-from mlrecon._paper.iterations import ITERATIONS, Iteration, Problem
+from mlrecon._paper.iterations import ITERATIONS, Iteration, LevelProblem
 from mlrecon._paper.rules import Rules, SafeguardedRules
 from mlrecon._spaces.protocol import Space, norm
 
@@ -69,7 +69,7 @@ def extrapolated(
 ) -> float:
     """Carry the last level's tail on to `dimension`, along a line through the logarithms so far.
 
-    A tail follows the same kind of law as the coefficients. A finished level's tail is what its
+    A tail follows the same kind of decay as the coefficients. A finished level's tail is what its
     residual holds beyond the noise.
     """
     known = [level for level in history if level.dimension and level.residual > noise]
@@ -106,7 +106,7 @@ def climb(
         start = (
             np.zeros_like(operator.right_side) if element is None else space.embed(element, level)
         )
-        states = iteration(Problem(operator, space.data, rules.data_norm), start)
+        states = iteration(LevelProblem(operator, space.data, rules.data_norm), start)
         state, reason = own.finish(states, tail)
 
         element, residual = state.element, state.residual

@@ -27,7 +27,7 @@ class Iterate:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LevelProblem:
     """T_N x = y on one level."""
 
     operator: Operator
@@ -57,10 +57,10 @@ class Problem:
         )
 
 
-Iteration: TypeAlias = Callable[[Problem, Array], Iterator[Iterate]]
+Iteration: TypeAlias = Callable[[LevelProblem, Array], Iterator[Iterate]]
 
 
-def cgne(problem: Problem, element: Array) -> Iterator[Iterate]:
+def cgne(problem: LevelProblem, element: Array) -> Iterator[Iterate]:
     """Conjugate gradients on the normal equation (Section 2), with one product a step."""
     direction = descent = problem.descent(element)
     state = problem.state(element, descent, None)
@@ -74,7 +74,7 @@ def cgne(problem: Problem, element: Array) -> Iterator[Iterate]:
         yield (state := problem.state(element, descent, state))
 
 
-def landweber(problem: Problem, element: Array) -> Iterator[Iterate]:
+def landweber(problem: LevelProblem, element: Array) -> Iterator[Iterate]:
     """x <- x + T* (y - T x) (Section 3), for the operator scaled to norm at most 1."""
     descent = problem.descent(element)
     state = problem.state(element, descent, None)

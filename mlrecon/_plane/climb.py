@@ -24,7 +24,7 @@ _STEPS = 20
 _PRICE_OF_COMPONENT, _PRICE_OF_CARRIER = 9, 16
 _TEMPERATURE = 3  # the patches overlap, and a price is only a rough prior
 _MOST_DISPERSION = 10
-_LEAST_CHANCE = 0.1
+_LEAST_PROBABILITY = 0.1
 _PROMISING_PEAK = 6  # the highest peak of a periodogram that the model explains is about 4
 _NEEDLE = 8  # a component's elongation
 _CHEAP_UP_TO = 3000  # samples: beyond, unpromising trials and second solves are not worth the time
@@ -74,10 +74,10 @@ def prediction_error(fit: Scored, scales: Scales) -> float:
 
 def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
     """Each with one component more than the last."""
-    last, doubt = start, overdispersion_of(start)
-    priced = partial(_priced, doubt=doubt)
+    last, overdispersion = start, overdispersion_of(start)
+    priced = partial(_priced, overdispersion=overdispersion)
     for _ in range(_MOST_COMPONENTS - 1):
-        worthwhile = last.cost - doubt * _PRICE_OF_COMPONENT / 2
+        worthwhile = last.cost - overdispersion * _PRICE_OF_COMPONENT / 2
         trials = [refined(model, scales, worthwhile) for model in _trials(last, scales, samples)]
         best = min(trials, key=priced, default=None)
         if best is None or priced(best) > priced(last) + _TEMPERATURE:
@@ -90,10 +90,10 @@ def enriched(start: Scored, scales: Scales, samples: int) -> Iterator[Scored]:
 
 def weighed(fits: Sequence[Scored], samples: int) -> list[Hypothesis]:
     """The likeliest first."""
-    priced = partial(_priced, doubt=overdispersion_of(fits[0]))
+    priced = partial(_priced, overdispersion=overdispersion_of(fits[0]))
     ranked = sorted(fits, key=priced)[: None if samples <= _CHEAP_UP_TO else 1]
     odds = np.exp([(priced(ranked[0]) - priced(fit)) / _TEMPERATURE for fit in ranked])
-    odds = odds[odds >= _LEAST_CHANCE * odds.sum()]
+    odds = odds[odds >= _LEAST_PROBABILITY * odds.sum()]
     return [
         Hypothesis(fit.model, float(own / odds.sum()))
         for fit, own in zip(ranked, odds, strict=False)
@@ -126,12 +126,12 @@ def overdispersion_of(fit: Scored) -> float:
     return min(max(fit.dispersion, 1), _MOST_DISPERSION)
 
 
-def _priced(fit: Scored, doubt: float) -> float:
+def _priced(fit: Scored, overdispersion: float) -> float:
     prices = (
         _PRICE_OF_CARRIER if len(component.carrier) else _PRICE_OF_COMPONENT
         for component in fit.model.components
     )
-    return fit.cost / doubt + sum(prices)
+    return fit.cost / overdispersion + sum(prices)
 
 
 def _flat(scales: Scales) -> list[Points]:
@@ -236,10 +236,10 @@ def faint_lines(points: Points, residuals: Floats, weights: Floats) -> list[Comp
         # The wave at the peak, with a drifting amplitude, takes the line out.
         phases = 2 * np.pi * cycles[:, at[0], at[1]] @ turns
         waves = np.array([np.cos(phases), np.sin(phases)])
-        columns = np.vstack([waves, waves * turns[0], waves * turns[1]])
-        normal = (columns * weights) @ columns.T
-        sizes = np.linalg.lstsq(normal, columns @ weighted)[0]
-        residuals = residuals - (line := sizes @ columns)
+        regressors = np.vstack([waves, waves * turns[0], waves * turns[1]])
+        normal = (regressors * weights) @ regressors.T
+        sizes = np.linalg.lstsq(normal, regressors @ weighted)[0]
+        residuals = residuals - (line := sizes @ regressors)
         amplitude, *slopes = sizes[::2] - 1j * sizes[1::2]
         drift = np.divide(slopes, amplitude).imag.clip(-np.pi, np.pi)  # of the phase, a period
         carrier = (2 * np.pi * cycles[:, at[0], at[1]] + drift) / (_LINE_PERIOD * spans)

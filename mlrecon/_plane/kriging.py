@@ -15,7 +15,7 @@ from mlrecon._plane.likelihood import precision
 from mlrecon._plane.model import Hypothesis, PlaneModel, Points, squared_distances
 
 _SWEEPS, _DAMPING = 8, 0.6  # all site means move at once, and would overshoot
-_FIRST_DOUBT = 0.1  # of the signal's variance
+_FIRST_SITE_VARIANCE = 0.1  # of the signal's variance
 
 
 def uncensored(model: PlaneModel, points: Points) -> Points:
@@ -23,7 +23,7 @@ def uncensored(model: PlaneModel, points: Points) -> Points:
     if points.sides is None or not len(rows := np.flatnonzero(points.sides)):
         return points
     gram, values, added = model.gram(points), points.values.copy(), np.zeros(len(points))
-    added[rows] = _FIRST_DOUBT * model.variance
+    added[rows] = _FIRST_SITE_VARIANCE * model.variance
     for sweep in range(_SWEEPS):
         inverse = precision(inverse_factor(gram + np.diag(added)))[rows]
         spreads = 1 / inverse[np.arange(len(rows)), rows]
@@ -81,11 +81,11 @@ class Kriging:
 
 
 class ModelAverage:
-    """Kriging under several hypotheses on the same points, weighted by their chances."""
+    """Kriging under several hypotheses on the same points, weighted by their probabilities."""
 
     def __init__(self, hypotheses: Sequence[Hypothesis], points: Points, shape: Floats) -> None:
         self._krigings = [Kriging(hypothesis.model, points) for hypothesis in hypotheses]
-        self._chances = np.array([hypothesis.chance for hypothesis in hypotheses])
+        self._probabilities = np.array([hypothesis.probability for hypothesis in hypotheses])
         self._shape = shape
         self._at_once = max(_ENTRIES_AT_ONCE // len(points), 128)
 
@@ -96,10 +96,10 @@ class ModelAverage:
 
     def _part(self, positions: Floats) -> Floats:
         means, variances = np.stack([kriging.posterior(positions) for kriging in self._krigings], 1)
-        likeliest = self._krigings[self._chances.argmax()]
+        likeliest = self._krigings[self._probabilities.argmax()]
         variances *= likeliest.local_variance(positions, self._shape)
-        mean = self._chances @ means
-        return np.array([mean, self._chances @ (variances + (means - mean) ** 2)])
+        mean = self._probabilities @ means
+        return np.array([mean, self._probabilities @ (variances + (means - mean) ** 2)])
 
 
 # The posterior from overlapping exact solves, for any layout of samples. The map is halved until

@@ -22,7 +22,7 @@ class Points:
     tracks: Array | None = None  # the line or ship track that each was measured on
     blur: Floats | None = None  # the variance of a cell's mean about the signal at its centroid
     sides: Array | None = None  # -1 or 1 where the value is only a limit
-    columns: Floats | None = None  # (companions, count)
+    regressors: Floats | None = None  # (companions, count)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -32,9 +32,9 @@ class Points:
 
     def less(self, gains: Floats) -> "Points":
         """Without so much of each companion."""
-        if self.columns is None:
+        if self.regressors is None:
             return self
-        return replace(self, values=self.values - gains @ self.columns)
+        return replace(self, values=self.values - gains @ self.regressors)
 
 
 def squared_distances(left: Floats, right: Floats) -> Floats:
@@ -267,7 +267,7 @@ MEAN_VARIANCE = 4.0  # the values have variance 1, so this leaves the mean free
 _TILT = (-8, 5, -2, 2)
 _NOISE = (-17, 2, -3, 5)
 _TRACK = (-17, 3, -3, 5)
-_SIGMA_DOUBT = 1.0
+_SIGMA_SPREAD = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,7 +290,7 @@ class PlaneModel:
             ranges = [_TILT, (known, known, known, 1)]
         elif sigma is not None:
             stated = np.clip(2 * np.log(sigma), *_NOISE[:2])
-            ranges = [_TILT, (*_NOISE[:2], stated, _SIGMA_DOUBT), _NOISE]
+            ranges = [_TILT, (*_NOISE[:2], stated, _SIGMA_SPREAD), _NOISE]
         table = np.array(ranges, float)
         return cls((Component.usual(1, 6 * np.eye(2)),), table[:, 2], table)
 
@@ -407,4 +407,4 @@ class Hypothesis:
     """A model, and its weight in the average over all that compete."""
 
     model: PlaneModel
-    chance: float
+    probability: float

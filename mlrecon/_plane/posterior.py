@@ -142,7 +142,7 @@ class Process:
                 [len(component.parameters) for component in each.model.components]
             )
         return parts | {
-            "chances": np.array([each.chance for each in self._hypotheses]),
+            "chances": np.array([each.probability for each in self._hypotheses]),
             "log_ranges": model.log_ranges,
             "has_tracks": np.array(model.has_tracks),
             "scaling": np.array([self.resolution.density, self._offset, self._scale]),
@@ -155,12 +155,12 @@ class Process:
 def restored(parts: dict[str, Array], positions: Floats) -> Process:
     """The process that `Process.parts` stored, on its samples' positions."""
     hypotheses = []
-    for index, chance in enumerate(parts["chances"].tolist()):
+    for index, probability in enumerate(parts["chances"].tolist()):
         *components, logs = np.split(parts[f"model{index}"], np.cumsum(parts[f"laws{index}"]))
         model = PlaneModel(
             tuple(map(Component, components)), logs, parts["log_ranges"], bool(parts["has_tracks"])
         )
-        hypotheses.append(Hypothesis(model, chance))
+        hypotheses.append(Hypothesis(model, probability))
     values, noises, tracks = parts["values"], parts["noise_parts"], parts.get("tracks")
     points = Points(positions, values, noises, tracks, sides=parts.get("sides"))
     return Process(points, hypotheses, *parts["scaling"].tolist())

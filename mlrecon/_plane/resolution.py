@@ -125,7 +125,7 @@ def pooled(points: Points, resolution: Resolution, side: float, most: int) -> Po
         tracks=tracks,
         blur=np.interp(np.sqrt(6 * spreads), _SIDES, resolution.blur(_SIDES)),
         sides=sides,
-        columns=None if points.columns is None else means(points.columns),
+        regressors=None if points.regressors is None else means(points.regressors),
     )
 
 

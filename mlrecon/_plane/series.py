@@ -207,8 +207,8 @@ def _lattice_spectrum(model: PlaneModel, periods: Floats, degrees: tuple[int, in
 
 
 def _plane_through(points: Points) -> Floats:
-    columns = np.vstack([np.ones(len(points)), points.positions])
-    return np.asarray(np.linalg.lstsq(columns.T, points.values)[0], float)
+    regressors = np.vstack([np.ones(len(points)), points.positions])
+    return np.asarray(np.linalg.lstsq(regressors.T, points.values)[0], float)
 
 
 def _inner(left: Complexes, right: Complexes) -> float:

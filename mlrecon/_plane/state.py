@@ -38,7 +38,7 @@ class SurveyTask:
         if own.sigma is not None and self.noise is None:
             parts.append(np.ones(len(own)))
         points = Points(
-            own.positions, own.values, np.array(parts), self.tracks, None, own.sides, own.columns
+            own.positions, own.values, np.array(parts), self.tracks, None, own.sides, own.regressors
         )
         return points if self.gains is None else points.less(self.gains[0])
 
@@ -123,7 +123,7 @@ def on_means(state: PlaneState) -> PlaneState:
     return state
 
 
-# The gains of the columns of --using.
+# The gains of the companions of --using.
 
 _ROUNDS = 3
 _COST = 1.5  # the log odds against each companion, beside the logarithm of their number
@@ -131,7 +131,7 @@ _COST = 1.5  # the log odds against each companion, beside the logarithm of thei
 
 def with_companions(state: PlaneState) -> PlaneState:
     """In turn: the gains under the model, and the model for what they leave."""
-    for _ in range(0 if state.points.columns is None else _ROUNDS):
+    for _ in range(0 if state.points.regressors is None else _ROUNDS):
         state = _with_gains(state)
     return state
 
@@ -140,13 +140,13 @@ def _with_gains(state: PlaneState) -> PlaneState:
     """By generalised least squares on the finest patches, which share no sample."""
     old, rows = state.task.gains, []
     for patch in state.scales[0]:
-        assert patch.columns is not None
-        values = patch.values + (0 if old is None else old[0] / state.scale @ patch.columns)
+        assert patch.regressors is not None
+        values = patch.values + (0 if old is None else old[0] / state.scale @ patch.regressors)
         rows.append(
-            np.vstack([patch.columns, values]) @ inverse_factor(state.fit.model.gram(patch)).T
+            np.vstack([patch.regressors, values]) @ inverse_factor(state.fit.model.gram(patch)).T
         )
-    *columns, values = white = np.hstack(rows)
-    products, count = white @ white.T, len(columns)
+    *regressors, values = white = np.hstack(rows)
+    products, count = white @ white.T, len(regressors)
     sums = Sums(
         gram=products[:-1, :-1], pulls=products[-1:, :-1], energy=values @ values, count=len(values)
     )

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 import mlrecon
 from mlrecon._core.options import STOPS
 from mlrecon._paper.climb import climb
-from mlrecon._paper.iterations import ITERATIONS, Problem, cgne, landweber
+from mlrecon._paper.iterations import ITERATIONS, LevelProblem, cgne, landweber
 from mlrecon._paper.rules import Rules, SafeguardedRules
 from mlrecon._spaces.matrix import MatrixSpace
 from mlrecon._spaces.moment_problem import prepare_moments
@@ -21,7 +21,7 @@ from mlrecon._spaces.protocol import norm
 def matrix_problem():
     rng = np.random.default_rng(0)
     space = MatrixSpace(prepare_moments(rng.standard_normal((20, 8)), rng.standard_normal(20)))
-    return space.matrix, Problem(space.operator(8), space.data, norm(space.data))
+    return space.matrix, LevelProblem(space.operator(8), space.data, norm(space.data))
 
 
 def test_each_cgne_iterate_is_that_of_lsqr():

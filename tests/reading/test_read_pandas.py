@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from mlrecon import InputError
-from mlrecon._io.read.formats.arrays.frames import Call, plain_data
+from mlrecon._io.read.formats.arrays.frames import Reduction, plain_data
 
 Y = [3.0, -1.5, 2.25, 0.5]
 WRITERS = {
@@ -157,5 +157,5 @@ def test_a_pickle_is_listed_and_never_run(tmp_path):
 
     found = plain_data(pickle.dumps({"tz": Touch(), "names": ["é", 2]}, 0))
     assert found["names"] == ["é", 2]
-    assert isinstance(found["tz"], Call)
+    assert isinstance(found["tz"], Reduction)
     assert not (tmp_path / "touched").exists()

@@ -19,7 +19,7 @@ from mlrecon._io.read.columns.choose import given_time
 from mlrecon._io.read.columns.date_parts import parts_around
 from mlrecon._io.read.columns.lookup import listing, preview_table
 from mlrecon._io.read.formats import open_table
-from mlrecon._io.read.table import Column, Parts, Table
+from mlrecon._io.read.table import Column, Table, TimeParts
 
 
 def read_dataset(source: str, selection: Selection, *, numbered: bool = False) -> Dataset:
@@ -80,7 +80,7 @@ def read_times(
         return Listed(times.values, times.utc_offset, tuple(warnings))
 
 
-def _first_times(table: Table, path: str, like: str) -> Parts:
+def _first_times(table: Table, path: str, like: str) -> TimeParts:
     first = _stored_times(table) if table.columns[0].container else table.columns[0]
     if first.kind in ("text", "empty"):
         raise InputError(

@@ -192,7 +192,7 @@ class Column:
         return f"column {self.label}" if self.label.isdigit() else repr(self.label)
 
 
-Parts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
+TimeParts = dict[str, Column]  # by role: "time" alone, or "date", "clock", "year", "month", ...
 
 
 def standing_still(columns: Sequence[Column]) -> Array:

@@ -31,7 +31,7 @@ _GAPS = (
 )
 _WIDE_GAP = 25  # mean gaps; random times stay below it
 _SHORT_STRETCH = 0.05
-_STAND_INS = 100
+_PLACEHOLDERS = 100
 
 
 def from_coefficients(
@@ -43,7 +43,7 @@ def from_coefficients(
     origin = _time(stored.attrs["origin"], axis.utc_offset)
     if log is None:
         span = Clock.spanning(origin, axis.ends[1]).span
-        span, count = span if span > 0 else 1.0, _STAND_INS
+        span, count = span if span > 0 else 1.0, _PLACEHOLDERS
     else:
         read = log["input"]["series"][index]
         span, count = read["sampling"]["span"], read["samples"]
@@ -63,7 +63,7 @@ def from_coefficients(
         entry = _entry(log["series"][index], read["sampling"])
     if entry["method"] not in ("cgne", "landweber"):
         entry["warnings"].append(_NO_BAND)
-    stand_ins = np.linspace(0, 1, count), np.zeros((channels, count)), np.zeros((channels, 1))
+    placeholders = np.linspace(0, 1, count), np.zeros((channels, count)), np.zeros((channels, 1))
     fit = Fit(
         curve=curve,
         band=None,
@@ -71,7 +71,7 @@ def from_coefficients(
         **{key: entry[key] for key in ("noise", "noise_estimated", "level", "stop_reason")},
         warnings=(),
     )
-    samples = Samples(Clock(origin, span), *stand_ins, 1.0, None, None, 0)
+    samples = Samples(Clock(origin, span), *placeholders, 1.0, None, None, 0)
     summary = summary_from(entry, np.zeros(count, bool))
     return Signal(samples, fit, Scale(), False, summary=summary, space=entry["space"], axis=axis)
 

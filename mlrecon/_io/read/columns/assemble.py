@@ -32,7 +32,7 @@ from mlrecon._io.read.columns.doubts import (
 from mlrecon._io.read.columns.lookup import UnclearError, full_refusal, surface_notes
 from mlrecon._io.read.columns.rows import Condition, LoadedRows
 from mlrecon._io.read.columns.wide import as_long
-from mlrecon._io.read.table import Cells, Column, Form, Parts, Table
+from mlrecon._io.read.table import Cells, Column, Form, Table, TimeParts
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +203,7 @@ def distinct_names(wanted: list[str]) -> list[str]:
 
 def join_times(
     table: Table,
-    parts: Parts,
+    parts: TimeParts,
     loaded: dict[Column, Cells],
     selection: Selection,
     labels: Sequence[Column] = (),

@@ -35,11 +35,11 @@ from mlrecon._io.read.columns.lookup import (
     preview_table,
 )
 from mlrecon._io.read.columns.rows import Condition, parse_condition
-from mlrecon._io.read.table import Column, Parts, Table
+from mlrecon._io.read.table import Column, Table, TimeParts
 
 
 class Choice(NamedTuple):
-    time: Parts
+    time: TimeParts
     values: list[Column]
     sigmas: list[Column | None]  # one for each of `values`
     width: Column | None
@@ -156,7 +156,9 @@ def own_selection(table: Table, selection: Selection) -> Selection:
     )
 
 
-def _check_companions(table: Table, using: list[Column], time: Parts, values: list[Column]) -> None:
+def _check_companions(
+    table: Table, using: list[Column], time: TimeParts, values: list[Column]
+) -> None:
     """Of several values, each may be the others' companion."""
     if len(values) == 1 and values[0] in using:
         raise OptionError("--using and --value name the same column. Name another with --using.")
@@ -191,7 +193,7 @@ def _width_column(table: Table, text: str | None) -> Column | None:
     return column
 
 
-def given_time(table: Table, text: str, free: list[Column], flag: str) -> Parts:
+def given_time(table: Table, text: str, free: list[Column], flag: str) -> TimeParts:
     """The column that `text` names, with the `free` ones that complete its date."""
     if "," in text and not named_columns(table, text):
         listed = [find_column(table, part.strip(), flag) for part in text.split(",")]

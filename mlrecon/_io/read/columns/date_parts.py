@@ -17,7 +17,7 @@ from mlrecon._io.read.cells.calendar import (
     unpack_digits,
     year_first,
 )
-from mlrecon._io.read.table import Cells, Column, Parts, standing_still
+from mlrecon._io.read.table import Cells, Column, TimeParts, standing_still
 
 
 def holds_dates(column: Column) -> bool:
@@ -38,7 +38,7 @@ def _previewed_dates(column: Column) -> Array | None:
     return unpacked.values if unpacked else None
 
 
-def parts_around(column: Column, columns: list[Column]) -> Parts:
+def parts_around(column: Column, columns: list[Column]) -> TimeParts:
     """`column` with the neighbours that complete it: a date's time of day, and its zone."""
     position = columns.index(column)
     near = [other for other in columns[max(position - 1, 0) : position + 3] if other is not column]
@@ -55,7 +55,7 @@ def parts_around(column: Column, columns: list[Column]) -> Parts:
     return parts | _worded_parts(near, parts, ("half", "zone"))
 
 
-def _worded_parts(columns: list[Column], taken: Parts, roles: tuple[str, ...]) -> Parts:
+def _worded_parts(columns: list[Column], taken: TimeParts, roles: tuple[str, ...]) -> TimeParts:
     """Columns of AM and PM, which need a twelve-hour clock, and of time zones."""
     clocks = [taken[role].preview * SECONDS[role] for role in ("clock", "hour") if role in taken]
     twelve_hours = bool(clocks) and 10 * (clocks[0] >= 13 * 3600).sum() <= len(clocks[0])
@@ -68,7 +68,7 @@ def _holds_words(column: Column, role: str) -> bool:
     return bool(words) and all(WORDED[role](word) is not None for word in words)
 
 
-def calendar_parts(columns: list[Column]) -> Parts:
+def calendar_parts(columns: list[Column]) -> TimeParts:
     """Columns for the year, month, day and so on, if there are at least two."""
     if not any(column.name for column in columns):
         return _unnamed_parts([column for column in columns if column.kind != "text"])
@@ -90,12 +90,12 @@ def _day_of_year(columns: list[Column], year: Column) -> Column | None:
     return named or next(days, None)
 
 
-def _time_of_day(columns: list[Column], taken: Parts) -> Parts:
+def _time_of_day(columns: list[Column], taken: TimeParts) -> TimeParts:
     packed = _named(columns, ("hhmm",), taken) or _named(columns, ("hhmmss",), taken)
     return packed or _named(columns, PART_ORDER[3:], taken)
 
 
-def borne_out(parts: Parts, columns: list[Column]) -> Parts:
+def borne_out(parts: TimeParts, columns: list[Column]) -> TimeParts:
     """Without the finer parts that only have the name: a wave's period in `sec`, a `min`imum."""
     lead, dropped = next(iter(parts.values())), set()
     for coarser, role in pairwise(PART_ORDER[2:]):
@@ -115,7 +115,7 @@ def borne_out(parts: Parts, columns: list[Column]) -> Parts:
     return {role: column for role, column in parts.items() if role not in dropped}
 
 
-def listed_parts(columns: list[Column]) -> Parts:
+def listed_parts(columns: list[Column]) -> TimeParts:
     """The roles of columns that the user listed, from the coarsest to the finest."""
     if len(named := calendar_parts(columns)) == len(columns):
         return named
@@ -150,9 +150,9 @@ def _role_within_day(column: Column) -> str:
     return "hhmmss" if packed else "clock"
 
 
-def _named(columns: list[Column], roles: tuple[str, ...], taken: Parts) -> Parts:
+def _named(columns: list[Column], roles: tuple[str, ...], taken: TimeParts) -> TimeParts:
     """The columns for `roles`, up to the first role that has none."""
-    found: Parts = {}
+    found: TimeParts = {}
     for role in roles:
         used = [*taken.values(), *found.values()]
         # The name is not enough: "mm" is also rainfall, and "min" a minimum.
@@ -193,7 +193,7 @@ def _is_called_date(name: str) -> bool:
 # The parts of a date in a table without names, told from their ranges and how they run.
 
 
-def _unnamed_parts(columns: list[Column]) -> Parts:
+def _unnamed_parts(columns: list[Column]) -> TimeParts:
     """Leading columns such as `2024 3 1`: each belongs to the date while the last one repeats."""
     if not columns or not columns[0].whole or not columns[0].lies_within(1600, 2200):
         return {}
@@ -203,7 +203,7 @@ def _unnamed_parts(columns: list[Column]) -> Parts:
     return _leading_parts(columns, DAY_COUNT_ORDER if by_day else PART_ORDER)
 
 
-def _leading_parts(columns: list[Column], roles: tuple[str, ...]) -> Parts:
+def _leading_parts(columns: list[Column], roles: tuple[str, ...]) -> TimeParts:
     parts = {"year": columns[0]}
     for role, coarser, column in zip(roles[1:], columns, columns[1:], strict=False):
         if not (coarser.repeats and column.whole and column.lies_within(*RANGES[role])):
@@ -226,7 +226,7 @@ def _spare_day_of_year(columns: list[Column]) -> Column | None:
     return None
 
 
-def other_reading(parts: Parts, columns: list[Column]) -> Parts:
+def other_reading(parts: TimeParts, columns: list[Column]) -> TimeParts:
     """Within one day, `2016 5 1 5` is the fifth of January or five o'clock on the first of May."""
     columns = [column for column in columns if column.kind != "text"]
     if any(c.name for c in columns) or "day" not in parts or columns[1] in parts.values():

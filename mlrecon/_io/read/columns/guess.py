@@ -21,14 +21,14 @@ from mlrecon._io.read.columns.lookup import (
     listing,
     preview_table,
 )
-from mlrecon._io.read.table import Column, Parts, Table
+from mlrecon._io.read.table import Column, Table, TimeParts
 
 # The times, with the guess held against the data.
 
 _CONVINCING_ROWS = 8  # fewer rows are too often in order by chance
 
 
-def guess_time(table: Table, free: list[Column], values: list[Column]) -> Parts:
+def guess_time(table: Table, free: list[Column], values: list[Column]) -> TimeParts:
     """What the file declares; else dates; else a date in parts; else a column of numbers."""
     if axis := _declared_axis(table, values):
         return {"time": axis}
@@ -87,7 +87,7 @@ def _is_named(column: Column) -> bool:
     return column.kind == "clock" or names.is_time(column.name) or names.is_axis(column.name)
 
 
-def _joined(parts: Parts) -> str:
+def _joined(parts: TimeParts) -> str:
     return ",".join(column.label for column in parts.values())
 
 
@@ -113,7 +113,7 @@ def _unclear(table: Table, candidates: list[Column], reason: str) -> UnclearErro
     )
 
 
-def _is_decimal_year(column: Column, spread: Parts) -> bool:
+def _is_decimal_year(column: Column, spread: TimeParts) -> bool:
     years = spread["year"].preview
     named = names.is_time(column.name) or (not column.name and column.monotonic)
     return named and not column.whole and column.lies_within(np.nanmin(years), np.nanmax(years) + 1)
@@ -135,7 +135,7 @@ def _declared_axis(table: Table, values: list[Column]) -> Column | None:
     return axes[0] if axes else None
 
 
-def _only_date(table: Table, dated: list[Parts], usable: list[Column]) -> Parts:
+def _only_date(table: Table, dated: list[TimeParts], usable: list[Column]) -> TimeParts:
     leads = [next(iter(parts.values())) for parts in dated]
     if len(dated) > 1:
         plain = [lead for lead in leads if names.is_plainly_time(lead.name)]

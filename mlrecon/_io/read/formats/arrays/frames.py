@@ -29,7 +29,7 @@ from mlrecon._io.read.table import Cells, Kind
 _CONSTANTS = ("UNICODE", "STRING", "INT", "LONG", "FLOAT")
 
 
-class Call(NamedTuple):
+class Reduction(NamedTuple):
     """Stands where unpickling would have called something."""
 
     name: str
@@ -60,7 +60,7 @@ def plain_data(pickled: bytes) -> Any:
                 stack[-1][key if isinstance(key, str) else None] = value
             elif name == "REDUCE":
                 arguments, called = stack.pop(), stack.pop()
-                stack.append(Call(called if isinstance(called, str) else "", tuple(arguments)))
+                stack.append(Reduction(called if isinstance(called, str) else "", tuple(arguments)))
             elif name == "BUILD":
                 stack.pop()
             elif name != "STOP":
@@ -179,7 +179,7 @@ def _meaning(piece: Piece, stored_type: str, zone: object, frequency: object) ->
             lambda stored: in_zone(typed_cells(stored.view(dtype)).values, name),
             zone_warning(name),
         )
-    if isinstance(frequency, Call) and (unit := _PERIODS.get(frequency.name.split(" ")[-1])):
+    if isinstance(frequency, Reduction) and (unit := _PERIODS.get(frequency.name.split(" ")[-1])):
         anchor = frequency.arguments[2] if len(frequency.arguments) > 2 else None
         span = next((own for own in frequency.arguments[:1] if isinstance(own, int)), 1)
         period = PandasPeriod(unit, anchor if isinstance(anchor, int) else None, span)
@@ -189,10 +189,10 @@ def _meaning(piece: Piece, stored_type: str, zone: object, frequency: object) ->
 
 def _zone_name(zone: object) -> str | None:
     """From a name, or from the pickle of a zone of zoneinfo, pytz, dateutil or datetime."""
-    if not isinstance(zone, Call):
+    if not isinstance(zone, Reduction):
         return zone if isinstance(zone, str) else None
     first = next(iter(zone.arguments), "UTC")
-    if isinstance(first, Call) and first.name == "datetime timedelta":
+    if isinstance(first, Reduction) and first.name == "datetime timedelta":
         match first.arguments:
             case (int(days), int(seconds), _):
                 first = (86400 * days + seconds) // 60

@@ -13,7 +13,7 @@ from mlrecon._core.arrays import Array
 from mlrecon._core.threads import usable_cores
 from mlrecon._io.read.cells.numbers import MISSING_WORDS, parse_numbers
 from mlrecon._io.read.cells.strings import joined_text, text_cells
-from mlrecon._io.read.formats.text.bounds import Bounds
+from mlrecon._io.read.formats.text.bounds import TableBounds
 from mlrecon._io.read.formats.text.lines import COMMENT_MARKS, SPACES, Line, Text, split
 from mlrecon._io.read.formats.text.shape import RowShape
 from mlrecon._io.read.source import Content, line_count
@@ -171,7 +171,7 @@ _SMALL_BYTES = 1 << 14  # read sooner line by line than pyarrow is imported
 class Body:
     text: Text
     shape: RowShape
-    bounds: Bounds
+    bounds: TableBounds
     decimals: list[str | None]
     missing: tuple[str, ...]
     # Of the unusual lines among those that were last read: how many of each sort, and the first.

@@ -33,7 +33,7 @@ _TOTALS = r"(grand |sub)?total|summe|sum|mean|average|avg|gesamt"
 _SUMMARY = rf"(?i)\W*({_TOTALS}|min|max|count|std)"
 
 
-class Bounds(NamedTuple):
+class TableBounds(NamedTuple):
     start: int
     end: int
     header: Header | None
@@ -43,7 +43,7 @@ class Bounds(NamedTuple):
     stray: Line | None  # the line above the data, if it may be a row gone wrong
 
 
-def find_bounds(text: Text, shape: RowShape) -> Bounds:
+def find_bounds(text: Text, shape: RowShape) -> TableBounds:
     above, first = _first_row(text, shape)
     header = find_header(above[-_HEADER_LINES:], shape) or _row_names(text, above, first, shape)
     start = first.offset
@@ -64,7 +64,7 @@ def find_bounds(text: Text, shape: RowShape) -> Bounds:
     end = below[0].offset if below else len(text.content)
     nearest = [line for line in above if not line.is_marked][-1:]
     stray = next((line for line in nearest if _is_mostly_data(line, shape)), None)
-    return Bounds(start, end, header, heading, above, below, stray)
+    return TableBounds(start, end, header, heading, above, below, stray)
 
 
 def _with_listed_names(header: Header | None, listed: list[str], last: Line) -> Header:
