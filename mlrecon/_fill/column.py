@@ -143,7 +143,7 @@ def _lattice_of(column: Readings, wanted: Array, others: Sequence[Readings]) -> 
     believed, doubts = [], []
     for other in others:
         beside = at_times(column.times, column.levels, other.times)[:, 0]
-        marks = unbelievable(other, beside).any(axis=0)[:, None]
+        marks = np.logical_or(*unbelievable(other, beside))[:, None]
         levels = np.where(marks, np.nan, other.levels)
         believed.append(spread(at_times(other.times, levels, column.times)))
         doubts.append(int(np.nansum(at_times(other.times, 1.0 * marks, column.times)[wanted] > 0)))

@@ -20,7 +20,7 @@ _MOST_CELLS = 1500  # of a kind; more would change no weight
 _LEAST_WEIGHT = 0.1
 _WORTH = 0.25  # a hole of n rows counts as n to this power of single ones
 _FLOOR = 0.6  # of the holes' mean loss: a hole that all candidates fill better says little
-_WIDENING = 2  # holes
+_WIDENING = 1  # holes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ def folds_of(table: Floats, channels: int, wanted: Array) -> list[Fold]:
     is_wanted = np.add.reduceat(wanted, starts) > 0
     starts, lengths = starts[is_wanted], lengths[is_wanted]
     room = len(known) - 2
-    sizes = np.clip(np.rint(lengths / np.median(np.diff(known))), 1, max(room // 5, 1)).astype(int)
+    sizes = np.rint((lengths + 1) / np.median(np.diff(known))) - 1  # readings
+    sizes = np.clip(sizes, 1, max(room // 5, 1)).astype(int)
     # The copies tile the readings, and are dealt out to the folds from the longest down.
     copies = np.argsort(rng.random((room // sizes.sum() + 1, len(sizes)))).ravel()
     copies = copies[np.cumsum(sizes[copies]) <= room]
@@ -67,6 +68,8 @@ def folds_of(table: Floats, channels: int, wanted: Array) -> list[Fold]:
         spans = known[first + sizes[hole] - 1] + 1 - known[first]
         offsets = np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans, spans)
         rows = np.repeat(known[first], spans) + offsets
+        # Both count from the reading before, so that rows which recur fall on their like.
+        offsets += np.repeat(known[first] - known[first - 1] - 1, spans)
         sources = np.repeat(starts[hole], spans) + offsets % np.repeat(lengths[hole], spans)
         thinned = table.copy()
         thinned[rows] = np.where(np.isnan(table[sources]), np.nan, table[rows])

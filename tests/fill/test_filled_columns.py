@@ -187,6 +187,13 @@ def test_at_uneven_times_a_smooth_column_takes_its_own_curve():
     assert rms(misses) < 0.02
 
 
+def test_rows_that_all_columns_lack_do_not_hide_a_neighbour(no_curve):
+    both = np.where(np.arange(ROWS) % 2, np.nan, walk(11))
+    found, misses = filled({"y": 2 * both + noise(0, 0.05), "x": both}, slice(200, 230, 2))
+    assert entry(found)["neighbours"] == ["x"]
+    assert rms(misses) < 0.15
+
+
 def test_a_daily_column_follows_an_hourly_one(no_curve):
     rows = 1000
     hole = np.flatnonzero(np.arange(rows) % 9)
