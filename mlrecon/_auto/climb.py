@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.learn.jitter import added_variance
 from mlrecon._auto.learn.level import is_lattice, needed_level, next_level, signal_above
-from mlrecon._auto.learn.noise import NoiseRule
+from mlrecon._auto.learn.noise import NoiseRule, added_variance
 from mlrecon._auto.learn.spectrum import learn
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
@@ -17,9 +16,9 @@ from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
 from mlrecon._spaces.series import multiplicity
 
-_ROUNDS_ON_THE_WAY, _ROUNDS_AT_THE_END = 3, 12
-_FEW_SAMPLES = 200
-MANY_SAMPLES = 1266  # up to here they are solved exactly at any level
+_ROUNDS = 3  # on each level, and again on the last
+_FEW_SAMPLES, _LOW_LEVEL = 200, 100
+MANY_SAMPLES = 426  # up to here they are solved exactly at any level
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
 _WORTH_LOWERING = 0.8  # the last level overshoots, and the bandwidth should be the signal's
@@ -62,7 +61,7 @@ class Climb:
         self._levels: list[Level] = []
         # Few samples steer the learning only weakly, but their rounds are cheap.
         self._patience = min(max(_FEW_SAMPLES / len(observations), 1), 4)
-        self._last_rounds = int(_ROUNDS_AT_THE_END * self._patience)
+        self._last_rounds = int(_ROUNDS * self._patience)
         # A second climb of a long record has little left to learn, at a high price.
         if last and len(observations) > MANY_SAMPLES:
             self._last_rounds = 1
@@ -104,14 +103,16 @@ class Climb:
 
     def _fit_level(self, top: int, horizon: int) -> tuple[Floats, int]:
         """The residuals, and the level to try next or 0. Only a last level is learned in full."""
-        settled = self._learn(_ROUNDS_ON_THE_WAY)
+        settled = self._learn(_ROUNDS)
         if self._reweigh() or self._overrule(top, horizon):
-            settled = self._learn(_ROUNDS_ON_THE_WAY)
+            settled = self._learn(_ROUNDS)
         if self._posterior.prior.level < top or settled:
             left, higher = self._look_above(top, horizon)
             if settled or higher:
                 return left, higher
-        self._learn(self._last_rounds)
+        # Rounds on a low level are cheap, and go on sharpening its lines.
+        is_low = self._posterior.prior.level < _LOW_LEVEL and self._patience == 1
+        self._learn(self._last_rounds * (3 if is_low else 1))
         return self._look_above(top, horizon)
 
     def _learn(self, rounds: int) -> bool:
@@ -207,6 +208,6 @@ def _movement(last: Posterior, new: Posterior, count: int) -> float:
     change = mean_square(new.coefficients - last.coefficients) / new.error_variance
     # A spectrum that is still far too high leaves the fit as it is, until it nears the error.
     change += new.shrinkage * (np.log(new.prior.spectrum / last.prior.spectrum) / 10) ** 2
-    in_errors = float(multiplicity(new.prior.level) @ change) / max(new.freedom, 1)
-    spare = max(1 - new.freedom / count, 0)  # with none to spare, the noise hardly matters
+    in_errors = float(multiplicity(new.prior.level) @ change) / max(new.dof, 1)
+    spare = max(1 - new.dof / count, 0)  # with none to spare, the noise hardly matters
     return in_errors + (spare * math.log(new.prior.noise_variance / last.prior.noise_variance)) ** 2

@@ -3,18 +3,15 @@
 import numpy as np
 
 from mlrecon._auto.climb import MANY_SAMPLES, Climb
-from mlrecon._auto.learn.excess import highest_excess
-from mlrecon._auto.learn.level import FEW, is_lattice, top_level, useful_level
-from mlrecon._auto.learn.matern import likeliest_prior
+from mlrecon._auto.learn.first_spectrum import likeliest_prior, outlined_prior, rough_prior
+from mlrecon._auto.learn.level import FEW, highest_excess, is_lattice, top_level, useful_level
 from mlrecon._auto.learn.noise import NoiseRule
-from mlrecon._auto.learn.outline import outlined_prior
-from mlrecon._auto.learn.variogram import rough_prior
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.posterior import mean_square
 from mlrecon._spaces.noise import estimate_noise
 
-_LOWEST_START = 48  # from lower levels, the decay law starts out too steep
+_LOWEST_START = 48  # from lower levels, the Matern model starts out too steep
 _SAMPLES_A_FREQUENCY = 24  # up to here the sums cost no more than those of the lowest level
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
 _LEAST_PART, _PARTS = 12_000, 32
@@ -35,7 +32,7 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     if count > _WORTH_A_PART:
         part, unit = observations.part(max(_LEAST_PART, count // _PARTS))
         stretch = observations.sampling.period / part.sampling.period
-        if int(top / stretch) > _LOWEST_START and _is_busy(part):
+        if int(top / stretch) > _LOWEST_START and is_busy(part):
             return _from_a_part(observations, part, unit, noise, top)
     level = _shown_level(observations, lowest)
     # Wide gaps spread the slow signal over the periodogram, which hides where the fast one ends.
@@ -43,7 +40,7 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     gappy = observations.coverage * observations.sampling.period < _GAPPY or is_lattice(
         observations
     )
-    if level is None or (gappy and count <= _WORTH_A_PART and _is_busy(observations)):
+    if level is None or (gappy and count <= _WORTH_A_PART and is_busy(observations)):
         return rough_prior(observations, lowest, top) or lowest
     level = min(level, top)
     if not observations.is_even:
@@ -55,7 +52,7 @@ def first_prior(observations: Observations, noise: NoiseRule, top: int) -> Prior
     return Prior.flat(level, guess)
 
 
-def _is_busy(observations: Observations) -> bool:
+def is_busy(observations: Observations) -> bool:
     """Whether there is signal above the cheap levels."""
     level, highest = _shown_level(observations, 1), len(observations) // _SAMPLES_A_FREQUENCY
     if level is None:
@@ -95,7 +92,7 @@ def _from_a_part(
         useful = int(_HEADROOM * useful)
         prior = prior.raised(useful, least=1e-30)
     level = min(int(stretch * useful), top)
-    is_tonal = posterior.freedom < _TONAL * useful and whole.is_even
+    is_tonal = posterior.dof < _TONAL * useful and whole.is_even
     if is_tonal and _WORTH_AN_OUTLINE < level < len(whole) // _SAMPLES_A_FREQUENCY:
         return outlined_prior(whole, level, prior.noise_variance)  # the part blurs the lines
     places, bins = np.arange(level + 1) / stretch, np.arange(prior.level + 1)

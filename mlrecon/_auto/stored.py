@@ -7,18 +7,18 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
 from mlrecon._auto.model.observations import placed
-from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.model.terms import Harmonics, Terms, Tracks
+from mlrecon._auto.model.regressors import Harmonics, Regressors, Terms, Tracks
 from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.added import Added, AddedErrors
-from mlrecon._auto.report.band import ColumnErrors, FullBand
+from mlrecon._auto.report.band import FullBand, RegressorErrors
 from mlrecon._auto.report.curve import Composite
+from mlrecon._auto.report.spline import SplineBand, SplinePart
+from mlrecon._auto.solve.long_band import TonalBand
 from mlrecon._auto.solve.posterior import Posterior
 from mlrecon._auto.solve.routes import Routes
-from mlrecon._auto.solve.tones import TonalBand
+from mlrecon._auto.spline.markov import Chain
 from mlrecon._core.arrays import Array
 from mlrecon._core.clock import Clock
 from mlrecon._core.samples import Samples
@@ -26,6 +26,7 @@ from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import FourierSeries, Support
 
 Parts = dict[str, Array]
+_SPLINE_NUMBERS = ("gap", "gain", "most", "rate", "far")
 _MOST_ADDED = 2  # the companions, and a period
 
 
@@ -37,12 +38,12 @@ def pack(curve: object, band: object) -> Parts:
     parts = {"series": series.coefficients, "mean": series.mean, "power": series.power}
     parts |= {"period": np.array(series.period), **_support_parts(series.support)}
     if isinstance(curve, Composite):
-        parts |= _column_parts(curve.columns, curve.sizes)
-        if curve.lines:
-            parts |= {"corners": curve.lines.corners, "heights": curve.lines.heights}
+        parts |= _regressor_parts(curve.regressors, curve.sizes)
+        if isinstance(curve.local, SplinePart):
+            parts |= _prefixed("spline_", _spline_parts(curve.local, band))
     for index, errors in enumerate(band.added):
-        parts |= {f"added{index}_{name}": part for name, part in _added_parts(errors).items()}
-    return parts | {"band_" + name: part for name, part in _band_parts(band).items()}
+        parts |= _prefixed(f"added{index}_", _added_parts(errors))
+    return parts | band.also_stored | _prefixed("band_", _band_parts(band))
 
 
 def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
@@ -54,13 +55,37 @@ def unpack(parts: Parts) -> tuple[Composite | FourierSeries, FullBand]:
     band = replace(_band_of(_under(parts, "band_")), added=added)
     if "sizes" not in parts:
         return series, band
-    lines = Polyline(parts["corners"], parts["heights"]) if "corners" in parts else None
+    spline = None
+    if own := _under(parts, "spline_"):
+        spline, local = _spline_of(own, series)
+        band = replace(band, local=local)
     terms = tuple(errors.part for errors in added)
-    return Composite(series, _columns_of(parts), parts["sizes"], lines, terms), band
+    return Composite(series, _regressors_of(parts), parts["sizes"], spline, terms), band
 
 
 def _under(parts: Parts, prefix: str) -> Parts:
     return {name.removeprefix(prefix): parts[name] for name in parts if name.startswith(prefix)}
+
+
+def _prefixed(prefix: str, parts: Parts) -> Parts:
+    return {prefix + name: part for name, part in parts.items()}
+
+
+def _spline_parts(spline: SplinePart, band: FullBand) -> Parts:
+    parts = {field.name: getattr(spline.chain, field.name) for field in fields(Chain)}
+    parts |= {name: getattr(band.local, name) for name in ("floors", *_SPLINE_NUMBERS)}
+    parts |= {"states": spline.states, "shares": spline.shares}
+    parts |= {"series": spline.series.coefficients, **_support_parts(spline.support)}
+    return {name: np.asarray(part) for name, part in parts.items()}
+
+
+def _spline_of(parts: Parts, series: FourierSeries) -> tuple[SplinePart, SplineBand]:
+    chain = Chain(**{field.name: parts[field.name] for field in fields(Chain)})
+    support, numbers = _support_of(parts), {name: float(parts[name]) for name in _SPLINE_NUMBERS}
+    assert support
+    band = SplineBand(chain=chain, support=support, floors=parts["floors"], **numbers)
+    rest = replace(series, coefficients=parts["series"], mean=0 * series.mean)
+    return SplinePart(chain, parts["states"], band.gap, support, rest, parts["shares"]), band
 
 
 def _added_parts(errors: AddedErrors) -> Parts:
@@ -68,9 +93,9 @@ def _added_parts(errors: AddedErrors) -> Parts:
         field.name: getattr(errors.part.terms, field.name) for field in fields(errors.part.terms)
     }
     parts |= {"gains": errors.part.sizes, "root": errors.root, "doubts": errors.doubts}
-    parts |= {"shadows": errors.shadows.coefficients}
+    parts |= {"shadows": errors.smoothed.coefficients}
     given = {name: np.asarray(part) for name, part in parts.items()}
-    return given | _column_parts(errors.columns, errors.column_shadows)
+    return given | _regressor_parts(errors.regressors, errors.regressor_sizes)
 
 
 def _added_of(parts: Parts, series: FourierSeries) -> AddedErrors:
@@ -82,15 +107,15 @@ def _added_of(parts: Parts, series: FourierSeries) -> AddedErrors:
     return AddedErrors(
         part=Added(terms, parts["gains"]),
         root=parts["root"],
-        shadows=replace(series, coefficients=parts["shadows"], mean=np.zeros(1)),
-        columns=_columns_of(parts),
-        column_shadows=parts["sizes"],
+        smoothed=replace(series, coefficients=parts["shadows"], mean=np.zeros(1)),
+        regressors=_regressors_of(parts),
+        regressor_sizes=parts["sizes"],
         doubts=parts["doubts"],
     )
 
 
 def _band_parts(band: FullBand) -> Parts:
-    observations, posterior, errors = band.observations, band.posterior, band.column_errors
+    observations, posterior, errors = band.observations, band.posterior, band.regressor_errors
     prior, samples = posterior.prior, observations.samples
     parts = {
         "positions": samples.positions,
@@ -100,12 +125,11 @@ def _band_parts(band: FullBand) -> Parts:
         "model_variance": prior.model_variance,
         "noise_variance": prior.noise_variance,
         "error_variance": posterior.error_variance,
-        "freedom": posterior.freedom,
+        "freedom": posterior.dof,
         "unseen": band.unseen,
         "factor": band.factor,
-        "envelope": band.envelope,
         "column_root": errors.root,
-        "column_shadows": errors.shadows,
+        "column_shadows": errors.smoothed,
         "weights": None if observations.is_even else observations.sampling.weights,
         "width": samples.width,
         "level_variance": band.level_variance or None,
@@ -114,7 +138,9 @@ def _band_parts(band: FullBand) -> Parts:
     }
     given = {name: np.asarray(part) for name, part in parts.items() if part is not None}
     return (
-        given | _support_parts(observations.support) | _column_parts(errors.columns, errors.sizes)
+        given
+        | _support_parts(observations.support)
+        | _regressor_parts(errors.regressors, errors.sizes)
     )
 
 
@@ -141,7 +167,7 @@ def _band_of(parts: Parts) -> FullBand:
         coefficients=np.zeros((1, prior.level + 1), complex),
         error_variance=parts["error_variance"],
         misfit=0,
-        freedom=float(parts["freedom"]),
+        dof=float(parts["freedom"]),
     )
     return FullBand(
         observations=observations,
@@ -149,13 +175,12 @@ def _band_of(parts: Parts) -> FullBand:
         given_the_prior=Routes(observations).uncertainty(posterior, "has_tones" in parts),
         unseen=float(parts["unseen"]),
         factor=float(parts["factor"]),
-        column_errors=ColumnErrors(
-            columns=_columns_of(parts),
+        regressor_errors=RegressorErrors(
+            regressors=_regressors_of(parts),
             sizes=parts["sizes"],
             root=parts["column_root"],
-            shadows=parts["column_shadows"],
+            smoothed=parts["column_shadows"],
         ),
-        envelope=parts["envelope"],
         level_variance=float(parts.get("level_variance", 0)),
         warp=Warp(float(parts["warp"][0]), bool(parts["warp"][1])) if "warp" in parts else None,
     )
@@ -173,17 +198,17 @@ def _support_of(parts: Parts) -> Support | None:
     return Support(parts["starts"], parts["ends"], float(parts["margin"]))
 
 
-def _column_parts(columns: Columns, sizes: Array) -> Parts:
+def _regressor_parts(regressors: Regressors, sizes: Array) -> Parts:
     return {
-        "degree": np.array(columns.degree),
-        "jumps": np.reshape(columns.jumps, (-1, 2)),
-        "instruments": np.array(columns.instruments, int),
+        "degree": np.array(regressors.degree),
+        "jumps": np.reshape(regressors.jumps, (-1, 2)),
+        "instruments": np.array(regressors.instruments, int),
         "sizes": sizes,
     }
 
 
-def _columns_of(parts: Parts) -> Columns:
-    return Columns(
+def _regressors_of(parts: Parts) -> Regressors:
+    return Regressors(
         degree=int(parts["degree"]),
         jumps=tuple((start, end) for start, end in parts["jumps"].tolist()),
         instruments=tuple(parts["instruments"].tolist()),

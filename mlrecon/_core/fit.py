@@ -1,7 +1,7 @@
 """What a method hands back, still in the scaled units of `Samples`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 from mlrecon._core.arrays import Array, Floats
@@ -109,14 +109,22 @@ class Validation:
 
     `error` is the root mean square of its misses, and `error_of_lines` that of straight lines
     between the other samples. `coverage` is the share that lay within the 95% band with the noise.
+    `gap` is the usual time between the samples to either side of a withheld one.
     """
 
     error: float
     error_of_lines: float
     coverage: float
+    gap: float | None = None
 
-    def scaled(self, unit: float) -> "Validation":
-        return replace(self, error=unit * self.error, error_of_lines=unit * self.error_of_lines)
+    def scaled(self, unit: float, span: float | None = None) -> "Validation":
+        gap = self.gap * span if self.gap and span else None
+        return Validation(
+            error=unit * self.error,
+            error_of_lines=unit * self.error_of_lines,
+            coverage=self.coverage,
+            gap=gap,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

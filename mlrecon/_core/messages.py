@@ -27,6 +27,7 @@ CODES = {
     # The fit
     "outliers": "samples were set aside",
     "mean": "the curve's mean at the rows that were kept differs from theirs",
+    "behind-lines": "straight lines predict withheld samples far better than the curve",
     "noise": "the samples scatter otherwise than the given noise or sigmas say",
     "residuals": "what the fit leaves does not look like noise",
     "no-signal": "neighbouring samples are no more alike than distant ones",

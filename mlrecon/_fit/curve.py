@@ -8,6 +8,7 @@ from mlrecon._core.messages import Message, note
 from mlrecon._core.options import Options
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import AngleScale, RootScale
+from mlrecon._fit.audit import audited
 from mlrecon._fit.counter import counter_warnings
 from mlrecon._fit.findings import outlier_mask
 from mlrecon._fit.hints import held_hints, known_hints, transform_hints
@@ -44,7 +45,8 @@ def fit_curve(
     if isinstance(fitted.scale, RootScale) and drops_events(Signal(samples, fit, fitted.scale)):
         levels.clear()
         fit = method(samples, replace(options, outliers="keep"), noise, record)
-    signal, warnings = Signal(samples, fit, fitted.scale), list(fit.warnings)
+    signal = Signal(samples, fit, fitted.scale)
+    warnings = audited(signal, options, unit)
     if isinstance(signal.scale, RootScale):
         signal = replace(signal, scale=unbiased_scale(signal))
     if isinstance(signal.scale, AngleScale):
@@ -65,7 +67,8 @@ def fit_curve(
         notes=fit.notes,
         levels=tuple(levels),
         outliers=outlier_mask(signal),
-        validation=fit.validation and fit.validation.scaled(unit),
+        validation=fit.validation
+        and fit.validation.scaled(unit, None if signal.log_time else span),
         using={name: gain.scaled(unit) for name, gain in fit.using.items()},
     )
     summary = with_messages(summary, _hints(signal, options))

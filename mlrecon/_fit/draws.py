@@ -53,7 +53,7 @@ def drawn_signals(signal: Signal, count: int, seed: int) -> Iterator[Signal]:
     # Series that are drawn with one seed must not err alike.
     seeds = [seed, zlib.crc32(signal.samples.values.tobytes())]
     isotonic = Isotonic(signal, held.direction) if held else None
-    for error in drawn_errors(fit.band, len(signal.samples.values), count, seeds):
+    for error in drawn_errors(fit.band, len(signal.samples.values), fit.jumps, count, seeds):
         curve = _Drawn(fit.curve, error)
         yield replace(
             signal, fit=replace(fit, curve=curve), monotone=isotonic(curve) if isotonic else None

@@ -44,6 +44,8 @@ def censored_at_limits(
     above = (values >= high) & (sides >= 0) & is_near
     is_past = below | above | ((values < low) & is_near & (sides == 0))
     sides = np.where(below, -1, np.where(above, 1, sides)).astype(np.int8)
+    if sides.all() and below.any() and above.any():  # a switch, whose limits are its values
+        return limited, None
     if sides.all():
         limits = (("min", low, below), ("max", high, above))
         flags = [option(name, f"{limit:g}") for name, limit, past in limits if past.any()]

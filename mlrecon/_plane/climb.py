@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.dense import inverse_factor
 from mlrecon._plane.likelihood import Scored, beside_neighbours, dispersion_of, maximise, precision
 from mlrecon._plane.model import SHAPE, Component, Hypothesis, PlaneModel, Points
 from mlrecon._transforms.nufft import analyse_plane

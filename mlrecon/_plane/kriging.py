@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from mlrecon._auto.model.censoring import stand_ins
-from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import cell_numbers
 from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.censoring import sites_of
+from mlrecon._numerics.dense import inverse_factor
 from mlrecon._plane.likelihood import precision
 from mlrecon._plane.model import Hypothesis, PlaneModel, Points, squared_distances
 
@@ -29,7 +29,7 @@ def uncensored(model: PlaneModel, points: Points) -> Points:
         spreads = 1 / inverse[np.arange(len(rows)), rows]
         means = values[rows] - spreads * (inverse @ values)
         variances = np.maximum(spreads - added[rows], 1e-9 * spreads)
-        new, doubts = stand_ins(means, variances, points.values[rows], points.sides[rows])
+        new, doubts = sites_of(means, variances, points.values[rows], points.sides[rows])
         step = _DAMPING if sweep else 1
         weights = np.array([(1 - step) / added[rows], step / doubts])
         added[rows] = 1 / weights.sum(axis=0)

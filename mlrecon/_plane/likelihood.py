@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.dense import inverse_factor
 from mlrecon._plane.model import PlaneModel, Points, squared_distances
 from mlrecon._transforms.lapack import lapack
 

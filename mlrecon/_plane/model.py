@@ -6,8 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mlrecon._auto.model.decay import Decay
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._numerics.decay import Decay
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.model.censoring import stand_ins
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import cell_numbers, renumbered
+from mlrecon._numerics.censoring import sites_of
 from mlrecon._plane.model import LOG_RADII, PlaneModel, Points
 
 _DIRECTIONS = 16
@@ -142,7 +142,7 @@ def _settled(points: Points, noises: Floats, cells: Array) -> tuple[Points, Arra
     for _ in range(_NEWTON_STEPS):
         means = np.bincount(cells, values / variances) / np.bincount(cells, 1 / variances)
         own = means[cells[rows]], noises[rows], points.values[rows], points.sides[rows]
-        values[rows], doubts = stand_ins(*own)
+        values[rows], doubts = sites_of(*own)
         variances[rows] = noises[rows] + doubts
     parts = points.noise_parts * variances / noises
     return replace(points, values=values, noise_parts=parts), sides

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.solve.conjugate import Goal, conjugate_gradients
 from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
+from mlrecon._numerics.conjugate import Goal, conjugate_gradients
 from mlrecon._plane.model import MEAN_VARIANCE, PlaneModel, Points
 from mlrecon._plane.resolution import Resolution
 from mlrecon._transforms.nufft import analyse_plane, synthesise_plane

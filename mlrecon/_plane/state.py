@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.solve.dense import inverse_factor
-from mlrecon._auto.stages.gains import Sums, fit_gains
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey
+from mlrecon._numerics.dense import inverse_factor
+from mlrecon._numerics.gains import Sums, fit_gains
 from mlrecon._plane.climb import Scales, coarse_levels, refined, with_elongation_prior
 from mlrecon._plane.kriging import uncensored
 from mlrecon._plane.likelihood import Scored, patches_by_scale

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mlrecon._auto.model.robust import NORMAL_MEDIAN
-from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.survey import Survey, cell_numbers, in_turn
+from mlrecon._numerics.dense import inverse_factor
+from mlrecon._numerics.robust import NORMAL_MEDIAN
 from mlrecon._plane.climb import overdispersion_of, refined
 from mlrecon._plane.likelihood import precision
 from mlrecon._plane.model import Points

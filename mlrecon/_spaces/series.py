@@ -28,6 +28,12 @@ class Support:
         """The indices of the positions at which the series is faded."""
         return np.flatnonzero(np.abs(self._distance(positions)) > self.margin)
 
+    def kept(self, positions: Floats) -> Floats:
+        """1 where the series holds, falling to 0 where it has faded."""
+        kept, beyond = np.ones(len(positions)), self.outside(positions)
+        kept[beyond] = self.fade(positions[beyond])
+        return kept
+
     def fade(self, positions: Floats, derivative: int = 0) -> Floats:
         """A half cosine from 1 down to 0, or its derivative, at positions that are outside."""
         distance = self._distance(positions)

@@ -17,7 +17,7 @@ from mlrecon._core.threads import map_on_threads, usable_cores
 
 _Result = TypeVar("_Result")
 _CHUNK = 1 << 18
-_DIRECT_TERMS = 4096  # below this a direct sum is quicker than planning a transform
+_DIRECT_TERMS = 30_000  # below this a direct sum is quicker than planning a transform
 TOLERANCE = 1e-12
 
 
@@ -125,7 +125,10 @@ def _angles(turns: Floats) -> Floats:
 
 
 def _waves(angles: Floats, degree: int) -> Complexes:
-    return np.exp(1j * np.outer(angles, np.arange(-degree, degree + 1)))
+    waves = np.ones((2 * degree + 1, len(angles)), complex)
+    first = np.broadcast_to(np.exp(1j * angles), (degree, len(angles)))
+    np.conjugate(np.cumprod(first, axis=0, out=waves[degree + 1 :])[::-1], out=waves[:degree])
+    return waves.T
 
 
 def _settings(modes: int, rough: bool) -> dict[str, float]:

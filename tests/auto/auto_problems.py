@@ -65,7 +65,7 @@ class DensePosterior:
         self.explained = spectrum[:, None] * (waves.conj().T @ inverse @ waves) * spectrum
         self.coefficients = (spectrum * (waves.conj().T @ pulls))[level:]
         self.shrinkage = (self.explained.diagonal().real / spectrum)[level:]
-        self.freedom = np.trace(covariance @ inverse)
+        self.dof = np.trace(covariance @ inverse)
         self.misfit = sampling.weights @ (sampling.values[0] - covariance @ pulls) ** 2
 
     def waves(self, positions):

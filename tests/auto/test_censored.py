@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
 from mlrecon import reconstruct
-from mlrecon._auto.record import Task, fit_record
+from mlrecon._auto.record import Problem, fit_record
 from mlrecon._auto.stages.censored import with_censored
 from mlrecon._auto.stages.screen import screen
 from mlrecon._core.options import Options
@@ -37,14 +37,14 @@ def test_the_sites_give_the_truncated_posterior():
     t, y = sample(lambda t: np.sin(14 * t), 50, 0.3, seed=1)
     hidden = y < -0.3
     samples = prepare_samples(t, np.maximum(y, -0.3), censored=-1 * hidden)
-    task = Task(samples, Options(), None)
-    record = with_censored(fit_record(task, screen(task)))
+    problem = Problem(samples, Options(), None)
+    record = with_censored(fit_record(problem, screen(problem)))
     fit, prior, at = record.fit, record.fit.posterior.prior, np.linspace(0, 1, 40)
     turns = np.r_[t, at] / fit.observations.sampling.period
     waves = np.exp(2j * np.pi * np.outer(turns, np.arange(prior.level + 1)))
     kernel = (waves * prior.spectrum * multiplicity(prior.level) @ waves.conj().T).real
     covariance = kernel[:50, :50] + prior.noise_variance * fit.observations.typical * np.eye(50)
-    values = (record.dirt.remainder(samples) - record.mean)[0] / record.scale
+    values = (record.nuisance.remainder(samples) - record.mean)[0] / record.scale
     gains = np.linalg.solve(covariance, kernel[:50, 50:])
     curves = gibbs(covariance, values, hidden) @ gains
     deviations = np.sqrt(curves.var(axis=0) + np.diag(kernel[50:, 50:] - kernel[50:, :50] @ gains))
@@ -72,8 +72,8 @@ def test_a_level_far_below_the_limit_is_that_of_the_greatest_likelihood():
     t, y = sample(np.zeros_like, 400, 1.0)
 
     def cost(point):
-        law = stats.norm(point[0], np.exp(point[1]))
-        return -law.logpdf(y[y >= 1]).sum() - np.sum(y < 1) * law.logcdf(1)
+        model = stats.norm(point[0], np.exp(point[1]))
+        return -model.logpdf(y[y >= 1]).sum() - np.sum(y < 1) * model.logcdf(1)
 
     best, result = optimize.minimize(cost, [0, 0]), below(1, t, y)
     error = np.sqrt(best.hess_inv[0, 0])

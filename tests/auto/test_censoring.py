@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import truncnorm
 
-from mlrecon._auto.model.censoring import truncated_moments
+from mlrecon._numerics.censoring import truncated_moments
 
 
 @pytest.mark.parametrize("side", [-1, 1])

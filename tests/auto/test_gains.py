@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from mlrecon._auto.stages.gains import Sums, fit_gains, gains_under
+from mlrecon._numerics.gains import Sums, fit_gains, gains_under
 
 COUNT = 80
 

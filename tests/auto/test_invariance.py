@@ -22,7 +22,7 @@ def spoiled():
 
 
 def onsets():
-    """Nearly noiseless and on a lattice, so the envelope and the straight lines take part."""
+    """Nearly noiseless and on a lattice, so the spline takes part."""
     rng, t = np.random.default_rng(3), np.linspace(0, 1, 400)
     y = sum(np.exp(-40 * np.abs(t - at)) * (1 + np.tanh(300 * (t - at))) for at in (0.2, 0.5, 0.7))
     kept = np.r_[True, rng.random(398) < 0.8, True]
@@ -75,7 +75,7 @@ def change_by_one_more(t, y):
 @SEEDED
 @given(seed=st.integers(0, 10_000))
 def test_one_more_sample_changes_a_short_record_little(count, seed):
-    """From these sizes on, faults are sought, samples withheld, routes chosen and tails weighed."""
+    """From these sizes on, faults are sought, samples withheld and routes chosen."""
     curve, band = change_by_one_more(*sample(lambda t: sines(t * count / 200), count, seed=seed))
     assert curve < 1
     assert band < 0.4

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from auto_problems import observations_for
 
-from mlrecon._auto.learn.excess import highest_excess, whiteness_of
-from mlrecon._auto.learn.level import top_level
-from mlrecon._auto.learn.shape import _forward_backward
-from mlrecon._auto.learn.variogram import rough_prior
-from mlrecon._auto.model.decay import Decay, fit_decay
+from mlrecon._auto.learn.first_spectrum import rough_prior
+from mlrecon._auto.learn.level import highest_excess, top_level, whiteness_of
+from mlrecon._auto.learn.spectrum import _forward_backward
+from mlrecon._numerics.decay import Decay, fit_decay
 
 
 def test_forward_backward_equals_the_sum_over_all_paths():

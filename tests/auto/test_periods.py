@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mlrecon
-from mlrecon._auto.record import Task, fit_record
-from mlrecon._auto.stages import periods
+from mlrecon._auto.record import Problem, fit_record
 from mlrecon._auto.stages.screen import screen
+from mlrecon._auto.terms import periods
 from mlrecon._core.options import Options
 from mlrecon._core.samples import prepare_samples
 
@@ -95,8 +95,8 @@ def test_whole_days_give_the_longest_alias_and_say_so():
 
 
 def first_fit(t, y):
-    task = Task(prepare_samples(t, y), Options().resolved(), None)
-    return fit_record(task, screen(task))
+    problem = Problem(prepare_samples(t, y), Options().resolved(), None)
+    return fit_record(problem, screen(problem))
 
 
 @pytest.mark.parametrize(("kind", "records"), [("white", 10), ("heavy", 4), ("wandering", 2)])

@@ -17,13 +17,13 @@ from auto_problems import (
 
 import mlrecon
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._auto.solve import routes
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
-from mlrecon._auto.solve.local import LocalBand
+from mlrecon._auto.solve.long_band import LocalBand
 from mlrecon._auto.solve.preconditioner import whitening_filter
 from mlrecon._transforms.nufft import synthesise
+from mlrecon._transforms.tabulated import Tabulated
 
 SPREAD = np.random.default_rng(3).uniform(0.3, 3, 80)
 COLUMNS = {"plain": {}, "sigma": {"sigma": SPREAD}, "width": {"width": 0.03}}
@@ -41,7 +41,7 @@ def test_an_exact_solver_gives_the_dense_posterior(kind, columns):
     posterior, band = solver.finish(solver.solve(prior, None))
     np.testing.assert_allclose(posterior.coefficients[0], dense.coefficients, atol=1e-7)
     np.testing.assert_allclose(posterior.shrinkage, dense.shrinkage, rtol=1e-5)
-    assert posterior.freedom == pytest.approx(dense.freedom, rel=1e-6)
+    assert posterior.dof == pytest.approx(dense.dof, rel=1e-6)
     assert posterior.misfit == pytest.approx(dense.misfit, rel=1e-5)
     for derivative in (0, 1, 2):
         for positions in (GRID, GRID[::10]):  # through a regular grid, and directly
@@ -61,7 +61,7 @@ def test_the_iterative_solver_is_close_to_the_dense_posterior(count, level, corn
     posterior = solver.finish(solver.solve(prior, solver.solve(prior, None)))[0]
     band = LocalBand(observations, posterior)
     assert posterior.converged
-    assert posterior.freedom == pytest.approx(dense.freedom, rel=0.1)
+    assert posterior.dof == pytest.approx(dense.dof, rel=0.1)
     assert posterior.misfit == pytest.approx(dense.misfit, rel=0.01)
     assert np.abs(posterior.shrinkage - dense.shrinkage).mean() < 0.03
 
@@ -178,7 +178,7 @@ def test_points_deep_in_a_gap_can_be_skipped(monkeypatch):
     observations = observations_for(t, y)
     band = LocalBand(observations, IterativeSolver(observations).solve(prior, None))
     solved = band.variance(GRID, 0)
-    monkeypatch.setattr("mlrecon._auto.solve.local._WORTH_SKIPPING", 0)
+    monkeypatch.setattr("mlrecon._auto.solve.long_band._WORTH_SKIPPING", 0)
     assert band._out_of_reach(GRID / 2).mean() > 0.1
     np.testing.assert_allclose(band.variance(GRID, 0), solved, rtol=2e-3)
 

@@ -2,26 +2,22 @@
 
 import numpy as np
 import pytest
-from auto_problems import rough, sample
-from scipy.interpolate import make_interp_spline
+from auto_problems import sample
 
-from mlrecon._auto.model.polyline import Polyline
-from mlrecon._auto.record import Task, fit_record
-from mlrecon._auto.stages.faults import score_limit
-from mlrecon._auto.stages.grid import Grid
+from mlrecon._auto.record import Problem, fit_record
 from mlrecon._auto.stages.scores import BLOCK, Scores
 from mlrecon._auto.stages.screen import screen
-from mlrecon._auto.stages.sizes import fit_columns
-from mlrecon._auto.stages.windows import Factors, Windows
-from mlrecon._auto.stages.withheld import withheld
+from mlrecon._auto.stages.sizes import fit_regressors
+from mlrecon._auto.stages.suspects import score_limit
+from mlrecon._auto.stages.trial import withheld
 from mlrecon._core.options import Options
 from mlrecon._core.samples import prepare_samples
-from mlrecon._spaces.series import Support, multiplicity
+from mlrecon._spaces.series import multiplicity
 
 
 def record_of(t, y):
-    task = Task(prepare_samples(t, y), Options(), None)
-    return fit_record(task, screen(task))
+    problem = Problem(prepare_samples(t, y), Options(), None)
+    return fit_record(problem, screen(problem))
 
 
 def series(terms, turns):
@@ -41,19 +37,19 @@ def walk(count, seed=0):
     return t, noise + np.cumsum(steps * np.sqrt(np.diff(t, prepend=0) * 60))
 
 
-def column_test(columns, covariance, values):
+def column_test(regressors, covariance, values):
     """Each column's size h'Py / h'Ph, and its standard error."""
-    weighed = np.linalg.solve(covariance, columns.T).T
-    norms = (weighed * columns).sum(axis=1)
+    weighed = np.linalg.solve(covariance, regressors.T).T
+    norms = (weighed * regressors).sum(axis=1)
     return weighed @ values / norms, norms**-0.5
 
 
 @pytest.fixture(scope="module")
 def scored():
     record = record_of(*walk(160, 2))
-    assert not record.dirt.outliers.any()
-    scores = Scores(record, record.dirt, np.arange(160))
-    scores.update(np.arange(160 // BLOCK), record.dirt.outliers)
+    assert not record.nuisance.outliers.any()
+    scores = Scores(record, record.nuisance, np.arange(160))
+    scores.update(np.arange(160 // BLOCK), record.nuisance.outliers)
     return scores, covariance_of(record), record.fit.observations.sampling.values[0]
 
 
@@ -78,51 +74,13 @@ def test_a_jumps_size_is_that_of_a_dense_solve_in_its_window(scored):
 def test_the_columns_sizes_are_those_of_generalised_least_squares():
     t, y = walk(150)
     record = record_of(t, y + 40 * (t > 0.3) - 25 * (t > 0.7))
-    assert len(record.dirt.columns.jumps) == 2
-    design = record.dirt.columns.at(record.samples.positions)
-    precision, found = np.linalg.inv(covariance_of(record)), fit_columns(record)
+    assert len(record.nuisance.regressors.jumps) == 2
+    design = record.nuisance.regressors.at(record.samples.positions)
+    precision, found = np.linalg.inv(covariance_of(record)), fit_regressors(record)
     errors = np.linalg.inv(design @ precision @ design.T)
     expected = errors @ design @ precision @ record.fit.observations.sampling.values[0]
     np.testing.assert_allclose(found.correction[0], expected, atol=1e-5)
     np.testing.assert_allclose(found.root.T @ found.root, errors, atol=1e-6)
-
-
-def lively(turns):
-    return 1 + 15 * (np.abs(turns - 0.25) < 0.05)
-
-
-@pytest.mark.parametrize("changing", [False, True])
-def test_windows_give_the_dense_posterior(changing):
-    record = record_of(*walk(300))
-    grid = Grid.of(record)
-    windows, nodes = Windows(record.fit, grid, slice(None)), np.arange(grid.size) / grid.size
-    assert len(windows.all) > 2
-    at = np.linspace(windows.turns[0], windows.turns[-1], 90)
-    turns, noises, factors = np.r_[windows.turns, at], windows.noises, None
-    covariance = series(grid.prior.broad, turns)
-    if changing:
-        factors = Factors(np.sqrt(lively(windows.node_turns)), np.where(windows.turns < 0.1, 9, 1))
-        taps, noises = grid.filter(np.subtract.outer(turns, nodes)), noises * factors.noise
-        covariance = grid.even.between_samples(np.subtract.outer(turns, turns))
-        covariance += taps * (lively(nodes) - 1) @ taps.T
-    cells = len(noises)
-    gains = np.linalg.solve(
-        covariance[:cells, :cells] + np.diag(noises), covariance[:cells, cells:]
-    )
-    variances = np.diag(covariance[cells:, cells:] - covariance[cells:, :cells] @ gains)
-    found = windows.predict(at, factors)
-    assert np.abs((found.means - windows.values @ gains) / np.sqrt(variances)).max() < 0.2
-    np.testing.assert_allclose(found.variances, variances, rtol=0.05)
-
-
-def test_a_polyline_is_scipys_linear_spline_and_fades_beyond_its_ends():
-    t, y = sample(rough(8), 40)
-    support, at = Support.whole_span(2.0), np.linspace(0.001, 0.999, 300)
-    line = Polyline.through(np.r_[0, t], np.r_[y[0] - 1, y[0] + 1, y[1:]][None], support)
-    for derivative in (0, 1):
-        expected = make_interp_spline(t, y, k=1)(at, derivative)
-        np.testing.assert_allclose(line.evaluate(at, derivative)[0], expected, atol=1e-9)
-    assert not line.evaluate(np.array([-5.0, 5.0]), 0).any()
 
 
 @pytest.mark.parametrize("draw", ["standard_normal", "laplace", "standard_exponential"])

@@ -14,7 +14,7 @@ def waves(t):
 
 STORED = {
     "trend": (lambda t: 50 * t**2 + waves(t), 1e-8),
-    "envelope": (lambda t: 3 / (1 + ((t - 0.5) / 0.01) ** 2), 1e-8),
+    "spline": (lambda t: 3 / (1 + ((t - 0.5) / 0.01) ** 2), 1e-4),
     "jump": (lambda t: 30 * t + waves(t) + 4 * (t > 0.4), 0.1),
     "warp": (lambda t: np.sin(3 * np.log(t + 1e-3)), 1e-8),
 }

@@ -1,23 +1,28 @@
 """How far up the climb may go, and whether there is signal left above a level."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from mlrecon._auto.learn.excess import ROUNDING, highest_excess, whiteness_of
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import top_eighth
-from mlrecon._auto.model.robust import some
-from mlrecon._auto.solve.posterior import Posterior
+from mlrecon._auto.solve.posterior import Posterior, mean_square
 from mlrecon._core.arrays import Floats
 from mlrecon._core.limits import MAX_COEFFICIENTS
 from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.robust import some
+from mlrecon._transforms.nufft import analyse
+from mlrecon._transforms.toeplitz import smooth_length
 
-FEW = 30  # samples. They show no spectrum, and a law that ended at their Nyquist frequency swings.
+FEW = (
+    30  # samples. They show no spectrum, and a model that ended at their Nyquist frequency swings.
+)
 _STRETCH = 16  # gaps in the shortest stretch that counts as densely sampled
 _BEYOND_NYQUIST = 4
 _JITTER = 0.05  # of a gap, against the one before
-_AFFORDABLE = 1 << 17  # a level that takes seconds; longer records may go as high as they are long
+# The highest level for so many samples. Its cost stays in proportion to theirs.
+_AFFORDABLE = ([0, 2_000, 30_000, 100_000], [8_000, 12_000, 120_000, 125_000])
 _MOST_GAPS = 20_000  # are enough to see a lattice
 _SAME_TIME = 1e-13  # in turns: folding leaves equal phases this far apart
 _CHEAP = 500  # below this level, one more is worth trying on a hunch
@@ -26,9 +31,12 @@ _MANY, _WEAK_TAIL = 6_000, 0.35
 _SLIGHT_GAIN = 0.015  # of the squared error
 _HABITS, _SHARED = 2, 3  # times white noise
 _MOST_MODES = 1 << 19  # of a periodogram
-_UNUSED = 0.01  # of the fit's freedom, but less than any one line would have
+_UNUSED = 0.01  # of the degrees of freedom, but less than any one line would have
 _LEAST_GROWTH, _MOST_GROWTH = 1.6, 4
 _HEADROOM = 1.25  # above the highest signal, to show that the spectrum has ended
+ROUNDING = 1e-12  # of the values' variance: smaller residuals are the sums' own error
+_WORTH_BINNING = 100_000  # modes
+_FALSE_ALARM = 0.01  # for each width; it costs a level's time, where a miss costs signal
 
 
 def top_level(observations: Observations) -> int:
@@ -50,7 +58,8 @@ def top_level(observations: Observations) -> int:
     regular = np.count_nonzero(np.abs(gaps[1::stride] / gaps[:-1:stride] - 1) < _JITTER)
     beyond = 1 if regular * stride > len(gaps) / 2 else _BEYOND_NYQUIST
     step = max(spacing / beyond, _lattice_step(gaps[::stride]))
-    affordable = min(max(_AFFORDABLE, 1.25 * len(observations)), MAX_COEFFICIENTS // 2 - 1)
+    affordable = max(np.interp(len(observations), *_AFFORDABLE), 1.25 * len(observations))
+    affordable = min(affordable, MAX_COEFFICIENTS // 2 - 1)
     least = _BEYOND_NYQUIST * len(observations) if len(observations) < FEW else 1
     return max(least, int(min((1 + 1e-6) / (2 * step), affordable)))
 
@@ -70,11 +79,11 @@ def next_level(
 ) -> int:
     """The level to try next, or 0 where no frequency up to `horizon` would raise the likelihood."""
     level = posterior.prior.level
-    spare = len(observations) - posterior.freedom
-    if spare > posterior.freedom and posterior.misfit < ROUNDING * spare:
+    spare = len(observations) - posterior.dof
+    if spare > posterior.dof and posterior.misfit < ROUNDING * spare:
         return 0
     is_resolved = len(observations) > _CHEAP and 2 * level * _short_gap(observations) > 1
-    if is_resolved and spare < posterior.freedom:
+    if is_resolved and spare < posterior.dof:
         return 0  # the series can pass through the samples as it is
     excess = signal_above(observations, posterior, residuals, horizon)
     if not (excess or _is_strong_at_the_top(observations, posterior)):
@@ -137,7 +146,7 @@ def signal_above(
         return 0
     count, least = len(observations), 1 + _worthwhile(posterior, len(observations))
     # The fit has drawn the residuals in, but not their periodogram above its level.
-    kept = max(1 - posterior.freedom / count, 0.1) if count > _MANY else 1
+    kept = max(1 - posterior.dof / count, 0.1) if count > _MANY else 1
     pulls, reach = residuals * sampling.weights, min(top, max(_MOST_MODES, 2 * level))
     views = [(sampling.turns, pulls, reach)]
     if reach < top:  # a stretch shows the frequencies above, in less memory
@@ -173,7 +182,7 @@ def _mean_nyquist(observations: Observations) -> int:
 
 def _is_mostly_noise(observations: Observations, posterior: Posterior) -> bool:
     """Whether the fit of a long record uses less than a quarter of its samples."""
-    return len(observations) > _CHEAP and posterior.freedom < len(observations) / 4
+    return len(observations) > _CHEAP and posterior.dof < len(observations) / 4
 
 
 def _worthwhile(posterior: Posterior, count: int) -> float:
@@ -181,7 +190,7 @@ def _worthwhile(posterior: Posterior, count: int) -> float:
 
     Below it, a tail that falls as a random walk's would lower the error by a few percent at most.
     """
-    return _WEAK_TAIL if count > _MANY and posterior.freedom > _MANY / 4 else 0
+    return _WEAK_TAIL if count > _MANY and posterior.dof > _MANY / 4 else 0
 
 
 def _plainly_white(observations: Observations, posterior: Posterior, residuals: Floats) -> bool:
@@ -191,11 +200,11 @@ def _plainly_white(observations: Observations, posterior: Posterior, residuals: 
     both agree, to well within the fit's own error, then nothing that matters is left.
     """
     count, slack = len(observations), 4 / math.sqrt(len(observations))
-    if count < _LONG_RECORD or slack > posterior.freedom / count / 4:
+    if count < _LONG_RECORD or slack > posterior.dof / count / 4:
         return False
     steps = np.diff(observations.standardised(residuals)[:, observations.order])
     from_neighbours = float(np.vdot(steps, steps)) / steps.size / 2
-    return posterior.misfit / (count - posterior.freedom) < (1 + slack) * from_neighbours
+    return posterior.misfit / (count - posterior.dof) < (1 + slack) * from_neighbours
 
 
 def _lattice_step(gaps: Floats) -> float:
@@ -208,3 +217,45 @@ def _lattice_step(gaps: Floats) -> float:
         if np.mean(np.where(multiples > 0.5, np.cos(2 * np.pi * multiples), 0)) > 0.95:
             return step
     return 0.0
+
+
+def highest_excess(whiteness: Floats, first: int, draws: Sequence[float]) -> int:
+    """The highest frequency from `first` up that belongs to a significant excess of power, or 0.
+
+    `whiteness` is the periodogram, scaled to the mean 1 that white noise would give. `draws[j]`
+    is the number of independent values in 2^j neighbouring bins. This is the score test of the
+    marginal likelihood, for lines and for bands of every width.
+    """
+    means, highest, width = whiteness[first:], 0, 1
+    for count in draws:
+        needed = math.log(max(len(means), 1) / _FALSE_ALARM)
+        loud = np.flatnonzero(means > 1 + math.sqrt(2 * needed / count))
+        loud = loud[count * (means[loud] - 1 - np.log(means[loud])) > needed]
+        if len(loud) and first + loud[-1] * width >= highest:
+            highest = first + (int(loud[-1]) + 1) * width - 1
+        means, width = (means[:-1:2] + means[1::2]) / 2, 2 * width
+    return highest
+
+
+def whiteness_of(turns: Floats, pulls: Floats, top: int) -> Floats:
+    """The periodogram, over that of white noise of the same energy."""
+    white = max(float(np.vdot(pulls, pulls)) / len(pulls), ROUNDING * len(turns))
+    if top < _WORTH_BINNING:
+        return mean_square(analyse(turns, pulls, top, rough=True)) / white
+    return _binned_power(turns, pulls / math.sqrt(white), top)
+
+
+def _binned_power(turns: Floats, pulls: Floats, top: int) -> Floats:
+    """Each sample is shared between two nodes: twice as quick, but a line can lose a tenth."""
+    size = smooth_length(3 * top)
+    late, nodes = np.modf(turns * size)
+    nodes = nodes.astype(np.intp) % size
+    power = np.zeros(top + 1)
+    for row in pulls:
+        grid = np.bincount(nodes, row * (1 - late), size).astype(np.float32)
+        grid += np.bincount((nodes + 1) % size, row * late, size)
+        power += np.abs(np.fft.rfft(grid)[: top + 1]) ** 2
+    energies = np.einsum("cn,cn->n", pulls, pulls)
+    shared = float(energies @ (late * (1 - late))) / max(float(energies.sum()), 1e-300)
+    left_of_noise = 1 - 4 * shared * np.sin(np.pi / size * np.arange(top + 1)) ** 2
+    return np.asarray(power / len(pulls) / left_of_noise)

@@ -39,7 +39,7 @@ class Periodogram:
     size: Array
     single: Array  # whether the row is one frequency that may be a line
     spectrum: Floats  # the one that the powers were measured under
-    ceiling: Floats  # the most power that the law should answer for; the rest is a line's
+    ceiling: Floats  # the most power that the model should answer for; the rest is a line's
     alone: Powers  # for a change of one row
     together: Powers  # for a change that moves many neighbours at once
     coverage: float
@@ -91,7 +91,7 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
         alone=alone,
         together=Powers(alone.power * weight, error_variance, count * weight * trust),
         coverage=coverage,
-        noise=prior.noise_variance / max(len(observations) - posterior.freedom, 1),
+        noise=prior.noise_variance / max(len(observations) - posterior.dof, 1),
     )
 
 

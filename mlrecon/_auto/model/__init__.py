@@ -1,1 +1,1 @@
-"""What is assumed: the observations, the spectrum, the envelope, the noise and extra columns."""
+"""What is assumed: the observations, the spectrum, the noise and the regressors."""

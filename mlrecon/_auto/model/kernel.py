@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mlrecon._auto.model.tabulated import Tabulated
 from mlrecon._core.arrays import Floats
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, series_variance
+from mlrecon._transforms.tabulated import Tabulated
 
 # Covariances are known to about 1e-12 of the variance, and their inverse must be known too.
 NUGGET = 1e-9

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mlrecon._auto.model.decay import Decay
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._numerics.decay import Decay
 
 _LINE = 8  # times the background
 _LINE_REACH = 12  # bins; a line between two bins spreads over its neighbours
-_TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the law is trusted
+_TAIL_BINS = np.geomspace(1, 8, 16)  # in levels: how far up the model is trusted
 
 
 def top_eighth(level: int) -> slice:
@@ -30,7 +30,7 @@ class Prior:
 
     @classmethod
     def of(cls, spectrum: Floats, noise_variance: float) -> "Prior":
-        """A first guess, which has no lines and no law."""
+        """A first guess, which has no lines and no model."""
         return cls(
             spectrum=spectrum,
             background=spectrum,
@@ -69,12 +69,14 @@ class Prior:
     def tail(self) -> float:
         """The variance above the level. The fit takes it for noise, so it can be no more."""
         bins = self.level * _TAIL_BINS
-        law = self._above(bins)
-        spectrum = np.minimum(law, law[0] / _TAIL_BINS**2)  # falling as a random walk's, at least
+        model = self._above(bins)
+        spectrum = np.minimum(
+            model, model[0] / _TAIL_BINS**2
+        )  # falling as a random walk's, at least
         return min(2 * float(np.trapezoid(spectrum, bins)), self.noise_variance)
 
     def raised(self, level: int, least: float) -> "Prior":
-        """The same prior, continued up to `level` by the law, but not below `least`."""
+        """The same prior, continued up to `level` by the model, but not below `least`."""
         added = np.maximum(self._above(np.arange(self.level + 1.0, level + 1)), least)
         return replace(
             self,
@@ -94,9 +96,9 @@ class Prior:
         )
 
     def _above(self, bins: Floats) -> Floats:
-        """The law at bins above the level, scaled to meet the spectrum's top eighth."""
+        """The model at bins above the level, scaled to meet the spectrum's top eighth."""
         if self.decay is None:
             return np.zeros(len(bins))
         top = top_eighth(self.level)
-        law = self.decay(np.linspace(top.start, self.level, 8)).mean()
-        return np.asarray(self.decay(bins) * (self.background[top].mean() / law))
+        model = self.decay(np.linspace(top.start, self.level, 8)).mean()
+        return np.asarray(self.decay(bins) * (self.background[top].mean() / model))

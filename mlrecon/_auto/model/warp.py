@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.model.robust import some
 from mlrecon._core.arrays import Floats
+from mlrecon._numerics.robust import some
 
 _KNEES = np.geomspace(1e-4, 0.3, 15)  # in spans
 _UNEVEN = 0.3  # the greatest distance between a sample's rank and its position, as shares

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
-from mlrecon._auto.model.terms import Harmonics, Terms
+from mlrecon._auto.model.regressors import Harmonics, Regressors, Terms
 from mlrecon._auto.solve.gram import BLOCK
 from mlrecon._core.arrays import Floats
 from mlrecon._spaces.series import FourierSeries
@@ -29,10 +28,10 @@ class AddedErrors:
 
     part: Added
     root: Floats  # R'R is the covariance of the sizes
-    # What the series and the columns make up for of an error in each size.
-    shadows: FourierSeries
-    columns: Columns
-    column_shadows: Floats
+    # What the series and the regressors make up for of an error in each size.
+    smoothed: FourierSeries
+    regressors: Regressors
+    regressor_sizes: Floats
     # Of companions: the variances of the value and of its slope at the nodes, from their holes.
     # Of a period: its relative standard error, and the position at which the phase is best known.
     doubts: Floats
@@ -49,8 +48,8 @@ class AddedErrors:
     def parts(self, positions: Floats, derivative: int) -> Floats:
         """Independent errors at the positions, one a row."""
         terms = self.part.terms
-        left = terms.at(positions, derivative) - self.shadows.evaluate(positions, derivative)
-        left -= self.columns.total(self.column_shadows, positions, derivative)
+        left = terms.at(positions, derivative) - self.smoothed.evaluate(positions, derivative)
+        left -= self.regressors.total(self.regressor_sizes, positions, derivative)
         if isinstance(terms, Harmonics):
             error, middle = self.doubts
             own = error * (positions - middle) * self.part.evaluate(positions, derivative + 1)

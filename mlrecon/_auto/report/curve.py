@@ -1,21 +1,21 @@
-"""The fitted curve: a Fourier series, a trend, jumps, straight lines and added terms."""
+"""The fitted curve: a Fourier series, a trend, jumps, the spline and added terms."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
-from mlrecon._auto.model.polyline import Polyline
-from mlrecon._auto.model.terms import Harmonics, Tracks
+from mlrecon._auto.model.observations import Observations
+from mlrecon._auto.model.regressors import Harmonics, Regressors, Tracks
 from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.added import Added
+from mlrecon._auto.solve.posterior import Posterior, mean_square
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.samples import Samples
-from mlrecon._spaces.series import FourierSeries, Support
+from mlrecon._spaces.series import FourierSeries, Support, multiplicity
 from mlrecon._transforms.toeplitz import smooth_length
 
 _TREND_LEVEL = 24  # for each margin in the period; the taper then leaves nine digits
@@ -23,29 +23,38 @@ _JUMP_LEVELS, _CYCLES_A_GAP = (512, 8192), 4
 _MOST_LEVEL = 1 << 17
 
 
+class LocalPart(Protocol):
+    """A part of a curve that is smooth only between the samples."""
+
+    @property
+    def corners(self) -> Floats: ...
+
+    def evaluate(self, positions: Floats, derivative: int) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Composite:
-    """The sum of a series, columns of these sizes, straight lines and added terms."""
+    """The sum of a series, regressors of these sizes, the spline and added terms."""
 
     series: FourierSeries
-    columns: Columns
+    regressors: Regressors
     sizes: Floats
-    lines: Polyline | None = None
+    local: LocalPart | None = None
     added: tuple[Added, ...] = ()  # of companions, and of a period
 
     @property
     def corners(self) -> Floats:
-        corners = [self.lines.corners] if self.lines else []
+        corners = [self.local.corners] if self.local else []
         corners += [part.terms.nodes for part in self.added if isinstance(part.terms, Tracks)]
         return np.unique(np.concatenate([np.zeros(0), *corners]))
 
     def evaluate(self, positions: Floats, derivative: int) -> Floats:
         values = self.series.evaluate(positions, derivative)
-        if self.lines:
-            values += self.lines.evaluate(positions, derivative)
+        if self.local:
+            values += self.local.evaluate(positions, derivative)
         for part in self.added:
             values += part.evaluate(positions, derivative)
-        return values + self.columns.total(self.sizes, positions, derivative)
+        return values + self.regressors.total(self.sizes, positions, derivative)
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Of the series, and of a period: each harmonic's variance lies in its nearest bin."""
@@ -68,25 +77,25 @@ class Composite:
 
     def expansion(self, samples: Samples) -> tuple[Array, dict[str, Any]]:
         """One series for all the parts, as nearly as a series can follow a jump or a corner."""
-        series, columns = self.series, self.columns
+        series, regressors = self.series, self.regressors
         level = int(_TREND_LEVEL * series.period / series.support.margin) if series.support else 0
-        if columns.jumps:
-            shortest = max(min(end - start for start, end in columns.jumps), 1e-9)
+        if regressors.jumps:
+            shortest = max(min(end - start for start, end in regressors.jumps), 1e-9)
             sharp = np.clip(_CYCLES_A_GAP * series.period / shortest, *_JUMP_LEVELS)
             level = max(level, int(sharp), series.coefficients.shape[1] - 1)
         if len(self.corners):
             sharp = _CYCLES_A_GAP * series.period / np.median(np.diff(self.corners))
             level = max(level, int(min(sharp, max(_MOST_LEVEL, 2 * len(self.corners)))))
-        slow, steps = self.sizes[:, : columns.degree + 1], self.sizes.copy()
-        steps[:, : columns.degree + 1] = 0
+        slow, steps = self.sizes[:, : regressors.degree + 1], self.sizes.copy()
+        steps[:, : regressors.degree + 1] = 0
         tracks = [part for part in self.added if isinstance(part.terms, Tracks)]
 
         def parts(positions: Floats) -> Floats:
             # The polynomial itself, since a kink at the ends would take many terms.
             trend = np.polynomial.legendre.legval(2 * positions - 1, slow.T)
-            lines = self.lines.evaluate(positions, 0) if self.lines else 0
+            local = self.local.evaluate(positions, 0) if self.local else 0
             tabulated = sum(part.evaluate(positions, 0) for part in tracks)
-            return np.asarray(trend + columns.total(steps, positions) + lines + tabulated)
+            return np.asarray(trend + regressors.total(steps, positions) + local + tabulated)
 
         added = series_of(parts, series.period, series.support, level, whole=0)
         whole = replace(series, coefficients=summed(series.coefficients, added))
@@ -156,8 +165,10 @@ def _taper(progress: Floats) -> Floats:
 
 def unwarped(curve: Composite, warp: Warp) -> Composite:
     """The same curve on the plain axis. Its trend becomes part of the series."""
-    inner, columns = curve.series, curve.columns
-    smooth = Composite(inner, Columns(degree=columns.degree), curve.sizes[:, : columns.degree + 1])
+    inner, regressors = curve.series, curve.regressors
+    smooth = Composite(
+        inner, Regressors(degree=regressors.degree), curve.sizes[:, : regressors.degree + 1]
+    )
     support, fastest = Support.whole_span(inner.period), float(warp.rate(np.arange(2.0)).max())
     level = math.ceil(2 * fastest * (inner.coefficients.shape[1] + _TREND_LEVEL))
     coefficients = series_of(
@@ -171,9 +182,30 @@ def unwarped(curve: Composite, warp: Warp) -> Composite:
     power[0] = min(power[0], power[1])  # the mean is no variance
     variance = np.var(smooth.evaluate(warp(np.linspace(0, 1, 2000)), 0), axis=1).sum()
     power *= variance / max(2 * power.sum() - power[0], 1e-300)
-    gaps = warp.inverse(np.reshape(columns.jumps, (-1, 2))).tolist()
+    gaps = warp.inverse(np.reshape(regressors.jumps, (-1, 2))).tolist()
     return Composite(
         FourierSeries(coefficients, inner.mean, inner.period, support, power),
-        replace(columns, degree=0, jumps=tuple((start, end) for start, end in gaps)),
-        np.c_[0 * inner.mean, curve.sizes[:, columns.degree + 1 :]],
+        replace(regressors, degree=0, jumps=tuple((start, end) for start, end in gaps)),
+        np.c_[0 * inner.mean, curve.sizes[:, regressors.degree + 1 :]],
     )
+
+
+def power_spectrum(observations: Observations, posterior: Posterior) -> Floats:
+    """The posterior mean of |c[k]|^2 over all channels, made to add up to the record's variance.
+
+    Its strongest frequencies are the least certain: each is a single draw, and part of it lies
+    beyond the record's ends. So they alone give way where the total is too high.
+    """
+    sampling = observations.sampling
+    power = mean_square(posterior.coefficients) + posterior.shrinkage * posterior.error_variance
+    channels, level = len(posterior.coefficients), posterior.prior.level
+    power[0] = min(power[0], power[1])  # the mean is no variance
+    mean = mean_square(sampling.right_side(0))[0] / len(observations) ** 2
+    seen = max((sampling.energy / channels - posterior.misfit) / len(observations) - mean, 0)
+    counts = multiplicity(level) * sampling.gains(level) ** 2
+    for _ in range(60):
+        excess = float(counts @ power) - seen
+        if excess <= 0.1 * seen or not seen:
+            break
+        power /= 1 + power * min(excess / float(counts @ power**2), 10 / power.max())
+    return np.asarray(channels * power * seen / (counts @ power))

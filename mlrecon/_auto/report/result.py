@@ -4,21 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlrecon._auto.model.polyline import Polyline
 from mlrecon._auto.record import Record
-from mlrecon._auto.report.band import ColumnErrors, FullBand
-from mlrecon._auto.report.curve import Composite, summed, unwarped
-from mlrecon._auto.report.dirt_warnings import dirt_warnings
-from mlrecon._auto.report.rounding import followed_rounding
-from mlrecon._auto.report.spectrum import power_spectrum
-from mlrecon._auto.report.warnings import fit_warnings
+from mlrecon._auto.report.band import FullBand, RegressorErrors
+from mlrecon._auto.report.curve import Composite, power_spectrum, unwarped
+from mlrecon._auto.report.fit_warnings import fit_warnings
+from mlrecon._auto.report.sample_warnings import sample_warnings
+from mlrecon._auto.report.spline import SplineBand, spline_band, spline_part
+from mlrecon._auto.spline.learn import adapted
+from mlrecon._auto.spline.markov import Smoother
 from mlrecon._auto.stages.blend import Blend
-from mlrecon._auto.stages.envelope import Envelope
-from mlrecon._auto.stages.sizes import ColumnFit, fit_columns
+from mlrecon._auto.stages.censored import under_the_spline
+from mlrecon._auto.stages.remainder import Remainder
+from mlrecon._auto.stages.sizes import RegressorFit, fit_regressors
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Fit, FittedJump, FittedOffset
 from mlrecon._core.messages import Message
-from mlrecon._spaces.series import FourierSeries, Support
+from mlrecon._numerics.robust import sizes_of, some
+from mlrecon._spaces.series import FourierSeries
+
+_LONG = 100_000  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,57 +36,56 @@ class SampleNoise:
         return np.broadcast_to(self.deviations, self.count)
 
 
-def result_of(record: Record, envelope: Envelope | None, blend: Blend) -> Fit:
+def result_of(remainder: Remainder, blend: Blend) -> Fit:
     """The blended curve with its band, its noise and its warnings."""
-    task, dirt, warp = record.task, record.dirt, record.task.warp
+    record = remainder.record
+    problem, nuisance, warp = record.problem, record.nuisance, record.problem.warp
     posterior, uncertainty = record.fit.routes.finish(record.fit.posterior)
-    columns = fit_columns(record) if len(dirt.columns) > 1 else None
+    regressors = fit_regressors(record) if len(nuisance.regressors) > 1 else None
     record = replace(record, fit=replace(record.fit, posterior=posterior))
     observations, prior = record.fit.observations, posterior.prior
-    curve, channels = _curve(record, columns, envelope, blend), len(posterior.coefficients)
-    rounding = followed_rounding(observations.samples, prior.noise_variance * observations.typical)
+    curve, channels = _curve(record, regressors), len(posterior.coefficients)
+    final = unwarped(curve, warp) if warp else curve
+    pace = float(warp.rate(np.arange(2.0)).max()) if warp else 1
+    local, variances, bandwidth = None, None, pace * prior.level / observations.sampling.period
+    if blend.spline:
+        final, local, variances, reach = _with_spline(remainder, blend, curve, final)
+        bandwidth = max(bandwidth, reach)
     # As in Student's t: the scale of signal and noise is itself an estimate.
-    widening = 1 + 3 / max(len(observations) - posterior.freedom, 3)
+    widening = 1 + 3 / max(len(observations) - posterior.dof, 3) * (local is None)
     band = FullBand(
         observations=observations,
         posterior=posterior,
         given_the_prior=uncertainty,
-        unseen=rounding + (0 if task.level_is_fixed else prior.tail),  # a bandwidth is believed
+        unseen=0 if problem.level_is_fixed else prior.tail,  # a bandwidth is believed
         factor=blend.band_scale * widening * channels * record.scale**2,
-        column_errors=ColumnErrors(
-            columns=dirt.columns,
+        regressor_errors=RegressorErrors(
+            regressors=nuisance.regressors,
             sizes=curve.sizes / record.scale,
-            root=columns.root if columns else np.zeros((0, 0)),
-            shadows=columns.shadows if columns else np.zeros((0, 1), complex),
+            root=regressors.root if regressors else np.zeros((0, 0)),
+            smoothed=regressors.smoothed if regressors else np.zeros((0, 1), complex),
         ),
-        envelope=np.array([envelope.positions, envelope.band_logs])
-        if envelope
-        else np.empty((2, 0)),
         warp=warp,
-        level_variance=dirt.level_variance,
+        level_variance=nuisance.level_variance,
+        local=local,
     )
-    noise, sample_noise = _noises(record, envelope)
-    errors = record.scale * np.sqrt(channels * (band.column_errors.root**2).sum(axis=0))
-    warnings = []
-    if observations.sampling.values.any():
-        warnings = fit_warnings(record, rounding > 0, envelope is not None, blend.validation)
-    offsets = _offsets(record, curve.sizes, errors, sample_noise())
-    final = replace(unwarped(curve, warp), lines=curve.lines) if warp else curve
-    pace = float(warp.rate(np.arange(2.0)).max()) if warp else 1
+    noise, sample_noise = _noises(record, variances)
+    errors = record.scale * np.sqrt(channels * (band.regressor_errors.root**2).sum(axis=0))
+    warnings = fit_warnings(record, blend) if observations.sampling.values.any() else []
     return Fit(
-        curve=final if len(final.columns) > 1 or final.lines else final.series,
+        curve=final if len(final.regressors) > 1 or final.local else final.series,
         band=band,
         noise=noise,
         noise_estimated=record.fit.noise.fixed is None,
         level=prior.level,
-        bandwidth=pace * prior.level / observations.sampling.period,
+        bandwidth=bandwidth,
         stop_reason=record.fit.stop_reason,
-        warnings=(*dirt_warnings(record), *warnings),
-        outliers=dirt.rejected if dirt.rejected.any() else None,
-        jumps=_jumps(final, errors[dirt.columns.jump_rows]),
-        offsets=offsets,
+        warnings=(*sample_warnings(record), *warnings),
+        outliers=nuisance.rejected if nuisance.rejected.any() else None,
+        jumps=_jumps(final, errors[nuisance.regressors.jump_rows]),
+        offsets=_offsets(record, curve.sizes, errors, sample_noise()),
         sample_noise=sample_noise,
-        validation=blend.validation and blend.validation.scaled(record.scale),
+        validation=blend.validation and blend.validation.scaled(record.scale, 1),
     )
 
 
@@ -102,63 +105,92 @@ def for_repeated_rows(fit: Fit, repeats: Array) -> Fit:
     )
 
 
-def _curve(
-    record: Record, columns: ColumnFit | None, envelope: Envelope | None, blend: Blend
-) -> Composite:
+def _curve(record: Record, regressors: RegressorFit | None) -> Composite:
+    """The series and the regressors."""
     observations, posterior, scale = record.fit.observations, record.fit.posterior, record.scale
-    coefficients, sizes = posterior.coefficients, record.dirt.sizes.copy()
-    if columns and len(columns.shadows):  # the last correction needs no new fit
-        coefficients = coefficients - columns.correction @ columns.shadows
-        sizes += scale * columns.correction
-    if envelope:
-        coefficients = summed(coefficients, envelope.correction)
+    coefficients, sizes = posterior.coefficients, record.nuisance.sizes.copy()
+    if regressors and len(regressors.smoothed):  # the last correction needs no new fit
+        coefficients = coefficients - regressors.correction @ regressors.smoothed
+        sizes += scale * regressors.correction
     mean, sizes[:, 0] = record.mean + sizes[:, :1], 0
     power = scale**2 * power_spectrum(observations, posterior)
     period, support = observations.sampling.period, observations.support
-    lines = None
-    if blend.of_lines and support:
-        samples, warp = record.samples.taken(record.dirt.kept), record.task.warp
-        values = blend.of_lines * (replace(record.dirt, sizes=sizes).remainder(samples) - mean)
-        positions = warp.inverse(samples.positions) if warp else samples.positions
-        lines = Polyline.through(positions, values, Support.whole_span(period) if warp else support)
-    coefficients = (1 - blend.of_lines) * scale * coefficients
-    series = FourierSeries(coefficients, mean, period, support, power)
-    return Composite(series, record.dirt.columns, sizes, lines)
+    series = FourierSeries(scale * coefficients, mean, period, support, power)
+    return Composite(series, record.nuisance.regressors, sizes)
 
 
-def _noises(record: Record, envelope: Envelope | None) -> tuple[float, SampleNoise]:
+def _with_spline(
+    remainder: Remainder, blend: Blend, curve: Composite, final: Composite
+) -> tuple[Composite, SplineBand, Floats, float]:
+    """The `final` curve with the spline, its band, each sample's noise variance, and its bandwidth.
+
+    `curve` is the same on the axis that the series was fitted on.
+    """
+    record, series, found = remainder.record, final.series, blend.spline
+    assert found
+    sizes = np.c_[curve.series.mean - record.mean, curve.sizes[:, 1:]]
+    coefficients = curve.series.coefficients / record.scale
+    everything = remainder.without(replace(record.nuisance, sizes=sizes), coefficients)
+    readings = everything[record.nuisance.kept].with_knots()
+    is_excerpt = found.times[-1] < readings.times[-1] or len(readings) > 1.3 * len(found.times)
+    found = adapted(readings, found.evened(), 4) if is_excerpt else adapted(readings, found)
+    if record.samples.sides is not None:
+        found = adapted(under_the_spline(record, everything, found), found)
+        readings = under_the_spline(record, everything, found).with_knots()
+    chain = found.chain(readings)
+    smoother, band = Smoother(chain), spline_band(remainder, chain, readings)
+    cycles = series.coefficients * (0 if record.problem.warp else remainder.shares)
+    rest = replace(series, coefficients=series.coefficients - cycles, mean=0 * series.mean)
+    scaled = replace(rest, coefficients=rest.coefficients / record.scale)
+    spline = spline_part(smoother, readings.values, band, scaled, blend.weight)
+    if blend.weight:  # the band is that about the spline, from which the blend lies apart
+        middles = np.r_[chain.times[0], (chain.times[1:] + chain.times[:-1]) / 2] * band.gap
+        apart = sizes_of(spline.parts(middles)[1])
+        band = replace(band, floors=band.floors + np.convolve(apart**2, np.full(5, 0.2), "same"))
+    spline = replace(spline, states=record.scale * spline.states, series=rest)
+    final = replace(final, series=replace(series, coefficients=cycles), local=spline)
+    bandwidth = min(0.5 / band.gap, len(readings))
+    if len(readings) < _LONG:  # a stiff spline resolves less than the samples could
+        bandwidth *= min(float(np.quantile(smoother.degrees_of_freedom(), 0.99)), 1)
+    return final, band, found.noises(everything) * record.scale**2, bandwidth
+
+
+def _noises(record: Record, of_spline: Floats | None) -> tuple[float, SampleNoise]:
     """The noise of the median sample, and that of each; at least what the fit leaves."""
-    fit, samples = record.fit, record.samples
-    observations, variance = fit.observations, fit.posterior.prior.noise_variance
-    factors = np.ones(1)
-    if fit.noise.fixed is None:
-        left = observations.standardised(fit.residuals)
-        factors[0] = max(float(np.vdot(left, left)) / left.size / variance, 1)
-    if envelope:
-        factors = factors * envelope.noise(samples.positions / observations.sampling.period)
-    noise = record.scale * observations.deviation(variance * float(np.median(factors)))
-    if samples.sigma is None and record.dirt.noise_factors is None:
-        variances = variance * factors
-    else:
-        variances = record.sample_variances() * factors
-    if record.dirt.vagueness is not None:
-        variances /= record.dirt.vagueness
-    return noise, SampleNoise(record.scale * np.sqrt(len(record.mean) * variances), len(samples))
+    fit, samples, channels = record.fit, record.samples, len(record.mean)
+    variances = np.full(1, fit.posterior.prior.noise_variance)
+    if samples.sigma is not None or record.nuisance.noise_factors is not None:
+        variances = record.sample_variances()
+    variances = variances * record.scale**2
+    noise = record.scale * fit.observations.deviation(fit.posterior.prior.noise_variance)
+    factor = 1.0
+    if rounding := record.problem.rounding:
+        factor = rounding.step**2 / 12 / noise**2
+    elif of_spline is not None:
+        factor = float(np.median(some(of_spline) / some(variances)))
+    elif fit.noise.fixed is None:
+        left = fit.observations.standardised(fit.residuals)
+        factor = max(float(np.vdot(left, left)) / left.size / fit.posterior.prior.noise_variance, 1)
+    if record.nuisance.vagueness is not None:
+        variances = variances / record.nuisance.vagueness
+    return noise * factor**0.5, SampleNoise(np.sqrt(channels * factor * variances), len(samples))
 
 
 def _jumps(curve: Composite, errors: Floats) -> tuple[FittedJump, ...]:
-    sizes = curve.sizes[:, curve.columns.jump_rows].T
+    sizes = curve.sizes[:, curve.regressors.jump_rows].T
     return tuple(
         FittedJump(position=(gap[0] + gap[1]) / 2, gap=gap, size=size, std=float(error))
-        for gap, size, error in zip(curve.columns.jumps, sizes, errors, strict=True)
+        for gap, size, error in zip(curve.regressors.jumps, sizes, errors, strict=True)
     )
 
 
 def _offsets(
     record: Record, sizes: Floats, errors: Floats, deviations: Floats
 ) -> tuple[FittedOffset, ...]:
-    columns, labels = record.dirt.columns, record.samples.labels
-    rows = dict(zip(columns.instruments, range(len(columns))[columns.offset_rows], strict=True))
+    regressors, labels = record.nuisance.regressors, record.samples.labels
+    rows = dict(
+        zip(regressors.instruments, range(len(regressors))[regressors.offset_rows], strict=True)
+    )
     return tuple(
         FittedOffset(
             value=sizes[:, rows[label]] if label in rows else np.zeros(len(sizes)),

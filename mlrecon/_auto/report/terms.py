@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns
-from mlrecon._auto.model.terms import Harmonics, Tracks
+from mlrecon._auto.model.regressors import Harmonics, Regressors, Tracks
 from mlrecon._auto.record import Record
 from mlrecon._auto.report.added import Added, AddedErrors
 from mlrecon._auto.report.band import FullBand
 from mlrecon._auto.report.curve import Composite
 from mlrecon._auto.report.result import SampleNoise
 from mlrecon._auto.stages.blend import Blend
-from mlrecon._auto.stages.companions import Companions
-from mlrecon._auto.stages.harmonics import period_doubts
-from mlrecon._auto.stages.periods import Period
-from mlrecon._auto.stages.regression import Regression
+from mlrecon._auto.terms.companions import Companions
+from mlrecon._auto.terms.harmonics import period_doubts
+from mlrecon._auto.terms.periods import Period
+from mlrecon._auto.terms.regression import Regression
 from mlrecon._core.arrays import Floats
 from mlrecon._core.fit import Fit, Gain
 from mlrecon._core.messages import Message, note, option
@@ -31,8 +30,7 @@ def with_companions(
     warnings = fit.warnings
     if (table := companions.table) and found:
         using |= table.gains(found)
-        if record.task.options.outliers != "drop":
-            warnings += tuple(table.warnings(found))
+        warnings += tuple(table.warnings(found, record.problem.options.outliers != "drop"))
         if found.is_used:
             doubts = table.doubts(found, record.fit.observations.samples.positions)
             fit = _with_added(fit, found, doubts, blend.band_scale)
@@ -78,7 +76,7 @@ def _with_added(fit: Fit, found: Regression, doubts: Floats, scale: float) -> Fi
     assert isinstance(curve, Composite | FourierSeries)
     assert isinstance(band, FullBand)
     if isinstance(curve, FourierSeries):
-        curve = Composite(curve, Columns(), np.zeros(curve.mean.shape))
+        curve = Composite(curve, Regressors(), np.zeros(curve.mean.shape))
     if isinstance(terms, Tracks):
         terms = replace(terms, heights=terms.heights[used])
     else:
@@ -93,9 +91,9 @@ def _with_added(fit: Fit, found: Regression, doubts: Floats, scale: float) -> Fi
         part=part,
         root=np.linalg.qr(found.gains.root[:, used], "r")
         * np.sqrt(scale * wider * len(part.sizes)),
-        shadows=replace(curve.series, coefficients=found.shadows[used], mean=none, power=none),
-        columns=found.columns,
-        column_shadows=found.column_shadows[used],
+        smoothed=replace(curve.series, coefficients=found.smoothed[used], mean=none, power=none),
+        regressors=found.regressors,
+        regressor_sizes=found.regressor_sizes[used],
         doubts=doubts,
     )
     return replace(

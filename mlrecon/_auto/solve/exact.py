@@ -7,10 +7,10 @@ import numpy as np
 
 from mlrecon._auto.model.kernel import Kernel
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.solve.dense import inverse_factor, squared_norms
 from mlrecon._auto.solve.gram import BLOCK, basis, full_gram
-from mlrecon._auto.solve.posterior import Posterior, Uncertainty, freedom_of, misfit
+from mlrecon._auto.solve.posterior import Posterior, Uncertainty, dof_of, misfit
 from mlrecon._core.arrays import Complexes, Floats
+from mlrecon._numerics.dense import inverse_factor, squared_norms
 from mlrecon._spaces.sampling import Sampling
 from mlrecon._spaces.series import derivative_factors, multiplicity
 from mlrecon._transforms.lapack import lapack
@@ -47,7 +47,7 @@ class CoefficientSolver:
             coefficients=coefficients,
             error_variance=error_variance,
             misfit=misfit(self._sampling, coefficients, (parts @ self._gram).view(complex) / roots),
-            freedom=freedom_of(spectrum, error_variance),
+            dof=dof_of(spectrum, error_variance),
         )
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
@@ -86,7 +86,7 @@ class SampleSolver:
             coefficients=spectrum * sampling.adjoint(pulls, prior.level),
             error_variance=np.maximum(1 / np.maximum(precision, 1e-30) - spectrum, least),
             misfit=float(((noises * pulls) ** 2 @ sampling.weights).mean()),
-            freedom=len(noises) - float(noises @ inverse.diagonal()),
+            dof=len(noises) - float(noises @ inverse.diagonal()),
         )
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:

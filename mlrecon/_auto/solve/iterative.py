@@ -1,6 +1,6 @@
 """The posterior for many samples and many coefficients, by Toeplitz products.
 
-The error variances and the freedom are traces of a matrix that is too large to form. They are read
+The error variances and the dof are traces of a matrix that is too large to form. They are read
 off probes: simulated records, drawn from the prior with a fixed seed and solved like the data.
 """
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.model.robust import some
-from mlrecon._auto.solve.conjugate import Goal, Solution, conjugate_gradients
+from mlrecon._auto.solve.long_band import long_band
 from mlrecon._auto.solve.posterior import Posterior, Uncertainty, inner, mean_square, misfit
-from mlrecon._auto.solve.preconditioner import Grid, Preconditioner
-from mlrecon._auto.solve.tones import long_band
+from mlrecon._auto.solve.preconditioner import NodeWeights, Preconditioner
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.conjugate import Goal, Solution, conjugate_gradients
+from mlrecon._numerics.robust import some
 
 _PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
 _MOST_PROBES, _PROBED_LEVEL = 4, 16_000  # probes; probes times the level, which is their cost
@@ -26,6 +26,7 @@ _FEW_A_FREQUENCY, _MORE_HASTE = 40, 10  # samples; with fewer, the solves are mo
 _USABLE = 0.04  # a fifth of a standard error
 _FINEST = 1e-10  # of the values' variance: steps are judged against at least this much noise
 _MOST_STEPS, _MOST_WORK = 600, 3e7  # in one solve; the work is steps times the level
+_WORK_A_SAMPLE = 400
 _LEAST_WINDOW = 128  # draws that an error variance is averaged over
 _THREADED_LEVEL = 8_000  # below this, threads wait for each other longer than they work
 
@@ -69,44 +70,43 @@ class IterativeSolver:
         products = right_sides - np.array([solution.residual for solution in solutions])
         products -= prior.noise_variance / prior.spectrum * coefficients
         self._probes = coefficients[channels:]
-        # A probe's misfit is (samples - freedom) noise^2, and its noise alone gives the first term.
+        # A probe's misfit is (samples - dof) noise^2, and its noise alone gives the first term.
         used = inner(self._probes - signals, probed + noises - products[channels:])
-        freedom = max(used / len(signals) / prior.noise_variance, 0)
+        dof = max(used / len(signals) / prior.noise_variance, 0)
         return Posterior(
             prior=prior,
             coefficients=coefficients[:channels],
-            error_variance=self._error_variance(prior, freedom),
+            error_variance=self._error_variance(prior, dof),
             misfit=misfit(sampling, coefficients[:channels], products[:channels]),
-            freedom=freedom,
+            dof=dof,
             iterations=solutions[0].iterations,
             converged=_usable(solutions, prior, unknowns),
-            probes=len(signals) if self._leverage(freedom) > 0.01 else np.inf,
+            probes=len(signals) if self._leverage(dof) > 0.01 else np.inf,
         )
 
     def resume(self, last: Posterior) -> Posterior:
         """The posterior for samples that are nearly those of `last`, without the probes."""
         self._enter(last.prior)
         self._precondition = Preconditioner(self._observations, self._grid, last.prior)
-        return self.finish(last)[0]
+        return self._resolved(last, _TOLERANCE * self._haste * (last.dof + 2), 2)
 
     def finish(self, posterior: Posterior) -> tuple[Posterior, Uncertainty]:
-        prior, freedom = posterior.prior, posterior.freedom
         # Short records can afford to converge further, deep into their gaps.
-        tolerance = 0.02 + min((freedom / 1e4) ** 2, _HASTE * _TOLERANCE * freedom)
+        tolerance = 0.02 + min((posterior.dof / 1e4) ** 2, _HASTE * _TOLERANCE * posterior.dof)
+        finished = self._resolved(posterior, tolerance, min(max(50_000 // self._level, 1), 10))
+        return finished, long_band(self._observations, finished)
+
+    def _resolved(self, last: Posterior, tolerance: float, least_window: int) -> Posterior:
+        right_sides = self._observations.sampling.right_side(self._level)
         solutions = self._solve_all(
-            prior,
-            self._observations.sampling.right_side(self._level),
-            posterior.coefficients,
-            tolerance,
-            least_window=min(max(50_000 // self._level, 1), 10),
+            last.prior, right_sides, last.coefficients, tolerance, least_window
         )
-        finished = replace(
-            posterior,
+        return replace(
+            last,
             coefficients=np.array([solution.vector for solution in solutions]),
             iterations=solutions[0].iterations,
-            converged=_usable(solutions, prior, freedom + 2),
+            converged=_usable(solutions, last.prior, last.dof + 2),
         )
-        return finished, long_band(self._observations, finished)
 
     def smooth(self, prior: Prior, values: Floats) -> Complexes:
         sampling = self._observations.sampling
@@ -122,7 +122,7 @@ class IterativeSolver:
 
     def _enter(self, prior: Prior) -> None:
         self._level, self._normal = prior.level, self._observations.sampling.normal(prior.level)[0]
-        self._grid = Grid(self._observations, prior)
+        self._grid = NodeWeights(self._observations, prior)
 
     def _draw(self, prior: Prior) -> None:
         """Draw the probes' phases, and the sums of their noise, up to the prior's level."""
@@ -155,7 +155,8 @@ class IterativeSolver:
     ) -> list[Solution]:
         """The solutions of (F* W F + noise^2 / S) c = b, to a `tolerance` in chi-square."""
         damping = prior.noise_variance / prior.spectrum
-        steps = min(_MOST_STEPS, max(int(_MOST_WORK / self._level), _MOST_STEPS // 10))
+        work = min(_MOST_WORK, _WORK_A_SAMPLE * len(self._observations))
+        steps = min(_MOST_STEPS, max(int(work / self._level), _MOST_STEPS // 10))
         goal = Goal(tolerance * max(prior.noise_variance, _FINEST), steps, least_window)
 
         def product(vector: Array) -> Array:
@@ -169,12 +170,12 @@ class IterativeSolver:
 
         return map_on_threads(solve, range(len(starts)), self._level > _THREADED_LEVEL)
 
-    def _leverage(self, freedom: float) -> float:
+    def _leverage(self, dof: float) -> float:
         """The leverage of the samples which carry the weight."""
         weights = some(self._observations.sampling.weights)
-        return freedom / len(self._observations) * float(np.mean(weights**2))
+        return dof / len(self._observations) * float(np.mean(weights**2))
 
-    def _error_variance(self, prior: Prior, freedom: float) -> Floats:
+    def _error_variance(self, prior: Prior, dof: float) -> Floats:
         """Each coefficient's error variance v, from the probes' mean |c / S|^2 = 1 / (S + v).
 
         It is the noise's part, plus what neighbours leak in through the gaps, times a slowly
@@ -190,7 +191,7 @@ class IterativeSolver:
         sizes = np.diff(starts, append=len(bins))
         # Where little leaks in and the fit uses few samples, the factor is known to be near 1.
         leaks = np.add.reduceat(1 - noise / expected, starts) / sizes
-        known = np.minimum(leaks + 3 * self._leverage(freedom) + 1e-3, 1) ** -2
+        known = np.minimum(leaks + 3 * self._leverage(dof) + 1e-3, 1) ** -2
         logs = np.zeros(len(starts))
         for _ in range(6):
             part = expected * np.repeat(np.exp(logs), sizes)

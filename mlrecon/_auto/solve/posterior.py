@@ -24,7 +24,7 @@ class Posterior:
     coefficients: Complexes  # the posterior mean, (channels, level + 1)
     error_variance: Floats  # with which the data measure c[k], given the others' priors
     misfit: float  # the weighted sum of squared residuals, for one channel
-    freedom: float  # the number of samples that the fit has used up
+    dof: float  # degrees of freedom: the number of samples that the fit has used up
     iterations: int = 1
     converged: bool = True
     probes: float = math.inf  # simulated records that the error variance was measured on
@@ -87,6 +87,6 @@ def misfit(sampling: Sampling, coefficients: Complexes, product: Complexes) -> f
     return squares / len(coefficients)
 
 
-def freedom_of(spectrum: Floats, error_variance: Floats) -> float:
+def dof_of(spectrum: Floats, error_variance: Floats) -> float:
     """gamma, the sum of S / (S + v) over all coefficients: the effective number of parameters."""
     return float(multiplicity(len(spectrum) - 1) @ (spectrum / (spectrum + error_variance)))

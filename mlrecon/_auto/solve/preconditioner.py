@@ -9,9 +9,9 @@ import numpy as np
 
 from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
-from mlrecon._auto.solve.dense import inverse_factor
 from mlrecon._auto.solve.gram import toeplitz_gram
 from mlrecon._core.arrays import Array, Complexes, Floats
+from mlrecon._numerics.dense import inverse_factor
 from mlrecon._spaces.series import multiplicity
 from mlrecon._transforms.lapack import lapack
 from mlrecon._transforms.toeplitz import smooth_length
@@ -26,7 +26,7 @@ _FEW_A_NODE, _STRONG, _NODES_A_CYCLE = 4, 10, 3.4  # samples, signal over noise,
 _CHUNK = 1 << 18
 
 
-class Grid:
+class NodeWeights:
     """The samples' weights as a tridiagonal matrix on regular nodes, which start in a gap."""
 
     def __init__(self, observations: Observations, prior: Prior) -> None:
@@ -55,7 +55,7 @@ class Grid:
 class Preconditioner:
     """Applies the banded inverse, and the exact one for the few frequencies that it misses."""
 
-    def __init__(self, observations: Observations, grid: Grid, prior: Prior) -> None:
+    def __init__(self, observations: Observations, grid: NodeWeights, prior: Prior) -> None:
         level, noise, self._grid = prior.level, prior.noise_variance, grid
         density, gains = (
             len(observations) / observations.coverage,
@@ -127,7 +127,7 @@ def whitening_filter(covariances: Floats) -> Floats:
     return np.asarray(filters[order] / np.sqrt(variances[order]))
 
 
-def _banded_factor(stiffness: Floats, grid: Grid) -> Floats:
+def _banded_factor(stiffness: Floats, grid: NodeWeights) -> Floats:
     """The Cholesky factor of the prior's stiffness plus the weights, in LAPACK's band form."""
     bands = np.zeros((max(len(stiffness), 2), grid.size), order="F")
     for jitter in 10.0 ** np.arange(-13, 2, 2):

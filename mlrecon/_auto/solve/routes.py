@@ -9,12 +9,11 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.prior import Prior
 from mlrecon._auto.solve.exact import CoefficientSolver, SampleSolver
 from mlrecon._auto.solve.iterative import IterativeSolver
-from mlrecon._auto.solve.local import LocalBand
+from mlrecon._auto.solve.long_band import LocalBand, long_band
 from mlrecon._auto.solve.posterior import Posterior, Solver, Uncertainty
-from mlrecon._auto.solve.tones import long_band
 from mlrecon._core.arrays import Complexes, Floats
 
-_MOST_EXACT = 1900  # rows of the coefficients' system; about here the iterative route is as quick
+_MOST_EXACT = 640  # rows of the coefficients' system; about here the iterative route is as quick
 _HANDFUL = 64  # samples
 _SAMPLE_COST = 1.5  # a row of the samples' system costs as much as this many of the coefficients'
 # A coefficient's ratio of signal to noise. The Toeplitz sums have 13 digits at best.
@@ -28,7 +27,7 @@ class Routes:
     def __init__(self, observations: Observations, rough: bool = False) -> None:
         """`rough`: the fit is only a start for another."""
         self._observations, self._route = observations, ""
-        self._most_exact = _MOST_EXACT // 8 if rough else _MOST_EXACT
+        self._most_exact = _MOST_EXACT // 3 if rough else _MOST_EXACT
 
     def solve(self, prior: Prior, last: Posterior | None) -> Posterior:
         route = self._route_for(prior)

@@ -1,4 +1,4 @@
-"""Stage 1: the dirt that shows without a fit. Left in, it would spoil the first spectrum.
+"""The nuisance that shows without a fit. Left in, it would spoil the first spectrum.
 
 Each test compares values with other values, so none knows a unit. Spikes are only suspects here:
 the stage `faults` puts back those that the spectrum explains.
@@ -9,16 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.model.columns import Columns, Gap
-from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.model.robust import running_maximum, sizes_of, some
-from mlrecon._auto.record import Task
-from mlrecon._auto.stages.peaks import Peaks, count_near, usual_steps
+from mlrecon._auto.model.nuisance import Nuisance
+from mlrecon._auto.model.regressors import Gap, Regressors
+from mlrecon._auto.record import FEWEST_SAMPLES, Problem
 from mlrecon._auto.stages.trend import with_trend
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.samples import Samples
+from mlrecon._numerics.robust import running_maximum, sizes_of, some
 
-FEWEST_SAMPLES = 16  # in fewer, nothing is usual enough to tell a fault from
 _VOID = 10  # times the range of all other values: so far from them lies a fill
 _MOST_FILLS, _FEWEST_OTHERS = 4, 7  # different values
 _REACH = 3  # samples to either side of a running median, and so the longest spike
@@ -26,60 +24,85 @@ _REACH = 3  # samples to either side of a running median, and so the longest spi
 _REACHES = (_REACH, _REACH, 7, _REACH)
 _SWARM, _SWARM_REACH = 12, 50  # spikes, within so many samples to either side
 _SPIKE = 0.7  # usual steps beyond sqrt(2 ln n), which Gaussian noise reaches
-_AROUND = 5  # samples
+_AROUND, _USUAL = 5, 12  # samples to either side: of a cliff; that say which steps are usual
+_QUARTILE = 2.1  # the median of a Gaussian's size, over its lower quartile
 _CLIFF, _MOST_CLIFFS = 12, 200  # times the usual step; more of them are the signal's nature
 _RARE_CLIFF = 3  # times the step that one in a hundred passes
 
 
-def screen(task: Task) -> Dirt:
+def screen(problem: Problem) -> Nuisance:
     """Fills, spikes, cliffs and a trend, with first sizes for the known jumps and the offsets."""
-    samples, idle = task.samples, _idle(task)
+    samples, idle = problem.samples, _idle(problem)
     fills = np.zeros(len(samples), bool) if idle is None else idle.copy()
-    if task.options.outliers != "keep":
-        fills = _with_fills(samples, fills, is_discrete=not task.seeks_outliers)
-    columns = Columns(jumps=_known_jumps(task), instruments=_other_instruments(samples, fills))
-    sizes = _sizes(samples, columns, fills)
-    dirt = Dirt(outliers=fills, fills=fills, idle=idle, columns=columns, sizes=sizes)
+    if problem.options.outliers != "keep":
+        fills = _with_fills(samples, fills, is_discrete=not problem.seeks_outliers)
+    regressors = Regressors(
+        jumps=_known_jumps(problem), instruments=_other_instruments(samples, fills)
+    )
+    sizes = _sizes(samples, regressors, fills)
+    nuisance = Nuisance(
+        outliers=fills,
+        fills=fills,
+        settled=np.zeros((2, len(samples)), bool),
+        idle=idle,
+        regressors=regressors,
+        sizes=sizes,
+    )
     if len(samples) - fills.sum() >= FEWEST_SAMPLES:
-        for reach in _REACHES * task.seeks_outliers:
-            positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
-            known = samples.positions[dirt.outliers & ~fills]
-            spikes = _spikes(positions, values, task.step, known, reach)
+        for reach in _REACHES * problem.seeks_outliers:
+            positions, values = (
+                samples.positions[nuisance.kept],
+                nuisance.remainder(samples)[:, nuisance.kept],
+            )
+            known = samples.positions[nuisance.outliers & ~fills]
+            spikes = _spikes(positions, values, problem.step, known, reach)
             if not len(spikes) and not len(known):
                 break
-            outliers = dirt.outliers.copy()
+            outliers = nuisance.outliers.copy()
             outliers[np.flatnonzero(~outliers)[spikes]] = True
-            dirt = replace(dirt, outliers=outliers)
-        if task.seeks_jumps:
-            dirt = _with_cliffs(samples, dirt, task.step)
-    return with_trend(task, dirt)
+            nuisance = replace(nuisance, outliers=outliers)
+        if problem.seeks_jumps:
+            nuisance = _with_cliffs(samples, nuisance, problem.step)
+    return with_trend(problem, nuisance)
 
 
-def _idle(task: Task) -> Array | None:
-    """A mask of the censored samples, which wait for their stage unless too few others are left."""
-    sides, measured = task.samples.sides, task.measured
-    if sides is None or len(np.unique(some(measured.values[0]))) < _FEWEST_OTHERS:
+def _idle(problem: Problem) -> Array | None:
+    """A mask of the censored samples that wait for their stage.
+
+    A run that the signal enters by a cliff counts as its limit from the start. Without it, the
+    climb would see one level, and take the step for noise. So do all, if few others are left.
+    """
+    samples, measured = problem.samples, problem.measured
+    if samples.sides is None or len(np.unique(some(measured.values[0]))) < _FEWEST_OTHERS:
         return None
-    return np.asarray(sides != 0) if measured.distinct >= _FEWEST_OTHERS else None
+    if measured.distinct < _FEWEST_OTHERS:
+        return None
+    is_censored, steps = samples.sides != 0, np.abs(np.diff(samples.values[0]))
+    edges = np.flatnonzero(np.diff(is_censored))
+    runs = np.cumsum(np.r_[0, np.diff(is_censored)])
+    usual = max(float(np.median(np.abs(np.diff(measured.values[0])))), problem.step)
+    is_abrupt = np.convolve(np.r_[0, steps[edges] > _CLIFF * usual], [1, 1])[1:] > 0
+    return np.asarray(is_censored & ~(is_abrupt & (np.bincount(runs) > _REACH))[runs])
 
 
 def _with_fills(samples: Samples, fills: Array, is_discrete: bool) -> Array:
     """The mask, with exact values far beyond all others, such as -999, however often they occur."""
-    values = samples.values[0]
-    for _ in range(_MOST_FILLS):
-        rest = values[~fills] if fills.any() else values
-        extremes = [
-            value
-            for value in (rest.min(), rest.max())
-            if _is_fill(samples, rest, value, is_discrete)
-        ]
-        if not extremes:
-            break
-        fills |= values == extremes[0]
+    for values, offset in zip(samples.values, samples.offset[:, 0], strict=True):
+        zero = -offset / samples.scale if samples.scale else 0
+        for _ in range(_MOST_FILLS):
+            rest = values[~fills] if fills.any() else values
+            extremes = [
+                each for each in (rest.min(), rest.max()) if _is_fill(rest, each, zero, is_discrete)
+            ]
+            if not extremes or (
+                samples.sides is not None and samples.sides[values == extremes[0]].any()
+            ):
+                break
+            fills |= values == extremes[0]
     return fills
 
 
-def _is_fill(samples: Samples, values: Floats, extreme: float, is_discrete: bool) -> bool:
+def _is_fill(values: Floats, extreme: float, zero: float, is_discrete: bool) -> bool:
     """Whether the extreme value lies ten ranges of all other values away from them.
 
     A run of zeros is no fill, since a pump that is off reads so. Counts and rain get no other test
@@ -96,7 +119,7 @@ def _is_fill(samples: Samples, values: Floats, extreme: float, is_discrete: bool
         return bool(void > _VOID / 2)
     if len(others) < _FEWEST_OTHERS:
         return False
-    is_zero = abs(samples.offset[0, 0] + samples.scale * extreme) < 1e-9 * samples.scale
+    is_zero = abs(extreme - zero) < 1e-9
     if is_zero and same.sum() > _REACH * np.count_nonzero(np.diff(same, prepend=False) & same):
         return False
     is_an_end = same.sum() == 1 and (same[0] or same[-1])  # a steep curve can start so
@@ -117,23 +140,35 @@ def _spikes(
     rows = np.flatnonzero(beside[:count])
     rows = rows[np.minimum(gaps[rows], gaps[rows + 1]) < _VOID**2 * np.median(some(gaps))]
     if reach > _REACH:
-        crowd = count_near(rows, np.searchsorted(positions, known), _SWARM_REACH)
+        ends = rows[:, None] + [-_SWARM_REACH, _SWARM_REACH]
+        crowd = np.diff(np.searchsorted(np.searchsorted(positions, known), ends))[:, 0]
         rows = rows[(crowd > _SWARM) & (count > 2 * reach)]
     near = np.clip(rows - reach, 0, count - 2 * reach - 1)[:, None] + np.arange(2 * reach + 1)
     around = values[:, near]
     misses = values[:, rows] - np.median(around, axis=2)
     rise = sizes_of(np.median(around[..., :reach], 2) - np.median(around[..., -reach:], 2))
-    far = sizes_of(misses) > np.maximum(spike * usual_steps(values, rows).clip(usual), rise * 0.7)
+    far = sizes_of(misses) > np.maximum(spike * _usual_steps(values, rows).clip(usual), rise * 0.7)
     # At an end the median lags behind a slope, so samples that keep their order are spared.
     moves = np.diff(values[:, np.clip(rows - 2, 0, count - 5)[:, None] + np.arange(5)])
     far &= ~(np.einsum("crk,cr->rk", moves, moves[..., 0]) > 0).all(axis=1)
-    rows, misses = rows[far], misses[:, far]
-    return np.asarray(rows[~Peaks(positions, values).among(rows, misses, known)])
+    return np.asarray(rows[far])
 
 
-def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
+def _usual_steps(values: Floats, rows: Array) -> Floats:
+    """The usual difference of neighbours near each row, even where most are wild."""
+    count = values.shape[1]
+    width = min(2 * _USUAL, count - 1)
+    near = np.clip(rows - _USUAL, 0, count - 1 - width)[:, None] + np.arange(width)
+    steps = sizes_of(values[:, near + 1] - values[:, near])
+    return np.asarray(_QUARTILE * np.partition(steps, width // 4, axis=1)[:, width // 4])
+
+
+def _with_cliffs(samples: Samples, nuisance: Nuisance, least_step: float) -> Nuisance:
     """Add the jumps that dwarf every step near them, and nearly all steps elsewhere."""
-    positions, values = samples.positions[dirt.kept], dirt.remainder(samples)[:, dirt.kept]
+    positions, values = (
+        samples.positions[nuisance.kept],
+        nuisance.remainder(samples)[:, nuisance.kept],
+    )
     moves = np.diff(values, axis=1)
     steps = sizes_of(moves)
     usual, rare = np.quantile(some(steps), [0.5, 1 - max(0.01, 4 / len(steps))])
@@ -145,18 +180,18 @@ def _with_cliffs(samples: Samples, dirt: Dirt, least_step: float) -> Dirt:
     room = np.maximum(gaps / np.maximum(around, 1e-300) * _AROUND, 1)  # a long gap allows more
     rows = rows[(steps[rows] > _CLIFF / 2 * steps[near].max(axis=1) * room) & (gaps > 0)]
     if len(rows) > _MOST_CLIFFS:
-        return dirt
+        return nuisance
     gaps_ = zip(positions[rows].tolist(), positions[rows + 1].tolist(), strict=True)
-    return dirt.with_jumps(dirt.jumps | dict(zip(gaps_, moves[:, rows].T, strict=True)))
+    return nuisance.with_jumps(nuisance.jumps | dict(zip(gaps_, moves[:, rows].T, strict=True)))
 
 
-def _known_jumps(task: Task) -> tuple[Gap, ...]:
+def _known_jumps(problem: Problem) -> tuple[Gap, ...]:
     """Those of the user's jumps that have samples on both sides, at most one to a gap."""
-    if not task.options.jumps:
+    if not problem.options.jumps:
         return ()
-    places = np.sort(task.jump_positions)
-    after = np.searchsorted(task.samples.positions, places)
-    usable = (after > 0) & (after < len(task.samples)) & (np.diff(after, prepend=-1) > 0)
+    places = np.sort(problem.jump_positions)
+    after = np.searchsorted(problem.samples.positions, places)
+    usable = (after > 0) & (after < len(problem.samples)) & (np.diff(after, prepend=-1) > 0)
     return tuple((float(place), float(place)) for place in places[usable])
 
 
@@ -168,23 +203,23 @@ def _other_instruments(samples: Samples, fills: Array) -> tuple[int, ...]:
     return tuple(label for label in range(len(samples.label_names)) if label != reference)
 
 
-def _sizes(samples: Samples, columns: Columns, fills: Array) -> Floats:
+def _sizes(samples: Samples, regressors: Regressors, fills: Array) -> Floats:
     """Offsets and known jumps, from medians of the differences between neighbours."""
-    sizes = np.zeros((len(samples.values), len(columns)))
-    if len(columns) == 1:
+    sizes = np.zeros((len(samples.values), len(regressors)))
+    if len(regressors) == 1:
         return sizes
     samples = samples.taken(np.flatnonzero(~fills))
     positions, labels, values = samples.positions, samples.labels, samples.values.copy()
-    if labels is not None and (own := ~np.isin(labels, columns.instruments)).any():
+    if labels is not None and (own := ~np.isin(labels, regressors.instruments)).any():
         near = running_maximum(own.astype(float), _AROUND) > 0
-        for size, row in zip(sizes[:, columns.offset_rows], values, strict=True):
+        for size, row in zip(sizes[:, regressors.offset_rows], values, strict=True):
             above = row - np.interp(positions, positions[own], row[own])
-            for place, label in enumerate(columns.instruments):
+            for place, label in enumerate(regressors.instruments):
                 # Far from the samples that set the level, the signal would pass for an offset.
                 if (rows := (labels == label) & near).any():
                     size[place] = np.median(above[rows])
                     row[labels == label] -= size[place]
-    for size, (_, end) in zip(sizes[:, columns.jump_rows].T, columns.jumps, strict=True):
+    for size, (_, end) in zip(sizes[:, regressors.jump_rows].T, regressors.jumps, strict=True):
         if 0 < (after := int(np.searchsorted(positions, end))) < len(positions):
             size[:] = values[:, after] - values[:, after - 1]
     return sizes

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlrecon._auto.model.dirt import Dirt
-from mlrecon._auto.record import Record, Task
+from mlrecon._auto.model.nuisance import Nuisance
+from mlrecon._auto.record import Problem, Record
 from mlrecon._core.arrays import Floats
-from mlrecon._transforms.nufft import synthesise
 
 _LEAST_DEGREE, _MOST_DEGREE = 5, 16  # of the polynomials that show what chance can do
 _STANDS_OUT, _BEND_ON_A_SLOPE = 5, 3  # standard deviations
@@ -21,27 +20,30 @@ def cycles_of(record: Record) -> Floats | float:
     """The series' fast part at each sample. Among a few uneven samples, it hides a trend."""
     if len(record.samples) > _MANY:
         return 0
-    sampling, fast = record.fit.observations.sampling, record.fit.posterior.coefficients.copy()
-    fast[:, : int(_MOST_DEGREE / 2 * sampling.period)] = 0
-    gains = record.scale * sampling.gains(record.fit.posterior.prior.level)
-    return synthesise(record.samples.positions / sampling.period, fast * gains)
+    fast = record.scale * record.fit.posterior.coefficients
+    fast[:, : int(_MOST_DEGREE / 2 * record.fit.observations.sampling.period)] = 0
+    return record.at_samples(fast)
 
 
-def with_trend(task: Task, dirt: Dirt, cycles: Floats | float = 0) -> Dirt:
-    """The dirt with the trend that the samples show once all else, and `cycles`, is taken out."""
-    samples, columns = task.samples, dirt.columns
-    if task.period or samples.largest_gap > _WIDEST_GAP:
-        return dirt
-    others = dirt.sizes[:, columns.degree + 1 :]
+def with_trend(problem: Problem, nuisance: Nuisance, cycles: Floats | float = 0) -> Nuisance:
+    """With the trend that the samples show once all else, and `cycles`, is taken out."""
+    samples, regressors = problem.samples, nuisance.regressors
+    if problem.period or samples.largest_gap > _WIDEST_GAP:
+        return nuisance
+    others = nuisance.sizes[:, regressors.degree + 1 :]
     level = replace(
-        dirt, columns=replace(columns, degree=0), sizes=np.c_[dirt.sizes[:, :1], others]
+        nuisance,
+        regressors=replace(regressors, degree=0),
+        sizes=np.c_[nuisance.sizes[:, :1], others],
     )
-    trend = _trend(samples.positions[dirt.kept], (level.remainder(samples) - cycles)[:, dirt.kept])
-    if trend.shape[1] - 1 == columns.degree:
-        return dirt
-    trend[:, 0] += dirt.sizes[:, 0]
-    columns = replace(columns, degree=trend.shape[1] - 1)
-    return replace(dirt, columns=columns, sizes=np.c_[trend, others])
+    trend = _trend(
+        samples.positions[nuisance.kept], (level.remainder(samples) - cycles)[:, nuisance.kept]
+    )
+    if trend.shape[1] - 1 == regressors.degree:
+        return nuisance
+    trend[:, 0] += nuisance.sizes[:, 0]
+    regressors = replace(regressors, degree=trend.shape[1] - 1)
+    return replace(nuisance, regressors=regressors, sizes=np.c_[trend, others])
 
 
 def _trend(positions: Floats, values: Floats) -> Floats:

@@ -1,124 +1,157 @@
-"""Each candidate curve's errors on samples that it has not seen.
+"""Withheld samples, and the errors that the series, the spline and their blends make on them."""
 
-The candidates are the stationary series, the series under changing variances, and straight lines.
-All of them keep the record's spectrum and columns.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mlrecon._auto.record import Record, refit
-from mlrecon._auto.stages.grid import Grid
-from mlrecon._auto.stages.pilot import Pilot
-from mlrecon._auto.stages.variance import Variances, candidates, learn_variances
-from mlrecon._auto.stages.windows import Windows
-from mlrecon._auto.stages.withheld import excerpt, withheld
+from mlrecon._auto.report.spline import SplineBand, series_shares, spline_band
+from mlrecon._auto.spline.bridge import spline_values
+from mlrecon._auto.spline.dynamics import excerpt
+from mlrecon._auto.spline.learn import Parameters, adapted, learn
+from mlrecon._auto.spline.markov import Smoother
+from mlrecon._auto.stages.remainder import Remainder
+from mlrecon._auto.stages.scores import BLOCK, Scores
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._spaces.series import multiplicity
+from mlrecon._numerics.robust import running_median, sizes_of
 
-_MOST_CELLS = 14_000  # that the candidates are weighed on
-_HOLD_MARGIN = 1.03  # on the errors. Holding cuts off the peaks that a series foresees in gaps.
-_MOST_SOLVED = 50_000  # samples. In more, the windows stand in for the stationary series.
+_SHARE, _MOST_TRIED, _STRETCH = 1 / 6, 12_000, 750  # withheld, of so many samples in such stretches
+_PLAIN_HOLES = (1, 1, 1, 3)  # samples, for a record that has no holes of its own
+_FEWEST_HOLES, _LONGEST_HOLE = 8, 200  # no hole may take most of what is withheld
+_MOST_SOLVED = 50_000  # samples. In more, the series is predicted from the samples nearby.
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Trial:
-    """The candidates' errors, of the shape (channels, withheld samples), in the series' unit."""
+    """Each candidate's errors on the `hidden` rows, of the shape (channels, samples).
 
-    grid: Grid
-    variances: Variances  # as the other samples show them
-    is_whole: bool  # whether that was all along the record
-    holds: bool  # whether both series are held near lively samples
-    of_stationary: Floats
-    of_changing: Floats
-    of_lines: Floats
-    of_jumps: Floats  # which all share
-    leverage: float  # the fit's freedom, as a share of the samples
-    band: Floats  # the variance of the curve at each withheld sample
-    noises: Floats  # and that of the sample about it
-    known: Array  # rows of the fit's samples
-    hidden: Array
-    of_terms: Floats | float = 0  # what lines alone miss beside, without companions or a period
-
-
-def run_trial(record: Record, pilot: Pilot) -> Trial | None:
-    """The trial. Variances are learned, and all candidates solved, without the withheld samples."""
-    fit, grid, may_change = record.fit, pilot.grid, pilot.variances.change
-    rows = excerpt(fit, grid, _MOST_CELLS) if may_change else pilot.rows
-    is_hidden = withheld(fit.observations.samples.positions, rows)
-    if (sides := fit.observations.samples.sides) is not None:
-        is_hidden &= sides[rows] == 0  # a site has no value to compare with
-    if not is_hidden.any():
-        return None
-    hidden, windows = rows[is_hidden], _training_windows(record, grid, rows, is_hidden)
-    variances = learn_variances(windows) if may_change else Variances()
-
-    sampling, prior = grid.sampling, grid.prior
-    turns, values = sampling.turns[hidden], sampling.values[:, hidden]
-    free, held = candidates(windows, variances, turns)
-    local = free[0]
-    if windows.fit is fit:
-        stationary = local.means + windows.lines(turns)
-    else:
-        stationary = sampling.apply(windows.fit.posterior.coefficients)[:, hidden]
-    misses = stationary - local.means - values
-    costs = [sum(np.abs(misses + one.means).sum() for one in pair) for pair in (free, held)]
-    steady, changing = held if (holds := costs[1] < _HOLD_MARGIN * costs[0]) else free
-    of_lines, of_jumps = _of_lines(record, rows[~is_hidden], hidden)
-    # The band also holds the signal above the level, and the error of the spectral lines.
-    known = multiplicity(prior.level) @ (
-        fit.posterior.shrinkage * (1 - prior.broad / prior.spectrum)
-    )
-    others = prior.tail * (not record.task.level_is_fixed) + known * prior.noise_variance / len(
-        sampling.turns
-    )
-    return Trial(
-        grid=grid,
-        variances=variances,
-        holds=bool(holds),
-        is_whole=len(rows) == len(fit.observations),
-        of_stationary=misses + steady.means,
-        of_changing=misses + changing.means,
-        of_lines=of_lines,
-        of_jumps=of_jumps,
-        leverage=fit.posterior.freedom / len(fit.observations),
-        band=changing.variances * (1 + others / local.variances),
-        noises=prior.noise_variance / sampling.weights[hidden] * variances.noise(turns),
-        known=rows[~is_hidden],
-        hidden=hidden,
-    )
-
-
-def _training_windows(record: Record, grid: Grid, rows: Array, is_hidden: Array) -> Windows:
-    """The windows of the rows that are not withheld, on the fit without the others."""
-    fit, hidden = record.fit, rows[is_hidden]
-    if len(fit.observations) > _MOST_SOLVED:
-        return Windows(fit, grid, rows[~is_hidden])
-    outliers = record.dirt.outliers.copy()
-    outliers[np.flatnonzero(~outliers)[hidden]] = True
-    training = refit(record, replace(record.dirt, outliers=outliers), 0).fit
-    return Windows(training, grid, (rows - np.cumsum(is_hidden))[~is_hidden])
-
-
-def _of_lines(record: Record, known: Array, hidden: Array) -> tuple[Floats, Floats]:
-    """The errors of straight lines on the series, and on the jumps.
-
-    Without the withheld samples, no candidate would know where in their hole a jump lies.
+    The candidates keep the record's spectrum and regressors, and are solved without those samples.
     """
-    samples, columns, warp = record.fit.observations.samples, record.dirt.columns, record.task.warp
-    before, after = samples.positions[known], samples.positions[hidden]
-    sizes = record.dirt.sizes / record.scale
-    sizes[:, : columns.degree + 1] = 0
-    steps = columns.total(sizes, before), columns.total(sizes, after)
-    if warp:
-        before, after = warp.inverse(before), warp.inverse(after)
-    return (
-        straight_errors(before, samples.values[:, known], after, samples.values[:, hidden]),
-        straight_errors(before, steps[0], after, steps[1]),
-    )
+
+    def __init__(self, remainder: Remainder) -> None:
+        self._remainder, self._record = remainder, (record := remainder.record)
+        problem, kept = record.problem, np.flatnonzero(~record.nuisance.outliers)
+        positions, rows = problem.plain_positions[kept], excerpt(len(kept), _MOST_TRIED, _STRETCH)
+        self._is_solved = len(record.samples) <= _MOST_SOLVED
+        longest = _LONGEST_HOLE if self._is_solved or problem.ceiling else BLOCK // 2
+        self._tried, self._is_hidden = kept[rows], withheld(positions, rows, longest)
+        if (sides := record.samples.sides) is not None:
+            self._is_hidden &= sides[self._tried] == 0  # a censored sample has no value to miss
+        self.known, self.hidden = self._tried[~self._is_hidden], self._tried[self._is_hidden]
+        spacings = running_median(np.gradient(positions)[rows], 4)[self._is_hidden]
+        self.durations = np.maximum(spacings / problem.usual_gap, 1)  # that each stands for
+        self._values = record.standardised(record.nuisance, self._tried)
+        self.of_linear = self._joined(self._values)
+
+    def of_linear_on(self, values: Floats) -> Floats:
+        """The errors of linear interpolation of other values, one for each sample."""
+        return self._joined(values[:, self._tried] / self._record.scale)
+
+    @property
+    def of_jumps(self) -> Floats:
+        """Without the withheld samples, no candidate would know where in their hole a jump lies."""
+        regressors, sizes = self._record.nuisance.regressors, self._record.nuisance.sizes.copy()
+        sizes[:, : regressors.degree + 1] = 0
+        steps = regressors.total(sizes, self._record.samples.positions[self._tried])
+        return self._joined(steps / self._record.scale)
+
+    def _joined(self, values: Floats) -> Floats:
+        positions, known = self._record.problem.plain_positions, values[:, ~self._is_hidden]
+        joined = [np.interp(positions[self.hidden], positions[self.known], row) for row in known]
+        return np.asarray(joined - values[:, self._is_hidden])
+
+    @cached_property
+    def blind(self) -> Record:
+        """The record without the withheld samples; in a long one they make no difference."""
+        if not self._is_solved:
+            return self._record
+        outliers = self._record.nuisance.outliers.copy()
+        outliers[self.hidden] = True
+        return refit(self._record, replace(self._record.nuisance, outliers=outliers), 0)
+
+    @cached_property
+    def _nearby(self) -> Scores:
+        scores = Scores(self._record, self._record.nuisance, self._tried)
+        scores.update(np.unique(np.flatnonzero(self._is_hidden) // BLOCK), self._is_hidden)
+        return scores
+
+    @cached_property
+    def of_series(self) -> Floats:
+        if self._record.problem.ceiling:
+            return self.of_linear  # it is not meant to follow the samples
+        if not self._is_solved:
+            return np.asarray(-self._nearby.misses[:, self._is_hidden])
+        series = self.blind.at_samples(self.blind.fit.posterior.coefficients, self.hidden)
+        return np.asarray(series - self._values[:, self._is_hidden])
+
+    def series_band(self) -> tuple[Floats, Floats]:
+        """The series' variance at each withheld sample, and that sample's noise."""
+        fit, noises = self.blind.fit, self._record.sample_variances()[self.hidden]
+        if not self._is_solved:
+            return np.maximum(self._nearby.variances[self._is_hidden] - noises, 0), noises
+        band, positions = fit.routes.finish(fit.posterior)[1], self._record.samples.positions
+        return band.variance(positions[self.hidden], 0) + fit.posterior.prior.tail, noises
+
+    @cached_property
+    def _spline(self) -> tuple[Parameters, Floats, Floats, SplineBand]:
+        remainder, readings = self._remainder, self._remainder.readings
+        found = learn(readings[self.known].with_knots(), remainder.even, passes=2)
+        if self.blind is not self._record:
+            readings = remainder.without(
+                self._record.nuisance, self.blind.fit.posterior.coefficients
+            )
+        known, hidden = readings[self.known].with_knots(), readings[self.hidden]
+        if len(found.times) < len(known):
+            found = adapted(known, found.evened(), 5)
+        smoother = Smoother(chain := found.chain(known))
+        states, shares = smoother.states(known.values), series_shares(chain)
+        errors = spline_values(chain, states, hidden.times) - hidden.values
+        pulls = np.interp(hidden.times, chain.times, shares) * (self.of_series - errors)
+        if not self._record.problem.ceiling:
+            series = self.blind.at_samples(self.blind.fit.posterior.coefficients, self.known)
+            misses = series - self._values[:, ~self._is_hidden]
+            apart = known.values - states[0]
+            apart[:, chain.weights > 0] += misses
+            pulls -= spline_values(chain, smoother.states(shares * apart), hidden.times)
+        return found, errors, pulls, spline_band(remainder, chain, known)
+
+    @property
+    def spline(self) -> Parameters:
+        return self._spline[0]
+
+    def of_blend(self, weights: Floats | float) -> Floats:
+        """For each weight of the series. At 0, these are the errors of cycles and spline."""
+        return np.asarray(self._spline[1] + np.multiply.outer(weights, self._spline[2]))
+
+    def blend_band(self, weight: float) -> tuple[Floats, Floats]:
+        """The blend's variance at each withheld sample, and that sample's noise."""
+        (found, errors, _, band), positions = self._spline, self._record.problem.plain_positions
+        apart = np.pad(sizes_of(self.of_blend(weight) - errors) ** 2, 1, "edge")
+        variances = band.variance(positions[self.hidden], 0)
+        variances += np.convolve(apart, np.full(3, 1 / 3), "valid")
+        return variances, found.noises(self._remainder.readings[self.hidden])
 
 
-def straight_errors(before: Floats, given: Floats, after: Floats, wanted: Floats) -> Floats:
-    """Of straight lines through the `given` values, at the positions of the `wanted` ones."""
-    return np.asarray([np.interp(after, before, row) for row in given] - wanted)
+def withheld(positions: Floats, rows: Array, longest: int = _LONGEST_HOLE) -> Array:
+    """A mask over these rows, of holes like the record's own, spread evenly. Both ends stay.
+
+    The record's holes are what the curve will have to bridge, but those between the stretches of an
+    excerpt are not the record's.
+    """
+    count, gaps = len(rows), np.diff(positions[rows])[np.diff(rows) == 1]
+    wanted = int(_SHARE * count)
+    usual = np.maximum(running_median(gaps, 12), np.median(gaps[gaps > 0]))
+    own = np.rint(gaps / usual - 1.001)
+    own = np.minimum(own[own > 0], min(max(wanted // _FEWEST_HOLES, 1), longest))
+    plain = np.resize(_PLAIN_HOLES, int(max(wanted - own.sum(), 0) / np.mean(_PLAIN_HOLES)))
+    rng = np.random.default_rng(0)
+    lengths = rng.permutation(np.r_[own, plain].astype(int))
+    lengths = lengths[np.cumsum(lengths) <= wanted]
+    # Each hole falls at random within its share of the other samples, and none touches the next.
+    room = (count - lengths.sum() - 1) / len(lengths)
+    before = room * np.arange(len(lengths)) + (room - 1) * rng.random(len(lengths))
+    hidden = np.zeros(count, bool)
+    hidden[np.repeat(before.astype(int) + 1, lengths) + np.arange(lengths.sum())] = True
+    seams = np.flatnonzero(np.diff(rows) > 1)
+    hidden[np.r_[seams, seams + 1]] = False
+    return hidden

@@ -39,8 +39,9 @@ def pack_curve(curve: Curve, band: Band | None) -> dict[str, Array]:
 def unpack_curve(parts: dict[str, Array]) -> tuple[Curve, Band | None]:
     if "without_band" not in parts:
         from mlrecon._auto.stored import unpack
+        from mlrecon._legacy.auto import unpack_earlier
 
-        return unpack(parts)
+        return (unpack_earlier if "band_envelope" in parts else unpack)(parts)
     if "heights" in parts:
         from mlrecon._plain import Joined, RunningTotal
 

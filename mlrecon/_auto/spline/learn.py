@@ -1,0 +1,175 @@
+"""The spline's local variance and its noise, learned in turns with its dynamics."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlrecon._auto.spline.dynamics import excerpt, likeliest_dynamics
+from mlrecon._auto.spline.markov import Chain, Smoother, transition
+from mlrecon._auto.spline.variance import NOISE, SIGNAL
+from mlrecon._core.arrays import Array, Floats
+from mlrecon._core.threads import map_on_threads
+from mlrecon._numerics.robust import running_median
+
+_STRIDE = 1.2  # of the way to each new estimate, which the last one holds back
+_STANDS_OUT = 2  # in log variance, for a rare burst in a record that is otherwise even
+_HIGHEST = 10  # of the chain's states, so that the largest variance has room to grow
+_CALMEST = 1e-9  # of the mean local variance
+_LEARNED, _STRETCH = 5000, 400  # samples, in stretches of so many
+_PIECE, _HALO = 40_000, 500  # samples
+_LONG_GAP = 4.9  # usual gaps. No gap on a lattice is just as long.
+_KNOTS = (0.15, 0.5, 0.85)  # shares of such a gap
+_NOISE_LINK = 5  # samples
+# The noise counts as changing above this log evidence, and above this share of the signal's.
+_NOISE_ODDS, _AS_LIKELY = 5, 0.8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Readings:
+    """The samples that a spline is fitted to."""
+
+    times: Floats  # in usual gaps
+    values: Floats  # (channels, samples)
+    noises: Floats  # a first estimate of their variances, in one channel
+    least: Floats  # of each variance, as from rounding
+    is_free: Array  # a mask of those whose noise is learned
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Array | slice) -> "Readings":
+        return Readings(**{name: part[..., rows] for name, part in vars(self).items()})
+
+    def with_knots(self) -> "Readings":
+        """With samples of no weight in each long gap, so that u can change within it."""
+        gaps = np.diff(self.times)
+        long = np.flatnonzero(gaps > _LONG_GAP * np.maximum(running_median(gaps), 1))
+        rows = np.sort(np.r_[np.arange(len(self)), long.repeat(len(_KNOTS))])
+        some, is_knot = self[rows], np.diff(rows, prepend=-1) == 0
+        some.times[is_knot] += np.outer(gaps[long], _KNOTS).ravel()
+        some.noises[is_knot], some.is_free[is_knot] = np.inf, False
+        return some
+
+    def noisier(self, logs: Floats) -> "Readings":
+        return replace(self, noises=self.noises * np.exp(logs))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Parameters:
+    """What is learned of a record."""
+
+    dynamics: Floats
+    times: Floats
+    variances: Floats  # the local variance u in the gap before each of the times
+    noise_factor: float = 1
+
+    def noises(self, readings: Readings) -> Floats:
+        factors = np.where(readings.is_free, self.noise_factor, 1)
+        return np.maximum(readings.noises * factors, readings.least)
+
+    def chain(self, readings: Readings) -> Chain:
+        """The model of these readings, which need not be those that it was learned from."""
+        times, variances = readings.times, self.variances.copy()
+        if times is not self.times:
+            variances = variances[np.searchsorted(self.times, times).clip(1, len(variances) - 1)]
+        variances[0], weights = self.variances[1:].mean(), 1 / self.noises(readings)
+        return Chain(times=times, dynamics=self.dynamics, variances=variances, weights=weights)
+
+    def evened(self) -> "Parameters":
+        """The same, without what is known of any one place."""
+        usual = np.sqrt(np.exp(np.log(self.variances).mean()) * self.variances.mean())
+        return replace(self, variances=np.full(len(self.times), usual))
+
+    def with_dynamics_of(self, readings: Readings) -> "Parameters":
+        return replace(self, dynamics=likeliest_dynamics(self.chain(readings), readings.values))
+
+
+def stationary(readings: Readings) -> Parameters:
+    """The likeliest dynamics under an even variance."""
+    even = Parameters(dynamics=np.zeros(0), times=readings.times, variances=np.ones(len(readings)))
+    return even.with_dynamics_of(readings)
+
+
+def learn(readings: Readings, start: Parameters, passes: int) -> Parameters:
+    """Local variances and dynamics in turns, on an excerpt of a long record."""
+    some = readings[excerpt(len(readings), _LEARNED, _STRETCH)]
+    # At first u is too high where the record is calm, and takes the noise for its own.
+    found = replace(adapted(some, start), noise_factor=start.noise_factor)
+    for _ in range(passes):
+        found = adapted(some, found.with_dynamics_of(some))
+    return found
+
+
+def adapted(readings: Readings, start: Parameters, rounds: int = 2) -> Parameters:
+    """The local variances and the noise after a few steps. A long record goes in pieces."""
+    chain = start.chain(readings)
+    bounds = np.linspace(0, len(readings), len(readings) // _PIECE + 2).astype(int)
+
+    def of_piece(piece: int) -> tuple[Floats, float]:
+        first, last = bounds[piece : piece + 2]
+        some = readings[rows := slice(max(first - _HALO, 0), last + _HALO)]
+        found = replace(start, times=some.times, variances=chain.variances[rows])
+        steps = transition(found.dynamics, found.chain(some).gaps)
+        for _ in range(rounds):
+            found = _step(some, found, Smoother(found.chain(some), steps))
+        return found.variances[first - rows.start : last - rows.start], found.noise_factor
+
+    pieces, factors = zip(*map_on_threads(of_piece, range(len(bounds) - 1)), strict=True)
+    variances, factor = np.concatenate(pieces), float(np.median(factors))
+    return replace(start, times=readings.times, variances=variances, noise_factor=factor)
+
+
+def _step(readings: Readings, last: Parameters, smoother: Smoother) -> Parameters:
+    """Each variance follows its fitted squares over their degrees of freedom (MacKay 1992)."""
+    states, logs = smoother.states(readings.values), np.log(last.variances)
+    centre = max(logs.mean(), logs.max() - _HIGHEST)
+    found, evidence = _local_variance(smoother, states, logs - centre)
+    if evidence < 0 and np.ptp(logs[1:]) < 1e-9:  # an even variance does better
+        found *= found > _STANDS_OUT
+    variances = np.exp(logs + _STRIDE * (found + centre - logs))
+    variances = np.maximum(variances, _CALMEST * variances.mean())
+    squares, spare = _residuals(readings, smoother, states)
+    change = np.clip((squares.sum() + 1) / (spare.sum() + 1), 0.1, 10)
+    return replace(last, variances=variances, noise_factor=last.noise_factor * change)
+
+
+def _local_variance(
+    smoother: Smoother, states: Floats, present: Floats | float, share: float = 1
+) -> tuple[Floats, float]:
+    """The logarithms of u, and their evidence. Each link has about one degree of freedom."""
+    energies, counts = smoother.energies(states), smoother.degrees_of_freedom()
+    energies[0] = counts[0] = 0
+    places = np.cumsum((counts + counts.mean()) / 2).astype(int)
+    links = np.cumsum(np.diff(places, prepend=places[0]) > 0)
+    return SIGNAL.smoothed(links, energies, counts, present, share)
+
+
+def _residuals(readings: Readings, smoother: Smoother, states: Floats) -> tuple[Floats, Floats]:
+    """Each free sample's squared residual over its noise, and its mean: 1 less the leverage."""
+    weights = smoother.chain.weights
+    squares = ((readings.values - states[0]) ** 2).mean(axis=0) * weights
+    spare = np.clip(1 - smoother.covariances[0, 0] * weights, 1e-7, 1)
+    return readings.is_free * squares, readings.is_free * spare
+
+
+def changing_noise(readings: Readings, even: Parameters) -> Floats | None:
+    """A factor on each sample's noise, if that explains an uneven record as well as u does."""
+
+    def residuals(some: Readings, spline: Parameters, logs: Floats) -> tuple[Array, Floats, Floats]:
+        smoother = Smoother(spline.chain(some.noisier(logs)))
+        squares, spare = _residuals(some, smoother, smoother.states(some.values))
+        return np.arange(len(some)) // _NOISE_LINK, squares, spare
+
+    some = readings[excerpt(len(readings), _LEARNED, _STRETCH)]
+    links, squares, spare = residuals(some, even, np.zeros(1))
+    of_noise = NOISE.smoothed(links, squares, spare, shares=np.maximum(spare, 1e-3))[1]
+    smoother = Smoother(even.chain(some))
+    of_signal = _local_variance(smoother, smoother.states(some.values), 0, share=0.5)[1]
+    if of_noise < max(_AS_LIKELY * of_signal, _NOISE_ODDS):
+        return None
+    logs, times = NOISE.smoothed(links, squares, spare)[0], some.times
+    even = even.with_dynamics_of(some.noisier(logs))
+    for part in (some, readings, readings):
+        logs, times = np.interp(part.times, times, logs), part.times
+        logs = NOISE.smoothed(*residuals(part, even, logs), logs)[0]
+    return np.exp(logs)

@@ -1,0 +1,1 @@
+"""What is fitted beside the series: companions, and the harmonics of a period."""

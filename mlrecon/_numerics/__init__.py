@@ -1,0 +1,1 @@
+"""Linear algebra and statistics that the methods for curves and for maps share."""
