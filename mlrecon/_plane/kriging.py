@@ -29,9 +29,9 @@ def uncensored(model: PlaneModel, points: Points) -> Points:
         spreads = 1 / inverse[np.arange(len(rows)), rows]
         means = values[rows] - spreads * (inverse @ values)
         variances = np.maximum(spreads - added[rows], 1e-9 * spreads)
-        new, doubts = sites_of(means, variances, points.values[rows], points.sides[rows])
+        new, site_variances = sites_of(means, variances, points.values[rows], points.sides[rows])
         step = _DAMPING if sweep else 1
-        weights = np.array([(1 - step) / added[rows], step / doubts])
+        weights = np.array([(1 - step) / added[rows], step / site_variances])
         added[rows] = 1 / weights.sum(axis=0)
         values[rows] = added[rows] * (weights * [values[rows], new]).sum(axis=0)
     return replace(points, values=values, blur=added + (0 if points.blur is None else points.blur))

@@ -142,7 +142,7 @@ def _settled(points: Points, noises: Floats, cells: Array) -> tuple[Points, Arra
     for _ in range(_NEWTON_STEPS):
         means = np.bincount(cells, values / variances) / np.bincount(cells, 1 / variances)
         own = means[cells[rows]], noises[rows], points.values[rows], points.sides[rows]
-        values[rows], doubts = sites_of(*own)
-        variances[rows] = noises[rows] + doubts
+        values[rows], site_variances = sites_of(*own)
+        variances[rows] = noises[rows] + site_variances
     parts = points.noise_parts * variances / noises
     return replace(points, values=values, noise_parts=parts), sides

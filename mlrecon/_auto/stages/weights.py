@@ -10,12 +10,7 @@ from mlrecon._auto.record import Record
 from mlrecon._auto.spline.learn import changing_noise
 from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._core.arrays import Floats
-from mlrecon._numerics.robust import (
-    running_maximum,
-    running_median,
-    sizes_of,
-    some,
-)
+from mlrecon._numerics.robust import running_maximum, running_median, sizes_of, some
 
 _PRIOR_COUNT = 3  # residuals that say an instrument is like the others
 

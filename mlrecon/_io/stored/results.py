@@ -20,10 +20,10 @@ from mlrecon._fit.map import Map, layers_of
 from mlrecon._fit.signal import Signal
 from mlrecon._io.read.source import collected_bytes, raise_if_out_of_memory
 from mlrecon._io.stored.bounded import BoundedReader
-from mlrecon._io.stored.first_release import from_coefficients
 from mlrecon._io.stored.maps import restored_maps
 from mlrecon._io.stored.pack import restored
 from mlrecon._io.write.hdf5 import PARTS
+from mlrecon._legacy.first_release import from_coefficients
 
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, StopIteration)
 _MAKE_ONE = "Write one with: " + either(

@@ -13,11 +13,9 @@ from mlrecon._core.limits import MAX_SAMPLES, check_input, check_limit
 from mlrecon._core.messages import option
 from mlrecon._core.samples import Samples
 from mlrecon._core.scales import Scale
-from mlrecon._core.zones import Zone
+from mlrecon._core.zones import parse_offset
 from mlrecon._fit.signal import Signal
 from mlrecon._fit.summary import summary_from
-from mlrecon._io.read.cells.times import parse_time
-from mlrecon._io.stored.bounded import BoundedReader
 from mlrecon._spaces.series import FourierSeries, Support
 
 _NO_BAND = "a result of mlrecon 1.0.0 holds no error band. To get one, fit the samples again."
@@ -34,13 +32,14 @@ _SHORT_STRETCH = 0.05
 _PLACEHOLDERS = 100
 
 
-def from_coefficients(
-    reader: BoundedReader, name: str, index: int, log: dict[str, Any] | None
-) -> Signal:
-    """The series `name` is the log's `index`-th. Evenly spaced times stand in for its samples."""
+def from_coefficients(reader: Any, name: str, index: int, log: dict[str, Any] | None) -> Signal:
+    """The series `name` is the log's `index`-th. Evenly spaced times stand in for its samples.
+
+    `reader` is the `BoundedReader` of the file.
+    """
     file = reader.file
     stored, axis = file["coefficients"][name], _axis(reader, log)
-    origin = _time(stored.attrs["origin"], axis.utc_offset)
+    origin = _time(stored.attrs["origin"])
     if log is None:
         span = Clock.spanning(origin, axis.ends[1]).span
         span, count = span if span > 0 else 1.0, _PLACEHOLDERS
@@ -105,11 +104,11 @@ def _curve(
     return FourierSeries(half, mean, period, support, np.zeros(level + 1)), level, level / period
 
 
-def _axis(reader: BoundedReader, log: dict[str, Any] | None) -> Axis:
+def _axis(reader: Any, log: dict[str, Any] | None) -> Axis:
     name = next(iter(reader.file))
     column, utc_offset = reader.file[name], None
     if text := column.attrs.get("utc_offset"):
-        utc_offset = int(text[0] + "1") * (3600 * int(text[1:3]) + 60 * int(text[4:6]))
+        utc_offset = parse_offset(text)
     if log is None:
         times = reader.whole(column)
         if units := column.attrs.get("units"):
@@ -117,12 +116,15 @@ def _axis(reader: BoundedReader, log: dict[str, Any] | None) -> Axis:
             times = times.view(f"datetime64[{unit}]")
         first, last = np.asarray(times.min()), np.asarray(times.max())
     else:
-        first, last = (_time(log["input"][key], utc_offset) for key in ("start", "end"))
+        first, last = (_time(log["input"][key]) for key in ("start", "end"))
     return Axis(column.attrs.get("long_name", name), (first, last), utc_offset)
 
 
-def _time(stored: Any, utc_offset: Zone | None) -> Array:
+def _time(stored: Any) -> Array:
+    """A number, or ISO 8601 text that ends in its offset from UTC if it has one."""
     if not isinstance(stored, str):
         return np.asarray(stored)
-    date = parse_time(stored, np.array(0, "datetime64[s]"), utc_offset, "a stored time")
+    east = parse_offset(stored[-6:])
+    date = np.datetime64(stored.removesuffix("Z") if east is None else stored[:-6])
+    date -= np.timedelta64(east or 0, "s")
     return in_coarsest_unit(np.asarray(date), allow_days="T" not in stored)
