@@ -21,7 +21,7 @@ from mlrecon._core.scales import BAND_WIDTH
 from mlrecon._fill.candidates import JOINT, OWN, Candidates
 from mlrecon._fill.cycles import Cycle, find_cycle
 from mlrecon._fill.neighbours import at_times, most_telling, unbelievable
-from mlrecon._fill.readings import Readings
+from mlrecon._fill.readings import GappyColumn
 from mlrecon._fill.rows import depths, run_lengths
 from mlrecon._fill.withheld import band_factors, folds_of, kinds_of, weigh
 
@@ -53,14 +53,14 @@ class FilledHoles:
 
 
 def fill_column(
-    column: Readings, wanted: Array, others: Sequence[Readings], curve: Curve
+    column: GappyColumn, wanted: Array, others: Sequence[GappyColumn], curve: Curve
 ) -> FilledHoles:
     """The holes that `wanted` marks. The column needs `FEWEST_READINGS`."""
     if not np.ptp(column.levels[np.isfinite(column.levels[:, 0])], axis=0).any():
         count = np.count_nonzero(wanted)
         return FilledHoles(values=np.full(count, column.measured[0]), std=np.zeros(count))
     lattice = _lattice_of(column, wanted, others)
-    trial = _Trial(lattice, curve)
+    trial = _Calibration(lattice, curve)
     rows = np.flatnonzero(lattice.wanted)
     lengths = run_lengths(np.isnan(lattice.table[:, 0]))[rows]
     final = lattice.candidates(lattice.table, lattice.wanted)
@@ -91,7 +91,7 @@ def fill_column(
 class _Lattice:
     """A column and its neighbours, in rows that are about evenly spaced."""
 
-    column: Readings
+    column: GappyColumn
     times: Floats
     values: Floats
     table: Floats  # the column's levels, then the neighbours'
@@ -131,7 +131,7 @@ class _Lattice:
         return values, std
 
 
-def _lattice_of(column: Readings, wanted: Array, others: Sequence[Readings]) -> _Lattice:
+def _lattice_of(column: GappyColumn, wanted: Array, others: Sequence[GappyColumn]) -> _Lattice:
     slots = _slots_of(column.times)
 
     def spread(rows: Floats) -> Floats:
@@ -170,7 +170,7 @@ def _slots_of(times: Floats) -> Array:
     return np.asarray(np.r_[0, np.cumsum(np.minimum(steps, longest))], int)
 
 
-class _Trial:
+class _Calibration:
     """What the withheld holes say: the weights, the band's factors, and the blend's own errors."""
 
     def __init__(self, lattice: _Lattice, curve: Curve) -> None:
@@ -256,7 +256,7 @@ class _Trial:
         )
 
 
-def _curve_may_help(column: Readings, sizes: dict[str, float]) -> bool:
+def _curve_may_help(column: GappyColumn, sizes: dict[str, float]) -> bool:
     """From the other candidates' mean errors.
 
     It cannot match neighbours that tell much. On even rows it gains only where the autoregression

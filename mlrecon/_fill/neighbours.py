@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlrecon._core.arrays import Array, Floats
-from mlrecon._fill.readings import Readings
+from mlrecon._fill.readings import GappyColumn
 from mlrecon._fill.rows import interpolated, runs_of, shifted
 
 _SHORTLIST, _MOST = 14, 8
@@ -17,7 +17,7 @@ _LEAP, _LEAP_TO_ZERO = 6, 3  # times the 95th percentile of a column's steps
 _HABIT = 5  # runs at its least or greatest value make that a state, such as night
 
 
-def shortlists(columns: Sequence[Readings], targets: Sequence[int]) -> list[list[int]]:
+def shortlists(columns: Sequence[GappyColumn], targets: Sequence[int]) -> list[list[int]]:
     """For each target, the other columns whose changes are most like its own."""
     others = [index for index, column in enumerate(columns) if len(np.unique(column.measured)) > 1]
     if len(others) <= _SHORTLIST + 1:
@@ -91,7 +91,7 @@ def _lead(own: Floats, other: Floats) -> int:
     return int(lags[sizes.argmax()]) if is_clear else 0
 
 
-def unbelievable(readings: Readings, own: Floats) -> Array:
+def unbelievable(readings: GappyColumn, own: Floats) -> Array:
     """Two masks: where a neighbour is stuck, and where it leaps to one value and back.
 
     A leap is believed if `own` was seen to leap with it whenever it took that value, as a flow
@@ -130,7 +130,7 @@ def unbelievable(readings: Readings, own: Floats) -> Array:
     return marks
 
 
-def held_beside_holes(readings: Readings, wanted: Array) -> float | None:
+def held_beside_holes(readings: GappyColumn, wanted: Array) -> float | None:
     """A value to which the column itself leaps next to a hole, as a failing sensor does."""
     starts, lengths = runs_of(unbelievable(readings, np.full(len(wanted), np.nan))[1])
     held, padded = readings.values[starts], np.pad(wanted, 1)

@@ -17,7 +17,7 @@ _ON_A_LIMIT, _NEAR_A_LIMIT, _NEAR = 0.02, 0.2, 0.005  # the last of their range
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class GappyColumn:
     """One column of a table. Its times rise, and its holes are NaN."""
 
     name: str
@@ -26,8 +26,8 @@ class Readings:
     scale: Scale = field(default_factory=Scale)
     bounds: tuple[float, float] = (-np.inf, np.inf)
 
-    def __reduce__(self) -> tuple[type["Readings"], tuple[object, ...]]:
-        return Readings, (self.name, self.times, self.values, self.scale, self.bounds)
+    def __reduce__(self) -> tuple[type["GappyColumn"], tuple[object, ...]]:
+        return GappyColumn, (self.name, self.times, self.values, self.scale, self.bounds)
 
     @cached_property
     def gross(self) -> Array:

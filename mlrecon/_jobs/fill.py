@@ -20,7 +20,7 @@ from mlrecon._core.samples import join_channels, prepare_samples
 from mlrecon._core.scales import TURNS, LogScale, RootScale, Scale
 from mlrecon._fill.column import FEWEST_READINGS, FilledHoles, fill_column
 from mlrecon._fill.neighbours import held_beside_holes, shortlists
-from mlrecon._fill.readings import Readings
+from mlrecon._fill.readings import GappyColumn
 from mlrecon._fill.rows import runs_of
 from mlrecon._fit.curve import fit_curve
 from mlrecon._fit.transforms import angle_scale, forbidden
@@ -113,7 +113,7 @@ def fill_table(
                 tagged(labels, {"name": name}), named=len(numbers) > 1 or not labels
             )
             scale = _scale_of(own, cells[members], name, table, rows.models[members])
-            readings = Readings(title, times, cells[members], scale, own.bounds)
+            readings = GappyColumn(title, times, cells[members], scale, own.bounds)
             series.append(
                 _Series(name, labels, members, readings, _wanted(readings, options.max_gap))
             )
@@ -185,7 +185,7 @@ def _scale_of(options: Options, values: Floats, name: str, table: Gappy, rows: A
     return LogScale() if options.transform == "log" else RootScale()
 
 
-def _wanted(readings: Readings, max_gap: Length | None) -> Array:
+def _wanted(readings: GappyColumn, max_gap: Length | None) -> Array:
     """The holes, unless the readings around are farther apart than `max_gap`, or an end is."""
     is_hole, times = np.isnan(readings.values), readings.times
     if max_gap is None or is_hole.all():
@@ -204,7 +204,7 @@ class _Series:
     name: str
     labels: Mapping[str, str]
     rows: Array
-    readings: Readings
+    readings: GappyColumn
     wanted: Array
 
     @property

@@ -90,14 +90,14 @@ def validate_groups(
             works = (partial(_trial, prepared, recipe.options, gap) for gap in lengths)
             tasks += [Call(len(series), work, f"with {option('where')}") for work in works]
             series.append((group.labels, prepared))
-    trials: dict[int, list[Trial | MlreconError]] = {}
+    trials: dict[int, list[GapScore | MlreconError]] = {}
     with closing(runner(tasks)) as running:
         for done, (number, trial) in enumerate(running, 1):
             trials.setdefault(number, []).append(trial)
             on_progress(f"fitted {done:,} of {len(tasks):,}")
     entries, inputs = [], []
     for number, (labels, prepared) in enumerate(series):
-        good = [own for own in trials[number] if isinstance(own, Trial)]
+        good = [own for own in trials[number] if isinstance(own, GapScore)]
         if errors := [own for own in trials[number] if isinstance(own, MlreconError)]:
             failures.append(Failure(prepared.name, min(errors, key=str), labels))
             continue
@@ -137,12 +137,12 @@ def _lengths(series: Prepared, gaps: Sequence[Length]) -> list[float]:
 
 
 @dataclass(frozen=True)
-class Trial:
+class GapScore:
     figures: dict[str, Any]  # the `FIGURES`, and the number of `stretches`
     warnings: tuple[Message, ...]  # of its fit
 
 
-def _trial(series: Prepared, options: Options, gap: float) -> Trial:
+def _trial(series: Prepared, options: Options, gap: float) -> GapScore:
     samples = series.samples
     if samples.rows is None:
         samples = replace(samples, rows=np.arange(len(samples)))
@@ -180,7 +180,7 @@ def _trial(series: Prepared, options: Options, gap: float) -> Trial:
         "bias": float(abs(bias) if np.iscomplexobj(bias) else bias),
         "coverage": None if std is None else float(np.mean(np.abs(misses[0]) <= BAND_WIDTH * std)),
     }
-    return Trial(figures, tuple(signal.summary.warnings))
+    return GapScore(figures, tuple(signal.summary.warnings))
 
 
 def withheld_stretches(samples: Samples, length: float) -> tuple[Array, int]:
@@ -246,7 +246,7 @@ def _readings(
     return values, np.hypot(mean_stds(signal, positions - width / 2, positions + width / 2), noise)
 
 
-def _entry(series: Prepared, trials: Sequence[Trial]) -> dict[str, Any]:
+def _entry(series: Prepared, trials: Sequence[GapScore]) -> dict[str, Any]:
     """Of the fits' warnings, the first of each name."""
     trials = sorted(trials, key=lambda trial: float(trial.figures["gap"]))
     warnings = list(trials[0].warnings)
