@@ -58,7 +58,7 @@ def _show_series(log: dict[str, Any]) -> None:
         if entry["period"]:
             say(f"Found a period of {period_text(entry['period'], source)}.")
         if figures := entry.get("validation"):
-            say(validation_text(figures))
+            say(validation_text(figures, dates=source["time_unit"] is not None))
         if entry["outliers"]:
             say(f"{counted(entry['outliers'], 'outlier')} set aside.")
         _show_terms(entry)
@@ -161,10 +161,14 @@ def conclude(log: dict[str, Any], flags: dict[str, Any]) -> None:
         sys.exit(EXIT_WARNED)
 
 
-def validation_text(figures: dict[str, float]) -> str:
+def validation_text(figures: dict[str, float], *, dates: bool = False) -> str:
+    gap = figures.get("gap")
+    where = f" in gaps of about {duration_text(gap, dates)}" if gap else ""
     return (
-        f"Withheld samples were missed by {figures['error']:.3g} (straight lines: "
+        f"Withheld samples{where} were missed by {figures['error']:.3g} (straight lines: "
         f"{figures['error_of_lines']:.3g}), and {figures['coverage']:.0%} lay within the 95% band."
+        + " For longer gaps, see mlrecon validate."
+        * bool(gap)
     )
 
 

@@ -249,10 +249,12 @@ class _Calibration:
         misses, std = tried(levels, deviations * factors[self._kinds[some]])
         lines = np.concatenate([fills["lines"] for fills in self._fills])[some]
         of_lines = lattice.column.misses(lattice.column.unscaled(lines, 0 * deviations)[0], truth)
+        lengths = np.concatenate([fold.lengths for fold in self._folds])
         return factors, Validation(
             error=_root_mean_square(misses),
             error_of_lines=_root_mean_square(of_lines),
             coverage=float(np.mean(misses <= BAND_WIDTH * std)),
+            gap=float((np.median(lengths) + 1) * np.median(np.diff(lattice.times))),
         )
 
 

@@ -31,6 +31,13 @@ def test_the_errors_of_a_random_walk_are_those_of_a_brownian_bridge():
     assert "straight lines" in Path("out.svg").read_text()
 
 
+def test_the_summary_of_reconstruct_says_for_which_gaps_its_figure_holds():
+    told = run("reconstruct", walk(200), "-o", "out.csv").stderr
+    gap = read_log("out.log.json")["series"][0]["validation"]["gap"]
+    assert 7200 <= round(gap) <= 20 * 3600
+    assert f"in gaps of about {gap / 3600:.3g}h" in " ".join(told.split())
+
+
 def test_a_gap_that_is_shorter_than_a_row_is_named():
     assert "about 1h apart" in run("validate", walk(200), "--gaps", "1min", *LINEAR).stderr
 

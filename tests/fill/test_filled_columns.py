@@ -60,6 +60,7 @@ def test_a_long_hole_follows_a_near_copy_and_no_curve_is_fitted(no_curve):
     assert rms(misses) < 0.07
     assert entry(found)["neighbours"] == ["x"]
     assert found["y_std"].iloc[HOLE].mean() == pytest.approx(0.05, rel=0.4)
+    assert entry(found)["validation"]["gap"] == 31
     assert not no_curve
 
 
