@@ -73,6 +73,7 @@ def test_damaged_rows_are_dropped_and_counted(read, seed):
 @pytest.mark.parametrize("path", SAMPLE_FILES, ids=lambda path: path.name)
 def test_a_sample_file_saved_in_each_way_reads_the_same(read, path):
     names, *rows = (line.split(",")[:2] for line in path.read_text().splitlines()[:60])
+    rows = [row for row in rows if row[1]]  # a hole is no sample
     (clean,) = read(Dialect().write(names, rows)).series
     assert len(clean.values) == len(rows)
     for feature, options in CHOICES.items():
