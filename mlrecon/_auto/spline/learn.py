@@ -12,7 +12,7 @@ from mlrecon._core.threads import map_on_threads
 from mlrecon._numerics.robust import running_median
 
 _STRIDE = 1.2  # of the way to each new estimate, which the last one holds back
-_STANDS_OUT = 2  # in log variance, for a rare burst in a record that is otherwise even
+_STANDS_OUT = 1  # in log variance, for a rare burst in a record that is otherwise even
 _HIGHEST = 10  # of the chain's states, so that the largest variance has room to grow
 _CALMEST = 1e-9  # of the mean local variance
 _LEARNED, _STRETCH = 5000, 400  # samples, in stretches of so many

@@ -30,10 +30,11 @@ class VarianceChain:
         present: Floats | float = 0,
         shares: Floats | float = 1,
     ) -> tuple[Floats, float]:
-        """Each sample's mean state, and the log evidence for the chain against the `present` ones.
+        """Each sample's state, and the log evidence for the chain against the `present` ones.
 
-        The samples of one link share a state. Under the present one, each of the `squares` has the
-        mean `counts`, and these `shares` of it scale with the variance.
+        It is that of the mean precision, as in variational Bayes. The samples of one link share a
+        state. Under the present one, each of the `squares` has the mean `counts`, and these
+        `shares` of it scale with the variance.
         """
         sizes, rows = np.bincount(links), np.arange(len(links))
         count, memory = len(sizes), self._memory
@@ -54,7 +55,7 @@ class VarianceChain:
         tops, own = logs.max(axis=2, keepdims=True), slice(halo, halo + core)
         chances, scales = self._forward_backward(np.exp(np.maximum(logs - tops, _UNLIKELY)))
         evidence = np.log(scales) + (tops + energies)[..., 0] * is_real
-        states = (chances[own] @ self._states).T.ravel()[:count]
+        states = -np.log(chances[own] @ np.exp(-self._states)).T.ravel()[:count]
         return np.interp(rows, means(rows), states), float(evidence[own].sum(dtype=float))
 
     def _forward_backward(self, emission: Floats) -> tuple[Floats, Floats]:

@@ -17,8 +17,9 @@ from mlrecon._core.scales import BAND_WIDTH
 _FEWEST_SAMPLES = 30  # of which five can be withheld
 _POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _WEIGHTS = np.linspace(0, 1.3, 27)
-_NEAR_LINEAR = 0.9  # of linear interpolation's error. A series above it may lack something.
-# The series' error over the blend's, above which the blend is used: in an even record, and else.
+# In an even record, and else: the share of linear interpolation's error below which the series is
+# enough; and its error over the blend's, above which the blend is used.
+_EVEN_ENOUGH, _UNEVEN_ENOUGH = 0.9, 0.01
 _EVEN_GAIN, _UNEVEN_GAIN = 1.03, 0.7
 _EVEN_ODDS = 1.5  # in log likelihood, which the blend must also gain in an even record
 _SCALES = np.exp(np.linspace(0, 2.4, 25))  # on the band's variance
@@ -70,7 +71,7 @@ def blend_of(remainder: Remainder, terms: list[Regression], unbridged: Floats | 
 
 
 def _chosen(remainder: Remainder, trial: Trial) -> Blend:
-    """An even record whose series predicts well is spared the spline."""
+    """A record whose series predicts well is spared the spline."""
     problem, is_even = remainder.record.problem, remainder.variation == Variation.NONE
 
     def cost(errors: Floats) -> float:
@@ -79,7 +80,8 @@ def _chosen(remainder: Remainder, trial: Trial) -> Blend:
     if problem.ceiling:
         return Blend(weight=0, spline=trial.spline)
     own = cost(trial.of_series)
-    if not problem.may_use_spline or (is_even and own < _NEAR_LINEAR * cost(trial.of_linear)):
+    is_good = own < (_EVEN_ENOUGH if is_even else _UNEVEN_ENOUGH) * cost(trial.of_linear)
+    if is_good or not problem.may_use_spline:
         return Blend()
     weight, count = _mean_weight(trial)
     least = max(_EVEN_GAIN, math.exp(_EVEN_ODDS / count)) if is_even else _UNEVEN_GAIN

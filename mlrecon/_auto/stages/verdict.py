@@ -23,7 +23,7 @@ _ANY_SIZE = 1.5  # in log likelihood, for a size or a variance that is fitted fr
 _BURST, _ALIKE = 10, 10  # times the median local variance; a factor within which bursts are alike
 _UNSEEN = 0.05  # bursts a record, beyond those that it shows
 _GOES_ON = 0.3  # the chance that a burst lies beside another
-_RUNS_ON = 0.05  # the least chance that an outlier follows another
+_RUNS_ON = 0.005  # the least chance that an outlier follows another
 _KINK = 0.1  # of a jump's size: the slope may change by so much a sample too
 _OFTEN = 0.05  # of the gaps. With fewer bursts, the series' score counts against the spline.
 _USUAL = 2.5  # standard deviations
@@ -61,6 +61,7 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
             np.ptp(readings.values[:, ~nuisance.fills], axis=1).max(),
         )
         is_far = is_new[rows] & ~_are_predicted(chain, some.values, is_new[rows])
+        is_far &= ~_are_steep_ends(readings.values)[rows]
         trial = _Trial(chain, some.values, is_far, 0 * some.values, bursts)
         odds = trial.odds(len(steps) * np.log(spread), (suspects & ~is_new).sum())
         outliers[rows] = is_far & (odds >= _OUTLIER_ODDS)
@@ -82,6 +83,15 @@ def _is_a_train(times: Floats) -> bool:
     if len(times) < _FEWEST_IN_A_TRAIN or not np.median(intervals):
         return False
     return bool(np.quantile(np.abs(intervals / np.median(intervals) - 1), 0.8) < _ON_TIME)
+
+
+def _are_steep_ends(values: Floats) -> Array:
+    """A mask of the ends that each step leads up to further than the last, as in a decay."""
+    mask = np.zeros(values.shape[1], bool)
+    for end, inwards in ((0, values[:, :5]), (-1, values[:, :-6:-1])):
+        steps = np.diff(inwards)
+        mask[end] = (np.diff(steps[:, 0] @ steps, append=0) < 0).all()
+    return mask
 
 
 def _are_predicted(chain: Chain, values: Floats, suspects: Array) -> Array:
