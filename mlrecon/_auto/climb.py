@@ -17,7 +17,7 @@ from mlrecon._core.log import Level, StopReason
 from mlrecon._spaces.series import multiplicity
 
 _ROUNDS = 3  # on each level, and again on the last
-_FEW_SAMPLES, _LOW_LEVEL = 200, 100
+_FEW_SAMPLES, _LOW_LEVEL = 200, 150
 MANY_SAMPLES = 426  # up to here they are solved exactly at any level
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
@@ -112,7 +112,7 @@ class Climb:
                 return left, higher
         # Rounds on a low level are cheap, and go on sharpening its lines.
         is_low = self._posterior.prior.level < _LOW_LEVEL and self._patience == 1
-        self._learn(self._last_rounds * (3 if is_low else 1))
+        self._learn(self._last_rounds * (4 if is_low else 1))
         return self._look_above(top, horizon)
 
     def _learn(self, rounds: int) -> bool:

@@ -10,7 +10,7 @@ from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._auto.stages.scores import Variation
 from mlrecon._auto.stages.trial import Trial
 from mlrecon._auto.terms.regression import Regression, withheld_terms
-from mlrecon._core.arrays import Floats
+from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
 
@@ -26,6 +26,7 @@ _SCALES = np.exp(np.linspace(0, 2.4, 25))  # on the band's variance
 _OUTSIDE = 0.057  # the share of Gaussian errors that lie outside the 95% band, at a soft edge
 _EDGE = 12  # how steeply a sample turns from inside to outside. A sharp edge would reward luck.
 _MEAN_LOG_SCALE = 0.5  # of its exponential prior
+_A_HOLE = 12  # samples. More in one hole err together.
 _PLENTY = 600  # withheld samples. More say no more of a share, since the model is not exact.
 
 
@@ -56,7 +57,7 @@ def blend_of(remainder: Remainder, terms: list[Regression], unbridged: Floats | 
     of_terms, of_sizes = withheld_terms(record, terms, trial.hidden, trial.blind)
     wider, errors = math.prod(each.widening for each in terms), errors + of_terms
     band, noises = wider * (band + of_sizes), wider * noises
-    scale, jumps = _band_scale(errors, band, noises), trial.of_jumps
+    scale, jumps = _band_scale(errors, band, noises, trial.holes), trial.of_jumps
     inside = np.abs(errors) <= BAND_WIDTH * np.sqrt(scale * band + noises)
     errors += jumps + (0 if unbridged is None else trial.of_linear_on(unbridged))
     linear = trial.of_linear + jumps + sum(trial.of_linear_on(each.total) for each in terms)
@@ -100,15 +101,14 @@ def _mean_weight(trial: Trial) -> tuple[float, float]:
 
     The errors in one hole count as one. Few or spiky ones have a small effective number m.
     """
-    holes = np.flatnonzero(np.diff(trial.hidden, prepend=-2) > 1)
-    losses = np.add.reduceat(_losses(trial, trial.of_blend(_WEIGHTS)), holes, axis=1)
+    losses = np.add.reduceat(_losses(trial, trial.of_blend(_WEIGHTS)), trial.holes, axis=1)
     sums = losses.sum(axis=1)
     shares = losses[sums.argmin()] / sums.min()
     count = 1 / float(shares @ shares)  # Kish's effective number
     return float(np.average(_WEIGHTS, weights=(sums / sums.min()) ** (-count / _POWER))), count
 
 
-def _band_scale(errors: Floats, band: Floats, noises: Floats) -> float:
+def _band_scale(errors: Floats, band: Floats, noises: Floats, holes: Array) -> float:
     """The likeliest factor s on the band's variance, given the share r(s) of samples outside it.
 
     It minimises (r - r0)^2 / var(r) + 2 ln s / mean, for the binomial var(r). The prior holds it
@@ -117,5 +117,6 @@ def _band_scale(errors: Floats, band: Floats, noises: Floats) -> float:
     halves = BAND_WIDTH * np.sqrt(_SCALES[:, None] * band + noises)
     outside = np.minimum(np.abs(errors[:, None]) / halves, 10) ** _EDGE
     excess = np.mean(outside / (1 + outside), axis=(0, 2)) - _OUTSIDE
-    variance = _OUTSIDE * (1 - _OUTSIDE) * (1 / len(band) + 1 / _PLENTY)
+    count = np.diff(holes, append=len(band)).clip(max=_A_HOLE).sum()
+    variance = _OUTSIDE * (1 - _OUTSIDE) * (1 / count + 1 / _PLENTY)
     return float(_SCALES[np.argmin(excess**2 / variance + 2 * np.log(_SCALES) / _MEAN_LOG_SCALE)])

@@ -38,6 +38,7 @@ class Trial:
         if (sides := record.samples.sides) is not None:
             self._is_hidden &= sides[self._tried] == 0  # a censored sample has no value to miss
         self.known, self.hidden = self._tried[~self._is_hidden], self._tried[self._is_hidden]
+        self.holes = np.flatnonzero(np.diff(self.hidden, prepend=-2) > 1)  # where each one starts
         spacings = running_median(np.gradient(positions)[rows], 4)[self._is_hidden]
         self.durations = np.maximum(spacings / problem.usual_gap, 1)  # that each stands for
         self._values = record.standardised(record.nuisance, self._tried)
