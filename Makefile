@@ -34,7 +34,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/loggers.py
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/accuracy.py 256 300
-	$(BIN)/python benchmarks/dirt.py 256 301
+	$(BIN)/python benchmarks/faults.py 256 301
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/spaces.py
 	$(BIN)/python benchmarks/safeguards.py

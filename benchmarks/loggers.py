@@ -1,8 +1,8 @@
 """Records as loggers write them, from file to file. Usage: loggers.py [CHECKOUT]
 
 They are regular, rounded, rough and nearly noiseless, with daily cycles and sudden onsets. A tenth
-of the rows is withheld singly, and a tenth in runs of 12. CHECKOUT is the folder of another release
-to measure in place of this one.
+of the rows is withheld singly, and a tenth in runs of 12. The last has a million rows. CHECKOUT is
+the folder of another release to measure in place of this one.
 """
 
 import os
@@ -87,6 +87,10 @@ def withheld(rng, count):
     return hidden
 
 
+def a_million(rng):
+    return air(rng, 1_000_000)
+
+
 def race(record, folder):
     """Seconds, those over celerite2's, both errors over straight lines', and the band's share."""
     rng = np.random.default_rng(0)
@@ -118,7 +122,8 @@ def main(checkout=None):
         for record in RECORDS:
             table.append(race(record, Path(folder)))
             print(line.format(record.__name__, *table[-1]), flush=True)
-    print(line.format("all", *np.exp(np.log(table).mean(axis=0))))
+        print(line.format("all", *np.exp(np.log(table).mean(axis=0))))
+        print(line.format("a million", *race(a_million, Path(folder))))
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ from mlrecon._core.arrays import Complexes, Floats
 from mlrecon._core.log import Level, StopReason
 from mlrecon._spaces.series import multiplicity
 
-_ROUNDS = 3  # on each level, and again on the last
-_FEW_SAMPLES, _LOW_LEVEL = 200, 150
+_ROUNDS, _POLISH = 3, 9  # on each level, and again on the last; for a series that stands alone
+_FEW_SAMPLES = 200
 MANY_SAMPLES = 426  # up to here they are solved exactly at any level
 _SETTLED = 0.003  # a round moves the fit by less than a twentieth of its standard error
 _COSTLY_LEVEL, _SETTLED_IF_COSTLY = 20_000, 0.02
@@ -36,6 +36,7 @@ class SeriesFit:
     noise: NoiseRule
     stop_reason: StopReason
     levels: tuple[Level, ...]
+    is_settled: bool  # whether more rounds would change nothing
 
     @property
     def lines(self) -> Complexes:
@@ -59,6 +60,7 @@ class Climb:
         self._observations, self._noise, self._rough = observations, noise, rough
         self._routes, self._iterations = Routes(observations, rough), 0
         self._levels: list[Level] = []
+        self._is_settled = False
         # Few samples steer the learning only weakly, but their rounds are cheap.
         self._patience = min(max(_FEW_SAMPLES / len(observations), 1), 4)
         self._last_rounds = int(_ROUNDS * self._patience)
@@ -97,6 +99,13 @@ class Climb:
         left, _ = self._fit_level(top=0, horizon=0)
         return self._end(left, StopReason.FIXED_LEVEL)
 
+    def polish(self, reason: StopReason) -> SeriesFit:
+        """Go on learning on a level that is known to be the last."""
+        self._learn(_POLISH)
+        return self._end(
+            residuals(self._observations.sampling, self._posterior.coefficients), reason
+        )
+
     @property
     def _is_costly(self) -> bool:
         return min(self._posterior.prior.level, len(self._observations) / 2) > _COSTLY_LEVEL
@@ -110,26 +119,23 @@ class Climb:
             left, higher = self._look_above(top, horizon)
             if settled or higher:
                 return left, higher
-        # Rounds on a low level are cheap, and go on sharpening its lines.
-        is_low = self._posterior.prior.level < _LOW_LEVEL and self._patience == 1
-        self._learn(self._last_rounds * (4 if is_low else 1))
+        self._learn(self._last_rounds)
         return self._look_above(top, horizon)
 
     def _learn(self, rounds: int) -> bool:
         """At most so many rounds of learning and solving. Returns whether the fit has settled."""
-        for _ in range(rounds):
-            last = self._posterior
-            if not last.converged:  # its periodogram would show the solve's error as signal
-                return True
-            prior = learn(self._observations, last, self._noise)
-            self._posterior = self._solve(prior, last)
-            if not self._posterior.converged:
-                self._posterior = self._solve(last.prior, last)
-                return True
-            settled = _SETTLED_IF_COSTLY if self._is_costly else _SETTLED / self._patience**2
-            if _movement(last, self._posterior, len(self._observations)) < settled:
-                return True
-        return False
+        self._is_settled = any(self._round() for _ in range(rounds))
+        return self._is_settled
+
+    def _round(self) -> bool:
+        if not (last := self._posterior).converged:  # its periodogram would show the solve's error
+            return True
+        self._posterior = self._solve(learn(self._observations, last, self._noise), last)
+        if not self._posterior.converged:
+            self._posterior = self._solve(last.prior, last)
+            return True
+        settled = _SETTLED_IF_COSTLY if self._is_costly else _SETTLED / self._patience**2
+        return _movement(last, self._posterior, len(self._observations)) < settled
 
     def _reweigh(self) -> bool:
         """Learn the noise that is added to given sigmas. Returns whether the weights changed."""
@@ -184,6 +190,7 @@ class Climb:
             noise=self._noise,
             stop_reason=reason,
             levels=tuple(self._levels),
+            is_settled=self._is_settled,
         )
 
     def _log(self, reason: StopReason) -> None:

@@ -19,7 +19,16 @@ from mlrecon._auto.model.nuisance import Nuisance
 from mlrecon._auto.model.regressors import Harmonics
 from mlrecon._auto.model.repeats import without_repeats
 from mlrecon._auto.model.warp import evening_warp
-from mlrecon._auto.record import FEWEST_SAMPLES, GREAT, SLIGHT, Problem, Record, fit_record, refit
+from mlrecon._auto.record import (
+    FEWEST_SAMPLES,
+    GREAT,
+    SLIGHT,
+    Problem,
+    Record,
+    fit_record,
+    polished,
+    refit,
+)
 from mlrecon._auto.report.result import for_repeated_rows, result_of
 from mlrecon._auto.report.terms import with_companions, with_period
 from mlrecon._auto.stages.blend import blend_of
@@ -63,6 +72,8 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
     record = _faults(record)
     record, period, wave = _period(record)
     record, variation = _noisy_stretch(record)
+    if variation == Variation.NONE or not record.problem.may_use_spline:
+        record = polished(record)
     if record.problem.whole or samples.sides is not None:
         record = with_censored(record, variation == Variation.NONE)
         record, (gains, wave) = revised(record, [gains, wave])

@@ -251,6 +251,15 @@ def refit(record: Record, nuisance: Nuisance, chi_square: float) -> Record:
     return replace(record, nuisance=nuisance, fit=fit)
 
 
+def polished(record: Record) -> Record:
+    """With a spectrum that has settled. The climb leaves it rough, as the spline allows."""
+    if (last := record.fit).is_settled:
+        return record
+    climb = Climb(last.observations, last.noise, last.posterior.prior, last.posterior)
+    fit = climb.polish(last.stop_reason)
+    return replace(record, fit=replace(fit, levels=last.levels[:-1] + fit.levels))
+
+
 def _rounding(nuisance: Nuisance) -> float:
     """The size below which a remainder is the rounding error of the regressors."""
     return _FINEST * float(np.abs(nuisance.sizes).max())

@@ -180,7 +180,7 @@ def _quadrature(
     owners, lows, highs = _smooth_pieces(signal, starts, ends)
     lengths = (ends - starts)[owners]
     shares = np.divide(highs - lows, lengths, np.ones(len(lows)), where=lengths > 0)
-    harmonics = 4 if signal.transformed else 2  # an envelope or a transform widens the band
+    harmonics = 4 if signal.transformed else 2  # a transform widens the band
     wanted = np.ceil((highs - lows) * max(harmonics * signal.fit.bandwidth, _LEAST_PANELS))
     check_limit(
         wanted.sum(), _MOST_PANELS, "cycles to average over", "Keep closer to the samples' times."

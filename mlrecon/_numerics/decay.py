@@ -22,15 +22,17 @@ class Decay:
     logs: Floats  # of a, the corner and p
 
     def __call__(self, bins: Floats) -> Floats:
-        return self.with_slopes(bins)[0]
+        height, corner, power = np.exp(self.logs)
+        fall = power * np.log1p((bins / corner) ** 2 / power)
+        return np.asarray(height * np.exp(-np.minimum(fall, 200)))
 
     def with_slopes(self, bins: Floats) -> tuple[Floats, Floats]:
         """The spectrum, and the derivatives of its logarithm by `logs`."""
-        height, corner, power = np.exp(self.logs)
+        _, corner, power = np.exp(self.logs)
         ratio = (bins / corner) ** 2 / power
         fall, bent = np.log1p(ratio), ratio / (1 + ratio)
         slopes = np.array([np.ones_like(ratio), 2 * power * bent, power * (bent - fall)])
-        return height * np.exp(-np.minimum(power * fall, 200)), slopes
+        return self(bins), slopes
 
 
 def fit_decay(
@@ -38,20 +40,18 @@ def fit_decay(
 ) -> Decay:
     """The model of the highest Whittle likelihood. `power` is a mean of `count` draws."""
 
-    def cost(decay: Decay) -> float:
+    def cost(decay: Decay) -> Floats:
         total = decay(bins) + error_variance
         unusual = _POWER_WEIGHT * (decay.logs[2] - _USUAL_LOG_POWER) ** 2 / 2
-        return float(count @ (np.log(total) + power / total) + unusual)
+        return np.asarray((np.log(total) + power / total) @ count + np.squeeze(unusual))
 
     # The likelihood has several peaks, so fresh starts compete with the last fit.
     energy = np.cumsum(count * power) / np.cumsum(count)
     picks = np.unique(np.searchsorted(bins, np.geomspace(1, bins[-1], 7)).clip(max=len(bins) - 1))
-    starts = [
-        Decay(np.log(np.array([energy[pick] + 1e-26, max(float(bins[pick]), 1), steepness])))
-        for pick in picks
-        for steepness in (1, 3)
-    ]
-    decay = min([*starts, last] if last else starts, key=cost)
+    heights, corners = energy[picks, None] + 1e-26, np.maximum(bins[picks, None], 1)
+    starts = np.log(np.reshape(np.broadcast_arrays(heights, corners, [1, 3]), (3, -1)))
+    starts = np.c_[starts, last.logs] if last else starts
+    decay = Decay(starts[:, cost(Decay(starts[..., None])).argmin()])
     lowest, damping = cost(decay), 0.1
     for _ in range(_STEPS):  # Fisher scoring, damped as by Levenberg and Marquardt
         spectrum, slopes = decay.with_slopes(bins)

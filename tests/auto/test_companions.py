@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from auto_problems import rms
 from scipy.ndimage import gaussian_filter1d
 
 import mlrecon
@@ -136,3 +137,31 @@ def test_a_companions_outliers_do_not_reach_the_curve():
 def test_what_cannot_be_a_companion_is_refused(keywords, words):
     with pytest.raises(mlrecon.MlreconError, match=words):
         mlrecon.reconstruct(TIMES, np.sin(TIMES), **keywords)
+
+
+def test_a_stuck_companion_is_named():
+    rng, t = np.random.default_rng(0), np.arange(300.0)
+    other = rng.standard_normal(300).cumsum()
+    y = 2 * other + rng.normal(0, 0.5, 300)
+    y[120:180], other[130:170] = np.nan, other[130]
+    assert (
+        "in 'c', 40 samples in a row" in mlrecon.reconstruct(t, y, using={"c": other}).warnings[0]
+    )
+
+
+def test_a_companion_keeps_a_hidden_period():
+    def pulse(t):
+        return np.sin(10.25 * t) + 0.4 * np.sin(20.5 * t + 1)
+
+    rng, at = np.random.default_rng(0), np.linspace(5, 995, 500)
+    t = np.sort(rng.uniform(0, 1000, 50))
+    y, other = pulse(t) + rng.normal(0, 0.02, 50), 3 * pulse(t) + rng.normal(0, 0.05, 50)
+    assert rms(mlrecon.reconstruct(t, y, using={"c": other})(at) - pulse(at)) < 0.05
+
+
+def test_validation_holds_where_a_companion_has_no_rows_of_its_own():
+    rng, t = np.random.default_rng(0), np.arange(600.0)
+    other = rng.standard_normal(600).cumsum()
+    y, kept = other + rng.normal(0, 0.05, 600), np.r_[True, rng.random(598) < 0.5, True]
+    result = mlrecon.reconstruct(t[kept], y[kept], using={"c": other[kept]})
+    assert result.validation.error == pytest.approx(rms(result(t[~kept]) - y[~kept]), rel=0.6)

@@ -292,7 +292,8 @@ def test_a_lone_flare_in_a_long_record_is_followed():
         return 5 * np.exp(-np.abs(t - 0.5) * 3000) * (t > 0.5)
 
     t, y = sample(flare, 25_000, seed=3)
-    assert np.abs(reconstruct(t, y)(t) - flare(t)).max() < 8 * NOISE
+    at = np.r_[t, np.linspace(0.5001, 0.502, 100)]
+    assert np.abs(reconstruct(t, y)(at) - flare(at)).max() < 8 * NOISE
 
 
 def test_rain_keeps_its_storms():

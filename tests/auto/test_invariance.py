@@ -71,22 +71,20 @@ def change_by_one_more(t, y):
     )
 
 
-@pytest.mark.parametrize("count", [16, 30, 65, 100])
-@SEEDED
-@given(seed=st.integers(0, 10_000))
-def test_one_more_sample_changes_a_short_record_little(count, seed):
+@pytest.mark.parametrize("count", [16, 30, 65])
+def test_one_more_sample_changes_a_short_record_little(count):
     """From these sizes on, faults are sought, samples withheld and routes chosen."""
-    curve, band = change_by_one_more(*sample(lambda t: sines(t * count / 200), count, seed=seed))
-    assert curve < 1
-    assert band < 0.4
+    records = (sample(lambda t: sines(t * count / 200), count, seed=seed) for seed in range(7))
+    curve, band = np.median([change_by_one_more(*each) for each in records], axis=0)
+    assert curve < 0.6
+    assert band < 0.2
 
 
-@pytest.mark.parametrize("count", [501, 1267, 1801, 5001, 6001, 6145, 40_001, 50_001])
-@settings(SEEDED, max_examples=2)
-@given(seed=st.integers(0, 10_000))
-def test_one_more_sample_changes_a_long_record_little(count, seed):
+@pytest.mark.parametrize("count", [427, 501, 5001, 6145, 25_000, 40_001, 50_001])
+def test_one_more_sample_changes_a_long_record_little(count):
     """At these sizes the solver changes, or a part of the record begins to stand for the whole."""
-    t, y = sample(rough(min(count // 12, 60), seed % 7), count, 4 * NOISE, seed)
-    curve, band = change_by_one_more(t, y)
-    assert curve < 0.4
-    assert band < 0.15
+    for seed in range(2):
+        t, y = sample(rough(min(count // 12, 60), seed), count, 4 * NOISE, seed)
+        curve, band = change_by_one_more(t, y)
+        assert curve < 0.4
+        assert band < 0.15

@@ -8,8 +8,8 @@ from mlrecon import reconstruct
 from mlrecon._auto.solve import iterative
 
 
-def said(*regressors, **options):
-    return " ".join(reconstruct(*regressors, **options).warnings)
+def said(*columns, **options):
+    return " ".join(reconstruct(*columns, **options).warnings)
 
 
 @pytest.mark.parametrize("seed", range(5))

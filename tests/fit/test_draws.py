@@ -42,7 +42,7 @@ def bursts():
 
 KINDS = {
     "a trend and a jump": lambda t, y: reconstruct(t, y + 40 * t + 9 * (t > 0.3)),
-    "an envelope": lambda t, y: reconstruct(*bursts()),
+    "the spline": lambda t, y: reconstruct(*bursts()),
     "complex": lambda t, y: reconstruct(t, y + 1j * y[::-1]),
     "a warped axis": lambda t, y: reconstruct(np.geomspace(1e-3, 1, len(t)), y),
     "a companion": lambda t, y: reconstruct(t, y + y[::-1], using={"x": y[::-1]}),

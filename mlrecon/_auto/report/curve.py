@@ -12,6 +12,7 @@ from mlrecon._auto.model.observations import Observations
 from mlrecon._auto.model.regressors import Harmonics, Regressors, Tracks
 from mlrecon._auto.model.warp import Warp
 from mlrecon._auto.report.added import Added
+from mlrecon._auto.report.spline import SplinePart
 from mlrecon._auto.solve.posterior import Posterior, mean_square
 from mlrecon._core.arrays import Array, Complexes, Floats
 from mlrecon._core.samples import Samples
@@ -57,8 +58,22 @@ class Composite:
         return values + self.regressors.total(self.sizes, positions, derivative)
 
     def spectrum(self) -> tuple[Floats, Floats]:
-        """Of the series, and of a period: each harmonic's variance lies in its nearest bin."""
+        """Of the series, and of a period: each harmonic's variance lies in its nearest bin.
+
+        Where the spline carries the signal above the series' level, its periodogram goes on.
+        """
         series = self.series
+        if isinstance(spline := self.local, SplinePart) and not spline.shares.size:
+            level = int(series.period * min(0.5 / spline.gap, len(spline.corners)))
+            own = series_of(
+                partial(spline.evaluate, derivative=0),
+                series.period,
+                series.support,
+                level,
+                whole=0,
+            )
+            above = series.period * (np.abs(own[:, len(series.power) :]) ** 2).sum(axis=0)
+            series = replace(series, power=np.r_[series.power, above])
         if (part := self._periodic) is None:
             return series.spectrum()
         bins, coefficients = _lines_of(part, series.period)
@@ -85,7 +100,7 @@ class Composite:
             level = max(level, int(sharp), series.coefficients.shape[1] - 1)
         if len(self.corners):
             sharp = _CYCLES_A_GAP * series.period / np.median(np.diff(self.corners))
-            level = max(level, int(min(sharp, max(_MOST_LEVEL, 2 * len(self.corners)))))
+            level = max(level, int(min(sharp, max(_MOST_LEVEL, len(self.corners)))))
         slow, steps = self.sizes[:, : regressors.degree + 1], self.sizes.copy()
         steps[:, : regressors.degree + 1] = 0
         tracks = [part for part in self.added if isinstance(part.terms, Tracks)]

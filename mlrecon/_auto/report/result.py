@@ -10,7 +10,7 @@ from mlrecon._auto.report.curve import Composite, power_spectrum, unwarped
 from mlrecon._auto.report.fit_warnings import fit_warnings
 from mlrecon._auto.report.sample_warnings import sample_warnings
 from mlrecon._auto.report.spline import SplineBand, spline_band, spline_part
-from mlrecon._auto.spline.learn import adapted
+from mlrecon._auto.spline.learn import adapted, for_all
 from mlrecon._auto.spline.markov import Smoother
 from mlrecon._auto.stages.blend import Blend
 from mlrecon._auto.stages.censored import under_the_spline
@@ -131,12 +131,11 @@ def _with_spline(
     sizes = np.c_[curve.series.mean - record.mean, curve.sizes[:, 1:]]
     coefficients = curve.series.coefficients / record.scale
     everything = remainder.without(replace(record.nuisance, sizes=sizes), coefficients)
-    readings = everything[record.nuisance.kept].with_knots()
-    is_excerpt = found.times[-1] < readings.times[-1] or len(readings) > 1.3 * len(found.times)
-    found = adapted(readings, found.evened(), 4) if is_excerpt else adapted(readings, found)
+    readings = found.knotted(everything[record.nuisance.kept])
+    found = for_all(readings, found)
     if record.samples.sides is not None:
         found = adapted(under_the_spline(record, everything, found), found)
-        readings = under_the_spline(record, everything, found).with_knots()
+        readings = found.knotted(under_the_spline(record, everything, found))
     chain = found.chain(readings)
     smoother, band = Smoother(chain), spline_band(remainder, chain, readings)
     cycles = series.coefficients * (0 if record.problem.warp else remainder.shares)

@@ -17,7 +17,7 @@ from mlrecon._spaces.series import FourierSeries, Support, multiplicity
 
 _POINTS_AT_ONCE = 1 << 14  # samples and parts of intervals, for the variance of means
 _CALM = 0.3  # of the mean local variance: here the series has half its weight
-_RULED_OUT = 3  # standard deviations of the spline: here too
+_RULED_OUT = 2.5  # standard deviations of the spline: here too
 _TONES = 16  # that stand for the cycles' error in a draw
 
 
@@ -83,7 +83,7 @@ def spline_part(
     if weight:
         apart = series.evaluate(chain.times * band.gap, 0) - states[0]
         scores = sizes_of(apart) ** 2 / smoother.covariances[0, 0] * (chain.weights == 0)
-        shares = weight * series_shares(chain) / (1 + scores / _RULED_OUT**2)
+        shares = weight * series_shares(chain) / (1 + (scores.clip(max=1e9) / _RULED_OUT**2) ** 2)
         states = np.hstack([states, smoother.states(shares * apart)])
     return SplinePart(chain, states, band.gap, band.support, series, shares)
 

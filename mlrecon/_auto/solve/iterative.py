@@ -18,9 +18,9 @@ from mlrecon._core.threads import map_on_threads
 from mlrecon._numerics.conjugate import Goal, Solution, conjugate_gradients
 from mlrecon._numerics.robust import some
 
-_PROBED_SAMPLES = 12_000  # shorter records get more probes than one, so that traces are as precise
-_MOST_PROBES, _PROBED_LEVEL = 4, 16_000  # probes; probes times the level, which is their cost
-_TOLERANCE = 1e-3  # in chi-square a coefficient: 3% of a standard error
+_PROBED_SAMPLES = 3_000  # shorter records get more probes than one, so that traces are as precise
+_MOST_PROBES, _PROBED_LEVEL = 4, 3_000  # probes; probes times the level, which is their cost
+_TOLERANCE = 3e-3  # in chi-square a coefficient: 5% of a standard error
 _COSTLY_LEVEL, _HASTE = 20_000, 3
 _FEW_A_FREQUENCY, _MORE_HASTE = 40, 10  # samples; with fewer, the solves are most of the cost
 _USABLE = 0.04  # a fifth of a standard error

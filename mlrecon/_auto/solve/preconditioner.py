@@ -71,7 +71,8 @@ class Preconditioner:
         followed = density * grid.size * np.abs(np.fft.rfft(filter_, grid.size)[: level + 1]) ** 2
         # Where the prior outweighs the samples everywhere, a diagonal mends what was not followed.
         wanted = density * gains**2 + noise / broad
-        self._scales = np.copysign(np.sqrt((density + followed) / wanted / grid.size), gains)
+        scales = np.copysign(np.sqrt((density + followed) / wanted / grid.size), gains)
+        self._scales = scales * np.exp(2j * np.pi * grid.first / grid.size * np.arange(level + 1))
         self._missed = _strongest(prior.spectrum * gains**2 * followed / noise)
         if len(self._missed):
             block = toeplitz_gram(observations.sampling, level, self._missed)
@@ -80,10 +81,9 @@ class Preconditioner:
             self._roots = np.sqrt(multiplicity(level))[self._missed]
 
     def __call__(self, residual: Complexes) -> Complexes:
-        grid = self._grid
-        nodes = np.roll(np.fft.irfft(self._scales * residual, grid.size), -grid.first)
+        nodes = np.fft.irfft(self._scales * residual, self._grid.size)
         nodes = lapack.dpbtrs(self._factor, nodes, lower=1, overwrite_b=1)[0]
-        pull = self._scales * np.fft.rfft(np.roll(nodes, grid.first))[: len(residual)]
+        pull = self._scales.conj() * np.fft.rfft(nodes)[: len(residual)]
         if len(self._missed):
             parts = self._block @ (self._roots * residual[self._missed]).view(float)
             pull[self._missed] += (parts @ self._block).view(complex) / self._roots

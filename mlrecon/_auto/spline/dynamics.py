@@ -8,23 +8,31 @@ import numpy as np
 
 from mlrecon._auto.spline.markov import Chain, Smoother, transition
 from mlrecon._core.arrays import Array, Floats
+from mlrecon._numerics.robust import sizes_of
 
-_SEARCHED, _STRETCH = 1000, 100  # samples, in stretches of so many
+_FEW, _MANY, _STRETCH = 600, 2500, 100  # samples that are searched, in stretches of so many
+_WORTH_A_STEP = 1  # in log likelihood
 _NUDGE, _STRIDES = 0.3, np.array([0.3, 0.6, 1, 2])  # of Newton's method
-_WORTH_A_STEP = 0.3  # in log likelihood
 
 
-def excerpt(count: int, most: int, length: int) -> Array:
-    """About `most` of so many rows, in stretches of this length all along the record."""
+def excerpt(count: int, most: int, length: int, values: Floats | None = None) -> Array:
+    """About `most` of so many rows, in stretches of this length all along the record.
+
+    One of them holds the steepest step of the `values`, since a record may have only one event.
+    """
     if count <= 1.25 * most:
         return np.arange(count)
     firsts = np.linspace(0, count - length, most // length).astype(int)
-    return np.asarray(firsts[:, None] + np.arange(length)).ravel()
+    if values is not None:
+        first = np.clip(sizes_of(np.diff(values)).argmax() - length // 2, 0, count - length)
+        firsts[np.abs(firsts - first).argmin()] = first
+    return np.unique(firsts[:, None] + np.arange(length))
 
 
-def likeliest_dynamics(whole: Chain, values: Floats) -> Floats:
+def likeliest_dynamics(whole: Chain, values: Floats, is_thorough: bool) -> Floats:
     """Better dynamics under the chain's variances. Its own may be empty, where none are known."""
-    rows = excerpt(len(whole.times), _SEARCHED, _STRETCH)
+    rows = excerpt(len(whole.times), _MANY if is_thorough else _FEW, _STRETCH, values)
+    steps = 3 if is_thorough else 2 if whole.dynamics.size else 0
     variances, some = whole.variances[rows], values[:, rows]
     variances[np.diff(rows, prepend=-1) > 1] = variances.mean()
     chain = replace(
@@ -40,9 +48,8 @@ def likeliest_dynamics(whole: Chain, values: Floats) -> Floats:
         smoother = Smoother(models, (steps[..., kinds], spreads[..., kinds]))
         return np.asarray(-smoother.log_likelihoods(some).sum(axis=1))
 
-    return _minimum(
-        costs, *_starts_and_bounds(whole, values), steps=2 if chain.dynamics.size else 1
-    )
+    starts, bounds = _starts_and_bounds(whole, values)
+    return _minimum(costs, starts.clip(*bounds), bounds, steps)
 
 
 def _starts_and_bounds(chain: Chain, values: Floats) -> tuple[Floats, Floats]:
@@ -63,10 +70,8 @@ def _starts_and_bounds(chain: Chain, values: Floats) -> tuple[Floats, Floats]:
         [-2, -2, -8, -4],
         [slow + 3, slow + 3, -14, -12],
     ]
-    bounds, units = (
-        [[slow, slow, -35, -45], [fast, fast, 8 + fast, 8 + 3 * fast]],
-        [0, 0, step, step],
-    )
+    bounds = [[slow, slow, -35, -45], [fast, fast, 8 + fast, 8 + 3 * fast]]
+    units = [0, 0, step, step]
     return np.vstack([last.reshape(-1, 4), np.add(starts, units)]), np.add(bounds, units)
 
 
@@ -77,10 +82,9 @@ def _minimum(
 
     Wide differences give the slope and the curvature, so rounding does not steer the search.
     """
-    starts, size = starts.clip(*bounds), starts.shape[1]
+    found, size = costs(starts), starts.shape[1]
     units, pairs = np.eye(size), np.array(list(combinations(range(size), 2))).T
     stencil = _NUDGE * np.vstack([units, -units, units[pairs].sum(axis=0)])
-    found = costs(starts)
     point, lowest = starts[found.argmin()], found.min()
     for _ in range(steps):
         ahead, behind, both = np.split(costs(point + stencil) - lowest, [size, 2 * size])

@@ -9,17 +9,18 @@ from mlrecon._auto.spline.markov import Chain, Smoother, transition
 from mlrecon._auto.spline.variance import NOISE, SIGNAL
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
-from mlrecon._numerics.robust import running_median
 
 _STRIDE = 1.2  # of the way to each new estimate, which the last one holds back
 _STANDS_OUT = 1  # in log variance, for a rare burst in a record that is otherwise even
 _HIGHEST = 10  # of the chain's states, so that the largest variance has room to grow
+_STEEP = 10  # times the median step
+_UNSEEN = 100  # times the largest local variance of an excerpt
 _CALMEST = 1e-9  # of the mean local variance
 _LEARNED, _STRETCH = 5000, 400  # samples, in stretches of so many
-_PIECE, _HALO = 40_000, 500  # samples
+_LONG, _PIECE, _HALO = 20_000, 40_000, 500  # samples
 _LONG_GAP = 4.9  # usual gaps. No gap on a lattice is just as long.
 _KNOTS = (0.15, 0.5, 0.85)  # shares of such a gap
-_NOISE_LINK = 5  # samples
+_NOISE_LINK = 4  # samples
 # The noise counts as changing above this log evidence, and above this share of the signal's.
 _NOISE_ODDS, _AS_LIKELY = 5, 0.8
 
@@ -43,7 +44,7 @@ class Readings:
     def with_knots(self) -> "Readings":
         """With samples of no weight in each long gap, so that u can change within it."""
         gaps = np.diff(self.times)
-        long = np.flatnonzero(gaps > _LONG_GAP * np.maximum(running_median(gaps), 1))
+        long = np.flatnonzero(gaps > _LONG_GAP)
         rows = np.sort(np.r_[np.arange(len(self)), long.repeat(len(_KNOTS))])
         some, is_knot = self[rows], np.diff(rows, prepend=-1) == 0
         some.times[is_knot] += np.outer(gaps[long], _KNOTS).ravel()
@@ -62,6 +63,10 @@ class Parameters:
     times: Floats
     variances: Floats  # the local variance u in the gap before each of the times
     noise_factor: float = 1
+    is_thorough: bool = False  # in the search for the dynamics
+    is_linear: bool = (
+        False  # then no slope tells where in a gap the change lay, so it takes no knots
+    )
 
     def noises(self, readings: Readings) -> Floats:
         factors = np.where(readings.is_free, self.noise_factor, 1)
@@ -75,29 +80,66 @@ class Parameters:
         variances[0], weights = self.variances[1:].mean(), 1 / self.noises(readings)
         return Chain(times=times, dynamics=self.dynamics, variances=variances, weights=weights)
 
-    def evened(self) -> "Parameters":
-        """The same, without what is known of any one place."""
+    def carried_to(self, readings: Readings) -> "Parameters":
+        """A start for readings of which only an excerpt is known: even, but for the steepest steps.
+
+        From too low a variance, it would take many rounds to rise to a rare event.
+        """
         usual = np.sqrt(np.exp(np.log(self.variances).mean()) * self.variances.mean())
-        return replace(self, variances=np.full(len(self.times), usual))
+        rows, noises = np.flatnonzero(np.isfinite(readings.noises)), self.noises(readings)
+        squares = (np.diff(readings.values[:, rows]) ** 2).mean(axis=0)
+        squares[squares < _STEEP**2 * (noises[rows[1:]] + np.median(squares))] = 0
+        steep, variances = np.flatnonzero(squares), np.full(len(readings), usual)
+        spreads = transition(self.dynamics, np.diff(readings.times[rows])[steep].clip(1))[1][0, 0]
+        variances[rows[1:][steep]] = np.maximum(squares[steep] / spreads, usual)
+        return replace(self, times=readings.times, variances=variances)
+
+    def knotted(self, readings: Readings) -> Readings:
+        return readings if self.is_linear else readings.with_knots()
 
     def with_dynamics_of(self, readings: Readings) -> "Parameters":
-        return replace(self, dynamics=likeliest_dynamics(self.chain(readings), readings.values))
+        found = likeliest_dynamics(self.chain(readings), readings.values, self.is_thorough)
+        return replace(self, dynamics=found)
 
 
-def stationary(readings: Readings) -> Parameters:
-    """The likeliest dynamics under an even variance."""
+def stationary(readings: Readings, is_thorough: bool = False) -> Parameters:
+    """Rough dynamics under an even variance, as a start. A long record affords good ones."""
     even = Parameters(dynamics=np.zeros(0), times=readings.times, variances=np.ones(len(readings)))
-    return even.with_dynamics_of(readings)
+    is_thorough |= len(readings) > _LONG
+    return replace(even, is_thorough=is_thorough).with_dynamics_of(readings)
 
 
 def learn(readings: Readings, start: Parameters, passes: int) -> Parameters:
     """Local variances and dynamics in turns, on an excerpt of a long record."""
-    some = readings[excerpt(len(readings), _LEARNED, _STRETCH)]
+    some = readings[excerpt(len(readings), _LEARNED, _STRETCH, readings.values)]
     # At first u is too high where the record is calm, and takes the noise for its own.
     found = replace(adapted(some, start), noise_factor=start.noise_factor)
     for _ in range(passes):
         found = adapted(some, found.with_dynamics_of(some))
     return found
+
+
+def as_linear(readings: Readings, found: Parameters) -> Parameters:
+    """The spline's case of linear interpolation: a random walk with next to no noise.
+
+    A smoother signal with more noise is nearly as likely, so no small steps lead to it.
+    """
+    chain, slow = found.chain(readings), -np.log(np.ptp(readings.times))
+    spreads = chain.variances[1:] * chain.gaps[1:].clip(0.1)
+    step = np.log(np.mean(np.diff(readings.values) ** 2 / spreads) + 1e-100)
+    dynamics, factor = np.array([slow, slow, step, step + 2 * slow - 8]), found.noise_factor / 50
+    return adapted(readings, replace(found, dynamics=dynamics, noise_factor=factor, is_linear=True))
+
+
+def for_all(readings: Readings, found: Parameters) -> Parameters:
+    """The parameters of all readings, from those that were `found` on some of them."""
+    if found.times[-1] == readings.times[-1] and len(readings) < 1.3 * len(found.times):
+        return adapted(readings, found)
+    start = found.carried_to(readings)
+    has_missed_an_event = start.variances.max() > _UNSEEN * found.variances.max()
+    if has_missed_an_event and not found.is_linear:
+        start = learn(readings, stationary(readings), passes=2).carried_to(readings)
+    return adapted(readings, start, 4)
 
 
 def adapted(readings: Readings, start: Parameters, rounds: int = 2) -> Parameters:

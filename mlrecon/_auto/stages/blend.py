@@ -8,14 +8,14 @@ import numpy as np
 from mlrecon._auto.spline.learn import Parameters
 from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._auto.stages.scores import Variation
-from mlrecon._auto.stages.trial import Trial
+from mlrecon._auto.stages.trial import POWER, Trial
 from mlrecon._auto.terms.regression import Regression, withheld_terms
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
 
 _FEWEST_SAMPLES = 30  # of which five can be withheld
-_POWER = 1.5  # of the errors: between the mean absolute one and the mean square
+_FEWEST_ERRORS = 5  # so that even one hole rules out a weight that errs far more
 _WEIGHTS = np.linspace(0, 1.3, 27)
 # In an even record, and else: the share of linear interpolation's error below which the series is
 # enough; and its error over the blend's, above which the blend is used.
@@ -74,26 +74,17 @@ def blend_of(remainder: Remainder, terms: list[Regression], unbridged: Floats | 
 def _chosen(remainder: Remainder, trial: Trial) -> Blend:
     """A record whose series predicts well is spared the spline."""
     problem, is_even = remainder.record.problem, remainder.variation == Variation.NONE
-
-    def cost(errors: Floats) -> float:
-        return float(_losses(trial, errors).mean() ** (1 / _POWER))
-
     if problem.ceiling:
         return Blend(weight=0, spline=trial.spline)
-    own = cost(trial.of_series)
-    is_good = own < (_EVEN_ENOUGH if is_even else _UNEVEN_ENOUGH) * cost(trial.of_linear)
+    own = trial.cost(trial.of_series)
+    is_good = own < (_EVEN_ENOUGH if is_even else _UNEVEN_ENOUGH) * trial.cost(trial.of_linear)
     if is_good or not problem.may_use_spline:
         return Blend()
     weight, count = _mean_weight(trial)
     least = max(_EVEN_GAIN, math.exp(_EVEN_ODDS / count)) if is_even else _UNEVEN_GAIN
-    if own > least * cost(trial.of_blend(weight)):
+    if own > least * trial.cost(trial.of_blend(weight)):
         return Blend(weight=weight, spline=trial.spline)
     return Blend()
-
-
-def _losses(trial: Trial, errors: Floats) -> Floats:
-    """Errors count by the time that their samples stand for, as the curve's will on a grid."""
-    return np.asarray((np.abs(errors) ** _POWER).sum(axis=-2) * trial.durations + 1e-300)
 
 
 def _mean_weight(trial: Trial) -> tuple[float, float]:
@@ -101,11 +92,11 @@ def _mean_weight(trial: Trial) -> tuple[float, float]:
 
     The errors in one hole count as one. Few or spiky ones have a small effective number m.
     """
-    losses = np.add.reduceat(_losses(trial, trial.of_blend(_WEIGHTS)), trial.holes, axis=1)
+    losses = np.add.reduceat(trial.losses(trial.of_blend(_WEIGHTS)), trial.holes, axis=1)
     sums = losses.sum(axis=1)
     shares = losses[sums.argmin()] / sums.min()
-    count = 1 / float(shares @ shares)  # Kish's effective number
-    return float(np.average(_WEIGHTS, weights=(sums / sums.min()) ** (-count / _POWER))), count
+    count = max(1 / float(shares @ shares), _FEWEST_ERRORS)  # Kish's effective number
+    return float(np.average(_WEIGHTS, weights=(sums / sums.min()) ** (-count / POWER))), count
 
 
 def _band_scale(errors: Floats, band: Floats, noises: Floats, holes: Array) -> float:

@@ -17,7 +17,7 @@ _LONG, _PART = 25_000, 5_000  # samples
 _HEADROOM = 1.25  # above the highest line
 _SAMPLES_A_CYCLE = 200  # at the lowest ceiling, and so for all lines that are too slow for the part
 _SAMPLES_A_DEGREE = 25  # of freedom
-_AS_GOOD = 0.1  # of the series' own squared error
+_AS_GOOD = 0.15  # of the series' own squared error
 
 
 def with_ceiling(problem: Problem) -> Problem:

@@ -91,4 +91,4 @@ class Remainder:
     @cached_property
     def even(self) -> Parameters:
         """The stationary spline of the kept samples."""
-        return stationary(self.readings[self.record.nuisance.kept])
+        return stationary(self.readings[self.record.nuisance.kept], bool(self.ceiling))

@@ -9,16 +9,18 @@ from mlrecon._auto.record import Record, refit
 from mlrecon._auto.report.spline import SplineBand, series_shares, spline_band
 from mlrecon._auto.spline.bridge import spline_values
 from mlrecon._auto.spline.dynamics import excerpt
-from mlrecon._auto.spline.learn import Parameters, adapted, learn
+from mlrecon._auto.spline.learn import Parameters, adapted, as_linear, learn
 from mlrecon._auto.spline.markov import Smoother
 from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._auto.stages.scores import BLOCK, Scores
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._numerics.robust import running_median, sizes_of
 
+POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _SHARE, _MOST_TRIED, _STRETCH = 1 / 6, 12_000, 750  # withheld, of so many samples in such stretches
 _PLAIN_HOLES = (1, 1, 1, 3)  # samples, for a record that has no holes of its own
 _FEWEST_HOLES, _LONGEST_HOLE = 8, 200  # no hole may take most of what is withheld
+_BEHIND = 1.03  # times linear interpolation's error, above which the spline takes that case
 _MOST_SOLVED = 50_000  # samples. In more, the series is predicted from the samples nearby.
 
 
@@ -40,7 +42,7 @@ class Trial:
         self.known, self.hidden = self._tried[~self._is_hidden], self._tried[self._is_hidden]
         self.holes = np.flatnonzero(np.diff(self.hidden, prepend=-2) > 1)  # where each one starts
         spacings = running_median(np.gradient(positions)[rows], 4)[self._is_hidden]
-        self.durations = np.maximum(spacings / problem.usual_gap, 1)  # that each stands for
+        self._durations = np.maximum(spacings / problem.usual_gap, 1)
         self._values = record.standardised(record.nuisance, self._tried)
         self.of_linear = self._joined(self._values)
 
@@ -55,6 +57,14 @@ class Trial:
         sizes[:, : regressors.degree + 1] = 0
         steps = regressors.total(sizes, self._record.samples.positions[self._tried])
         return self._joined(steps / self._record.scale)
+
+    def losses(self, errors: Floats) -> Floats:
+        """Errors count by the time that their samples stand for, as the curve's will on a grid."""
+        return np.asarray((np.abs(errors) ** POWER).sum(axis=-2) * self._durations + 1e-300)
+
+    def cost(self, errors: Floats) -> float:
+        """A mean of the errors' sizes."""
+        return float(self.losses(errors).mean() ** (1 / POWER))
 
     def _joined(self, values: Floats) -> Floats:
         positions, known = self._record.problem.plain_positions, values[:, ~self._is_hidden]
@@ -95,18 +105,30 @@ class Trial:
 
     @cached_property
     def _spline(self) -> tuple[Parameters, Floats, Floats, SplineBand]:
+        """Its parameters, its errors, the series' pull at the weight 1, and its band."""
         remainder, readings = self._remainder, self._remainder.readings
         found = learn(readings[self.known].with_knots(), remainder.even, passes=2)
-        if self.blind is not self._record:
-            readings = remainder.without(
-                self._record.nuisance, self.blind.fit.posterior.coefficients
-            )
+        if (blind := self.blind) is not self._record:
+            readings = remainder.without(self._record.nuisance, blind.fit.posterior.coefficients)
         known, hidden = readings[self.known].with_knots(), readings[self.hidden]
         if len(found.times) < len(known):
-            found = adapted(known, found.evened(), 5)
-        smoother = Smoother(chain := found.chain(known))
-        states, shares = smoother.states(known.values), series_shares(chain)
-        errors = spline_values(chain, states, hidden.times) - hidden.values
+            found = adapted(known, found.carried_to(known), 5)
+
+        def solved() -> tuple[Smoother, Floats, Floats]:
+            smoother = Smoother(found.chain(known))
+            states = smoother.states(known.values)
+            return (
+                smoother,
+                states,
+                spline_values(smoother.chain, states, hidden.times) - hidden.values,
+            )
+
+        smoother, states, errors = solved()
+        joined = self._joined(readings.values[:, self._tried])
+        if self.cost(errors) > _BEHIND * self.cost(joined) and not self._record.problem.rounding:
+            found = as_linear(known := readings[self.known], found)
+            smoother, states, errors = solved()
+        shares = series_shares(chain := smoother.chain)
         pulls = np.interp(hidden.times, chain.times, shares) * (self.of_series - errors)
         if not self._record.problem.ceiling:
             series = self.blind.at_samples(self.blind.fit.posterior.coefficients, self.known)

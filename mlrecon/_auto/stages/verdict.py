@@ -53,7 +53,9 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
         nuisance.outliers.copy(),
     )
     if len(spline.times) < len(kept):
-        spline = adapted(readings[is_near & ~outliers], spline.evened(), 4)
+        near = readings[is_near & ~outliers]
+        spline = adapted(near, spline.carried_to(near), 4)
+    is_scored = not record.problem.ceiling
     if is_new.any():
         some = readings[rows := np.flatnonzero(is_near & (is_new | ~outliers))]
         chain, spread = (
@@ -63,13 +65,13 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
         is_far = is_new[rows] & ~_are_predicted(chain, some.values, is_new[rows])
         is_far &= ~_are_steep_ends(readings.values)[rows]
         trial = _Trial(chain, some.values, is_far, 0 * some.values, bursts)
-        odds = trial.odds(len(steps) * np.log(spread), (suspects & ~is_new).sum())
+        odds = trial.odds(len(steps) * np.log(spread), (suspects & ~is_new).sum(), is_scored)
         outliers[rows] = is_far & (odds >= _OUTLIER_ODDS)
     if is_jump.any():
         rows = np.flatnonzero(running_maximum(is_jump, _AROUND) & (is_jump | ~outliers))
         some, none = readings[rows], np.zeros(len(rows), bool)
         trial = _Trial(spline.chain(some), some.values, none, steps[:, rows], bursts)
-        is_signal = trial.odds(_ANY_SIZE, len(found) - is_jump.sum()) < _JUMP_ODDS
+        is_signal = trial.odds(_ANY_SIZE, len(found) - is_jump.sum(), is_scored) < _JUMP_ODDS
         for place in np.flatnonzero(np.isin(ends, rows[is_jump[rows] & is_signal])):
             del sizes[found[place]]
     return replace(nuisance, outliers=outliers, settled=settled | [is_new, is_jump]).with_jumps(
@@ -145,11 +147,14 @@ class _Trial:
     def _sums(self, terms: Array) -> Floats:
         return np.add.reduceat(terms, self._borders, dtype=float)
 
-    def odds(self, size_cost: float, others: int) -> Floats:
-        """For each sample, the log odds that its group is a fault, beside so many `others`."""
+    def odds(self, size_cost: float, others: int, is_scored: bool) -> Floats:
+        """For each sample, the log odds that its group is a fault, beside so many `others`.
+
+        `is_scored`: the series too has found the suspects far off.
+        """
         chain, bursts = self._chain, self._bursts
         as_signal = self._sums(Smoother(chain, self._steps).log_likelihoods(self._values))
-        as_signal += np.log(np.minimum(bursts.share(np.zeros(1)) / _OFTEN, 1))
+        as_signal += np.log(np.minimum(bursts.share(np.zeros(1)) / _OFTEN, 1)) * is_scored
         is_beside = running_maximum(self._outliers, 2) & (chain.variances > bursts.least)
         is_beside[0] = False
         beside = np.maximum.reduceat(is_beside * chain.variances, self._borders)

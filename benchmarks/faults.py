@@ -1,6 +1,6 @@
-"""What dirt costs, beside a robust peer. Usage: dirt.py [SAMPLES [SEED]]
+"""What outliers, jumps and bad noise cost, beside a robust peer. Usage: faults.py [SAMPLES [SEED]]
 
-Each error is over that of `auto` on the record without its dirt. The peer drops the samples that
+Each error is over that of `auto` on the record without its faults. The peer drops the samples that
 lie far from a running median, and fits the Gaussian process to the rest.
 """
 
@@ -43,15 +43,15 @@ def noisy_stretch(t, rng):
 
 
 def jump(t, rng):
-    """The only dirt that belongs to the signal."""
+    """The only fault that belongs to the signal."""
     return 5.0 * (t > 0.45)
 
 
-def score(signal, dirt, count, rng):
+def score(signal, fault, count, rng):
     t, y, grid, truth = draw(signal, count, NOISE, 0, rng)
     clean = np.std(mlrecon.reconstruct(t, y)(grid) - truth, mean=0)
-    y = y + dirt(t, rng)
-    if dirt is jump:  # nobody can place it within its gap
+    y = y + fault(t, rng)
+    if fault is jump:  # nobody can place it within its gap
         known = (grid <= t[t <= 0.45][-1]) | (grid >= t[t > 0.45][0])
         grid, truth = grid[known], (truth + jump(grid, rng))[known]
     auto = mlrecon.reconstruct(t, y)
@@ -61,16 +61,16 @@ def score(signal, dirt, count, rng):
 
 def main(count=256, seed=0):
     print(f"{count} samples; error over auto's on the clean record")
-    print(f"{'dirt':15}  auto  worst  covered  robust GP")
+    print(f"{'fault':15}  auto  worst  covered  robust GP")
     signals = [signal for signal in SIGNALS if signal is not steps]
-    for dirt in (none, outliers, fills, heavy_tails, noisy_stretch, jump):
+    for fault in (none, outliers, fills, heavy_tails, noisy_stretch, jump):
         rngs = [np.random.default_rng([seed, index]) for index in range(len(signals))]
         scores = np.array(
-            [score(one, dirt, count, rng) for one, rng in zip(signals, rngs, strict=True)]
+            [score(one, fault, count, rng) for one, rng in zip(signals, rngs, strict=True)]
         )
         auto, peer = np.exp(np.log(scores[:, :2]).mean(axis=0))
         worst, covered = scores[:, 0].max(), scores[:, 2].mean()
-        print(f"{dirt.__name__:15}{auto:6.2f}{worst:7.2f}{covered:9.0%}{peer:11.2f}", flush=True)
+        print(f"{fault.__name__:15}{auto:6.2f}{worst:7.2f}{covered:9.0%}{peer:11.2f}", flush=True)
 
 
 if __name__ == "__main__":
