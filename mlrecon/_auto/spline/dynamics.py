@@ -12,6 +12,7 @@ from mlrecon._numerics.robust import sizes_of
 
 _FEW, _MANY, _STRETCH = 600, 2500, 100  # samples that are searched, in stretches of so many
 _WORTH_A_STEP = 1  # in log likelihood
+_SMOOTH = 5  # of the starts
 _NUDGE, _STRIDES = 0.3, np.array([0.3, 0.6, 1, 2])  # of Newton's method
 
 
@@ -49,7 +50,10 @@ def likeliest_dynamics(whole: Chain, values: Floats, is_thorough: bool) -> Float
         return np.asarray(-smoother.log_likelihoods(some).sum(axis=1))
 
     starts, bounds = _starts_and_bounds(whole, values)
-    return _minimum(costs, starts.clip(*bounds), bounds, steps)
+    # A random walk is a minimum of its own, so the smoother starts also get a search apart.
+    groups = [starts, starts[-_SMOOTH:]] if is_thorough and not whole.dynamics.size else [starts]
+    found = [_minimum(costs, each.clip(*bounds), bounds, steps) for each in groups]
+    return min(found, key=lambda pair: pair[1])[0]
 
 
 def _starts_and_bounds(chain: Chain, values: Floats) -> tuple[Floats, Floats]:
@@ -62,9 +66,9 @@ def _starts_and_bounds(chain: Chain, values: Floats) -> tuple[Floats, Floats]:
     walk = last[:2].min() if last.size else max(step - np.log(values.var() + 1e-30) - 1, slow)
     starts = [
         [walk, slow + 2, -1, min(walk, 0) + 2 * (slow + 2)],
+        [-1, slow + 3, 0, slow + 1],
         [walk, -1, -4, -1],
         [slow + 1, -3, -6, -8],
-        [-1, slow + 3, 0, slow + 1],
         [slow + 1, -3, -8, -4],
         [-1, -1, -8, -2],
         [-2, -2, -8, -4],
@@ -77,8 +81,8 @@ def _starts_and_bounds(chain: Chain, values: Floats) -> tuple[Floats, Floats]:
 
 def _minimum(
     costs: Callable[[Floats], Floats], starts: Floats, bounds: Floats, steps: int
-) -> Floats:
-    """A point after Newton's steps from the best start. `costs` takes many points at once.
+) -> tuple[Floats, float]:
+    """A point after Newton's steps from the best start, and its cost. `costs` takes many at once.
 
     Wide differences give the slope and the curvature, so rounding does not steer the search.
     """
@@ -100,4 +104,4 @@ def _minimum(
             point, lowest = tried[found.argmin()], found.min()
         if gain < _WORTH_A_STEP:
             break
-    return np.asarray(point)
+    return point, lowest

@@ -10,7 +10,7 @@ from mlrecon._auto.spline.variance import NOISE, SIGNAL
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.threads import map_on_threads
 
-_STRIDE = 1.2  # of the way to each new estimate, which the last one holds back
+_FURTHER = 0.2  # of the way to each new estimate, since the last one holds it back
 _STANDS_OUT = 1  # in log variance, for a rare burst in a record that is otherwise even
 _HIGHEST = 10  # of the chain's states, so that the largest variance has room to grow
 _STEEP = 10  # times the median step
@@ -116,6 +116,9 @@ def learn(readings: Readings, start: Parameters, passes: int) -> Parameters:
     found = replace(adapted(some, start), noise_factor=start.noise_factor)
     for _ in range(passes):
         found = adapted(some, found.with_dynamics_of(some))
+    if found.is_thorough:  # under rough dynamics, an even record may have seemed otherwise
+        even = adapted(some, found.carried_to(some).with_dynamics_of(some), 1)
+        return even if _is_even(even.variances) else found
     return found
 
 
@@ -148,13 +151,17 @@ def adapted(readings: Readings, start: Parameters, rounds: int = 2) -> Parameter
     bounds = np.linspace(0, len(readings), len(readings) // _PIECE + 2).astype(int)
 
     def of_piece(piece: int) -> tuple[Floats, float]:
-        first, last = bounds[piece : piece + 2]
-        some = readings[rows := slice(max(first - _HALO, 0), last + _HALO)]
+        first, end = bounds[piece : piece + 2]
+        some = readings[rows := slice(max(first - _HALO, 0), end + _HALO)]
         found = replace(start, times=some.times, variances=chain.variances[rows])
         steps = transition(found.dynamics, found.chain(some).gaps)
         for _ in range(rounds):
-            found = _step(some, found, Smoother(found.chain(some), steps))
-        return found.variances[first - rows.start : last - rows.start], found.noise_factor
+            last, found = found, _step(some, found, Smoother(found.chain(some), steps))
+            if _is_even(found.variances) and np.allclose(
+                found.variances[1:], last.variances[1:], 10, 0
+            ):
+                break
+        return found.variances[first - rows.start : end - rows.start], found.noise_factor
 
     pieces, factors = zip(*map_on_threads(of_piece, range(len(bounds) - 1)), strict=True)
     variances, factor = np.concatenate(pieces), float(np.median(factors))
@@ -166,13 +173,19 @@ def _step(readings: Readings, last: Parameters, smoother: Smoother) -> Parameter
     states, logs = smoother.states(readings.values), np.log(last.variances)
     centre = max(logs.mean(), logs.max() - _HIGHEST)
     found, evidence = _local_variance(smoother, states, logs - centre)
-    if evidence < 0 and np.ptp(logs[1:]) < 1e-9:  # an even variance does better
-        found *= found > _STANDS_OUT
-    variances = np.exp(logs + _STRIDE * (found + centre - logs))
+    if evidence < 0 and _is_even(last.variances):  # and that does better than a changing one
+        found = np.where(found > _STANDS_OUT, found, np.median(logs) - centre)
+    moves = found + centre - logs
+    variances = np.exp(logs + moves + _FURTHER * moves.clip(-2, 2))
     variances = np.maximum(variances, _CALMEST * variances.mean())
     squares, spare = _residuals(readings, smoother, states)
     change = np.clip((squares.sum() + 1) / (spare.sum() + 1), 0.1, 10)
     return replace(last, variances=variances, noise_factor=last.noise_factor * change)
+
+
+def _is_even(variances: Floats) -> bool:
+    """Whether nearly all gaps have one variance."""
+    return bool(np.mean(np.isclose(variances, np.median(variances), 1e-6, 0)) > 0.98)
 
 
 def _local_variance(

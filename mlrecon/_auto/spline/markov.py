@@ -24,6 +24,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 # Each innovation's least variance, as a share of the usual noise and of the slope's variance. It
 # bounds the precision between samples that nearly coincide, which would swamp their weights.
 _LEAST_INNOVATION = np.array([1e-9, 1e-11])
+_WORTH_SHARING = 8000  # lags
 _RETRIES = 1000.0 ** np.arange(6)  # factors on it, where rounding still spoils the factor
 
 
@@ -58,6 +59,11 @@ def transition(dynamics: Floats, lags: Floats) -> tuple[Floats, Floats]:
 
     `dynamics` holds the logarithms of k, l, q0 and q1.
     """
+    if lags.size > _WORTH_SHARING and len(np.unique(lags[:256].astype(np.float32))) < 64:
+        kinds, which = np.unique(lags.astype(np.float32), return_inverse=True)
+        if len(kinds) < _WORTH_SHARING:  # on a lattice, most lags are equal
+            steps, spreads = transition(dynamics, kinds.astype(float))
+            return steps.take(which, axis=-1), spreads.take(which, axis=-1)
     level_rate, slope_rate, of_level, of_slope = np.exp(dynamics)
     slower, apart = np.minimum(level_rate, slope_rate), np.abs(level_rate - slope_rate) + 1e-30
 

@@ -8,20 +8,18 @@ import numpy as np
 from mlrecon._auto.spline.learn import Parameters
 from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._auto.stages.scores import Variation
-from mlrecon._auto.stages.trial import POWER, Trial
+from mlrecon._auto.stages.trial import Trial
 from mlrecon._auto.terms.regression import Regression, withheld_terms
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._core.fit import Validation
 from mlrecon._core.scales import BAND_WIDTH
 
 _FEWEST_SAMPLES = 30  # of which five can be withheld
-_FEWEST_ERRORS = 5  # so that even one hole rules out a weight that errs far more
 _WEIGHTS = np.linspace(0, 1.3, 27)
-# In an even record, and else: the share of linear interpolation's error below which the series is
-# enough; and its error over the blend's, above which the blend is used.
+# Of linear interpolation's error, below which the series is enough: in an even record, and else.
 _EVEN_ENOUGH, _UNEVEN_ENOUGH = 0.9, 0.01
-_EVEN_GAIN, _UNEVEN_GAIN = 1.03, 0.7
-_EVEN_ODDS = 1.5  # in log likelihood, which the blend must also gain in an even record
+_EVEN_ODDS = 1.5  # in log likelihood, which the blend must gain in an even record
+_FAR_BETTER = 0.7  # of the blend's error, below which the series stands alone in any record
 _SCALES = np.exp(np.linspace(0, 2.4, 25))  # on the band's variance
 _OUTSIDE = 0.057  # the share of Gaussian errors that lie outside the 95% band, at a soft edge
 _EDGE = 12  # how steeply a sample turns from inside to outside. A sharp edge would reward luck.
@@ -80,23 +78,13 @@ def _chosen(remainder: Remainder, trial: Trial) -> Blend:
     is_good = own < (_EVEN_ENOUGH if is_even else _UNEVEN_ENOUGH) * trial.cost(trial.of_linear)
     if is_good or not problem.may_use_spline:
         return Blend()
-    weight, count = _mean_weight(trial)
-    least = max(_EVEN_GAIN, math.exp(_EVEN_ODDS / count)) if is_even else _UNEVEN_GAIN
-    if own > least * trial.cost(trial.of_blend(weight)):
+    costs = np.array([trial.cost(errors) for errors in trial.of_blend(_WEIGHTS)])
+    count = trial.count(trial.of_blend(_WEIGHTS[costs.argmin()]))
+    weight = float(np.average(_WEIGHTS, weights=(costs / costs.min()) ** -count))  # posterior mean
+    errors = trial.of_blend(weight)
+    if own > (trial.margin(errors, _EVEN_ODDS) if is_even else _FAR_BETTER) * trial.cost(errors):
         return Blend(weight=weight, spline=trial.spline)
     return Blend()
-
-
-def _mean_weight(trial: Trial) -> tuple[float, float]:
-    """The weight's posterior mean, under the likelihood (sum of |error|^p)^(-m / p); and m.
-
-    The errors in one hole count as one. Few or spiky ones have a small effective number m.
-    """
-    losses = np.add.reduceat(trial.losses(trial.of_blend(_WEIGHTS)), trial.holes, axis=1)
-    sums = losses.sum(axis=1)
-    shares = losses[sums.argmin()] / sums.min()
-    count = max(1 / float(shares @ shares), _FEWEST_ERRORS)  # Kish's effective number
-    return float(np.average(_WEIGHTS, weights=(sums / sums.min()) ** (-count / POWER))), count
 
 
 def _band_scale(errors: Floats, band: Floats, noises: Floats, holes: Array) -> float:

@@ -1,5 +1,6 @@
 """Withheld samples, and the errors that the series, the spline and their blends make on them."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,11 +17,12 @@ from mlrecon._auto.stages.scores import BLOCK, Scores
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._numerics.robust import running_median, sizes_of
 
-POWER = 1.5  # of the errors: between the mean absolute one and the mean square
+_POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _SHARE, _MOST_TRIED, _STRETCH = 1 / 6, 12_000, 750  # withheld, of so many samples in such stretches
 _PLAIN_HOLES = (1, 1, 1, 3)  # samples, for a record that has no holes of its own
 _FEWEST_HOLES, _LONGEST_HOLE = 8, 200  # no hole may take most of what is withheld
-_BEHIND = 1.03  # times linear interpolation's error, above which the spline takes that case
+_MARGIN = 1.03  # a ratio of errors that is worth no change
+_FEWEST_ERRORS = 5  # so that even one hole rules out what errs far more
 _MOST_SOLVED = 50_000  # samples. In more, the series is predicted from the samples nearby.
 
 
@@ -60,11 +62,23 @@ class Trial:
 
     def losses(self, errors: Floats) -> Floats:
         """Errors count by the time that their samples stand for, as the curve's will on a grid."""
-        return np.asarray((np.abs(errors) ** POWER).sum(axis=-2) * self._durations + 1e-300)
+        return np.asarray((np.abs(errors) ** _POWER).sum(axis=-2) * self._durations + 1e-300)
 
     def cost(self, errors: Floats) -> float:
         """A mean of the errors' sizes."""
-        return float(self.losses(errors).mean() ** (1 / POWER))
+        return float(self.losses(errors).mean() ** (1 / _POWER))
+
+    def count(self, errors: Floats) -> float:
+        """Kish's effective number m of these errors, of which those in one hole count as one.
+
+        The likelihood of a candidate is taken to be its cost to the power -m.
+        """
+        losses = np.add.reduceat(self.losses(errors), self.holes)
+        return max(1 / float(np.sum((losses / losses.sum()) ** 2)), _FEWEST_ERRORS)
+
+    def margin(self, errors: Floats, odds: float) -> float:
+        """The factor on their cost at which another candidate is behind by these log odds."""
+        return max(_MARGIN, math.exp(odds / self.count(errors)))
 
     def _joined(self, values: Floats) -> Floats:
         positions, known = self._record.problem.plain_positions, values[:, ~self._is_hidden]
@@ -125,7 +139,8 @@ class Trial:
 
         smoother, states, errors = solved()
         joined = self._joined(readings.values[:, self._tried])
-        if self.cost(errors) > _BEHIND * self.cost(joined) and not self._record.problem.rounding:
+        is_behind = self.cost(errors) > self.margin(joined, odds=1) * self.cost(joined)
+        if is_behind and not self._record.problem.rounding:
             found = as_linear(known := readings[self.known], found)
             smoother, states, errors = solved()
         shares = series_shares(chain := smoother.chain)

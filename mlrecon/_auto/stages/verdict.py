@@ -16,7 +16,7 @@ from mlrecon._auto.stages.remainder import Remainder
 from mlrecon._core.arrays import Array, Floats
 from mlrecon._numerics.robust import running_maximum, sizes_of
 
-_TOGETHER, _AROUND = 4, 32  # samples: between the suspects of a group; seen to each side of it
+_TOGETHER, _AROUND = 4, 16  # samples: between the suspects of a group; seen to each side of it
 _BESIDE_A_JUMP = 12  # samples, in which the slope mostly changes too
 _OUTLIER_ODDS, _JUMP_ODDS = 2, 1  # in log likelihood, which a fault must gain
 _ANY_SIZE = 1.5  # in log likelihood, for a size or a variance that is fitted freely
