@@ -1,6 +1,7 @@
 """The spline's local variance and its noise, learned in turns with its dynamics."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,11 @@ class Parameters:
         False  # then no slope tells where in a gap the change lay, so it takes no knots
     )
 
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether nearly all gaps have the variance of the one before."""
+        return bool(np.mean(np.abs(np.diff(self.variances)) < 1e-6 * self.variances[1:]) > 0.98)
+
     def noises(self, readings: Readings) -> Floats:
         factors = np.where(readings.is_free, self.noise_factor, 1)
         return np.maximum(readings.noises * factors, readings.least)
@@ -118,7 +124,7 @@ def learn(readings: Readings, start: Parameters, passes: int) -> Parameters:
         found = adapted(some, found.with_dynamics_of(some))
     if found.is_thorough:  # under rough dynamics, an even record may have seemed otherwise
         even = adapted(some, found.carried_to(some).with_dynamics_of(some), 1)
-        return even if _is_even(even.variances) else found
+        return even if even.is_even else found
     return found
 
 
@@ -157,9 +163,7 @@ def adapted(readings: Readings, start: Parameters, rounds: int = 2) -> Parameter
         steps = transition(found.dynamics, found.chain(some).gaps)
         for _ in range(rounds):
             last, found = found, _step(some, found, Smoother(found.chain(some), steps))
-            if _is_even(found.variances) and np.allclose(
-                found.variances[1:], last.variances[1:], 10, 0
-            ):
+            if found.is_even and np.allclose(found.variances[1:], last.variances[1:], 10, 0):
                 break
         return found.variances[first - rows.start : end - rows.start], found.noise_factor
 
@@ -173,19 +177,15 @@ def _step(readings: Readings, last: Parameters, smoother: Smoother) -> Parameter
     states, logs = smoother.states(readings.values), np.log(last.variances)
     centre = max(logs.mean(), logs.max() - _HIGHEST)
     found, evidence = _local_variance(smoother, states, logs - centre)
-    if evidence < 0 and _is_even(last.variances):  # and that does better than a changing one
-        found = np.where(found > _STANDS_OUT, found, np.median(logs) - centre)
+    if evidence < 0 and last.is_even:  # and that does better than a changing one
+        usual = np.median(logs) - centre
+        found = np.where(found > usual + _STANDS_OUT, found, usual)
     moves = found + centre - logs
     variances = np.exp(logs + moves + _FURTHER * moves.clip(-2, 2))
     variances = np.maximum(variances, _CALMEST * variances.mean())
     squares, spare = _residuals(readings, smoother, states)
     change = np.clip((squares.sum() + 1) / (spare.sum() + 1), 0.1, 10)
     return replace(last, variances=variances, noise_factor=last.noise_factor * change)
-
-
-def _is_even(variances: Floats) -> bool:
-    """Whether nearly all gaps have one variance."""
-    return bool(np.mean(np.isclose(variances, np.median(variances), 1e-6, 0)) > 0.98)
 
 
 def _local_variance(

@@ -17,7 +17,7 @@ _LONG, _PART = 25_000, 5_000  # samples
 _HEADROOM = 1.25  # above the highest line
 _SAMPLES_A_CYCLE = 200  # at the lowest ceiling, and so for all lines that are too slow for the part
 _SAMPLES_A_DEGREE = 25  # of freedom
-_AS_GOOD = 0.1  # of the series' own squared error
+_AS_GOOD = 0.2  # of the series' own squared error, and about what chance gives
 
 
 def with_ceiling(problem: Problem) -> Problem:
@@ -48,8 +48,7 @@ def with_ceiling(problem: Problem) -> Problem:
     lines = np.flatnonzero(posterior.prior.lines & (posterior.shrinkage > 0.9))
     level = max(_HEADROOM * lines.max(initial=0), period * _PART / _SAMPLES_A_CYCLE)
     trial = Trial(Remainder(record, ceiling=math.ceil(level)))
-    excess = (trial.of_blend(0) ** 2 - trial.of_series**2).mean(axis=0)
-    chance = np.linalg.norm(np.add.reduceat(excess, trial.holes)) / len(excess)
-    if excess.mean() - chance > _AS_GOOD * trial.series_band()[0].mean():
+    excess = np.mean(trial.of_blend(0) ** 2 - trial.of_series**2)
+    if excess > _AS_GOOD * trial.series_band()[0].mean():
         return problem
     return replace(problem, ceiling=math.ceil(level / period / span))

@@ -21,7 +21,9 @@ _POWER = 1.5  # of the errors: between the mean absolute one and the mean square
 _SHARE, _MOST_TRIED, _STRETCH = 1 / 6, 12_000, 750  # withheld, of so many samples in such stretches
 _PLAIN_HOLES = (1, 1, 1, 3)  # samples, for a record that has no holes of its own
 _FEWEST_HOLES, _LONGEST_HOLE = 8, 200  # no hole may take most of what is withheld
-_MARGIN = 1.03  # a ratio of errors that is worth no change
+# In log odds, for linear interpolation. Where the variance is even, the likelihood has chosen well.
+_EVEN_ODDS, _UNEVEN_ODDS = 3, 0.4
+_MARGIN = 1.02  # a ratio of errors that is worth no change
 _FEWEST_ERRORS = 5  # so that even one hole rules out what errs far more
 _MOST_SOLVED = 50_000  # samples. In more, the series is predicted from the samples nearby.
 
@@ -139,7 +141,8 @@ class Trial:
 
         smoother, states, errors = solved()
         joined = self._joined(readings.values[:, self._tried])
-        is_behind = self.cost(errors) > self.margin(joined, odds=1) * self.cost(joined)
+        margin = self.margin(joined, _EVEN_ODDS if found.is_even else _UNEVEN_ODDS)
+        is_behind = self.cost(errors) > margin * self.cost(joined)
         if is_behind and not self._record.problem.rounding:
             found = as_linear(known := readings[self.known], found)
             smoother, states, errors = solved()
