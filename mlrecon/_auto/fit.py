@@ -198,10 +198,8 @@ def _revised_nuisance(record: Record) -> tuple[Nuisance, float]:
     ) is not nuisance:
         nuisance, chi_square = tilted, np.inf
     if (factors := instrument_factors(record)) is not None:
-        nuisance, chi_square = (
-            reweighed(nuisance, factors),
-            chi_square + chi_square_of(record, factors),
-        )
+        nuisance = reweighed(nuisance, factors)
+        chi_square = chi_square + chi_square_of(record, factors)
     return nuisance, chi_square
 
 

@@ -63,10 +63,8 @@ def pooled_periodogram(observations: Observations, posterior: Posterior) -> Peri
         return np.bincount(row, values) / size
 
     count = np.bincount(row, multiplicity(prior.level)) * len(posterior.coefficients) / 2
-    alone, spectrum = (
-        Powers(mean(power), mean(posterior.error_variance), count),
-        mean(prior.spectrum),
-    )
+    alone = Powers(mean(power), mean(posterior.error_variance), count)
+    spectrum = mean(prior.spectrum)
     # Where samples cover part of the period, neighbours measure nearly the same thing, and leak
     # into each other's floors. Together they are fewer, sharper periodogram of the same slope.
     smooth = mean(prior.smooth)

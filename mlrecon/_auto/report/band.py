@@ -145,10 +145,8 @@ class FullBand:
         return np.asarray(variance * self.series_gain(positions) ** 2)
 
     def _of_regressors(self, positions: Floats, derivative: int) -> Floats:
-        variance, step = (
-            np.empty(len(positions)),
-            8 * BLOCK // (len(self.regressor_errors.smoothed) + 1),
-        )
+        variance = np.empty(len(positions))
+        step = 8 * BLOCK // (len(self.regressor_errors.smoothed) + 1)
         for start in range(0, len(positions), step):
             rows = slice(start, start + step)
             parts = self.regressor_errors.parts(self.observations, positions[rows], derivative)

@@ -115,10 +115,8 @@ def _of_jumps(record: Record) -> Iterator[Message]:
 
 
 def _of_instruments(record: Record) -> Iterator[Message]:
-    samples, others = (
-        record.samples.taken(record.nuisance.kept),
-        record.nuisance.regressors.instruments,
-    )
+    samples = record.samples.taken(record.nuisance.kept)
+    others = record.nuisance.regressors.instruments
     if samples.labels is None or not others:
         return
     count = len(samples.label_names)

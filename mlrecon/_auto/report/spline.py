@@ -184,13 +184,12 @@ def spline_band(remainder: Remainder, chain: Chain, readings: Readings) -> Splin
     most, rates = float(readings.values.var()) + 1e-300, 2 * np.pi / period * np.arange(len(shares))
     support = observations.support if not problem.warp else Support.whole_span(period)
     assert support
-    is_sample = chain.weights > 0
+    noises = 1 / chain.weights[is_sample := chain.weights > 0]
     return SplineBand(
         chain=chain,
         gap=problem.usual_gap,
         support=support,
-        floors=inflation
-        * np.interp(chain.times, chain.times[is_sample], 1 / chain.weights[is_sample]),
+        floors=inflation * np.interp(chain.times, chain.times[is_sample], noises),
         gain=float(inflation + unknown / most),
         most=most,
         rate=math.sqrt((used @ rates**2 + problem.usual_gap**-2 * 1e-3) / (used.sum() + 1e-3)),

@@ -204,10 +204,8 @@ class LocalBand:
     @cached_property
     def _cells(self) -> tuple[Floats, Floats]:
         """The centre and the weight of each cell that holds samples."""
-        phases, weights = (
-            self._observations.phases,
-            self._observations.sampling.weights[self._observations.order],
-        )
+        phases = self._observations.phases
+        weights = self._observations.sampling.weights[self._observations.order]
         cells = (phases / self._cell).astype(np.int64)
         firsts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
         totals = np.maximum(np.add.reduceat(weights, firsts), 1e-100)

@@ -57,10 +57,8 @@ class Preconditioner:
 
     def __init__(self, observations: Observations, grid: NodeWeights, prior: Prior) -> None:
         level, noise, self._grid = prior.level, prior.noise_variance, grid
-        density, gains = (
-            len(observations) / observations.coverage,
-            observations.sampling.gains(level),
-        )
+        density = len(observations) / observations.coverage
+        gains = observations.sampling.gains(level)
         broad = _without_tones(prior, noise / density)
         ratios = np.full(grid.size // 2 + 1, _WEAKEST)
         ratios[: level + 1] = np.clip(broad * gains**2 * (density / noise), _WEAKEST, _STRONGEST)

@@ -25,11 +25,8 @@ from mlrecon._core.threads import map_on_threads
 
 _PIECE = 1 << 14  # times at once, which stay in the cache
 _PARTS, _POINTS = 16, 4  # of an interval, beside those that samples cut; points in each part
-_DRAWN_NODES, _FINEST, _COARSEST = (
-    1 << 18,
-    16,
-    2,
-)  # in all; so many to a usual gap at most and least
+_DRAWN_NODES = 1 << 18  # in all
+_FINEST, _COARSEST = 16, 2  # nodes to a usual gap
 
 
 class Bridges:
@@ -187,9 +184,8 @@ def drawn_error(
 
     def at(times: Floats) -> Floats:
         bridges = Bridges(fine.chain, times)
-        return np.asarray(
-            bridges.means(states) + np.sqrt(bridges.own_variance()) * bulges[:, bridges.gaps]
-        )
+        own = np.sqrt(bridges.own_variance()) * bulges[:, bridges.gaps]
+        return np.asarray(bridges.means(states) + own)
 
     return partial(_in_pieces, at)
 

@@ -65,9 +65,7 @@ class Parameters:
     variances: Floats  # the local variance u in the gap before each of the times
     noise_factor: float = 1
     is_thorough: bool = False  # in the search for the dynamics
-    is_linear: bool = (
-        False  # then no slope tells where in a gap the change lay, so it takes no knots
-    )
+    is_linear: bool = False  # it takes no knots, since no slope tells where a change lay
 
     @cached_property
     def is_even(self) -> bool:

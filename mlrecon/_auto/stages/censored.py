@@ -52,10 +52,8 @@ def under_the_spline(record: Record, readings: Readings, spline: Parameters) -> 
     used = ~nuisance.rejected
     readings, rows = readings[used], np.flatnonzero(sides[used])
     noises = readings.noises[rows] / nuisance.vagueness[used][rows] * spline.noise_factor
-    precisions, values = (
-        ~nuisance.outliers[used][rows] / readings.noises[rows],
-        readings.values[0, rows],
-    )
+    precisions = ~nuisance.outliers[used][rows] / readings.noises[rows]
+    values = readings.values[0, rows]
     limits = values - nuisance.site_depths[used][rows] / record.scale
     sites = Sites(rows, sides[used][rows], limits, precisions, precisions * values)
     for left in reversed(range(_SWEEPS + 1)):
@@ -115,10 +113,8 @@ class _SeriesSites:
         self._first, self._rows = record, (rows := np.flatnonzero(sides))
         limits = (record.nuisance.remainder(samples)[0, rows] - record.mean[0]) / record.scale
         noises = record.sample_variances()[rows]
-        self._noises, precisions = (
-            noises / _usual_noise(record),
-            ~record.nuisance.outliers[rows] / noises,
-        )
+        self._noises = noises / _usual_noise(record)
+        precisions = ~record.nuisance.outliers[rows] / noises
         self._sites = Sites(rows, sides[rows], limits, precisions, precisions * limits)
         self._are_wild = np.zeros(len(rows), bool)
 
@@ -133,11 +129,9 @@ class _SeriesSites:
                 record, sites.sides * (sites.limits - means), variances + noises
             )
         elif tobit := self._tobit(record, means, variances, noises):
-            record, means, noises = (
-                _adjusted(record, tobit),
-                means + tobit.shift,
-                noises * tobit.factor,
-            )
+            record = _adjusted(record, tobit)
+            means = means + tobit.shift
+            noises = noises * tobit.factor
         sites.update(means, variances, noises, ~self._are_wild)
         are_used = (sites.precisions * (variances + noises) > _IDLE / sites.runs) & ~self._are_wild
         return self._refitted(record, are_used, noises, relearn)
@@ -177,11 +171,9 @@ class _SeriesSites:
         return np.asarray(is_far & record.problem.seeks_outliers)
 
     def _refitted(self, record: Record, are_used: Array, noises: Floats, relearn: bool) -> Record:
-        first, rows, precisions = (
-            self._first,
-            self._rows[are_used],
-            self._sites.precisions[are_used],
-        )
+        first = self._first
+        rows = self._rows[are_used]
+        precisions = self._sites.precisions[are_used]
         depths, vagueness = np.zeros(len(first.samples)), np.ones(len(first.samples))
         depths[rows] = (
             self._sites.pulls[are_used] / precisions - self._sites.limits[are_used]

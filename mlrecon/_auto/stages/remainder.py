@@ -24,11 +24,9 @@ def peak_shares(spectrum: Floats) -> Floats:
     """
     bins, logs = np.arange(len(spectrum)), np.log(spectrum)
     reach = 2 + np.minimum(bins * 3 // 10, len(bins) // 10)
-    lows, highs, baseline = (
-        np.maximum(bins - reach, 0),
-        np.minimum(bins + reach + 1, len(bins)),
-        logs,
-    )
+    lows = np.maximum(bins - reach, 0)
+    highs = np.minimum(bins + reach + 1, len(bins))
+    baseline = logs
     for _ in range(3):
         sums = np.cumsum(np.r_[0, np.minimum(logs, baseline + 0.3)])
         baseline = (sums[highs] - sums[lows]) / (highs - lows)

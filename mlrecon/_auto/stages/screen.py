@@ -50,10 +50,8 @@ def screen(problem: Problem) -> Nuisance:
     )
     if len(samples) - fills.sum() >= FEWEST_SAMPLES:
         for reach in _REACHES * problem.seeks_outliers:
-            positions, values = (
-                samples.positions[nuisance.kept],
-                nuisance.remainder(samples)[:, nuisance.kept],
-            )
+            positions = samples.positions[nuisance.kept]
+            values = nuisance.remainder(samples)[:, nuisance.kept]
             known = samples.positions[nuisance.outliers & ~fills]
             spikes = _spikes(positions, values, problem.step, known, reach)
             if not len(spikes) and not len(known):
@@ -165,10 +163,8 @@ def _usual_steps(values: Floats, rows: Array) -> Floats:
 
 def _with_cliffs(samples: Samples, nuisance: Nuisance, least_step: float) -> Nuisance:
     """Add the jumps that dwarf every step near them, and nearly all steps elsewhere."""
-    positions, values = (
-        samples.positions[nuisance.kept],
-        nuisance.remainder(samples)[:, nuisance.kept],
-    )
+    positions = samples.positions[nuisance.kept]
+    values = nuisance.remainder(samples)[:, nuisance.kept]
     moves = np.diff(values, axis=1)
     steps = sizes_of(moves)
     usual, rare = np.quantile(some(steps), [0.5, 1 - max(0.01, 4 / len(steps))])

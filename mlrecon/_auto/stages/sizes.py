@@ -33,12 +33,11 @@ def resized(record: Record) -> tuple[Nuisance, float]:
     """The nuisance with better sizes, and the chi-square of the change; 0 if not worth a fit."""
     nuisance = record.nuisance
     if len(nuisance.regressors) > 1:
-        regressors = fit_regressors(record)
-        sizes = nuisance.sizes + record.scale * regressors.correction
-        if regressors.chi_square > len(nuisance.regressors) + 2 and not np.allclose(
-            sizes, nuisance.sizes, 1e-5
-        ):
-            return replace(nuisance, sizes=sizes), record.inflation * regressors.chi_square
+        found = fit_regressors(record)
+        sizes = nuisance.sizes + record.scale * found.correction
+        is_new = not np.allclose(sizes, nuisance.sizes, 1e-5)
+        if is_new and found.chi_square > len(nuisance.regressors) + 2:
+            return replace(nuisance, sizes=sizes), record.inflation * found.chi_square
     return nuisance, 0
 
 

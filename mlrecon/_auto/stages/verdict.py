@@ -48,20 +48,16 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
     readings = remainder.without(nuisance, record.fit.posterior.coefficients)
     is_near, kept = running_maximum(is_new | is_jump, _AROUND), readings[nuisance.kept]
     spline = learn(kept, stationary(kept), passes=1)
-    bursts, outliers = (
-        _Bursts(spline, readings.times[ends], len(readings)),
-        nuisance.outliers.copy(),
-    )
+    bursts = _Bursts(spline, readings.times[ends], len(readings))
+    outliers = nuisance.outliers.copy()
     if len(spline.times) < len(kept):
         near = readings[is_near & ~outliers]
         spline = adapted(near, spline.carried_to(near), 4)
     is_scored = not record.problem.ceiling
     if is_new.any():
         some = readings[rows := np.flatnonzero(is_near & (is_new | ~outliers))]
-        chain, spread = (
-            spline.chain(some),
-            np.ptp(readings.values[:, ~nuisance.fills], axis=1).max(),
-        )
+        chain = spline.chain(some)
+        spread = np.ptp(readings.values[:, ~nuisance.fills], axis=1).max()
         is_far = is_new[rows] & ~_are_predicted(chain, some.values, is_new[rows])
         is_far &= ~_are_steep_ends(readings.values)[rows]
         trial = _Trial(chain, some.values, is_far, 0 * some.values, bursts)
@@ -74,9 +70,8 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
         is_signal = trial.odds(_ANY_SIZE, len(found) - is_jump.sum(), is_scored) < _JUMP_ODDS
         for place in np.flatnonzero(np.isin(ends, rows[is_jump[rows] & is_signal])):
             del sizes[found[place]]
-    return replace(nuisance, outliers=outliers, settled=settled | [is_new, is_jump]).with_jumps(
-        sizes
-    )
+    settled |= [is_new, is_jump]
+    return replace(nuisance, outliers=outliers, settled=settled).with_jumps(sizes)
 
 
 def _is_a_train(times: Floats) -> bool:
@@ -137,9 +132,7 @@ class _Trial:
         self._values = values + recursion(transitions, np.array([steps, 0 * steps]))[0]
         without, likelihoods = replace(chain, weights=chain.weights * ~outliers), []
         for kink in (0, _KINK) if steps.any() else (0,):
-            opened = np.multiply.outer(
-                np.diag([1, kink**2]), sizes_of(steps) ** 2 / chain.variances
-            )
+            opened = np.diag([1, kink**2])[..., None] * sizes_of(steps) ** 2 / chain.variances
             smoother = Smoother(without, (transitions, covariances + opened))
             likelihoods.append(self._sums(smoother.log_likelihoods(self._values)))
         self._as_faults = np.max(likelihoods, axis=0)
