@@ -69,9 +69,13 @@ def fit_samples(samples: Samples, options: Options, noise: float | None, on_leve
     record = _spectrum(with_ceiling(Problem(samples, options, noise)))
     companions = companions_of(record, partial(_fit_companion, options.outliers))
     record, gains = _companions(record, companions)
-    record = _faults(record)
-    record, period, wave = _period(record)
-    record, variation = _noisy_stretch(record)
+    variation = None
+    if record.nuisance.rejected.any() or record.nuisance.jumps:
+        # Until it is weighed down, a noisy stretch passes for bursts, and so clears the suspects.
+        record, variation = _noisy_stretch(record)
+    screened, (record, period, wave) = record.fit, _period(_faults(record))
+    if variation is None or record.fit is not screened:
+        record, variation = _noisy_stretch(record)
     if variation == Variation.NONE or not record.problem.may_use_spline:
         record = polished(record)
     if record.problem.whole or samples.sides is not None:

@@ -403,3 +403,14 @@ def test_among_many_outliers_none_passes_for_a_peak_because_it_fell_on_a_slope()
     rows = np.sort(rng.choice(256, 13, replace=False))
     y[rows] += rng.uniform(3, 12, 13) * rng.choice([-1, 1], 13)
     assert reconstruct(t, y).outliers[rows].all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_stretch_does_not_make_outliers_and_a_jump_pass_for_signal(seed):
+    rng, (t, y) = np.random.default_rng([seed, 7]), sample(count=500, noise=0, seed=seed)
+    y += np.where(np.abs(t - 0.3) < 0.1, 0.2, 0.04) * rng.standard_normal(500) + 1.5 * (t > 0.6)
+    rows = np.arange(17, 500, 41) + rng.integers(-9, 9, 12)
+    y[rows] += rng.choice([-1, 1], 12) * rng.uniform(1.5, 2.2, 12)
+    result = reconstruct(t, y)
+    assert list(np.flatnonzero(result.outliers)) == list(rows)
+    assert len(result.jumps) == 1
