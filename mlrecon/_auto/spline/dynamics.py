@@ -11,7 +11,7 @@ from mlrecon._core.arrays import Array, Floats
 from mlrecon._numerics.robust import sizes_of
 
 _FEW, _MANY, _STRETCH = 600, 2500, 100  # samples that are searched, in stretches of so many
-_WORTH_A_STEP = 3  # in log likelihood
+_WORTH_A_STEP = 1  # in log likelihood
 _SMOOTH = 5  # of the starts
 _NUDGE, _STRIDES = 0.3, np.array([0.3, 0.6, 1, 2])  # of Newton's method
 
