@@ -203,7 +203,7 @@ def _revised_nuisance(record: Record) -> tuple[Nuisance, float]:
         nuisance, chi_square = tilted, np.inf
     if (factors := instrument_factors(record)) is not None:
         nuisance = reweighed(nuisance, factors)
-        chi_square = chi_square + chi_square_of(record, factors)
+        chi_square += chi_square_of(record, factors)
     return nuisance, chi_square
 
 

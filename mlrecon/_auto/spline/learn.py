@@ -207,22 +207,18 @@ def _residuals(readings: Readings, smoother: Smoother, states: Floats) -> tuple[
 
 def changing_noise(readings: Readings, even: Parameters) -> Floats | None:
     """A factor on each sample's noise, if that explains an uneven record as well as u does."""
-
-    def residuals(some: Readings, spline: Parameters, logs: Floats) -> tuple[Array, Floats, Floats]:
-        smoother = Smoother(spline.chain(some.noisier(logs)))
-        squares, spare = _residuals(some, smoother, smoother.states(some.values))
-        return np.arange(len(some)) // _NOISE_LINK, squares, spare
-
     some = readings[excerpt(len(readings), _LEARNED, _STRETCH)]
-    links, squares, spare = residuals(some, even, np.zeros(1))
+    smoother, links = Smoother(even.chain(some)), np.arange(len(some)) // _NOISE_LINK
+    squares, spare = _residuals(some, smoother, states := smoother.states(some.values))
     of_noise = NOISE.smoothed(links, squares, spare, shares=np.maximum(spare, 1e-3))[1]
-    smoother = Smoother(even.chain(some))
-    of_signal = _local_variance(smoother, smoother.states(some.values), 0, share=0.5)[1]
+    of_signal = _local_variance(smoother, states, 0, share=0.5)[1]
     if of_noise < max(_AS_LIKELY * of_signal, _NOISE_ODDS):
         return None
     logs, times = NOISE.smoothed(links, squares, spare)[0], some.times
     even = even.with_dynamics_of(some.noisier(logs))
     for part in (some, readings, readings):
         logs, times = np.interp(part.times, times, logs), part.times
-        logs = NOISE.smoothed(*residuals(part, even, logs), logs)[0]
+        smoother = Smoother(even.chain(part.noisier(logs)))
+        squares, spare = _residuals(part, smoother, smoother.states(part.values))
+        logs = NOISE.smoothed(np.arange(len(part)) // _NOISE_LINK, squares, spare, logs)[0]
     return np.exp(logs)

@@ -78,8 +78,9 @@ def _chosen(remainder: Remainder, trial: Trial) -> Blend:
     is_good = own < (_EVEN_ENOUGH if is_even else _UNEVEN_ENOUGH) * trial.cost(trial.of_linear)
     if is_good or not problem.may_use_spline:
         return Blend()
-    costs = np.array([trial.cost(errors) for errors in trial.of_blend(_WEIGHTS)])
-    count = trial.count(trial.of_blend(_WEIGHTS[costs.argmin()]))
+    candidates = trial.of_blend(_WEIGHTS)
+    costs = np.array([trial.cost(errors) for errors in candidates])
+    count = trial.count(candidates[costs.argmin()])
     weight = float(np.average(_WEIGHTS, weights=(costs / costs.min()) ** -count))  # posterior mean
     errors = trial.of_blend(weight)
     if own > (trial.margin(errors, _EVEN_ODDS) if is_even else _FAR_BETTER) * trial.cost(errors):

@@ -121,7 +121,7 @@ class _SeriesSites:
     def updated(self, record: Record, relearn: bool) -> Record:
         """The record after one update of all sites."""
         sites, shift = self._sites, (record.mean - self._first.mean).item() / record.scale
-        means, variances = _marginals(record, record.samples.positions[self._rows])
+        means, variances = _marginals(record, self._rows)
         means, variances = sites.cavities(means + shift, variances, _MOST_LEVERAGE)
         noises = self._noises * _usual_noise(record)
         if record is self._first:
@@ -207,14 +207,13 @@ def _usual_noise(record: Record) -> float:
     return record.fit.posterior.prior.noise_variance * record.fit.observations.typical
 
 
-def _marginals(record: Record, positions: Floats) -> tuple[Floats, Floats]:
-    """The series' posterior mean and variance at these positions."""
-    sampling = record.fit.observations.sampling
+def _marginals(record: Record, rows: Array) -> tuple[Floats, Floats]:
+    """The series' posterior mean and variance at these samples."""
+    positions = record.samples.positions[rows]
     posterior, uncertainty = record.fit.routes.finish(record.fit.posterior)
-    smoothed = posterior.coefficients * sampling.gains(posterior.prior.level)
     some = np.r_[positions[: -1 : len(positions) // _PROBED + 1], positions[-1]]
     variances = np.interp(positions, some, uncertainty.variance(some, 0))
-    return synthesise(positions / sampling.period, smoothed)[0], variances
+    return record.at_samples(posterior.coefficients, rows)[0], variances
 
 
 def _adjusted(record: Record, tobit: Tobit) -> Record:

@@ -54,10 +54,10 @@ class Remainder:
     @cached_property
     def shares(self) -> Floats:
         """Of each of the series' coefficients, the part that belongs to the cycles."""
-        problem, spectrum = self.record.problem, self.record.fit.posterior.prior.spectrum
+        problem, prior = self.record.problem, self.record.fit.posterior.prior
         if problem.period or problem.warp:
-            return np.full(len(spectrum), float(problem.warp is None))
-        shares, prior = peak_shares(spectrum), self.record.fit.posterior.prior
+            return np.full(prior.level + 1, float(problem.warp is None))
+        shares = peak_shares(prior.spectrum)
         if self.ceiling or problem.ceiling:
             # The signal above has passed for noise, and left false peaks.
             shares *= running_maximum(prior.lines, _SKIRT)

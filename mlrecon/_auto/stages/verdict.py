@@ -60,13 +60,13 @@ def judged(remainder: Remainder, nuisance: Nuisance) -> Nuisance:
         spread = np.ptp(readings.values[:, ~nuisance.fills], axis=1).max()
         is_far = is_new[rows] & ~_are_predicted(chain, some.values, is_new[rows])
         is_far &= ~_are_steep_ends(readings.values)[rows]
-        trial = _Trial(chain, some.values, is_far, 0 * some.values, bursts)
+        trial = _Hypotheses(chain, some.values, is_far, 0 * some.values, bursts)
         odds = trial.odds(len(steps) * np.log(spread), (suspects & ~is_new).sum(), is_scored)
         outliers[rows] = is_far & (odds >= _OUTLIER_ODDS)
     if is_jump.any():
         rows = np.flatnonzero(running_maximum(is_jump, _AROUND) & (is_jump | ~outliers))
         some, none = readings[rows], np.zeros(len(rows), bool)
-        trial = _Trial(spline.chain(some), some.values, none, steps[:, rows], bursts)
+        trial = _Hypotheses(spline.chain(some), some.values, none, steps[:, rows], bursts)
         is_signal = trial.odds(_ANY_SIZE, len(found) - is_jump.sum(), is_scored) < _JUMP_ODDS
         for place in np.flatnonzero(np.isin(ends, rows[is_jump[rows] & is_signal])):
             del sizes[found[place]]
@@ -116,7 +116,7 @@ class _Bursts:
         return np.asarray(counts / self._gaps + _UNSEEN / self.count)
 
 
-class _Trial:
+class _Hypotheses:
     """The log likelihoods around each group of suspects. They are sums along the record."""
 
     def __init__(
